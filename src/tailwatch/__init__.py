@@ -1,0 +1,1 @@
+"""Live intraday risk from a stream of P&L."""

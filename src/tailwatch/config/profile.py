@@ -1,0 +1,65 @@
+"""How a portfolio's events are read and its estimators run."""
+
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from tailwatch.config.clock import Duration, TimeOfDay, ZoneName
+from tailwatch.config.section import Section
+
+
+class Profile(Section):
+    """The keys of ``[defaults]``, each of which a ``[[portfolios]]`` entry may override."""
+
+    mode: Literal["tracking", "stationary"] = Field(
+        "tracking", description="Follow a moving market, or converge on a fixed law."
+    )
+    memory: int = Field(
+        2000,
+        ge=50,
+        le=10**9,
+        description="In tracking mode, the age in observations at which one counts half.",
+    )
+    feed: Literal["increment", "running"] = Field(
+        "increment", description="Whether `pnl` is a change or the day's total so far."
+    )
+    horizon: Duration | None = Field(
+        None, description='Sum changes in clock-aligned buckets of this length, or "none".'
+    )
+    day_start: TimeOfDay = Field("00:00 UTC", description="When the trading day begins.")
+    timezone: ZoneName = Field("UTC", description="The zone of a `ts` that names none.")
+    warmup: int = Field(
+        250, ge=1, le=10_000, description="Observations kept whole before the recursions start."
+    )
+    quantizer_points: int = Field(64, ge=2, le=1024, description="Points of the loss quantizer.")
+    scenario_points: int = Field(
+        64, ge=2, le=512, description="Points of the grid over a portfolio's components."
+    )
+    id_window: int = Field(
+        1024, ge=0, le=65_536, description="Latest event ids remembered; 0 turns the check off."
+    )
+    backtest_window: int = Field(
+        250, ge=2, le=10_000, description="Observations in the rolling backtest."
+    )
+    tolerance: float = Field(
+        0.15, gt=0, le=1, description="Largest relative half-width of a converged interval."
+    )
+    min_observations: int = Field(
+        30, ge=1, le=10**9, description="Observations before a limit on a measure is judged."
+    )
+
+    @field_validator("horizon", mode="before")
+    @classmethod
+    def _spell_none(cls, horizon: Any) -> Any:
+        # TOML has no null, and an override must be able to switch the default horizon off.
+        return None if horizon == "none" else horizon
+
+
+class Override(Profile):
+    """A ``[[portfolios]]`` entry. Only the keys that it sets replace the defaults."""
+
+    match: str = Field(min_length=1, description="A name, or a pattern with `*` and `?`.")
+
+    def over(self, defaults: Profile) -> Profile:
+        """The defaults with this entry's keys laid over them."""
+        return defaults.model_copy(update=self.model_dump(exclude_unset=True, exclude={"match"}))

@@ -1,0 +1,1 @@
+"""P&L events: their columnar form, and decoding them from messages."""

@@ -1,0 +1,96 @@
+"""Events in columns, the one form in which they reach the monitor."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+NO_TIME = int(np.iinfo(np.int64).min)
+"""The ``ts`` of an event that has only its place in the row order."""
+
+MAX_SIZE = 1e18
+"""Amounts of this size or more are refused: feeds send such numbers to mean "no value"."""
+
+MAX_NAME_LENGTH = 256
+MAX_COMPONENTS = 64
+
+
+class Reason(StrEnum):
+    """Why an event was set aside. The values are metric labels."""
+
+    MALFORMED = "malformed"
+    MISSING_FIELD = "missing_field"
+    BAD_PORTFOLIO = "bad_portfolio"
+    BAD_NUMBER = "bad_number"
+    BAD_TIME = "bad_time"
+    FUTURE_TIME = "future_time"
+    OVER_LIMIT = "over_limit"
+
+
+@dataclass(frozen=True, slots=True)
+class Reject:
+    """An unusable event. Whoever read it finds its original bytes by ``position``."""
+
+    position: int
+    reason: Reason
+    detail: str
+
+
+@dataclass(frozen=True, slots=True)
+class Components:
+    """Event ``i`` owns entries ``start[i]:start[i + 1]``; ``key`` indexes ``names``."""
+
+    names: list[str]
+    start: NDArray[np.int64]
+    key: NDArray[np.int32]
+    pnl: NDArray[np.float64]
+
+
+@dataclass(frozen=True, slots=True)
+class EventBatch:
+    """Valid events in arrival order, an array element each.
+
+    Attributes:
+        names: Distinct portfolio names. Some may have no event in the batch.
+        portfolio: Indexes into ``names``.
+        ts: Nanoseconds since the epoch, or ``NO_TIME``.
+        pnl: Finite, and smaller in size than ``MAX_SIZE``.
+        position: Where the event came from, such as a line number. Only rejects repeat it.
+        id: A 64-bit hash of the event's id, 0 for none; ``None`` if no event has one.
+        adjustment: ``None`` if no event is an adjustment.
+        components: ``None`` if no event has any.
+    """
+
+    names: list[str]
+    portfolio: NDArray[np.int32]
+    ts: NDArray[np.int64]
+    pnl: NDArray[np.float64]
+    position: NDArray[np.int64]
+    id: NDArray[np.uint64] | None = None
+    adjustment: NDArray[np.bool_] | None = None
+    components: Components | None = None
+
+    def __len__(self) -> int:
+        return len(self.pnl)
+
+    def take(self, index: NDArray[np.intp]) -> "EventBatch":
+        """The events at the given indexes."""
+        return EventBatch(
+            self.names,
+            self.portfolio[index],
+            self.ts[index],
+            self.pnl[index],
+            self.position[index],
+            None if self.id is None else self.id[index],
+            None if self.adjustment is None else self.adjustment[index],
+            None if self.components is None else _take_components(self.components, index),
+        )
+
+
+def _take_components(components: Components, index: NDArray[np.intp]) -> Components:
+    first = components.start[index]
+    counts = components.start[index + 1] - first
+    start = np.concatenate(([0], np.cumsum(counts)))
+    entries = np.repeat(first - start[:-1], counts) + np.arange(start[-1])
+    return Components(components.names, start, components.key[entries], components.pnl[entries])

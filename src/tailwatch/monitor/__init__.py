@@ -1,0 +1,1 @@
+"""All the portfolios of one stream: feed rules, estimators, backtests, limits and snapshots."""

@@ -1,0 +1,163 @@
+"""The shapes of what the monitor publishes. All are strict JSON: the unknown is ``None``."""
+
+from typing import Literal, NotRequired, TypedDict
+
+SCHEMA = 1
+
+REMAINDER = "remainder"
+"""The component that stands for the P&L which the named components leave unexplained."""
+
+State = Literal["ok", "warning", "breach"]
+Zone = Literal["green", "amber", "red"]
+
+
+class MeasureRecord(TypedDict):
+    """One risk figure and how far it can be trusted."""
+
+    kind: str
+    value: float | None
+    stderr: float | None
+    ci: list[float] | None
+    converged: bool
+    warming: bool
+    heavy_tail: bool
+    effective_n: float
+    gain: float | None
+    residual: float | None
+    level: NotRequired[float]  # VaR and ES
+    root: NotRequired[float | None]  # OCE and entropic
+    scale: NotRequired[float | None]  # OCE, entropic and shortfall risk
+    coherent: NotRequired[bool]  # measures read from the quantizer
+    error_bound: NotRequired[float | None]  # likewise
+    contributions: NotRequired[dict[str, float]]  # ES and distortions, given components
+    standalone: NotRequired[dict[str, float]]  # likewise
+    diversification: NotRequired[float]  # likewise
+
+
+class QuantizerRecord(TypedDict):
+    """``distortion`` is the mean squared distance from a loss to its point."""
+
+    points: int
+    distortion: float | None
+    lowest: float | None
+    highest: float | None
+
+
+class TestRecord(TypedDict):
+    statistic: float
+    p_value: float
+
+
+class ScoreRecord(TypedDict):
+    """How the forecasts of one level fared over a span of observations."""
+
+    observations: int
+    exceptions: int
+    expected: float
+    kupiec: TestRecord | None
+    independence: TestRecord | None
+    conditional_coverage: TestRecord | None
+    zone: Zone | None
+    z2: float | None
+
+
+class BacktestRecord(TypedDict):
+    level: float
+    lifetime: ScoreRecord
+    window: ScoreRecord
+
+
+class LimitRecord(TypedDict):
+    """A limit in force. ``warnings`` and ``breaches`` count the entries into each state."""
+
+    name: str
+    measure: str
+    component: str | None
+    state: State
+    value: float | None
+    threshold: float
+    warning_threshold: float
+    utilisation: float | None
+    temporary: bool
+    warming: bool
+    warnings: int
+    breaches: int
+
+
+class FeedRecord(TypedDict):
+    """How often each feed rule has applied."""
+
+    duplicates: int
+    late: int
+    stale: int
+    adjustments: int
+    day_resets: int
+
+
+class Scenario(TypedDict):
+    """A representative period: its probability, its loss and each component's part in it."""
+
+    weight: float
+    loss: float
+    components: dict[str, float]
+
+
+class Record(TypedDict):
+    """A portfolio's state after its latest event."""
+
+    schema: int
+    portfolio: str
+    ts: str | None
+    status: Literal["warming", "ready"]
+    mode: str
+    horizon: str | None
+    events: int
+    observations: int
+    day_pnl: float
+    drawdown: float
+    last_loss: float | None
+    feed: FeedRecord
+    measures: dict[str, MeasureRecord]
+    quantizer: QuantizerRecord
+    backtest: dict[str, BacktestRecord]  # by the name of each VaR and ES measure
+    limits: list[LimitRecord]
+    worst_scenarios: NotRequired[list[Scenario]]  # given components; the worst comes first
+
+
+class Alert(TypedDict):
+    """A limit's change of state. The same cause always gives the same ``id``."""
+
+    schema: int
+    id: str
+    portfolio: str
+    limit: str
+    measure: str
+    component: str | None
+    state: State
+    previous: State
+    value: float | None
+    threshold: float
+    utilisation: float | None
+    warming: bool
+    ts: str | None
+
+
+class Distribution(TypedDict):
+    """The quantized law of the next loss, in money, lowest point first."""
+
+    points: list[float]
+    weights: list[float]
+
+
+class WhatIf(TypedDict):
+    """A measure of the portfolio with its components rescaled, beside the published one."""
+
+    portfolio: str
+    measure: str
+    weights: dict[str, float]
+    mean_loss: float | None
+    published: float
+    value: float
+    change: float
+    error_bound: float | None
+    warming: bool
