@@ -1,0 +1,1 @@
+"""Accuracy and speed benchmarks. Run one with ``python -m benchmarks.NAME``."""

@@ -1,0 +1,1 @@
+"""Tailwatch's tests, laid out like the source tree."""
