@@ -1,0 +1,1 @@
+"""Prometheus metrics: what each one is, and how a scrape is answered."""
