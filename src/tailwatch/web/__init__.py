@@ -1,0 +1,1 @@
+"""HTTP: the live page, its API, metrics, and the report that shares its charts."""

@@ -1,0 +1,117 @@
+"""Recent observations of a few portfolios, for the live charts."""
+
+from collections import OrderedDict
+
+import numpy as np
+
+from tailwatch.events.batch import EventBatch
+from tailwatch.monitor import Monitor
+from tailwatch.monitor.outcome import History, Outcome
+from tailwatch.web.series import Rows, row_type, split_by_portfolio
+
+LENGTH = 1000
+MAX_PORTFOLIOS = 128
+FEW_PORTFOLIOS = 64
+"""With no more portfolios than this, all are followed."""
+
+_TENURE_SECONDS = 300
+
+# Work is counted in observations, of about 5 µs each: a twentieth of the time, after a first
+# second or so that lets a file of ordinary size through whole.
+WORK_PER_SECOND = 10_000
+WORK_IN_HAND = 250_000
+_WORK_TO_RESUME = 5000
+_WORK_PER_TRACK = 2
+
+
+class Track:
+    """The latest rows of one portfolio."""
+
+    def __init__(self, wanted_at: float) -> None:
+        self.wanted_at = wanted_at
+        self.measures: list[str] = []
+        self.next_number: int | None = None
+        self._buffer: Rows = np.empty(0, row_type(0))
+        self._size = 0
+
+    @property
+    def rows(self) -> Rows:
+        return self._buffer[max(0, self._size - LENGTH) : self._size]
+
+    def extend(self, rows: Rows, measures: list[str], first: int) -> None:
+        """Add rows numbered from ``first``."""
+        if measures != self.measures:
+            self.measures, self._buffer, self._size = measures, np.empty(2 * LENGTH, rows.dtype), 0
+        if self.next_number is None:
+            # A monitor restored from a checkpoint goes through some observations again.
+            self._size = int(np.searchsorted(self._buffer["number"][: self._size], first))
+        self.next_number = first + len(rows)
+        rows["number"] = np.arange(first, self.next_number)
+        rows = rows[-LENGTH:]
+        if self._size + len(rows) > len(self._buffer):
+            self._buffer[:LENGTH], self._size = self.rows, LENGTH
+        self._buffer[self._size : self._size + len(rows)] = rows
+        self._size += len(rows)
+
+
+class Recorder:
+    """Asks monitors for history, within a bound on portfolios and on its share of the time.
+
+    When the feed outruns that share, whole batches go unrecorded and row numbers skip.
+    """
+
+    def __init__(self) -> None:
+        self._tracks: OrderedDict[str, Track] = OrderedDict()
+        self._credit: float = WORK_IN_HAND
+        self._credited_at = 0.0
+        self._interrupted = False
+
+    def follow(self, portfolio: str, now: float) -> Track:
+        """Record a portfolio from now on, if need be in place of the least recently wanted."""
+        if (track := self._tracks.get(portfolio)) is None:
+            track = self._tracks[portfolio] = Track(now)
+            if len(self._tracks) > MAX_PORTFOLIOS:
+                self._tracks.popitem(last=False)
+        track.wanted_at = now
+        self._tracks.move_to_end(portfolio)
+        return track
+
+    def offer(self, portfolio: str, now: float) -> None:
+        """Follow a portfolio, unless that would displace one that was wanted lately."""
+        if (
+            portfolio in self._tracks
+            or len(self._tracks) < MAX_PORTFOLIOS
+            or now - next(iter(self._tracks.values())).wanted_at > _TENURE_SECONDS
+        ):
+            self.follow(portfolio, now)
+
+    def interrupt(self) -> None:
+        """Note that the next observations may not follow on from the last ones recorded."""
+        self._interrupted = True
+
+    def apply(self, monitor: Monitor, batch: EventBatch, now: float) -> Outcome:
+        """Run a batch through a monitor, recording it if there is time to."""
+        if not self._tracks or not self._can_afford(len(batch), now):
+            self.interrupt()
+            return monitor.apply(batch)
+        outcome = monitor.apply(batch, history=self._tracks)
+        if outcome.history is not None and len(outcome.history.loss):
+            self._record(outcome.history, monitor)
+        return outcome
+
+    def _can_afford(self, events: int, now: float) -> bool:
+        earned = max(0.0, now - self._credited_at) * WORK_PER_SECOND
+        self._credit, self._credited_at = min(WORK_IN_HAND, self._credit + earned), now
+        # Saving up before resuming gives unbroken runs rather than scattered points.
+        return self._credit >= events + (_WORK_TO_RESUME if self._interrupted else 0)
+
+    def _record(self, history: History, monitor: Monitor) -> None:
+        if self._interrupted:
+            self._interrupted = False
+            for track in self._tracks.values():
+                track.next_number = None
+        for name, rows in split_by_portfolio(history):
+            track = self._tracks[name]
+            first = track.next_number or monitor.record(name)["observations"] - len(rows) + 1
+            track.extend(rows, history.measures, first)
+            self._credit -= len(rows) + _WORK_PER_TRACK

@@ -1,0 +1,159 @@
+"""The live state that a command feeds and the HTTP routes read."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import fields
+from operator import add, attrgetter
+
+import numpy as np
+from prometheus_client import CollectorRegistry
+
+from tailwatch.config import Config
+from tailwatch.events.batch import EventBatch, Reason, Reject
+from tailwatch.monitor import Monitor
+from tailwatch.monitor.outcome import Counts, Outcome
+from tailwatch.monitor.schema import Alert
+from tailwatch.web.alerts import AlertFeed
+from tailwatch.web.history import FEW_PORTFOLIOS, Recorder
+
+Probe = Callable[[], str | None]
+"""Says in one line what is wrong, or gives ``None``."""
+
+_unpack_counts = attrgetter(*(field.name for field in fields(Counts)))
+
+
+class Hub:
+    """The monitors of one process, and what it has seen since it started.
+
+    Like a monitor it is not thread-safe: feed it from the event loop that serves it.
+
+    Attributes:
+        monitors: By partition. Change it through ``attach`` and ``detach``.
+        attached_at: When each partition was attached. All times here are the wall clock's.
+        last_event_at: When an event last arrived, for any portfolio.
+        source: Where events come from, in a few words for the page's header.
+        simulated: Whether the page must say that the data is not real.
+        alert_listeners: Each is called with every alert, as it is raised.
+        reload_problem: Why the latest reload was refused, if it was.
+        health_probes: ``/healthz`` fails while any of these has a complaint.
+        readiness_probes: Likewise ``/readyz``, which also asks the health probes.
+        registry: Further collectors for ``/metrics``.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        *,
+        source: str = "",
+        simulated: bool = False,
+        clock: Callable[[], float] = time.time,
+    ) -> None:
+        self.config = config
+        self.source = source
+        self.simulated = simulated
+        self.clock = clock
+        self.started_at = clock()
+        self.last_event_at: float | None = None
+        self.monitors: dict[int, Monitor] = {}
+        self.attached_at: dict[int, float] = {}
+        self.rejects: Counter[Reason] = Counter()
+        self.alerts = AlertFeed()
+        self.alert_listeners: list[Callable[[Sequence[Alert]], None]] = []
+        self.reloads_accepted = self.reloads_refused = 0
+        self.reload_problem: str | None = None
+        self.history = Recorder()
+        self.health_probes: list[Probe] = []
+        self.readiness_probes: list[Probe] = []
+        self.registry = CollectorRegistry()
+        self._counts = _unpack_counts(Counts())
+        self._arrivals: dict[int, dict[str, float]] = {}
+
+    @property
+    def counts(self) -> Counts:
+        """The sum over every batch applied."""
+        return Counts(*self._counts)
+
+    @property
+    def portfolio_count(self) -> int:
+        return sum(map(len, self.monitors.values()))
+
+    def attach(self, monitor: Monitor, partition: int = 0) -> None:
+        """Start serving a monitor, in place of any that the partition had."""
+        self.detach(partition)
+        self.monitors[partition] = monitor
+        self.attached_at[partition] = now = self.clock()
+        self._arrivals[partition] = {}
+        overview = monitor.overview()
+        for index in np.flatnonzero(overview.severity):
+            self.history.offer(overview.names[index], now)
+
+    def detach(self, partition: int) -> None:
+        """Stop serving a partition's portfolios, if it is attached."""
+        if self.monitors.pop(partition, None) is not None:
+            del self.attached_at[partition], self._arrivals[partition]
+            self.history.interrupt()
+
+    def apply(self, batch: EventBatch, partition: int = 0) -> Outcome:
+        """Run a batch through a partition's monitor, and note its counts, alerts and rejects."""
+        monitor, now = self.monitors[partition], self.clock()
+        if len(batch.names) <= FEW_PORTFOLIOS and self.portfolio_count <= FEW_PORTFOLIOS:
+            for name in batch.names:
+                self.history.offer(name, now)
+        outcome = self.history.apply(monitor, batch, now)
+        self._counts = tuple(map(add, self._counts, _unpack_counts(outcome.counts)))
+        if outcome.changed:
+            self.last_event_at = now
+            self._arrivals[partition].update(dict.fromkeys(outcome.changed, now))
+        self.note_alerts(outcome.alerts)
+        self.note_rejects(outcome.rejects)
+        return outcome
+
+    def note_rejects(self, rejects: Iterable[Reject]) -> None:
+        """Count events that were set aside before they reached ``apply``."""
+        for reject in rejects:
+            self.rejects[reject.reason] += 1
+
+    def note_alerts(self, alerts: Sequence[Alert]) -> None:
+        """Take in alerts that came from neither ``apply`` nor ``reload``."""
+        if not alerts:
+            return
+        now = self.clock()
+        for alert in alerts:
+            self.alerts.add(alert)
+            self.history.offer(alert["portfolio"], now)
+        for listener in self.alert_listeners:
+            listener(alerts)
+
+    def reload(self, config: Config) -> list[Alert]:
+        """Put a new config in force, the token included, and give the alerts that it causes."""
+        alerts = [
+            alert for monitor in self.monitors.values() for alert in monitor.reconfigure(config)
+        ]
+        self.config, self.reload_problem = config, None
+        self.reloads_accepted += 1
+        self.history.interrupt()
+        self.note_alerts(alerts)
+        return alerts
+
+    def note_refused_reload(self, problem: str) -> None:
+        """Note that a new config could not be used, so that the old one stays."""
+        self.reloads_refused += 1
+        self.reload_problem = problem
+
+    def health_problems(self) -> list[str]:
+        return [problem for probe in self.health_probes if (problem := probe())]
+
+    def readiness_problems(self) -> list[str]:
+        waiting = [problem for probe in self.readiness_probes if (problem := probe())]
+        return self.health_problems() + waiting
+
+    def monitor_of(self, portfolio: str) -> Monitor | None:
+        """The monitor that holds a portfolio, if this process has it."""
+        return next((each for each in self.monitors.values() if portfolio in each), None)
+
+    def last_event_of(self, portfolio: str) -> float | None:
+        """When a portfolio's latest event arrived; ``None`` if none has since it was attached."""
+        return next(
+            (seen[portfolio] for seen in self._arrivals.values() if portfolio in seen), None
+        )

@@ -1,0 +1,40 @@
+"""One portfolio's observations as rows, the form in which charts get them."""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tailwatch.monitor.outcome import History
+
+Rows = NDArray[np.void]
+"""The columns of ``History``, and ``number``: the observation's place in its portfolio, from 1."""
+
+
+@cache
+def row_type(measures: int) -> np.dtype[np.void]:
+    return np.dtype(
+        [
+            ("number", np.int64),
+            ("ts", np.int64),
+            ("loss", np.float64),
+            ("values", np.float64, (measures,)),
+            ("low", np.float64, (measures,)),
+            ("high", np.float64, (measures,)),
+            ("exception", np.bool_, (measures,)),
+        ]
+    )
+
+
+def split_by_portfolio(history: History) -> Iterator[tuple[str, Rows]]:
+    """Each portfolio's rows in event order, not yet numbered."""
+    order = np.argsort(history.portfolio, kind="stable")
+    rows = np.zeros(len(order), row_type(len(history.measures)))
+    for column in ("ts", "loss", "values", "low", "high", "exception"):
+        rows[column] = getattr(history, column)[order]
+    owners, starts, sizes = np.unique(
+        history.portfolio[order], return_index=True, return_counts=True
+    )
+    for owner, start, size in zip(owners.tolist(), starts.tolist(), sizes.tolist(), strict=True):
+        yield history.names[owner], rows[start : start + size]
