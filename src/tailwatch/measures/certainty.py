@@ -1,0 +1,78 @@
+"""Optimized certainty equivalents, exact on a sample or a discrete law."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tailwatch.measures._checks import require_above
+from tailwatch.measures._law import Law, sorted_law
+from tailwatch.measures._roots import rising_root
+from tailwatch.measures.utilities import ExponentialUtility, PiecewiseLinearUtility, Utility
+
+
+class OceResult(NamedTuple):
+    """``risk`` is −OCE, in units of loss. ``root`` is the maximiser η*, in units of P&L."""
+
+    risk: float
+    root: float
+
+
+def entropic(losses: ArrayLike, weights: ArrayLike | None = None, *, scale: float = 1.0) -> float:
+    """Entropic risk, scale·ln E[exp(L/scale)], without overflow.
+
+    ``losses`` and the optional relative ``weights`` have shape (n,). NaN is a ValueError.
+
+    >>> round(entropic([1000, 1001]), 7)
+    1000.6201145
+    """
+    require_above("scale", scale)
+    law = sorted_law(losses, weights)
+    worst = law.points[-1]
+    scaled = (law.points - worst) / scale
+    # With a scale far above the spread, the mean of exp is 1 to within rounding.
+    if scaled[0] > -0.5:
+        return float(worst + scale * math.log1p((law.masses * np.expm1(scaled)).sum()))
+    return float(worst + scale * math.log((law.masses * np.exp(scaled)).sum()))
+
+
+def oce(
+    losses: ArrayLike, utility: Utility, weights: ArrayLike | None = None, *, scale: float = 1.0
+) -> OceResult:
+    """Minus the maximum over η of η + scale·E[u((X − η)/scale)], for the P&L X = −L.
+
+    ``losses`` and the optional relative ``weights`` have shape (n,). NaN is a ValueError.
+    Unless u′(0) = 1, a sure loss c does not have the risk c.
+
+    >>> oce([1, 2, 3, 4], PiecewiseLinearUtility(gain_slope=0, loss_slope=2))
+    OceResult(risk=3.5, root=-2.0)
+    """
+    require_above("scale", scale)
+    if isinstance(utility, ExponentialUtility):
+        unit = scale / utility.beta
+        cash = entropic(losses, weights, scale=unit) + unit * math.log(utility.beta)
+        return OceResult(risk=cash + unit - scale, root=-cash)
+    law = sorted_law(losses, weights)
+    if isinstance(utility, PiecewiseLinearUtility):
+        anchor, offset = law.points[law.quantile_index(1 - utility.level)], 0.0
+    else:
+        anchor, offset = law.points[-1], _offset_from_worst(law, utility, scale)
+    expected = (law.masses * utility.value((anchor - law.points) / scale - offset)).sum()
+    root = float(scale * offset - anchor)
+    if not math.isfinite(expected):
+        raise ValueError(f"the utility's value is not finite on these losses at scale {scale:g}")
+    return OceResult(risk=float(-root - scale * expected), root=root)
+
+
+def _offset_from_worst(law: Law, utility: Utility, scale: float) -> float:
+    """Solve E[u′(X − η)] = 1, starting from the worst P&L, where u′ cannot overflow."""
+    gains = (law.points[-1] - law.points) / scale
+
+    def residual(offset: float) -> float:
+        try:
+            return float((law.masses * utility.marginal(gains - offset)).sum()) - 1
+        except OverflowError:
+            return math.inf
+
+    return rising_root(residual, "the utility's marginal must fall through 1, and never does")
