@@ -1,5 +1,6 @@
 """Events in columns, the one form in which they reach the monitor."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -14,6 +15,8 @@ MAX_SIZE = 1e18
 
 MAX_NAME_LENGTH = 256
 MAX_COMPONENTS = 64
+MAX_MESSAGE_BYTES = 256 * 1024
+MAX_DEPTH = 64
 
 
 class Reason(StrEnum):
@@ -26,6 +29,14 @@ class Reason(StrEnum):
     BAD_TIME = "bad_time"
     FUTURE_TIME = "future_time"
     OVER_LIMIT = "over_limit"
+
+
+class EventError(ValueError):
+    """An event that cannot be used. The message names the cause."""
+
+    def __init__(self, detail: str, reason: Reason = Reason.MALFORMED) -> None:
+        super().__init__(detail)
+        self.reason = reason
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +71,7 @@ class EventBatch:
         id: A 64-bit hash of the event's id, 0 for none; ``None`` if no event has one.
         adjustment: ``None`` if no event is an adjustment.
         components: ``None`` if no event has any.
+        raw_id: The ids as they were written, for sending the events on.
     """
 
     names: list[str]
@@ -70,6 +82,7 @@ class EventBatch:
     id: NDArray[np.uint64] | None = None
     adjustment: NDArray[np.bool_] | None = None
     components: Components | None = None
+    raw_id: Sequence[str | int | None] | None = None
 
     def __len__(self) -> int:
         return len(self.pnl)
@@ -85,6 +98,7 @@ class EventBatch:
             None if self.id is None else self.id[index],
             None if self.adjustment is None else self.adjustment[index],
             None if self.components is None else _take_components(self.components, index),
+            None if self.raw_id is None else [self.raw_id[i] for i in index.tolist()],
         )
 
 

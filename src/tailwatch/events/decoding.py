@@ -1,0 +1,111 @@
+"""Kafka messages to a batch of events."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tailwatch.config import Config
+from tailwatch.config.clock import duration_ns
+from tailwatch.events.batch import NO_TIME, EventBatch, EventError, Reject
+from tailwatch.events.draft import Draft, factorise
+from tailwatch.events.message import (
+    ALWAYS_WITHIN_LIMITS,
+    PARSE_ERRORS,
+    Message,
+    check_limits,
+    explain,
+    parse_message,
+)
+from tailwatch.events.spelling import standard_spelling
+from tailwatch.events.time_column import Times, read_epochs, read_matrix, text_matrix
+from tailwatch.events.times import END_OF_TIME, read_time
+from tailwatch.events.zones import Zones
+
+_MILLISECOND = 1_000_000
+_WORTH_BULK = 32
+"""Fewer times than this are read sooner one by one."""
+
+
+class Decoder:
+    """Decodes messages under one config. The result never depends on how they are batched."""
+
+    def __init__(self, config: Config) -> None:
+        self._zones = Zones(config)
+        self._max_future = duration_ns(config.input.max_future)
+
+    def decode(
+        self,
+        values: Sequence[bytes | None],
+        offsets: Sequence[int],
+        record_times: Sequence[int | None],
+        now: int,
+    ) -> tuple[EventBatch, list[Reject]]:
+        """Turn each message into an event or a reject, whose ``position`` is its offset.
+
+        Args:
+            values: The messages; ``None`` for a tombstone.
+            offsets: One for each message.
+            record_times: Kafka's, in milliseconds. One stands in for a missing ``ts``.
+            now: The clock, in nanoseconds.
+        """
+        draft = Draft()
+        messages = _parse(values, draft)
+        names, portfolio = draft.names(*factorise([message.portfolio for message in messages]))
+        pnl = draft.amounts([message.pnl for message in messages])
+        times = _read_times([message.ts for message in messages], record_times, draft)
+        self._zones.localise(times, names, portfolio)
+        draft.refuse_future(times.ts, now, self._max_future)
+        raw_ids = [message.id for message in messages]
+        ids = draft.ids(raw_ids)
+        adjustments = [message.adjustment for message in messages]
+        batch = EventBatch(
+            names,
+            portfolio,
+            times.ts,
+            pnl,
+            np.array(offsets, np.int64),
+            ids,
+            np.array(adjustments, np.bool_) if any(adjustments) else None,
+            draft.components([message.components for message in messages]),
+            None if ids is None else raw_ids,
+        )
+        return draft.finish(batch)
+
+
+def _parse(values: Sequence[bytes | None], draft: Draft) -> list[Message]:
+    messages: list[Message] = []
+    for value in values:
+        try:
+            if value and len(value) > ALWAYS_WITHIN_LIMITS:
+                check_limits(value)
+            messages.append(parse_message(value or b""))
+        except (EventError, *PARSE_ERRORS) as error:
+            cause = error if isinstance(error, EventError) else explain(value or b"", error)
+            draft.refuse([len(messages)], cause)
+            # A stand-in like its neighbour keeps the columns uniform, and so on the bulk path.
+            messages.append(messages[-1] if messages else Message("?", None, 0.0))
+    return messages
+
+
+def _read_times(values: list[Any], record_times: Sequence[int | None], draft: Draft) -> Times:
+    times = Times.unread(len(values)) if len(values) < _WORTH_BULK else _read_in_bulk(values)
+    for row in (times.ts == NO_TIME).nonzero()[0].tolist():
+        ts, times.local[row] = draft.attempt(row, read_time, values[row], (NO_TIME, False))
+        times.ts[row] = _record_time(record_times[row]) if ts == NO_TIME else ts
+    return times
+
+
+def _read_in_bulk(values: list[Any]) -> Times:
+    kinds = set(map(type, values))
+    if kinds == {int} and min(values) >= 0 and max(values) < END_OF_TIME:
+        return read_epochs(np.array(values, np.int64))
+    if kinds != {str}:
+        values = [str(value) if type(value) in (str, int) else "" for value in values]
+    return read_matrix(text_matrix(values), standard_spelling)
+
+
+def _record_time(milliseconds: int | None) -> int:
+    if milliseconds is None or milliseconds < 0:
+        return NO_TIME
+    return min(milliseconds * _MILLISECOND, END_OF_TIME)
