@@ -40,6 +40,9 @@ class Draft:
         for row in rows:
             self._faults.setdefault(int(row), (error.reason, str(error)))
 
+    def faults(self) -> dict[int, EventError]:
+        return {row: EventError(detail, reason) for row, (reason, detail) in self._faults.items()}
+
     def attempt(self, row: int, read: Callable[[Any], T], value: object, otherwise: T) -> T:
         """Read one value; if that fails, refuse its row."""
         try:

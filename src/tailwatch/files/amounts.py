@@ -1,0 +1,132 @@
+"""Reading columns of amounts, with the decimal mark that the file uses."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from tailwatch.events.batch import MAX_SIZE, EventError, Reason
+from tailwatch.events.fields import show
+from tailwatch.files.convention import Convention, Readings
+from tailwatch.files.numbers import read_both_ways
+from tailwatch.files.options import DecimalMark
+from tailwatch.files.table import Block, as_text, cell_text, is_number
+
+_MEANINGS = {DecimalMark.POINT: "with a decimal point", DecimalMark.COMMA: "with a decimal comma"}
+_EITHER_MARK = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+
+
+@dataclass(frozen=True, slots=True)
+class Amounts:
+    """A row for each column read. ``faults`` are keyed by that row and the cell's place in it."""
+
+    values: NDArray[np.float64]
+    filled: NDArray[np.bool_]
+    faults: dict[tuple[int, int], EventError]
+
+
+class AmountReader:
+    """Reads the given columns of each block."""
+
+    def __init__(
+        self,
+        labels: dict[int, str],
+        mark: DecimalMark | None,
+        whole_file: Callable[[], Iterator[Block]],
+    ) -> None:
+        self._columns = list(labels)
+        self._labels = list(labels.values())
+        self._convention = Convention(
+            _MEANINGS,
+            "--decimal",
+            mark,
+            lambda: (_readings(self._cells(block)[0], block) for block in whole_file()),
+        )
+
+    def read(self, block: Block) -> Amounts:
+        text, typed = self._cells(block)
+        values, misfits = self._read_text(text, block)
+        if typed is not None:
+            values = np.where(np.isnan(typed), values, typed)
+        filled = np.ones(len(values), np.bool_)
+        faults = {}
+        odd = np.flatnonzero(~(np.abs(values) < MAX_SIZE))
+        for cell, written in zip(odd.tolist(), text.gather(odd).fill_null(""), strict=True):
+            column, row = divmod(cell, len(block.lines))
+            if np.isnan(values[cell]) and not written.strip():
+                filled[cell] = False
+                continue
+            why = "is not a number" if np.isnan(values[cell]) else "is not of a size under 1e18"
+            detail = f"{self._labels[column]} {show(written or values[cell])} "
+            faults[column, row] = EventError(detail + misfits.get(cell, why), Reason.BAD_NUMBER)
+        shape = len(self._columns), len(block.lines)
+        return Amounts(values.reshape(shape) + 0.0, filled.reshape(shape), faults)
+
+    def _cells(self, block: Block) -> tuple[pl.Series, NDArray[np.float64] | None]:
+        """All the cells, end to end: those that are text, and those that are numbers already."""
+        columns = [block.columns[index] for index in self._columns]
+        series = [column for column in columns if isinstance(column, pl.Series)]
+        if series and all(
+            column.dtype.is_float() or column.dtype.is_integer() for column in series
+        ):
+            numbers = pl.concat([column.cast(pl.Float64) for column in series])
+            text = pl.select(pl.when(numbers.is_nan()).then(pl.lit("NaN"))).to_series()
+            return text, numbers.to_numpy()
+        if series and all(column.dtype == pl.String for column in series):
+            return pl.concat(series), None
+        cells = [cell for column in columns for cell in column]
+        typed = np.array([_as_float(cell) for cell in cells], np.float64)
+        unread = np.isnan(typed).tolist()
+        return as_text([c if keep else None for c, keep in zip(cells, unread, strict=True)]), typed
+
+    def _read_text(
+        self, text: pl.Series, block: Block
+    ) -> tuple[NDArray[np.float64], dict[int, str]]:
+        """The values, and an objection to each cell that is written with the other mark."""
+        convention = self._convention
+        if convention.settled is None:
+            convention.weigh(_readings(text, block), lambda cell: _usual(text[cell], block))
+        if convention.settled is DecimalMark.POINT:
+            # Plain numbers now raise no doubt, and most files have nothing else.
+            values = _plain(text)
+            rest = np.flatnonzero(np.isnan(values))
+        else:
+            values, rest = np.empty(len(text)), np.arange(len(text))
+        if not len(rest):
+            return values, {}
+        readings = _readings(text.gather(rest), block, rest)
+        chosen = convention.pick(readings)
+        values[rest] = readings.values[chosen]
+        misfits = rest[readings.valid.any(axis=0) & ~readings.valid[chosen]]
+        return values, dict.fromkeys(misfits.tolist(), convention.objection(chosen))
+
+
+def _as_float(cell: object) -> float:
+    return float(cell_text(cell) or "nan") if is_number(cell) else np.nan
+
+
+def _plain(text: pl.Series) -> NDArray[np.float64]:
+    return text.cast(pl.Float64, strict=False).to_numpy(writable=True)
+
+
+def _usual(text: str, block: Block) -> DecimalMark | None:
+    plain = text.strip().lstrip("+-").replace(".", "").isdigit()
+    return DecimalMark.POINT if plain and block.point_is_usual else None
+
+
+def _readings(text: pl.Series, block: Block, cells: NDArray[np.intp] | None = None) -> Readings:
+    text = text.str.strip_chars()
+    swapped = text.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
+    values = np.stack([_plain(text), _plain(swapped)])
+    dressed = np.isnan(values).all(axis=0) & (text.str.len_bytes() > 0).fill_null(False).to_numpy()
+    slow = np.flatnonzero(dressed | text.str.contains(_EITHER_MARK).fill_null(False).to_numpy())
+    if len(slow):
+        values[:, slow] = np.array([read_both_ways(cell) for cell in text.gather(slow)]).T
+
+    def cite(cell: int) -> str:
+        row = (cell if cells is None else cells[cell]) % len(block.lines)
+        return f"{show(text[cell])} on line {block.lines[row]}"
+
+    return Readings(values, ~np.isnan(values), cite)

@@ -1,0 +1,71 @@
+"""From a source's bytes to chunks of events, in the order of the file."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+from tailwatch.config import Config
+from tailwatch.config.clock import duration_ns
+from tailwatch.events.decoding import Decoder
+from tailwatch.events.zones import Zones
+from tailwatch.files.chunk import Chunk, Notes
+from tailwatch.files.conversion import Converter
+from tailwatch.files.formats import Parser, Part
+from tailwatch.files.json_lines import messages
+from tailwatch.files.layout import find_layout
+from tailwatch.files.lines import Lines
+from tailwatch.files.options import FileError, FileOptions
+from tailwatch.files.sources import File, Source
+from tailwatch.files.table import Block
+
+
+class Chunker:
+    """Reads sources one after another. ``name`` is the portfolio of a file that names none."""
+
+    def __init__(self, config: Config, options: FileOptions, name: str, notes: Notes) -> None:
+        self._options = options
+        self._name = name
+        self._notes = notes
+        self._parser = Parser(options, notes)
+        self._decoder = Decoder(config)
+        self._zones = Zones(config)
+        self._max_future = duration_ns(config.input.max_future)
+        self._table: tuple[tuple[str, ...] | None, Converter] | None = None
+
+    def chunks(self, source: Source) -> Iterator[Chunk]:
+        empty = True
+        for part in self._parser.parts(source):
+            empty = empty and part is None
+            progress = part.progress if isinstance(part, Block) else None
+            done, total = progress or (source.done, source.total)
+            yield replace(self._chunk(part, source), done=done, total=total)
+        if empty and not source.growing:
+            raise FileError("the file is empty")
+
+    def _chunk(self, part: Part, source: Source) -> Chunk:
+        if part is None:
+            return Chunk()
+        if isinstance(part, Lines):
+            values, numbers = messages(part)
+            decoded = self._decoder.decode(values, numbers, [None] * len(values), time.time_ns())
+            return Chunk(*decoded, part.line)
+        if not len(part.lines):
+            return Chunk(rejects=part.rejects, original=part.original)
+        converter = self._converter(part, source)
+        converted = converter.convert(part, self._zones, time.time_ns(), self._max_future)
+        return Chunk(*converted, part.original)
+
+    def _converter(self, block: Block, source: Source) -> Converter:
+        if self._table is None or self._table[0] != block.headings:
+            layout = find_layout(block, self._options, self._name, self._notes)
+            converter = Converter(
+                layout, self._options, self._notes, lambda: self._again(source, block.headings)
+            )
+            self._table = block.headings, converter
+        return self._table[1]
+
+    def _again(self, source: Source, headings: tuple[str, ...] | None) -> Iterator[Block]:
+        if source.path is not None:
+            for part in Parser(self._options, Notes()).parts(File(source.path, source.growing)):
+                if isinstance(part, Block) and len(part.lines) and part.headings == headings:
+                    yield part

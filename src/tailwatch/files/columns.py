@@ -1,0 +1,154 @@
+"""A table's columns: their headings, what their first cells hold, and which are spoken for."""
+
+from collections import Counter
+from enum import Enum, auto
+
+from tailwatch.events.fields import show
+from tailwatch.files.dates import is_clock, is_compact_date, is_date
+from tailwatch.files.header import NO_VALUE
+from tailwatch.files.headings import Role, folded, role_of
+from tailwatch.files.numbers import is_amount
+from tailwatch.files.options import FileError, FileOptions
+from tailwatch.files.table import Block, as_text
+
+_SAMPLE = 2000
+_CLASSIFIED = 20
+_LISTED = 12
+
+
+class Content(Enum):
+    EMPTY = auto()
+    NUMBER = auto()
+    DATE = auto()
+    CLOCK = auto()
+    TEXT = auto()
+
+
+class Columns:
+    """Hands out a block's columns, each at most once. Those that flags name are taken first."""
+
+    def __init__(self, block: Block, options: FileOptions) -> None:
+        self.headings = block.headings
+        self._block = block
+        self._taken: set[int] = set()
+        self._contents: dict[int, Content] = {}
+        asked = {
+            Role.PORTFOLIO: options.portfolio_column,
+            Role.PNL: options.pnl_column,
+            Role.ID: options.id_column,
+            Role.ADJUSTMENT: options.adjustment_column,
+        }
+        self._asked = {
+            role: self.named(name, role) if name else None
+            for role, name in asked.items()
+            if name is not None
+        }
+
+    def heading(self, index: int) -> str:
+        return self.headings[index] if self.headings else ""
+
+    def label(self, index: int) -> str:
+        return f"column {show(self.heading(index) or index + 1)}"
+
+    def listing(self, indexes: list[int] | None = None) -> str:
+        indexes = list(range(len(self._block.columns))) if indexes is None else indexes
+        shown = [show(self.heading(index) or index + 1) for index in indexes[:_LISTED]]
+        return ", ".join(shown) + (", ..." if len(indexes) > _LISTED else "")
+
+    def claim(self, *indexes: int) -> None:
+        self._taken.update(indexes)
+
+    def free(self) -> list[int]:
+        return [index for index in range(len(self._block.columns)) if index not in self._taken]
+
+    def has(self, name: str) -> bool:
+        return folded(name) in map(folded, self.headings or ())
+
+    def named(self, name: str, role: Role) -> int:
+        """Take the column that a flag gives by its heading or its number."""
+        headings = list(enumerate(self.headings or ()))
+        found = [index for index, heading in headings if heading == name] or [
+            index for index, heading in headings if folded(heading) == folded(name)
+        ]
+        numbers = [str(number + 1) for number in range(len(self._block.columns))]
+        if not found and name in numbers:
+            found = [int(name) - 1]
+        if not found:
+            raise FileError(f"{role.value} {show(name)} is none of the columns {self.listing()}")
+        if len(found) > 1:
+            raise FileError(f"two columns are headed {show(name)}; give {role.value} a number")
+        self.claim(found[0])
+        return found[0]
+
+    def rank(self, index: int) -> int | None:
+        known = role_of(self.heading(index))
+        return known[1] if known else None
+
+    def headed(self, role: Role) -> list[int]:
+        """The free columns whose headings suggest a role."""
+        roles = ((index, role_of(self.heading(index))) for index in self.free())
+        return [index for index, known in roles if known and known[0] is role]
+
+    def best(self, indexes: list[int], role: Role) -> list[int]:
+        """The one with the surest heading, if there is any."""
+        top = min((self.rank(index) or 0 for index in indexes), default=0)
+        best = [index for index in indexes if self.rank(index) == top]
+        if len(best) > 1:
+            raise self.ambiguity(best, role)
+        return best
+
+    def find(self, role: Role) -> int | None:
+        """Take the column that a flag or a heading gives a role."""
+        if role in self._asked:
+            return self._asked[role]
+        best = self.best(self.headed(role), role)
+        self.claim(*best)
+        return best[0] if best else None
+
+    def ambiguity(self, indexes: list[int], role: Role) -> FileError:
+        what = "P&L" if role is Role.PNL else role.name.lower()
+        return FileError(
+            f"the {what} could be in any of the columns {self.listing(indexes)}; pass {role.value}"
+        )
+
+    def holding(self, content: Content) -> list[int]:
+        return [index for index in self.free() if self.content(index) is content]
+
+    def content(self, index: int) -> Content:
+        """What most of a column's first filled cells hold."""
+        if index not in self._contents:
+            kinds = Counter(map(_content_of, self._filled(index)[:_CLASSIFIED]))
+            self._contents[index] = max(Content, key=lambda kind: kinds[kind])
+        return self._contents[index]
+
+    def is_bare_date(self, index: int) -> bool:
+        """Whether a column holds days, which a time of day can be added to."""
+        cells = self._filled(index)[:_CLASSIFIED]
+        days = [
+            cell for cell in cells if is_date(cell) or (is_compact_date(cell) and cell[8:] == "")
+        ]
+        return bool(days) and all(":" not in day or "00:00:00" in day for day in days)
+
+    def is_label(self, index: int) -> bool:
+        """Whether a column tells groups of rows apart: nearly all filled, and not all the same."""
+        cells = self._filled(index)
+        return len(cells) > 0.9 * len(self._sample(index)) and len(set(cells)) > 1
+
+    def repeats(self, *indexes: int) -> bool:
+        """Whether the first rows have, on average, each value of these columns more than once."""
+        rows = list(zip(*map(self._sample, indexes), strict=True))
+        return len(set(rows)) <= 0.75 * len(rows)
+
+    def _sample(self, index: int) -> list[str]:
+        return [(cell or "").strip() for cell in as_text(self._block.columns[index][:_SAMPLE])]
+
+    def _filled(self, index: int) -> list[str]:
+        return [cell for cell in self._sample(index) if cell and cell.casefold() not in NO_VALUE]
+
+
+def _content_of(cell: str) -> Content:
+    if is_date(cell):
+        return Content.DATE
+    if is_clock(cell):
+        return Content.CLOCK
+    return Content.NUMBER if is_amount(cell) else Content.TEXT

@@ -1,0 +1,176 @@
+"""Turning blocks of cells into events."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from tailwatch.events.batch import NO_TIME, Components, EventBatch, EventError, Reason, Reject
+from tailwatch.events.draft import Draft
+from tailwatch.events.fields import show
+from tailwatch.events.message import PARSE_ERRORS, check_limits
+from tailwatch.events.time_column import Times
+from tailwatch.events.zones import Zones
+from tailwatch.files.amounts import AmountReader, Amounts
+from tailwatch.files.chunk import Notes
+from tailwatch.files.encodings import read_cell_name
+from tailwatch.files.furniture import TOTAL, sift_rejects
+from tailwatch.files.layout import Layout
+from tailwatch.files.options import FileOptions
+from tailwatch.files.table import Block, Column, as_text
+from tailwatch.files.timestamps import TimeReader
+
+_TRUE = ("true", "t", "yes", "y", "1", "1.0", "x")
+_FALSE = ("false", "f", "no", "n", "0", "0.0", "")
+
+
+class Converter:
+    """Reads the blocks of a table that has one layout.
+
+    Args:
+        whole_file: Reads the table again from its start, to look for evidence.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        options: FileOptions,
+        notes: Notes,
+        whole_file: Callable[[], Iterator[Block]],
+    ) -> None:
+        self._layout = layout
+        labels = {index: f"{show(name)}:" for index, name in (layout.wide | layout.parts).items()}
+        if layout.pnl is not None:
+            labels[layout.pnl] = "the P&L"
+        self._pnl_row = None if layout.pnl is None else list(labels).index(layout.pnl)
+        self._amounts = AmountReader(labels, options.decimal, whole_file)
+        self._times = TimeReader(layout.time, options, notes, whole_file)
+        self._timed = False
+
+    def convert(
+        self, block: Block, zones: Zones, now: int, max_future: int
+    ) -> tuple[EventBatch, list[Reject]]:
+        """The block's events, and its rejects in the order of their lines."""
+        draft = Draft()
+        batch, times = self._rows(block, draft)
+        amounts = self._amounts.read(block)
+        if self._layout.wide:
+            batch, times, draft = self._spread(batch, times, amounts, draft)
+        else:
+            batch = self._with_amounts(batch, amounts, draft)
+        zones.localise(times, batch.names, batch.portfolio)
+        draft.refuse_future(times.ts, now, max_future)
+        batch, rejects = draft.finish(_negated(batch) if self._layout.losses else batch)
+        rejects = block.rejects + sift_rejects(rejects, block)
+        return batch, sorted(rejects, key=lambda reject: reject.position)
+
+    def _rows(self, block: Block, draft: Draft) -> tuple[EventBatch, Times]:
+        """Everything about each row but its amounts."""
+        layout = self._layout
+        times = self._times.read(block, draft)
+        names, portfolio = self._names(block, draft)
+        self._refuse_totals(names, portfolio, times, draft)
+        batch = EventBatch(names, portfolio, times.ts, np.zeros(len(portfolio)), block.lines)
+        if layout.id is not None:
+            raw_ids = (
+                as_text(block.columns[layout.id]).str.strip_chars().replace("", None).to_list()
+            )
+            if (ids := draft.ids(raw_ids)) is not None:
+                batch = replace(batch, id=ids, raw_id=raw_ids)
+        if layout.adjustment is not None:
+            batch = replace(batch, adjustment=_flags(block.columns[layout.adjustment], draft))
+        if layout.components is not None:
+            cells = enumerate(block.columns[layout.components][:] if len(batch) else [])
+            objects = [draft.attempt(row, _as_object, cell, None) for row, cell in cells]
+            batch = replace(batch, components=draft.components(objects))
+        return batch, times
+
+    def _names(self, block: Block, draft: Draft) -> tuple[list[str], NDArray[np.int32]]:
+        if self._layout.portfolio is None:
+            names = list(self._layout.wide.values()) or [self._layout.name]
+            return draft.names(names, np.zeros(len(block.lines), np.int32))
+        text = as_text(block.columns[self._layout.portfolio]).fill_null("")
+        distinct = text.unique(maintain_order=True)
+        codes = text.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.int32)
+        return draft.names(distinct.to_list(), codes, read_cell_name)
+
+    def _refuse_totals(
+        self, names: list[str], portfolio: NDArray[np.int32], times: Times, draft: Draft
+    ) -> None:
+        """A sum at the foot of a table has no time, and no portfolio or one called Total."""
+        untimed = times.ts == NO_TIME
+        self._timed = self._timed or not untimed.all()
+        if self._layout.portfolio is not None and untimed.any():
+            totals = [code for code, name in enumerate(names) if TOTAL.fullmatch(name)]
+            untimed &= np.isin(portfolio, totals)
+        elif not self._timed:
+            return
+        error = EventError("the time is missing", Reason.MISSING_FIELD)
+        draft.refuse(np.flatnonzero(untimed), error)
+
+    def _with_amounts(self, batch: EventBatch, amounts: Amounts, draft: Draft) -> EventBatch:
+        for (_, row), error in amounts.faults.items():
+            draft.refuse([row], error)
+        if names := list(self._layout.parts.values()):
+            values, filled = amounts.values[: len(names)], amounts.filled[: len(names)]
+            start = np.concatenate(([0], np.cumsum(filled.sum(axis=0))))
+            key = np.nonzero(filled.T)[1].astype(np.int32)
+            batch = replace(batch, components=Components(names, start, key, values.T[filled.T]))
+        if self._pnl_row is None:
+            with np.errstate(all="ignore"):  # Added from left to right, however long the block.
+                pnl = sum(np.where(amounts.filled, amounts.values, 0.0), batch.pnl)
+            given = amounts.filled.any(axis=0)
+        else:
+            pnl, given = amounts.values[self._pnl_row], amounts.filled[self._pnl_row]
+        draft.refuse(np.flatnonzero(~given), EventError("the P&L is missing", Reason.MISSING_FIELD))
+        return replace(batch, pnl=draft.bounded(pnl))
+
+    def _spread(
+        self, rows: EventBatch, times: Times, amounts: Amounts, row_draft: Draft
+    ) -> tuple[EventBatch, Times, Draft]:
+        """Make an event of each filled cell, row by row. A faulty row is refused once."""
+        wanted = amounts.filled.T.copy()
+        faults = row_draft.faults()
+        wanted[list(faults)] = np.arange(wanted.shape[1]) == 0
+        row, column = np.nonzero(wanted)
+        event = np.cumsum(wanted).reshape(wanted.shape) - 1
+        draft = Draft()
+        for faulty, error in faults.items():
+            draft.refuse([event[faulty, 0]], error)
+        for (faulty_column, faulty), error in amounts.faults.items():
+            if faulty not in faults:
+                draft.refuse([event[faulty, faulty_column]], error)
+        batch = replace(
+            rows.take(row), portfolio=column.astype(np.int32), pnl=amounts.values[column, row]
+        )
+        return batch, Times(batch.ts, times.local[row]), draft
+
+
+def _flags(column: Column, draft: Draft) -> NDArray[np.bool_] | None:
+    text = as_text(column).fill_null("").str.strip_chars().str.to_lowercase()
+    for row in text.is_in([*_TRUE, *_FALSE]).not_().arg_true():
+        detail = f"adjustment {show(text[row])} is not true or false (--adjustment-column)"
+        draft.refuse([row], EventError(detail))
+    flags: NDArray[np.bool_] = text.is_in(_TRUE).to_numpy(writable=True)
+    return flags if flags.any() else None
+
+
+def _as_object(cell: object) -> object:
+    """Components come as an object, as JSON text, or as the entries of a Parquet map."""
+    if isinstance(cell, pl.Series) and cell.dtype == pl.Struct and len(cell.struct.fields) == 2:
+        return dict(cell.struct.unnest().iter_rows())
+    if not isinstance(cell, str):
+        return cell
+    check_limits(cell.encode())
+    try:
+        return msgspec.json.decode(cell) if cell.strip() else None
+    except PARSE_ERRORS:
+        raise EventError(f"components {show(cell)} is not a JSON object") from None
+
+
+def _negated(batch: EventBatch) -> EventBatch:
+    parts = batch.components and replace(batch.components, pnl=0.0 - batch.components.pnl)
+    return replace(batch, pnl=0.0 - batch.pnl, components=parts)

@@ -1,0 +1,153 @@
+"""CSV and its kin as blocks of cells."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import chain
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from tailwatch.events.batch import Reason, Reject
+from tailwatch.events.fields import show
+from tailwatch.files.chunk import Notes
+from tailwatch.files.dialect import NO_SEPARATOR, Dialect, find_dialect
+from tailwatch.files.encodings import repaired
+from tailwatch.files.header import OPENING_ROWS
+from tailwatch.files.lines import MAX_LINE_BYTES, Lines, count_byte
+from tailwatch.files.options import FileOptions
+from tailwatch.files.records import Splitter
+from tailwatch.files.table import Block
+
+
+@dataclass(frozen=True, slots=True)
+class _Originals:
+    lines: Lines
+    spans: dict[int, int] = field(default_factory=dict)
+
+    def __call__(self, line: int) -> bytes:
+        return b"\n".join(map(self.lines.line, range(line, line + self.spans.get(line, 1))))
+
+
+class DelimitedReader:
+    """Reads delimited files. One with no header, after rotation, keeps that of the one before."""
+
+    def __init__(self, options: FileOptions, notes: Notes) -> None:
+        self._options = options
+        self._notes = notes
+        self._previous: Dialect | None = None
+
+    def blocks(self, runs: Iterator[Lines]) -> Iterator[Block | None]:
+        """A block for each run of lines; ``None`` while there is nothing new."""
+        held = Lines(1, b"")
+        for run in runs:
+            held += run
+            if run.text and self._shows_data(held):
+                break
+            yield None
+        if not held.text.strip():
+            return
+        dialect = find_dialect(held, self._options)
+        if self._previous and dialect.opening.header is None:
+            dialect = replace(self._previous, skip=0)
+        elif titles := dialect.opening.pass_over_titles(self._notes):
+            yield Block.of_rejects(titles, held.line)
+        self._previous = dialect
+        yield from _Cutter(dialect, self._notes).blocks(held.after(dialect.skip), runs)
+
+    def _shows_data(self, lines: Lines) -> bool:
+        if lines.count >= OPENING_ROWS:
+            return True
+        return any(row.is_data for row in find_dialect(lines, self._options).opening.body)
+
+
+class _Cutter:
+    def __init__(self, dialect: Dialect, notes: Notes) -> None:
+        self._notes = notes
+        self._separator = dialect.separator
+        self._width = width = dialect.opening.width
+        headings = dialect.opening.headings
+        self._headings = headings and headings + ("",) * (width - len(headings))
+        self._splitter = Splitter(dialect.separator, width)
+        self._schema = {str(number): pl.String for number in range(width)}
+        gap = re.escape(self._separator).encode()
+        cell = rb'(?:"[^"\n]*+"|[^"%b\n]*+)' % gap
+        self._well_quoted = re.compile(rb"(?:%b(?:%b%b){%d}\n)*+" % (cell, gap, cell, width - 1))
+
+    def blocks(self, first: Lines, runs: Iterator[Lines]) -> Iterator[Block | None]:
+        held = Lines(first.first, b"")
+        for run in chain([first], runs):
+            if run.text or run is first:
+                block, held = self._cut(held + run, final=False)
+                yield block
+            else:
+                yield None
+        if held.text:
+            yield self._cut(held, final=True)[0]
+
+    def _cut(self, lines: Lines, final: bool) -> tuple[Block, Lines]:
+        """The block, and the lines of a record that is not yet complete."""
+        text, guessed = repaired(lines.text)
+        if guessed:
+            note = f"the text is not UTF-8, and is read as Windows-1252: {show(guessed)}"
+            self._notes.add(f"{note}; if that is wrong, pass --encoding", topic="encoding")
+        frame = self._read_regular(text, lines.count)
+        if frame is None:
+            return self._read_irregular(text, lines, final)
+        numbers = np.arange(lines.first, lines.first + lines.count)
+        block = self._block(frame.get_columns(), numbers, _Originals(lines), [])
+        return block, Lines(lines.first + lines.count, b"")
+
+    def _read_regular(self, text: bytes, count: int) -> pl.DataFrame | None:
+        """The cells, if every line is one row of the right width."""
+        if not text or len(text) > MAX_LINE_BYTES or self._separator == " ":
+            return None
+        if quoted := b'"' in text:
+            if not self._well_quoted.fullmatch(text):
+                return None
+        elif count_byte(text, self._separator.encode()) != count * (self._width - 1):
+            return None
+        try:
+            # A header keeps polars from taking a first row such as "x^..." for compressed data.
+            frame = pl.read_csv(
+                self._separator.join(self._schema).encode() + b"\n" + text,
+                schema=self._schema,
+                separator=self._separator,
+                quote_char='"' if quoted else None,
+            )
+        except pl.exceptions.PolarsError:  # A long row made up for a short one.
+            return None
+        return frame if frame.height == count else None
+
+    def _read_irregular(self, text: bytes, lines: Lines, final: bool) -> tuple[Block, Lines]:
+        rows, numbers, rejects, spans = [], [], [], {}
+        width, end = self._width, lines.first
+        for record in self._splitter.split(text.decode().split("\n")[:-1], lines.first, final):
+            if isinstance(record, Reject):
+                rejects.append(record)
+                end = record.position + 1
+                continue
+            end = record.line + record.span
+            if record.span > 1:
+                spans[record.line] = record.span
+            if len(record.cells) <= width:
+                rows.append(record.cells + [""] * (width - len(record.cells)))
+                numbers.append(record.line)
+            elif "".join(record.cells).strip():
+                detail = f"the row has {len(record.cells)} cells, where others have {width}"
+                rejects.append(Reject(record.line, Reason.MALFORMED, detail))
+        columns = [pl.Series([row[n] for row in rows], dtype=pl.String) for n in range(width)]
+        block = self._block(columns, np.array(numbers, np.int64), _Originals(lines, spans), rejects)
+        return block, lines.after(end - lines.first)
+
+    def _block(
+        self,
+        columns: list[pl.Series],
+        numbers: NDArray[np.int64],
+        originals: _Originals,
+        rejects: list[Reject],
+    ) -> Block:
+        # Where the comma is the decimal mark, other separators are used.
+        point_is_usual = self._separator in (",", NO_SEPARATOR)
+        return Block(self._headings, columns, numbers, originals, rejects, point_is_usual)

@@ -1,0 +1,77 @@
+"""Telling a file's format from its content, and reading it in that format."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+from tailwatch.events.batch import Reason, Reject
+from tailwatch.files.chunk import Notes
+from tailwatch.files.delimited import DelimitedReader
+from tailwatch.files.encodings import as_utf8
+from tailwatch.files.json_lines import is_json_lines, is_wire_format, json_blocks
+from tailwatch.files.lines import LineCutter, Lines
+from tailwatch.files.options import FileError, FileOptions
+from tailwatch.files.parquet import parquet_blocks
+from tailwatch.files.sources import Pieces, Source, unzipped, with_opening
+from tailwatch.files.table import Block
+from tailwatch.files.workbook import workbook_blocks
+
+Part = Block | Lines | None
+"""Cells of a table, lines that are Kafka messages, or nothing new for now."""
+
+_PARQUET = b"PAR1"
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_OTHER_COMPRESSION = (b"\x28\xb5\x2f\xfd", b"\xfd7zXZ", b"BZh91AY", b"7z\xbc\xaf")
+
+
+class Parser:
+    """Reads a source, or each of the files that follow one another under a name."""
+
+    def __init__(self, options: FileOptions, notes: Notes) -> None:
+        self._options = options
+        self._notes = notes
+        self._delimited = DelimitedReader(options, notes)
+
+    def parts(self, source: Source) -> Iterator[Part]:
+        pieces = with_opening(unzipped(source.pieces()), 8)
+        for opening in pieces:
+            if opening.startswith(_OTHER_COMPRESSION):
+                raise FileError("of compressed files only gzip can be read; unpack it first")
+            if opening.startswith((_PARQUET, *_WORKBOOKS)):
+                yield from self._binary(source, opening, pieces)
+                return
+            if opening:
+                yield from self._text(source, chain([opening], pieces))
+                return
+            yield None
+
+    def _binary(self, source: Source, opening: bytes, rest: Pieces) -> Iterator[Part]:
+        if source.growing:
+            raise FileError("Parquet files and spreadsheets cannot be followed; use replay")
+        packed = source.path is None or source.path.suffix.lower() == ".gz"
+        file = source.path if source.path and not packed else b"".join([opening, *rest])
+        if opening.startswith(_PARQUET):
+            return parquet_blocks(file)
+        return workbook_blocks(file, self._options, self._notes)
+
+    def _text(self, source: Source, pieces: Pieces) -> Iterator[Part]:
+        cutter = LineCutter(self._notes)
+        runs = cutter.runs(as_utf8(pieces, self._options.encoding), source.growing)
+        held = Lines(1, b"")
+        for run in runs:
+            held += run
+            if held.text.strip():
+                yield from self._lines(held, chain([held], runs))
+                break
+            held = Lines(1, b"\n" * held.count)
+            yield None
+        if (last := cutter.unfinished).text:
+            detail = "the file was replaced while this line was half written"
+            reject = Reject(last.first, Reason.MALFORMED, detail)
+            yield Block.of_rejects([reject], last.line)
+
+    def _lines(self, opening: Lines, runs: Iterator[Lines]) -> Iterator[Part]:
+        if not is_json_lines(opening):
+            return self._delimited.blocks(runs)
+        if is_wire_format(opening, self._options):
+            return (run if run.text else None for run in runs)
+        return json_blocks(runs)

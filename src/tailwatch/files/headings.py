@@ -1,0 +1,83 @@
+"""What a column's heading says it holds."""
+
+import re
+import unicodedata
+from enum import Enum
+from functools import lru_cache
+
+
+class Role(Enum):
+    """A column's job. The value is its flag."""
+
+    TIME = "--time-column"
+    PORTFOLIO = "--portfolio-column"
+    PNL = "--pnl-column"
+    ID = "--id-column"
+    ADJUSTMENT = "--adjustment-column"
+    COMPONENTS = "--component-column"
+
+
+LOSS_WORDS = ("loss", "losses")
+
+# Ranks, best first. A `trade_id` is no id: a trade has many events, which would be dropped.
+_RANKS = {
+    Role.TIME: [
+        "ts",
+        "timestamp datetime dateandtime eventtime transacttime timeutc timestamputc datetimeutc",
+        "time zeit uhrzeit heure hora",
+        "date datum fecha asof asofdate businessdate cob cobdate valuationdate pnldate reportdate",
+        "tradedate tradingday valuedate day epoch",
+    ],
+    Role.PORTFOLIO: [
+        "portfolio",
+        "portfolioname portfolioid portfoliocode portefeuille",
+        "book bookname bookid desk deskname deskid tradingbook tradingdesk",
+        "account accountname accountid fund strategy",
+        "name symbol ticker instrument",
+    ],
+    Role.PNL: [
+        "pnl pl pandl profitloss profitandloss gainloss guv",
+        "profit " + " ".join(LOSS_WORDS),
+        "",  # any heading with P&L among its words
+        "amount value result",
+    ],
+    Role.ID: ["id", "eventid"],
+    Role.ADJUSTMENT: ["adjustment isadjustment"],
+    Role.COMPONENTS: ["components"],
+}
+LOOSE_RANK = 2
+_KNOWN = {
+    word: (role, rank)
+    for role, ranks in _RANKS.items()
+    for rank, words in enumerate(ranks)
+    for word in words.split()
+}
+_UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+_MENTIONS_PNL = re.compile(r"pnl|(?<![a-z])p ?[&/] ?l(?![a-z])|(?<![a-z])pl(?![a-z])")
+_LONGEST = 200
+
+
+def folded(heading: str) -> str:
+    """A heading without regard to case, blanks at its ends or how its accents are stored."""
+    return unicodedata.normalize("NFKC", heading[:1000]).strip(" \t\ufeff").casefold()
+
+
+def bare(heading: str) -> str:
+    """A heading's letters and digits, without a unit in brackets."""
+    return "".join(filter(str.isalnum, _UNIT.sub("", folded(heading))))
+
+
+@lru_cache(maxsize=4096)
+def _role_of(heading: str) -> tuple[Role, int] | None:
+    if known := _KNOWN.get(bare(heading)):
+        return known
+    return (Role.PNL, LOOSE_RANK) if _MENTIONS_PNL.search(folded(heading)) else None
+
+
+def role_of(heading: str) -> tuple[Role, int] | None:
+    """The role that a heading suggests, and its rank: the lower, the surer.
+
+    >>> role_of(" P&L (USD)")
+    (<Role.PNL: '--pnl-column'>, 0)
+    """
+    return _role_of(heading) if len(heading) <= _LONGEST else None

@@ -1,0 +1,95 @@
+"""JSON Lines: events as they are on the wire, or objects with keys of their own."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from decimal import Decimal
+from itertools import chain
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from tailwatch.events.batch import EventError, Reject
+from tailwatch.events.message import PARSE_ERRORS, check_limits, explain
+from tailwatch.events.times import read_time
+from tailwatch.files.dates import is_date
+from tailwatch.files.header import OPENING_ROWS
+from tailwatch.files.headings import Role, role_of
+from tailwatch.files.lines import Lines
+from tailwatch.files.options import FileError, FileOptions
+from tailwatch.files.table import Block
+
+MAX_KEYS = 10_000
+
+_parse = msgspec.json.Decoder(dict[str, Any], float_hook=Decimal).decode
+
+
+def is_json_lines(lines: Lines) -> bool:
+    """Whether the first lines are JSON objects.
+
+    Raises:
+        FileError: If they are the start of one JSON document.
+    """
+    head = [line.strip() for line in lines.head(OPENING_ROWS) if line.strip()]
+    if head[0] == b"{" or head[0] == b"[" or head[0].replace(b" ", b"").startswith(b"[{"):
+        raise FileError("this is one JSON document; write one object a line (jq -c '.[]' does)")
+    return 2 * sum(line.startswith(b"{") for line in head) >= len(head) or head[0][:2] == b'{"'
+
+
+def is_wire_format(lines: Lines, options: FileOptions) -> bool:
+    """Whether the lines are to be read exactly as Kafka messages are."""
+    if (
+        replace(options, encoding=None, row_order=None, losses=options.losses or None)
+        != FileOptions()
+    ):
+        return False
+    objects = _objects(Lines(1, b"\n".join([*lines.head(OPENING_ROWS), b""])))[0].values()
+    keys = set(chain.from_iterable(objects))
+    if not objects:
+        return True
+    if "ts" not in keys and any((role_of(key) or (None,))[0] is Role.TIME for key in keys):
+        return False
+    times = [entry["ts"] for entry in objects if "ts" in entry]
+    return keys >= {"portfolio", "pnl"} and not (times and all(map(_is_local_spelling, times)))
+
+
+def _is_local_spelling(ts: object) -> bool:
+    with suppress(EventError):
+        read_time(ts)
+        return False
+    return isinstance(ts, str) and is_date(ts)
+
+
+def messages(lines: Lines) -> tuple[list[bytes], list[int]]:
+    """The lines that are not blank, and their numbers."""
+    numbers = [number for number, line in enumerate(lines.each, lines.first) if line.strip()]
+    return [lines.each[number - lines.first] for number in numbers], numbers
+
+
+def json_blocks(runs: Iterator[Lines]) -> Iterator[Block | None]:
+    """Read objects as a table with a column for every key seen so far."""
+    keys: dict[str, None] = {}
+    for run in runs:
+        if not run.text:
+            yield None
+            continue
+        objects, rejects = _objects(run)
+        keys.update(dict.fromkeys(chain.from_iterable(objects.values())))
+        if len(keys) > MAX_KEYS:
+            raise FileError(f"the objects have more than {MAX_KEYS:,} different keys")
+        columns = [[entry.get(key) for entry in objects.values()] for key in keys]
+        numbers = np.array(list(objects), np.int64)
+        yield Block(tuple(keys), columns, numbers, run.line, rejects, keyed=True)
+
+
+def _objects(lines: Lines) -> tuple[dict[int, dict[str, Any]], list[Reject]]:
+    objects, rejects = {}, []
+    for line, number in zip(*messages(lines), strict=True):
+        try:
+            check_limits(line)
+            objects[number] = _parse(line)
+        except (EventError, ArithmeticError, *PARSE_ERRORS) as error:
+            cause = error if isinstance(error, EventError) else explain(line, error)
+            rejects.append(Reject(number, cause.reason, str(cause)))
+    return objects, rejects

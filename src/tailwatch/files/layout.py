@@ -1,0 +1,186 @@
+"""Deciding which column holds what."""
+
+from dataclasses import dataclass, field
+
+from tailwatch.events.batch import MAX_COMPONENTS, EventError
+from tailwatch.events.fields import show
+from tailwatch.files.chunk import Notes
+from tailwatch.files.columns import Columns, Content
+from tailwatch.files.encodings import read_cell_name
+from tailwatch.files.headings import LOOSE_RANK, LOSS_WORDS, Role, bare
+from tailwatch.files.options import FileError, FileOptions
+from tailwatch.files.table import Block
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    """Columns by index.
+
+    Attributes:
+        time: None, one, or a date and a time of day.
+        wide: The columns that are each a portfolio, with their names.
+        parts: The columns that are components, with their names.
+        components: A column of objects of name to P&L.
+        name: The portfolio of a file that names none.
+    """
+
+    time: tuple[int, ...]
+    portfolio: int | None = None
+    pnl: int | None = None
+    wide: dict[int, str] = field(default_factory=dict)
+    parts: dict[int, str] = field(default_factory=dict)
+    components: int | None = None
+    id: int | None = None
+    adjustment: int | None = None
+    losses: bool = False
+    name: str = ""
+
+
+def find_layout(block: Block, options: FileOptions, name: str, notes: Notes) -> Layout:
+    """Go by the flags, then by the headings, then by what the first rows hold.
+
+    Raises:
+        FileError: If that leaves more than one reading, or none.
+    """
+    _check_flags(options)
+    columns = Columns(block, options)
+    parts = _named_parts(columns, options)
+    time = _find_time(columns, options, notes)
+    id_, adjustment = columns.find(Role.ID), columns.find(Role.ADJUSTMENT)
+    components = None if parts else columns.find(Role.COMPONENTS)
+    portfolio = None if options.wide or options.portfolio else columns.find(Role.PORTFOLIO)
+    lone = portfolio is None and not parts and options.pnl_column is None
+    if options.wide or (lone and _looks_wide(columns, options)):
+        wide = _wide_columns(columns, options, notes)
+        return Layout(time, wide=wide, id=id_, adjustment=adjustment, losses=bool(options.losses))
+    pnl = _find_pnl(columns, options, bool(parts), portfolio is not None, notes)
+    if portfolio is None and not options.portfolio:
+        portfolio = _find_unheaded_portfolio(columns, options, time)
+        if pnl is not None and block.headings and columns.rank(pnl) is None:
+            name = block.headings[pnl] or name
+    losses = bool(options.losses)
+    if options.losses is None and pnl is not None and bare(columns.heading(pnl)) in LOSS_WORDS:
+        losses = True
+        notes.add("the values are read as losses, as their heading says (--no-losses)")
+    name = options.portfolio or name
+    return Layout(time, portfolio, pnl, {}, parts, components, id_, adjustment, losses, name)
+
+
+def _check_flags(options: FileOptions) -> None:
+    long = (options.portfolio, options.portfolio_column, options.pnl_column)
+    if options.wide and (any(long) or options.component_columns):
+        raise FileError(
+            "--wide makes each column a portfolio, so it cannot go with --portfolio, "
+            "--portfolio-column, --pnl-column or --component-column"
+        )
+    if options.portfolio and options.portfolio_column:
+        raise FileError("pass either --portfolio or --portfolio-column")
+
+
+def _named_parts(columns: Columns, options: FileOptions) -> dict[int, str]:
+    indexes = [columns.named(name, Role.COMPONENTS) for name in options.component_columns]
+    if len(set(indexes)) > MAX_COMPONENTS:
+        raise FileError(f"there can be at most {MAX_COMPONENTS} of --component-column")
+    return _names(columns, indexes)
+
+
+def _names(columns: Columns, indexes: list[int]) -> dict[int, str]:
+    """The headings of columns that name a portfolio or a component."""
+    names: dict[str, int] = {}
+    for index in indexes:
+        try:
+            name = read_cell_name(columns.heading(index) or f"column {index + 1}")
+        except EventError as error:
+            raise FileError(f"the heading of column {index + 1}: {error}") from None
+        if names.setdefault(name, index) != index:
+            raise FileError(f"two columns are headed {show(name)}")
+    return {index: name for name, index in names.items()}
+
+
+def _find_time(columns: Columns, options: FileOptions, notes: Notes) -> tuple[int, ...]:
+    if (asked := options.time_column) is not None:
+        names = [asked] if columns.has(asked) else asked.split(",", 1)
+        return tuple(columns.named(name, Role.TIME) for name in names if name)
+    headed = columns.headed(Role.TIME)
+    dates = [index for index in headed if columns.content(index) is not Content.CLOCK]
+    clocks = [index for index in headed if index not in dates]
+    if not dates:
+        dates = columns.holding(Content.DATE)
+        if len(dates) > 1:
+            raise columns.ambiguity(dates, Role.TIME)
+        if dates and columns.headings:
+            notes.add(f"the time is read from {columns.label(dates[0])} (--time-column)")
+    else:
+        dates = columns.best(dates, Role.TIME)
+    if not clocks and dates and columns.is_bare_date(dates[0]):
+        clocks = columns.holding(Content.CLOCK)
+    if len(clocks) > 1:
+        raise columns.ambiguity(clocks, Role.TIME)
+    time = dates if dates and not columns.is_bare_date(dates[0]) else dates + clocks
+    columns.claim(*time, *headed)
+    return tuple(time)
+
+
+def _looks_wide(columns: Columns, options: FileOptions) -> bool:
+    if options.portfolio or not columns.headings:
+        return False
+    numbers = columns.holding(Content.NUMBER)
+    ranks = [columns.rank(index) for index in columns.headed(Role.PNL)]
+    one_pnl = len(ranks) == 1 or any(rank is not None and rank < LOOSE_RANK for rank in ranks)
+    return len(numbers) > 1 and not one_pnl and not columns.holding(Content.TEXT)
+
+
+def _wide_columns(columns: Columns, options: FileOptions, notes: Notes) -> dict[int, str]:
+    indexes = []
+    for index in columns.free():
+        content = columns.content(index)
+        unheaded = columns.headings and not columns.heading(index)
+        if content in (Content.NUMBER, Content.EMPTY) and not unheaded:
+            indexes.append(index)
+        elif content is not Content.EMPTY:
+            notes.add(f"{columns.label(index)} is passed over")
+    if not indexes:
+        raise FileError(f"no column holds numbers; the columns are {columns.listing()}")
+    if not options.wide:
+        notes.add("each column of numbers is read as a portfolio (--wide, or --pnl-column for one)")
+    return _names(columns, indexes)
+
+
+def _find_pnl(
+    columns: Columns, options: FileOptions, has_parts: bool, has_portfolio: bool, notes: Notes
+) -> int | None:
+    pnl = columns.find(Role.PNL)
+    if pnl is None and not has_parts:
+        numbers = columns.holding(Content.NUMBER)
+        if len(numbers) != 1 or options.pnl_column == "" or has_portfolio:
+            hint = " (or --decimal comma, for one column)" if not columns.headings else ""
+            raise FileError(
+                f"no column is known to hold the P&L; the columns are {columns.listing()}; "
+                f"pass --pnl-column{hint}, or --wide if each is a portfolio"
+            )
+        columns.claim(pnl := numbers[0])
+    guessed = pnl is not None and options.pnl_column is None and columns.rank(pnl) not in (0, 1)
+    if pnl is not None and guessed and columns.headings:
+        notes.add(f"the P&L is read from {columns.label(pnl)} (--pnl-column)")
+    return pnl
+
+
+def _find_unheaded_portfolio(
+    columns: Columns, options: FileOptions, time: tuple[int, ...]
+) -> int | None:
+    """Make sure that reading all rows as one portfolio does not mix several."""
+    if options.portfolio_column == "":
+        return None
+    texts = columns.holding(Content.TEXT)
+    if not columns.headings and len(texts) == 1:
+        return texts[0]
+    times_repeat = bool(time) and columns.repeats(*time)
+    for index in columns.free() if times_repeat else texts:
+        if columns.is_label(index) and (
+            columns.repeats(index) or (times_repeat and index in texts)
+        ):
+            raise FileError(
+                f"{columns.label(index)} may name the portfolios; pass --portfolio-column "
+                f"{columns.listing([index])}, or --portfolio NAME if all rows are one"
+            )
+    return None

@@ -1,0 +1,47 @@
+"""Parquet as blocks of cells."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from tailwatch.files.options import FileError
+from tailwatch.files.table import Block
+
+_BLOCK_CELLS = 1 << 20
+
+
+@dataclass(frozen=True, slots=True)
+class _Rows:
+    frame: pl.DataFrame
+    first: int
+
+    def __call__(self, row: int) -> bytes:
+        one = self.frame.slice(row - self.first, 1)
+        readable = one.with_columns(pl.col(pl.Binary).bin.encode("hex"))
+        return readable.write_ndjson().rstrip("\n").encode()
+
+
+def parquet_blocks(file: Path | bytes) -> Iterator[Block]:
+    """Read a file in slices. Rows are numbered from 1."""
+    try:
+        table = pl.scan_parquet(file, glob=False, hive_partitioning=False)
+        total = table.select(pl.len()).collect().item()
+        step = max(_BLOCK_CELLS // max(table.collect_schema().len(), 1), 1000)
+        for start in range(0, max(total, 1), step):
+            frame = table.slice(start, step).collect()
+            done = start + frame.height
+            rows = np.arange(start + 1, done + 1)
+            yield Block(
+                tuple(frame.columns),
+                frame.get_columns(),
+                rows,
+                _Rows(frame, start + 1),
+                keyed=True,
+                progress=(done, total),
+            )
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        cause = str(error).partition("\n")[0]
+        raise FileError(f"the Parquet data cannot be read ({cause})") from None
