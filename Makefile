@@ -20,8 +20,9 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-dev
 	$(BIN)/python -m pytest $(ARGS)
 
-kafka: $(VENV)/installed-dev
-	@KAFKA_PORT=$(KAFKA_PORT) $(BIN)/python -m tests.support.broker
+# The broker needs nothing of Tailwatch, but whoever starts one wants `tailwatch serve` next.
+kafka: $(VENV)/installed
+	@KAFKA_PORT=$(KAFKA_PORT) exec $(BIN)/python tests/support/broker.py
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
