@@ -12,7 +12,7 @@ nothing is dropped silently.
 
 from tailwatch.measures.backtests import (
     Backtest,
-    LikelihoodRatio,
+    ChiSquareTest,
     backtest,
     basel_zone,
     christoffersen,
@@ -21,6 +21,8 @@ from tailwatch.measures.backtests import (
     z2,
 )
 from tailwatch.measures.certainty import OceResult, entropic, oce
+from tailwatch.measures.closed_forms import Gaussian, Laplace, Lognormal, Pareto, Student
+from tailwatch.measures.cross_entropy import CrossEntropyFit, fit_distortion
 from tailwatch.measures.distortions import (
     Distortion,
     DualPowerDistortion,
@@ -28,6 +30,7 @@ from tailwatch.measures.distortions import (
     PowerDistortion,
     WangDistortion,
 )
+from tailwatch.measures.elliptical import Elliptical
 from tailwatch.measures.sample import distortion_risk, es, tail_dominates, var, worst_case_density
 from tailwatch.measures.shortfall import ExponentialLoss, LossFunction, PowerLoss, shortfall_risk
 from tailwatch.measures.spectra import Spectrum, StepSpectrum
@@ -38,25 +41,34 @@ from tailwatch.measures.utilities import (
     QuarticUtility,
     Utility,
 )
+from tailwatch.measures.views import JointFit, fit_views, tilt_to_mean
 from tailwatch.measures.weighted_var import UniformWeightedVar, WeightedVar
 
 __all__ = [
     "Backtest",
+    "ChiSquareTest",
+    "CrossEntropyFit",
     "CustomUtility",
     "Distortion",
     "DualPowerDistortion",
+    "Elliptical",
     "ExponentialDistortion",
     "ExponentialLoss",
     "ExponentialUtility",
-    "LikelihoodRatio",
+    "Gaussian",
+    "JointFit",
+    "Laplace",
+    "Lognormal",
     "LossFunction",
     "OceResult",
+    "Pareto",
     "PiecewiseLinearUtility",
     "PowerDistortion",
     "PowerLoss",
     "QuarticUtility",
     "Spectrum",
     "StepSpectrum",
+    "Student",
     "UniformWeightedVar",
     "Utility",
     "WangDistortion",
@@ -68,10 +80,13 @@ __all__ = [
     "distortion_risk",
     "entropic",
     "es",
+    "fit_distortion",
+    "fit_views",
     "kupiec",
     "oce",
     "shortfall_risk",
     "tail_dominates",
+    "tilt_to_mean",
     "var",
     "worst_case_density",
     "z2",

@@ -1,12 +1,14 @@
-"""Checks on the numbers that users pass in. Each error names the parameter."""
+"""The numbers and functions that users pass in, checked. Each error names the parameter."""
 
 import math
+from collections.abc import Callable
 from decimal import Decimal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
+ScalarFunction = Callable[[float], float]
 
 
 def require_level(level: float) -> None:
@@ -52,3 +54,10 @@ def weight_vector(name: str, values: ArrayLike, size: int) -> Floats:
     if weights.max() == 0:
         raise ValueError(f"{name} must not all be zero")
     return weights
+
+
+def apply_each(function: ScalarFunction, values: ArrayLike) -> Floats:
+    """Call a user's function on one float at a time, since it may not know of arrays."""
+    points = np.asarray(values, dtype=np.float64)
+    results = [function(point) for point in points.ravel().tolist()]
+    return np.array(results, dtype=np.float64).reshape(points.shape)

@@ -21,14 +21,14 @@ _AMBER, _RED = 0.95, 0.9999
 _AMBER_RATIO, _RED_RATIO = (NormalDist().inv_cdf(start) ** 2 for start in (_AMBER, _RED))
 
 
-class LikelihoodRatio(NamedTuple):
+class ChiSquareTest(NamedTuple):
     """A test's statistic, and the chance of one as large if the forecasts are right."""
 
     statistic: float
     p_value: float
 
 
-def kupiec(exceptions: int, observations: int, level: float) -> LikelihoodRatio:
+def kupiec(exceptions: int, observations: int, level: float) -> ChiSquareTest:
     """Kupiec's test that exceptions come at the rate 1 − level (χ², one degree of freedom).
 
     >>> [round(figure, 6) for figure in kupiec(0, 250, 0.99)]
@@ -36,10 +36,10 @@ def kupiec(exceptions: int, observations: int, level: float) -> LikelihoodRatio:
     """
     _require_counts(exceptions, observations, level)
     statistic = _deviance(exceptions, observations, 1 - level)
-    return LikelihoodRatio(statistic, math.erfc(math.sqrt(statistic / 2)))
+    return ChiSquareTest(statistic, math.erfc(math.sqrt(statistic / 2)))
 
 
-def christoffersen(n00: int, n01: int, n10: int, n11: int) -> LikelihoodRatio:
+def christoffersen(n00: int, n01: int, n10: int, n11: int) -> ChiSquareTest:
     """Christoffersen's test that exceptions do not cluster (χ², one degree of freedom).
 
     ``nij`` counts the steps from state i to state j, where 1 is an exception.
@@ -50,18 +50,16 @@ def christoffersen(n00: int, n01: int, n10: int, n11: int) -> LikelihoodRatio:
     if not (n00 >= 0 and n01 >= 0 and n10 >= 0 and n11 >= 0):
         raise ValueError(f"transition counts must not be negative, not {(n00, n01, n10, n11)}")
     if not (n01 or n11) or not (n00 or n10):
-        return LikelihoodRatio(0.0, 1.0)
+        return ChiSquareTest(0.0, 1.0)
     rate = (n01 + n11) / (n00 + n01 + n10 + n11)
     statistic = _deviance(n01, n00 + n01, rate) + _deviance(n11, n10 + n11, rate)
-    return LikelihoodRatio(statistic, math.erfc(math.sqrt(statistic / 2)))
+    return ChiSquareTest(statistic, math.erfc(math.sqrt(statistic / 2)))
 
 
-def conditional_coverage(
-    coverage: LikelihoodRatio, independence: LikelihoodRatio
-) -> LikelihoodRatio:
+def conditional_coverage(coverage: ChiSquareTest, independence: ChiSquareTest) -> ChiSquareTest:
     """Both at once, from the results of `kupiec` and `christoffersen` (χ², two degrees)."""
     statistic = coverage.statistic + independence.statistic
-    return LikelihoodRatio(statistic, math.exp(-statistic / 2))
+    return ChiSquareTest(statistic, math.exp(-statistic / 2))
 
 
 def basel_zone(exceptions: int, observations: int, level: float) -> Zone:
@@ -115,9 +113,9 @@ class Backtest:
     observations: int
     exceptions: int
     expected: float
-    kupiec: LikelihoodRatio
-    independence: LikelihoodRatio
-    conditional_coverage: LikelihoodRatio
+    kupiec: ChiSquareTest
+    independence: ChiSquareTest
+    conditional_coverage: ChiSquareTest
     zone: Zone
     z2: float | None
 

@@ -2,14 +2,20 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
-from tailwatch.measures._checks import Floats, finite_vector, weight_vector
+from tailwatch.measures._checks import (
+    Floats,
+    ScalarFunction,
+    apply_each,
+    finite_vector,
+    weight_vector,
+)
 from tailwatch.measures._quadrature import (
     from_log_odds,
     integrate,
@@ -113,7 +119,7 @@ class Spectrum(IntegratedDistortion):
     0.75
     """
 
-    function: Callable[[float], float]
+    function: ScalarFunction
 
     # A power of two, so that 1 − s is exact where the tail's power law is measured.
     _smallest = 2.0**-40
@@ -126,7 +132,7 @@ class Spectrum(IntegratedDistortion):
 
     def _slope(self, survival: Floats) -> Floats:
         levels = 1 - survival
-        heights = np.array([self.function(level) for level in levels.tolist()], dtype=np.float64)
+        heights = apply_each(self.function, levels)
         unusable = ~(np.isfinite(heights) & (heights >= 0))
         if unusable.any():
             raise ValueError(

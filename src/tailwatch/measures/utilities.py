@@ -1,15 +1,12 @@
 """Utilities of P&L, which define optimized certainty equivalents (Hamm, Salfeld and Weber)."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailwatch.measures._checks import Floats, require_above
-
-ScalarFunction = Callable[[float], float]
+from tailwatch.measures._checks import Floats, ScalarFunction, apply_each, require_above
 
 
 class Utility(ABC):
@@ -137,14 +134,14 @@ class CustomUtility(Utility):
         object.__setattr__(self, "curvature_function", curvature)
 
     def value(self, t: ArrayLike) -> Floats:
-        return _each(self.value_function, t)
+        return apply_each(self.value_function, t)
 
     def marginal(self, t: ArrayLike) -> Floats:
-        return _each(self.marginal_function, t)
+        return apply_each(self.marginal_function, t)
 
     def curvature(self, t: ArrayLike) -> Floats:
         if self.curvature_function is not None:
-            return _each(self.curvature_function, t)
+            return apply_each(self.curvature_function, t)
         t = _floats(t)
         step = 1e-5 * (1 + np.abs(t))
         return _floats((self.marginal(t + step) - self.marginal(t - step)) / (2 * step))
@@ -156,8 +153,3 @@ def _floats(t: ArrayLike) -> Floats:
 
 def _short_of_one(t: ArrayLike) -> Floats:
     return np.maximum(1 - _floats(t), 0.0)
-
-
-def _each(function: ScalarFunction, t: ArrayLike) -> Floats:
-    t = _floats(t)
-    return _floats([function(point) for point in t.ravel().tolist()]).reshape(t.shape)
