@@ -58,11 +58,14 @@ class Distortion(ABC):
             return self._initial_slope
         if self._tail_exponent <= 1 / order:
             return math.inf
-        return _error_constant(self, order)
+        return self._finite_error_constant(order)
 
     @abstractmethod
     def _distort(self, survival: Floats) -> Floats:
         """g on a vector of probabilities strictly between 0 and 1."""
+
+    def _finite_error_constant(self, order: float) -> float:
+        return _integrate_error_constant(self, order)
 
     @property
     def _tail_exponent(self) -> float:
@@ -77,7 +80,7 @@ class Distortion(ABC):
 
 
 @lru_cache(maxsize=256)
-def _error_constant(distortion: Distortion, order: float) -> float:
+def _integrate_error_constant(distortion: Distortion, order: float) -> float:
     """The paper's integral over μ, taken by parts: 1 + ∫ g(s)·s^(−1 − 1/p) ds / p."""
 
     def integrand(survival: Floats) -> Floats:
@@ -85,8 +88,11 @@ def _error_constant(distortion: Distortion, order: float) -> float:
 
     edges = panel_edges(integrand, _FAR_TAIL)
     body = integrate(integrand, edges[:-1], edges[1:]).sum()
-    rest = distortion(_FAR_TAIL) * _FAR_TAIL ** (-1 / order)
-    return float(1 + (body + rest / (distortion._tail_exponent - 1 / order)) / order)
+    # The local power overstates the rest where g has a logarithmic factor, so the bound holds.
+    far, near = distortion([_FAR_TAIL, 10 * _FAR_TAIL])
+    decay = math.log10(near / far) - 1 / order
+    rest = far * _FAR_TAIL ** (-1 / order) / decay if decay > 0 else math.inf
+    return float(1 + (body + rest) / order)
 
 
 @dataclass(frozen=True)

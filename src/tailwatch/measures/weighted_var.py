@@ -67,3 +67,6 @@ class UniformWeightedVar(Distortion):
     def _distort(self, survival: Floats) -> Floats:
         ratio = np.minimum(survival / tail_probability(self.level), 1)
         return np.asarray(ratio * (1 - np.log(ratio)))
+
+    def _finite_error_constant(self, order: float) -> float:
+        return (order / (order - 1)) ** 2 * math.pow(tail_probability(self.level), -1 / order)
