@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tailwatch.config import Config
 from tailwatch.config.clock import duration_ns
@@ -23,7 +24,7 @@ from tailwatch.events.times import END_OF_TIME, read_time
 from tailwatch.events.zones import Zones
 
 _MILLISECOND = 1_000_000
-_WORTH_BULK = 32
+_WORTH_BULK = 10
 """Fewer times than this are read sooner one by one."""
 
 
@@ -37,7 +38,7 @@ class Decoder:
     def decode(
         self,
         values: Sequence[bytes | None],
-        offsets: Sequence[int],
+        offsets: Sequence[int] | NDArray[np.int64],
         record_times: Sequence[int | None],
         now: int,
     ) -> tuple[EventBatch, list[Reject]]:
@@ -64,7 +65,7 @@ class Decoder:
             portfolio,
             times.ts,
             pnl,
-            np.array(offsets, np.int64),
+            np.asarray(offsets, np.int64),
             ids,
             np.array(adjustments, np.bool_) if any(adjustments) else None,
             draft.components([message.components for message in messages]),
@@ -89,7 +90,11 @@ def _parse(values: Sequence[bytes | None], draft: Draft) -> list[Message]:
 
 
 def _read_times(values: list[Any], record_times: Sequence[int | None], draft: Draft) -> Times:
-    times = Times.unread(len(values)) if len(values) < _WORTH_BULK else _read_in_bulk(values)
+    times = Times.unread(len(values))
+    if len(values) >= _WORTH_BULK:
+        if values[0] is None and values.count(None) == len(values):
+            return Times(np.array(list(map(_record_time, record_times)), np.int64), times.local)
+        times = _read_in_bulk(values)
     for row in (times.ts == NO_TIME).nonzero()[0].tolist():
         ts, times.local[row] = draft.attempt(row, read_time, values[row], (NO_TIME, False))
         times.ts[row] = _record_time(record_times[row]) if ts == NO_TIME else ts

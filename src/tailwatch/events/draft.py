@@ -5,9 +5,11 @@ that a bad event costs only itself and both ways give the same answer.
 """
 
 import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain, count
+from operator import countOf
 from typing import Any, TypeVar
 
 import numpy as np
@@ -74,11 +76,12 @@ class Draft:
 
     def amounts(self, values: Sequence[object]) -> NDArray[np.float64]:
         """Read numbers and decimal strings."""
-        floats = [
-            value if type(value) is float else self.attempt(row, read_amount, value, 0.0)
-            for row, value in enumerate(values)
-        ]
-        return self.bounded(np.array(floats, np.float64))
+        if countOf(map(type, values), float) < len(values):
+            values = [
+                value if type(value) is float else self.attempt(row, read_amount, value, 0.0)
+                for row, value in enumerate(values)
+            ]
+        return self.bounded(np.fromiter(values, np.float64, len(values)))
 
     def bounded(self, amounts: NDArray[np.float64], field: str = "pnl") -> NDArray[np.float64]:
         """Refuse NaN and what is too large."""
@@ -129,8 +132,9 @@ class Draft:
 
 def factorise(values: Sequence[T]) -> tuple[list[T], NDArray[np.int32]]:
     """The distinct values in order of appearance, and each value's index among them."""
-    index = dict(zip(dict.fromkeys(values), count()))
-    return list(index), np.fromiter(map(index.__getitem__, values), np.int32, len(values))
+    index: defaultdict[T, int] = defaultdict(count().__next__)
+    codes = np.fromiter(map(index.__getitem__, values), np.int32, len(values))
+    return list(index), codes
 
 
 def pack_components(events: Sequence[Mapping[str, float]]) -> Components:

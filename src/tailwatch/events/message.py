@@ -59,8 +59,8 @@ def explain(message: bytes, error: Exception) -> EventError:
     """Say why a message could not be parsed."""
     if not message:
         return EventError("the message is empty")
-    if isinstance(error, UnicodeDecodeError):
-        return EventError("the message is not UTF-8")
+    if isinstance(error, UnicodeDecodeError) or "UTF-8" in str(error):
+        return EventError("the text is not UTF-8 (for a file, pass --encoding)")
     if isinstance(error, msgspec.ValidationError):
         field = _FIELD.search(str(error))
         if not field:

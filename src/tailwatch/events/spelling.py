@@ -12,7 +12,6 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tailwatch.config.clock import SECOND
 
@@ -74,30 +73,29 @@ class Spelling:
     def read(self, text: bytes) -> int | None:
         """Nanoseconds since 1970 (on the wall clock, if not ``zoned``); ``None`` if impossible."""
         parts = [int(text[start:end]) if end else 0 for start, end in self.spans]
-        year, month, day, since_midnight, possible = self._combine(*parts)
+        year, month, day, seconds, nanos, possible = self._combine(*parts)
         try:
             days = date(year, month, day).toordinal() - _EPOCH_DAY
         except ValueError:
             return None
-        return int(days * 86_400 * SECOND + since_midnight) if possible else None
+        return int((days * 86_400 + seconds) * SECOND + nanos) if possible else None
 
-    def read_many(self, rows: NDArray[np.uint8]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-        """Read a text a row. Gives the times, and which of them are possible."""
-        digits = np.ascontiguousarray(rows.T) - np.uint8(ord("0"))
-        parts = [_number(digits[start:end]) for start, end in self.spans]
-        year, month, day, since_midnight, possible = self._combine(*parts)
+    def read_many(self, number: Callable[[int, int], Any]) -> tuple[Any, Any]:
+        """Read many texts, given what a span spells in each: the times, and which are possible."""
+        parts = [number(start, end) for start, end in self.spans]
+        year, month, day, seconds, nanos, possible = self._combine(*parts)
         index = (year - FIRST_YEAR) * 12 + month - 1
         days = _MONTH_STARTS.take(index, mode="clip") + (day - 1)
         possible &= (month >= 1) & (month <= 12) & (day >= 1)
         possible &= days < _MONTH_STARTS.take(index + 1, mode="clip")
-        return days * (86_400 * SECOND) + since_midnight, possible
+        return (days * 86_400 + seconds) * SECOND + nanos, possible
 
     @cached_property
     def _tick(self) -> int:
         start, end = self.spans[-1]
         return int(10 ** (9 - (end - start)))
 
-    def _combine(self, *parts: Any) -> tuple[Any, Any, Any, Any, Any]:
+    def _combine(self, *parts: Any) -> tuple[Any, ...]:
         """The arithmetic that is the same for integers and for arrays of them."""
         year, month, day, hour, minute, second, zone_hour, zone_minute, fraction = parts
         if self.spans[0][1] - self.spans[0][0] == 2:
@@ -108,22 +106,10 @@ class Spelling:
             hour = hour % 12 + 12 * self.afternoon
         clock = (hour * 60 + minute) * 60 + second
         # A leap second and 24:00:00 both run into the next minute.
-        possible &= (second < 60 + (minute == 59)) & (
-            clock + (fraction > 0) * (hour > 23) <= 86_400
-        )
+        possible &= (second < 60 + (minute == 59)) & ((hour < 24) | (clock + fraction == 86_400))
         possible &= (zone_hour < 24) & (zone_minute < 60)
         seconds = clock - self.sign * (zone_hour * 60 + zone_minute) * 60
-        return year, month + self.month, day, seconds * SECOND + fraction * self._tick, possible
-
-
-def _number(digits: NDArray[np.uint8]) -> NDArray[np.int64] | int:
-    if not len(digits):
-        return 0
-    number: NDArray[np.int64] = digits[0].astype(np.int64)
-    for digit in digits[1:]:
-        number *= 10
-        number += digit
-    return number
+        return year, month + self.month, day, seconds, fraction * self._tick, possible
 
 
 Grammar = Callable[[bytes], Spelling | None]

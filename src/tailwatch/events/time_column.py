@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from operator import countOf
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +17,7 @@ from tailwatch.events.times import END_OF_TIME, UNIT_BOUNDS
 Rows = NDArray[np.intp] | slice
 
 _EPOCH_SHAPE = re.compile(rb"(0{9,19})(?:\.(0*))? *")
+_FEW_SHAPES = 6
 _UNITS = SECOND // 1000 ** np.arange(len(UNIT_BOUNDS) + 1)
 
 
@@ -32,9 +35,9 @@ class Times:
 
 def text_matrix(texts: Sequence[str]) -> NDArray[np.uint8]:
     """A row of ASCII for each text, filled up with blanks. One too long for a time is all blank."""
-    lengths = set(map(len, texts))
-    width = min(max(*lengths, 1), MAX_TIME_LENGTH)
-    if lengths != {width}:
+    width = len(texts[0])
+    if not 0 < width <= MAX_TIME_LENGTH or countOf(map(len, texts), width) < len(texts):
+        width = min(max(*map(len, texts), 1), MAX_TIME_LENGTH)
         texts = [(text if len(text) <= width else "").ljust(width) for text in texts]
     return np.frombuffer("".join(texts).encode("ascii", "replace"), np.uint8).reshape(-1, width)
 
@@ -42,39 +45,65 @@ def text_matrix(texts: Sequence[str]) -> NDArray[np.uint8]:
 def read_matrix(matrix: NDArray[np.uint8], grammar: Grammar) -> Times:
     """Read the rows that are epochs or that the grammar knows."""
     times = Times.unread(len(matrix))
-    for shape, rows in _by_shape(matrix):
-        if spelling := grammar(shape):
-            ts, possible = spelling.read_many(matrix[rows])
+    for rows, digits in _by_shape(matrix):
+        if spelling := grammar(digits.shape):
+            ts, possible = spelling.read_many(digits.number)
             times.ts[rows] = np.where(possible, ts, NO_TIME)
-            times.local[rows] = possible & (not spelling.zoned)
-        elif epoch := _EPOCH_SHAPE.fullmatch(shape):
-            times.ts[rows] = _read_epoch_digits(matrix[rows], len(epoch[1]), len(epoch[2] or b""))
+            times.local[rows] = False if spelling.zoned else possible
+        elif epoch := _EPOCH_SHAPE.fullmatch(digits.shape):
+            times.ts[rows] = _read_epoch_digits(digits, len(epoch[1]), len(epoch[2] or b""))
     return times
 
 
-def _by_shape(matrix: NDArray[np.uint8]) -> Iterator[tuple[bytes, Rows]]:
-    count, width = matrix.shape
-    joined = matrix.tobytes().translate(TO_SHAPE)
-    if joined == joined[:width] * count:
-        yield joined[:width], slice(None)
+class _Digits:
+    """Texts by place. Places where they all agree, as most in a run of times do, cost nothing."""
+
+    def __init__(self, matrix: NDArray[np.uint8]) -> None:
+        self.places = np.ascontiguousarray(matrix.T)
+        self._low, self._high = self.places.min(axis=1).tobytes(), self.places.max(axis=1).tobytes()
+        self.shape = self._low.translate(TO_SHAPE)
+        self.uniform = self.shape == self._high.translate(TO_SHAPE)
+
+    def number(self, start: int, end: int) -> Any:
+        """What up to nine digits spell: an integer if it is the same in all texts."""
+        if self._low[start:end] == self._high[start:end]:
+            return int(self._low[start:end] or 0)
+        number = np.zeros(self.places.shape[1], np.int32)
+        for digit in self.places[start:end] - np.uint8(ord("0")):
+            number *= 10
+            number += digit
+        return number
+
+
+def _by_shape(matrix: NDArray[np.uint8]) -> Iterator[tuple[Rows, _Digits]]:
+    if (digits := _Digits(matrix)).uniform:
+        yield slice(None), digits
         return
-    shapes = np.frombuffer(joined, f"V{width}")
-    _, first, group = np.unique(shapes.view(f"S{width}"), return_index=True, return_inverse=True)
-    members = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
-    for row, rows in zip(first, members, strict=True):
-        yield shapes[row].tobytes(), rows
+    shapes = np.frombuffer(matrix.tobytes().translate(TO_SHAPE), f"S{matrix.shape[1]}")
+    rest = np.arange(len(matrix))
+    for _ in range(_FEW_SHAPES):
+        same = shapes[rest] == shapes[rest[0]]
+        yield rest[same], _Digits(matrix[rest[same]])
+        if not len(rest := rest[~same]):
+            return
+    # Sorting is slower for the usual few shapes, but its cost does not grow with their number.
+    rest = rest[np.argsort(shapes[rest])]
+    for rows in np.split(rest, np.flatnonzero(shapes[rest[1:]] != shapes[rest[:-1]]) + 1):
+        yield rows, _Digits(matrix[rows])
 
 
-def _read_epoch_digits(rows: NDArray[np.uint8], whole: int, decimals: int) -> NDArray[np.int64]:
-    places = 9 - 3 * sum(10 ** (whole - 1) >= bound for bound in UNIT_BOUNDS)
-    decimals = min(decimals, places)
-    columns = [*range(whole), *range(whole + 1, whole + 1 + decimals)]
-    if whole + places > 19:  # past the end of time, and past what 64 bits hold
-        return np.full(len(rows), NO_TIME)
-    weights = np.uint64(10) ** (whole + places - 1 - np.arange(len(columns))).astype(np.uint64)
-    ts = (rows[:, columns] - np.uint8(ord("0"))).astype(np.uint64) @ weights
+def _read_epoch_digits(digits: _Digits, whole: int, decimals: int) -> NDArray[np.int64]:
+    # Whatever the unit, the seconds end at `split`.
+    split = whole - 3 * sum(10 ** (whole - 1) >= bound for bound in UNIT_BOUNDS)
+    decimals = min(decimals, 9 - (whole - split))
+    seconds = np.int64(10**6) * digits.number(0, split - 6) + digits.number(split - 6, split)
+    nanos = digits.number(split, whole) * 10 ** (9 - (whole - split))
+    if decimals:
+        scale = 10 ** (9 - (whole - split) - decimals)
+        nanos = nanos + digits.number(whole + 1, whole + 1 + decimals) * scale
     # A leading zero hides the unit.
-    return np.where((ts < END_OF_TIME) & (rows[:, 0] != ord("0")), ts.astype(np.int64), NO_TIME)
+    possible = (seconds < END_OF_TIME // SECOND) & (digits.places[0] != ord("0"))
+    return np.where(possible, np.where(possible, seconds, 0) * SECOND + nanos, NO_TIME)
 
 
 def read_epochs(epochs: NDArray[np.int64]) -> Times:

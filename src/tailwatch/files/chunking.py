@@ -7,16 +7,20 @@ from dataclasses import replace
 from tailwatch.config import Config
 from tailwatch.config.clock import duration_ns
 from tailwatch.events.decoding import Decoder
+from tailwatch.events.fields import show
 from tailwatch.events.zones import Zones
 from tailwatch.files.chunk import Chunk, Notes
 from tailwatch.files.conversion import Converter
 from tailwatch.files.formats import Parser, Part
+from tailwatch.files.headings import folded
 from tailwatch.files.json_lines import messages
 from tailwatch.files.layout import find_layout
 from tailwatch.files.lines import Lines
 from tailwatch.files.options import FileError, FileOptions
 from tailwatch.files.sources import File, Source
 from tailwatch.files.table import Block
+
+_NAMES_COMPARED = 10_000
 
 
 class Chunker:
@@ -30,6 +34,8 @@ class Chunker:
         self._decoder = Decoder(config)
         self._zones = Zones(config)
         self._max_future = duration_ns(config.input.max_future)
+        self._names: set[str] = set()
+        self._spellings: dict[str, str] = {}
         self._table: tuple[tuple[str, ...] | None, Converter] | None = None
 
     def chunks(self, source: Source) -> Iterator[Chunk]:
@@ -38,7 +44,9 @@ class Chunker:
             empty = empty and part is None
             progress = part.progress if isinstance(part, Block) else None
             done, total = progress or (source.done, source.total)
-            yield replace(self._chunk(part, source), done=done, total=total)
+            chunk = self._chunk(part, source)
+            self._note_lookalikes(chunk.batch.names)
+            yield replace(chunk, done=done, total=total)
         if empty and not source.growing:
             raise FileError("the file is empty")
 
@@ -54,6 +62,14 @@ class Chunker:
         converter = self._converter(part, source)
         converted = converter.convert(part, self._zones, time.time_ns(), self._max_future)
         return Chunk(*converted, part.original)
+
+    def _note_lookalikes(self, names: list[str]) -> None:
+        if len(self._names) < _NAMES_COMPARED and not self._names.issuperset(names):
+            self._names.update(names)
+            for name in names:
+                if (other := self._spellings.setdefault(folded(name).rstrip("."), name)) != name:
+                    note = f"{show(other)} and {show(name)} are read as two portfolios"
+                    self._notes.add(note, topic="lookalikes")
 
     def _converter(self, block: Block, source: Source) -> Converter:
         if self._table is None or self._table[0] != block.headings:

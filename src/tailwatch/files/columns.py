@@ -2,11 +2,12 @@
 
 from collections import Counter
 from enum import Enum, auto
+from itertools import islice
 
 from tailwatch.events.fields import show
 from tailwatch.files.dates import is_clock, is_compact_date, is_date
 from tailwatch.files.header import NO_VALUE
-from tailwatch.files.headings import Role, folded, role_of
+from tailwatch.files.headings import Role, folded, has_role, role_of
 from tailwatch.files.numbers import is_amount
 from tailwatch.files.options import FileError, FileOptions
 from tailwatch.files.table import Block, as_text
@@ -86,16 +87,12 @@ class Columns:
 
     def headed(self, role: Role) -> list[int]:
         """The free columns whose headings suggest a role."""
-        roles = ((index, role_of(self.heading(index))) for index in self.free())
-        return [index for index, known in roles if known and known[0] is role]
+        return [index for index in self.free() if has_role(self.heading(index), role)]
 
     def best(self, indexes: list[int], role: Role) -> list[int]:
         """The one with the surest heading, if there is any."""
         top = min((self.rank(index) or 0 for index in indexes), default=0)
-        best = [index for index in indexes if self.rank(index) == top]
-        if len(best) > 1:
-            raise self.ambiguity(best, role)
-        return best
+        return self.sole([index for index in indexes if self.rank(index) == top], role)
 
     def find(self, role: Role) -> int | None:
         """Take the column that a flag or a heading gives a role."""
@@ -105,11 +102,15 @@ class Columns:
         self.claim(*best)
         return best[0] if best else None
 
-    def ambiguity(self, indexes: list[int], role: Role) -> FileError:
-        what = "P&L" if role is Role.PNL else role.name.lower()
-        return FileError(
-            f"the {what} could be in any of the columns {self.listing(indexes)}; pass {role.value}"
-        )
+    def sole(self, indexes: list[int], role: Role) -> list[int]:
+        """The same columns, unless more than one could have the role."""
+        if len(indexes) > 1:
+            what = "P&L" if role is Role.PNL else role.name.lower()
+            raise FileError(
+                f"the {what} could be in any of the columns {self.listing(indexes)}; "
+                f"pass {role.value}"
+            )
+        return indexes
 
     def holding(self, content: Content) -> list[int]:
         return [index for index in self.free() if self.content(index) is content]
@@ -117,21 +118,26 @@ class Columns:
     def content(self, index: int) -> Content:
         """What most of a column's first filled cells hold."""
         if index not in self._contents:
-            kinds = Counter(map(_content_of, self._filled(index)[:_CLASSIFIED]))
+            kinds = Counter(map(_content_of, self._filled(index)))
             self._contents[index] = max(Content, key=lambda kind: kinds[kind])
         return self._contents[index]
 
     def is_bare_date(self, index: int) -> bool:
         """Whether a column holds days, which a time of day can be added to."""
-        cells = self._filled(index)[:_CLASSIFIED]
+        cells = self._filled(index)
         days = [
             cell for cell in cells if is_date(cell) or (is_compact_date(cell) and cell[8:] == "")
         ]
         return bool(days) and all(":" not in day or "00:00:00" in day for day in days)
 
+    def is_time_of_day(self, index: int) -> bool:
+        """Whether a column holds clock times, or numbers too short to hold a date as well."""
+        short = all(len(cell.partition(".")[0]) <= 6 for cell in self._filled(index))
+        return self.content(index) is Content.CLOCK or short
+
     def is_label(self, index: int) -> bool:
         """Whether a column tells groups of rows apart: nearly all filled, and not all the same."""
-        cells = self._filled(index)
+        cells = self._filled(index, limit=None)
         return len(cells) > 0.9 * len(self._sample(index)) and len(set(cells)) > 1
 
     def repeats(self, *indexes: int) -> bool:
@@ -140,10 +146,13 @@ class Columns:
         return len(set(rows)) <= 0.75 * len(rows)
 
     def _sample(self, index: int) -> list[str]:
-        return [(cell or "").strip() for cell in as_text(self._block.columns[index][:_SAMPLE])]
+        return [
+            (cell or "").strip() for cell in as_text(self._block.columns[index][:_SAMPLE]).to_list()
+        ]
 
-    def _filled(self, index: int) -> list[str]:
-        return [cell for cell in self._sample(index) if cell and cell.casefold() not in NO_VALUE]
+    def _filled(self, index: int, limit: int | None = _CLASSIFIED) -> list[str]:
+        cells = (cell for cell in self._sample(index) if cell and not NO_VALUE.fullmatch(cell))
+        return list(islice(cells, limit))
 
 
 def _content_of(cell: str) -> Content:

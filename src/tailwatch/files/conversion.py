@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from tailwatch.events.batch import NO_TIME, Components, EventBatch, EventError, Reason, Reject
 from tailwatch.events.draft import Draft
-from tailwatch.events.fields import show
+from tailwatch.events.fields import PADDING, show
 from tailwatch.events.message import PARSE_ERRORS, check_limits
 from tailwatch.events.time_column import Times
 from tailwatch.events.zones import Zones
 from tailwatch.files.amounts import AmountReader, Amounts
 from tailwatch.files.chunk import Notes
-from tailwatch.files.encodings import read_cell_name
-from tailwatch.files.furniture import TOTAL, sift_rejects
+from tailwatch.files.encodings import UNDECODED, read_cell_name
+from tailwatch.files.furniture import BARE_TOTAL, TOTAL, sift_rejects
 from tailwatch.files.layout import Layout
 from tailwatch.files.options import FileOptions
 from tailwatch.files.table import Block, Column, as_text
@@ -42,6 +42,7 @@ class Converter:
         whole_file: Callable[[], Iterator[Block]],
     ) -> None:
         self._layout = layout
+        self._notes = notes
         labels = {index: f"{show(name)}:" for index, name in (layout.wide | layout.parts).items()}
         if layout.pnl is not None:
             labels[layout.pnl] = "the P&L"
@@ -64,6 +65,9 @@ class Converter:
         zones.localise(times, batch.names, batch.portfolio)
         draft.refuse_future(times.ts, now, max_future)
         batch, rejects = draft.finish(_negated(batch) if self._layout.losses else batch)
+        if self._timed and not block.keyed and len(untimed := batch.position[batch.ts == NO_TIME]):
+            note = f"line {untimed[0]} has no time; such rows count, in their place in the file"
+            self._notes.add(note, topic="untimed")
         rejects = block.rejects + sift_rejects(rejects, block)
         return batch, sorted(rejects, key=lambda reject: reject.position)
 
@@ -72,18 +76,16 @@ class Converter:
         layout = self._layout
         times = self._times.read(block, draft)
         names, portfolio = self._names(block, draft)
-        self._refuse_totals(names, portfolio, times, draft)
         batch = EventBatch(names, portfolio, times.ts, np.zeros(len(portfolio)), block.lines)
+        self._refuse_totals(block, batch, draft)
         if layout.id is not None:
-            raw_ids = (
-                as_text(block.columns[layout.id]).str.strip_chars().replace("", None).to_list()
-            )
+            raw_ids = _ids(block.columns[layout.id], draft)
             if (ids := draft.ids(raw_ids)) is not None:
                 batch = replace(batch, id=ids, raw_id=raw_ids)
         if layout.adjustment is not None:
             batch = replace(batch, adjustment=_flags(block.columns[layout.adjustment], draft))
         if layout.components is not None:
-            cells = enumerate(block.columns[layout.components][:] if len(batch) else [])
+            cells = enumerate(block.columns[layout.components])
             objects = [draft.attempt(row, _as_object, cell, None) for row, cell in cells]
             batch = replace(batch, components=draft.components(objects))
         return batch, times
@@ -97,19 +99,25 @@ class Converter:
         codes = text.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.int32)
         return draft.names(distinct.to_list(), codes, read_cell_name)
 
-    def _refuse_totals(
-        self, names: list[str], portfolio: NDArray[np.int32], times: Times, draft: Draft
-    ) -> None:
+    def _refuse_totals(self, block: Block, rows: EventBatch, draft: Draft) -> None:
         """A sum at the foot of a table has no time, and no portfolio or one called Total."""
-        untimed = times.ts == NO_TIME
+        untimed = rows.ts == NO_TIME
         self._timed = self._timed or not untimed.all()
-        if self._layout.portfolio is not None and untimed.any():
-            totals = [code for code, name in enumerate(names) if TOTAL.fullmatch(name)]
-            untimed &= np.isin(portfolio, totals)
-        elif not self._timed:
+        if block.keyed or not untimed.any() or not rows.names:
             return
-        error = EventError("the time is missing", Reason.MISSING_FIELD)
-        draft.refuse(np.flatnonzero(untimed), error)
+        if self._layout.portfolio is None:
+            totals = untimed & self._timed
+        elif self._timed:
+            called_total = np.array([bool(TOTAL.fullmatch(name)) for name in rows.names])
+            totals = untimed & called_total[rows.portfolio]
+        else:  # With no times to go by, only a last row can be told from a portfolio's.
+            totals = rows.portfolio == rows.portfolio[-1]
+            totals &= totals.sum() == 1 and bool(
+                BARE_TOTAL.fullmatch(rows.names[rows.portfolio[-1]])
+            )
+        draft.refuse(
+            np.flatnonzero(totals), EventError("the time is missing", Reason.MISSING_FIELD)
+        )
 
     def _with_amounts(self, batch: EventBatch, amounts: Amounts, draft: Draft) -> EventBatch:
         for (_, row), error in amounts.faults.items():
@@ -147,6 +155,14 @@ class Converter:
             rows.take(row), portfolio=column.astype(np.int32), pnl=amounts.values[column, row]
         )
         return batch, Times(batch.ts, times.local[row]), draft
+
+
+def _ids(column: Column, draft: Draft) -> list[str | None]:
+    text = as_text(column).str.strip_chars(PADDING).replace("", None)
+    # Such ids could come out alike, and their events be dropped as duplicates.
+    lossy = text.str.contains(UNDECODED, literal=True).arg_true()
+    draft.refuse(lossy, EventError("the id is in another encoding; pass --encoding"))
+    return text.to_list()
 
 
 def _flags(column: Column, draft: Draft) -> NDArray[np.bool_] | None:

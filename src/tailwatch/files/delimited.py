@@ -15,7 +15,7 @@ from tailwatch.files.chunk import Notes
 from tailwatch.files.dialect import NO_SEPARATOR, Dialect, find_dialect
 from tailwatch.files.encodings import repaired
 from tailwatch.files.header import OPENING_ROWS
-from tailwatch.files.lines import MAX_LINE_BYTES, Lines, count_byte
+from tailwatch.files.lines import MAX_LINE_BYTES, Lines
 from tailwatch.files.options import FileOptions
 from tailwatch.files.records import Splitter
 from tailwatch.files.table import Block
@@ -46,8 +46,6 @@ class DelimitedReader:
             if run.text and self._shows_data(held):
                 break
             yield None
-        if not held.text.strip():
-            return
         dialect = find_dialect(held, self._options)
         if self._previous and dialect.opening.header is None:
             dialect = replace(self._previous, skip=0)
@@ -92,33 +90,45 @@ class _Cutter:
         if guessed:
             note = f"the text is not UTF-8, and is read as Windows-1252: {show(guessed)}"
             self._notes.add(f"{note}; if that is wrong, pass --encoding", topic="encoding")
-        frame = self._read_regular(text, lines.count)
-        if frame is None:
+        if not self._is_row_a_line(text):
             return self._read_irregular(text, lines, final)
-        numbers = np.arange(lines.first, lines.first + lines.count)
-        block = self._block(frame.get_columns(), numbers, _Originals(lines), [])
-        return block, Lines(lines.first + lines.count, b"")
+        return self._read_regular(text, lines), Lines(lines.first + lines.count, b"")
 
-    def _read_regular(self, text: bytes, count: int) -> pl.DataFrame | None:
-        """The cells, if every line is one row of the right width."""
-        if not text or len(text) > MAX_LINE_BYTES or self._separator == " ":
-            return None
-        if quoted := b'"' in text:
-            if not self._well_quoted.fullmatch(text):
-                return None
-        elif count_byte(text, self._separator.encode()) != count * (self._width - 1):
-            return None
+    def _is_row_a_line(self, text: bytes) -> bool:
+        if len(text) > MAX_LINE_BYTES or self._separator == " ":
+            return False
+        return b'"' not in text or self._well_quoted.fullmatch(text) is not None
+
+    def _read_regular(self, text: bytes, lines: Lines) -> Block:
+        numbers = np.arange(lines.first, lines.first + lines.count)
         try:
-            # A header keeps polars from taking a first row such as "x^..." for compressed data.
-            frame = pl.read_csv(
-                self._separator.join(self._schema).encode() + b"\n" + text,
-                schema=self._schema,
-                separator=self._separator,
-                quote_char='"' if quoted else None,
+            frame, rejects = self._parse(text, ragged=False), []
+        except pl.exceptions.ComputeError:  # Some row is too long.
+            fits = _widths(text, self._separator) <= self._width
+            frame = self._parse(text, ragged=True).filter(fits)
+            long = ((line, lines.line(line)) for line in numbers[~fits].tolist())
+            split = (
+                (line, row.decode(errors="replace").split(self._separator)) for line, row in long
             )
-        except pl.exceptions.PolarsError:  # A long row made up for a short one.
-            return None
-        return frame if frame.height == count else None
+            rejects = [
+                self._too_long(line, cells) for line, cells in split if "".join(cells).strip()
+            ]
+            numbers = numbers[fits]
+        return self._block(frame.get_columns(), numbers, _Originals(lines), rejects)
+
+    def _parse(self, text: bytes, ragged: bool) -> pl.DataFrame:
+        # A header keeps polars from taking a first row such as "x^..." for compressed data.
+        return pl.read_csv(
+            self._separator.join(self._schema).encode() + b"\n" + text,
+            schema=self._schema,
+            separator=self._separator,
+            quote_char='"' if b'"' in text else None,
+            truncate_ragged_lines=ragged,
+        )
+
+    def _too_long(self, line: int, cells: list[str]) -> Reject:
+        detail = f"the row has {len(cells)} cells, where others have {self._width}"
+        return Reject(line, Reason.MALFORMED, detail)
 
     def _read_irregular(self, text: bytes, lines: Lines, final: bool) -> tuple[Block, Lines]:
         rows, numbers, rejects, spans = [], [], [], {}
@@ -135,8 +145,7 @@ class _Cutter:
                 rows.append(record.cells + [""] * (width - len(record.cells)))
                 numbers.append(record.line)
             elif "".join(record.cells).strip():
-                detail = f"the row has {len(record.cells)} cells, where others have {width}"
-                rejects.append(Reject(record.line, Reason.MALFORMED, detail))
+                rejects.append(self._too_long(record.line, record.cells))
         columns = [pl.Series([row[n] for row in rows], dtype=pl.String) for n in range(width)]
         block = self._block(columns, np.array(numbers, np.int64), _Originals(lines, spans), rejects)
         return block, lines.after(end - lines.first)
@@ -151,3 +160,10 @@ class _Cutter:
         # Where the comma is the decimal mark, other separators are used.
         point_is_usual = self._separator in (",", NO_SEPARATOR)
         return Block(self._headings, columns, numbers, originals, rejects, point_is_usual)
+
+
+def _widths(text: bytes, separator: str) -> NDArray[np.intp]:
+    """The number of cells in each line of a text without quotes."""
+    codes = np.frombuffer(text, np.uint8)
+    gaps, ends = np.flatnonzero(codes == ord(separator)), np.flatnonzero(codes == ord("\n"))
+    return np.diff(np.searchsorted(gaps, ends), prepend=0) + 1

@@ -1,5 +1,6 @@
 """Telling a file's format from its content, and reading it in that format."""
 
+import re
 from collections.abc import Iterator
 from itertools import chain
 
@@ -7,6 +8,7 @@ from tailwatch.events.batch import Reason, Reject
 from tailwatch.files.chunk import Notes
 from tailwatch.files.delimited import DelimitedReader
 from tailwatch.files.encodings import as_utf8
+from tailwatch.files.header import OPENING_ROWS
 from tailwatch.files.json_lines import is_json_lines, is_wire_format, json_blocks
 from tailwatch.files.lines import LineCutter, Lines
 from tailwatch.files.options import FileError, FileOptions
@@ -18,6 +20,7 @@ from tailwatch.files.workbook import workbook_blocks
 Part = Block | Lines | None
 """Cells of a table, lines that are Kafka messages, or nothing new for now."""
 
+_DIGIT = re.compile(rb"[0-9]")
 _PARQUET = b"PAR1"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _OTHER_COMPRESSION = (b"\x28\xb5\x2f\xfd", b"\xfd7zXZ", b"BZh91AY", b"7z\xbc\xaf")
@@ -59,11 +62,11 @@ class Parser:
         held = Lines(1, b"")
         for run in runs:
             held += run
-            if held.text.strip():
-                yield from self._lines(held, chain([held], runs))
+            if held.count >= OPENING_ROWS or _DIGIT.search(run.text):
                 break
-            held = Lines(1, b"\n" * held.count)
             yield None
+        if held.text.strip() or held.count >= OPENING_ROWS:
+            yield from self._lines(held, chain([held], runs))
         if (last := cutter.unfinished).text:
             detail = "the file was replaced while this line was half written"
             reject = Reject(last.first, Reason.MALFORMED, detail)

@@ -9,7 +9,8 @@ from tailwatch.files.headings import Role, folded, role_of
 from tailwatch.files.options import FileError
 from tailwatch.files.table import Block
 
-TOTAL = re.compile(r"(?:(?:grand|sub)[- ]?)?(?:totals?|sum|summe|gesamt)\b.*|.* total:?", re.I)
+BARE_TOTAL = re.compile(r"(?:(?:grand|sub)[- ]?)?(?:totals?|sum|summe|gesamt):?", re.IGNORECASE)
+TOTAL = re.compile(rf"{BARE_TOTAL.pattern}(?: .*)?|.* total:?", re.IGNORECASE)
 
 
 def sift_rejects(rejects: list[Reject], block: Block) -> list[Reject]:
@@ -32,8 +33,8 @@ def sift_rejects(rejects: list[Reject], block: Block) -> list[Reject]:
                 "save each table in a file of its own"
             )
         untimed = reject.reason in (Reason.BAD_TIME, Reason.MISSING_FIELD)
-        if (untimed and any(map(TOTAL.fullmatch, cells))) or TOTAL.fullmatch(cells[0]):
-            reject = Reject(reject.position, reject.reason, f"a row of totals: {reject.detail}")
+        if untimed and any(map(BARE_TOTAL.fullmatch, cells)):
+            reject = Reject(reject.position, reject.reason, "the row is a total, not an event")
         kept.append(reject)
     return kept
 

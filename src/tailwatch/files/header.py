@@ -1,5 +1,6 @@
 """Finding the header among a table's first rows, below any title."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median_high
@@ -7,14 +8,14 @@ from statistics import median_high
 from tailwatch.events.batch import Reason, Reject
 from tailwatch.files.chunk import Notes
 from tailwatch.files.dates import is_clock, is_date
-from tailwatch.files.headings import folded, role_of
+from tailwatch.files.headings import Role, folded, has_role, role_of
 from tailwatch.files.numbers import is_amount
 from tailwatch.files.options import FileOptions
 
 OPENING_ROWS = 100
 """The header must be among this many first rows."""
 
-NO_VALUE = {"nan", "inf", "-inf", "na", "n/a", "#n/a", "null", "none", "-"}
+NO_VALUE = re.compile(r"-?(?:nan|inf)|n/?a|null|none|-|#n/a|#[a-z/0]+[!?]", re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,13 +86,18 @@ class Opening:
 
 
 def _is_value(cell: str) -> bool:
-    return is_amount(cell) or is_date(cell) or is_clock(cell) or cell.casefold() in NO_VALUE
+    return is_amount(cell) or is_date(cell) or is_clock(cell) or bool(NO_VALUE.fullmatch(cell))
 
 
 def _may_be_header(row: Row, usual: int, first_data: int | None) -> bool:
     """``usual`` is the number of filled cells in a row of data."""
-    if row.is_data:  # such as "date,1001,1002", with a portfolio a number
-        dated = any(map(is_date, row.cells))
-        return role_of(row.cells[0]) is not None and row.filled >= max(usual, 2) and not dated
+    # pandas leaves its index without a heading, and numbers the columns that have no name.
+    filled = row.filled + (not row.cells[0] and len(row.cells) >= usual)
     above_data = first_data is None or row.line < first_data
-    return row.filled >= min(2, usual) and (above_data or row.roles > 0)
+    if not row.is_data:
+        return filled >= min(2, usual) and (above_data or row.roles > 0)
+    if row.line == 1 and row.cells == ["", *map(str, range(row.filled))]:
+        return True
+    # Such as "date,1001,1002", where each portfolio is a number.
+    timed = has_role(row.cells[0], Role.TIME) and not any(map(is_date, row.cells))
+    return timed and filled >= max(usual, 2)

@@ -17,8 +17,6 @@ class Role(Enum):
     COMPONENTS = "--component-column"
 
 
-LOSS_WORDS = ("loss", "losses")
-
 # Ranks, best first. A `trade_id` is no id: a trade has many events, which would be dropped.
 _RANKS = {
     Role.TIME: [
@@ -37,7 +35,7 @@ _RANKS = {
     ],
     Role.PNL: [
         "pnl pl pandl profitloss profitandloss gainloss guv",
-        "profit " + " ".join(LOSS_WORDS),
+        "profit loss losses",
         "",  # any heading with P&L among its words
         "amount value result",
     ],
@@ -46,6 +44,8 @@ _RANKS = {
     Role.COMPONENTS: ["components"],
 }
 LOOSE_RANK = 2
+"""A P&L heading of this rank or worse is only a hint."""
+
 _KNOWN = {
     word: (role, rank)
     for role, ranks in _RANKS.items()
@@ -54,6 +54,7 @@ _KNOWN = {
 }
 _UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _MENTIONS_PNL = re.compile(r"pnl|(?<![a-z])p ?[&/] ?l(?![a-z])|(?<![a-z])pl(?![a-z])")
+_MENTIONS_LOSS = re.compile(r"(?<![a-z])loss(?:es)?(?![a-z])")
 _LONGEST = 200
 
 
@@ -62,14 +63,14 @@ def folded(heading: str) -> str:
     return unicodedata.normalize("NFKC", heading[:1000]).strip(" \t\ufeff").casefold()
 
 
-def bare(heading: str) -> str:
+def _bare(heading: str) -> str:
     """A heading's letters and digits, without a unit in brackets."""
     return "".join(filter(str.isalnum, _UNIT.sub("", folded(heading))))
 
 
 @lru_cache(maxsize=4096)
 def _role_of(heading: str) -> tuple[Role, int] | None:
-    if known := _KNOWN.get(bare(heading)):
+    if known := _KNOWN.get(_bare(heading)):
         return known
     return (Role.PNL, LOOSE_RANK) if _MENTIONS_PNL.search(folded(heading)) else None
 
@@ -81,3 +82,14 @@ def role_of(heading: str) -> tuple[Role, int] | None:
     (<Role.PNL: '--pnl-column'>, 0)
     """
     return _role_of(heading) if len(heading) <= _LONGEST else None
+
+
+def has_role(heading: str, role: Role) -> bool:
+    known = role_of(heading)
+    return known is not None and known[0] is role
+
+
+def means_losses(heading: str) -> bool:
+    """Whether a heading speaks of losses, and not of profit as well."""
+    words = _UNIT.sub("", folded(heading))
+    return bool(_MENTIONS_LOSS.search(words)) and not re.search("profit|gain|win", words)

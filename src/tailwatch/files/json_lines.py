@@ -1,5 +1,6 @@
 """JSON Lines: events as they are on the wire, or objects with keys of their own."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -11,47 +12,48 @@ import msgspec
 import numpy as np
 
 from tailwatch.events.batch import EventError, Reject
-from tailwatch.events.message import PARSE_ERRORS, check_limits, explain
+from tailwatch.events.message import PARSE_ERRORS, Message, check_limits, explain
 from tailwatch.events.times import read_time
 from tailwatch.files.dates import is_date
 from tailwatch.files.header import OPENING_ROWS
-from tailwatch.files.headings import Role, role_of
+from tailwatch.files.headings import Role, has_role
 from tailwatch.files.lines import Lines
 from tailwatch.files.options import FileError, FileOptions
 from tailwatch.files.table import Block
 
 MAX_KEYS = 10_000
 
+_OBJECT = re.compile(rb'\{\s*+["}]')
+_DOCUMENT = re.compile(rb'\s*+(?:\[\s*+[{\]]|\{ *+\n\s*+")')
 _parse = msgspec.json.Decoder(dict[str, Any], float_hook=Decimal).decode
 
 
 def is_json_lines(lines: Lines) -> bool:
-    """Whether the first lines are JSON objects.
+    """Whether any of the first lines is a JSON object.
 
     Raises:
         FileError: If they are the start of one JSON document.
     """
-    head = [line.strip() for line in lines.head(OPENING_ROWS) if line.strip()]
-    if head[0] == b"{" or head[0] == b"[" or head[0].replace(b" ", b"").startswith(b"[{"):
+    head = [line.strip() for line in lines.head(OPENING_ROWS)]
+    whole = sum(line.startswith(b"{") and line.endswith(b"}") for line in head)
+    if whole <= 1 and _DOCUMENT.match(lines.text):
         raise FileError("this is one JSON document; write one object a line (jq -c '.[]' does)")
-    return 2 * sum(line.startswith(b"{") for line in head) >= len(head) or head[0][:2] == b'{"'
+    return any(map(_OBJECT.match, head))
 
 
 def is_wire_format(lines: Lines, options: FileOptions) -> bool:
     """Whether the lines are to be read exactly as Kafka messages are."""
-    if (
-        replace(options, encoding=None, row_order=None, losses=options.losses or None)
-        != FileOptions()
-    ):
+    as_table = replace(options, encoding=None, row_order=None, losses=options.losses or None)
+    if as_table != FileOptions():
         return False
     objects = _objects(Lines(1, b"\n".join([*lines.head(OPENING_ROWS), b""])))[0].values()
     keys = set(chain.from_iterable(objects))
-    if not objects:
-        return True
-    if "ts" not in keys and any((role_of(key) or (None,))[0] is Role.TIME for key in keys):
+    if "ts" not in keys and any(has_role(key, Role.TIME) for key in keys):
         return False
     times = [entry["ts"] for entry in objects if "ts" in entry]
-    return keys >= {"portfolio", "pnl"} and not (times and all(map(_is_local_spelling, times)))
+    if times and all(map(_is_local_spelling, times)):
+        return False
+    return keys >= {"portfolio", "pnl"} or keys <= set(Message.__struct_fields__) - {"pnl"}
 
 
 def _is_local_spelling(ts: object) -> bool:

@@ -6,8 +6,9 @@ from tailwatch.events.batch import MAX_COMPONENTS, EventError
 from tailwatch.events.fields import show
 from tailwatch.files.chunk import Notes
 from tailwatch.files.columns import Columns, Content
+from tailwatch.files.dates import is_date
 from tailwatch.files.encodings import read_cell_name
-from tailwatch.files.headings import LOOSE_RANK, LOSS_WORDS, Role, bare
+from tailwatch.files.headings import LOOSE_RANK, Role, means_losses
 from tailwatch.files.options import FileError, FileOptions
 from tailwatch.files.table import Block
 
@@ -49,21 +50,26 @@ def find_layout(block: Block, options: FileOptions, name: str, notes: Notes) -> 
     id_, adjustment = columns.find(Role.ID), columns.find(Role.ADJUSTMENT)
     components = None if parts else columns.find(Role.COMPONENTS)
     portfolio = None if options.wide or options.portfolio else columns.find(Role.PORTFOLIO)
-    lone = portfolio is None and not parts and options.pnl_column is None
-    if options.wide or (lone and _looks_wide(columns, options)):
+    unnamed = portfolio is None and not options.portfolio
+    if options.wide or (unnamed and not parts and not options.pnl_column and _looks_wide(columns)):
         wide = _wide_columns(columns, options, notes)
-        return Layout(time, wide=wide, id=id_, adjustment=adjustment, losses=bool(options.losses))
-    pnl = _find_pnl(columns, options, bool(parts), portfolio is not None, notes)
-    if portfolio is None and not options.portfolio:
+        losses = _holds_losses(columns, list(wide), options, notes)
+        return Layout(time, wide=wide, id=id_, adjustment=adjustment, losses=losses)
+    pnl = _find_pnl(columns, options, portfolio is not None, notes)
+    if unnamed:
         portfolio = _find_unheaded_portfolio(columns, options, time)
-        if pnl is not None and block.headings and columns.rank(pnl) is None:
-            name = block.headings[pnl] or name
-    losses = bool(options.losses)
-    if options.losses is None and pnl is not None and bare(columns.heading(pnl)) in LOSS_WORDS:
-        losses = True
-        notes.add("the values are read as losses, as their heading says (--no-losses)")
+        if pnl is not None and columns.rank(pnl) is None and options.pnl_column is None:
+            name = columns.heading(pnl) or name
+    losses = _holds_losses(columns, list(parts) if pnl is None else [pnl], options, notes)
     name = options.portfolio or name
     return Layout(time, portfolio, pnl, {}, parts, components, id_, adjustment, losses, name)
+
+
+def _holds_losses(columns: Columns, indexes: list[int], options: FileOptions, notes: Notes) -> bool:
+    if options.losses is None and all(means_losses(columns.heading(index)) for index in indexes):
+        notes.add("the values are read as losses, as their heading says (--no-losses)")
+        return True
+    return bool(options.losses)
 
 
 def _check_flags(options: FileOptions) -> None:
@@ -75,6 +81,8 @@ def _check_flags(options: FileOptions) -> None:
         )
     if options.portfolio and options.portfolio_column:
         raise FileError("pass either --portfolio or --portfolio-column")
+    if options.date is not None and not is_date(options.date):
+        raise FileError(f"--date {show(options.date)} is not a date such as 2026-01-05")
 
 
 def _named_parts(columns: Columns, options: FileOptions) -> dict[int, str]:
@@ -102,32 +110,26 @@ def _find_time(columns: Columns, options: FileOptions, notes: Notes) -> tuple[in
         names = [asked] if columns.has(asked) else asked.split(",", 1)
         return tuple(columns.named(name, Role.TIME) for name in names if name)
     headed = columns.headed(Role.TIME)
-    dates = [index for index in headed if columns.content(index) is not Content.CLOCK]
-    clocks = [index for index in headed if index not in dates]
-    if not dates:
-        dates = columns.holding(Content.DATE)
-        if len(dates) > 1:
-            raise columns.ambiguity(dates, Role.TIME)
-        if dates and columns.headings:
-            notes.add(f"the time is read from {columns.label(dates[0])} (--time-column)")
-    else:
-        dates = columns.best(dates, Role.TIME)
-    if not clocks and dates and columns.is_bare_date(dates[0]):
-        clocks = columns.holding(Content.CLOCK)
-    if len(clocks) > 1:
-        raise columns.ambiguity(clocks, Role.TIME)
-    time = dates if dates and not columns.is_bare_date(dates[0]) else dates + clocks
+    clocks = [index for index in headed if columns.is_time_of_day(index)]
+    time = columns.best([index for index in headed if index not in clocks], Role.TIME)
+    if not time and (time := columns.sole(columns.holding(Content.DATE), Role.TIME)):
+        notes.add(f"the time is read from {columns.label(time[0])} (--time-column)")
+    if not time:
+        time = columns.best(clocks, Role.TIME)
+    elif columns.is_bare_date(time[0]):
+        named_time = [index for index in clocks if "time" in columns.heading(index).casefold()]
+        time += columns.sole(columns.holding(Content.CLOCK) or named_time, Role.TIME)
     columns.claim(*time, *headed)
     return tuple(time)
 
 
-def _looks_wide(columns: Columns, options: FileOptions) -> bool:
-    if options.portfolio or not columns.headings:
+def _looks_wide(columns: Columns) -> bool:
+    """Whether there are several columns of numbers, and no sign that only one is the P&L."""
+    ranks = [columns.rank(index) or 0 for index in columns.headed(Role.PNL)]
+    if not columns.headings or ranks == [LOOSE_RANK] or any(rank < LOOSE_RANK for rank in ranks):
         return False
-    numbers = columns.holding(Content.NUMBER)
-    ranks = [columns.rank(index) for index in columns.headed(Role.PNL)]
-    one_pnl = len(ranks) == 1 or any(rank is not None and rank < LOOSE_RANK for rank in ranks)
-    return len(numbers) > 1 and not one_pnl and not columns.holding(Content.TEXT)
+    labels = [index for index in columns.holding(Content.TEXT) if columns.is_label(index)]
+    return len(columns.holding(Content.NUMBER)) > 1 and not any(map(columns.repeats, labels))
 
 
 def _wide_columns(columns: Columns, options: FileOptions, notes: Notes) -> dict[int, str]:
@@ -147,20 +149,29 @@ def _wide_columns(columns: Columns, options: FileOptions, notes: Notes) -> dict[
 
 
 def _find_pnl(
-    columns: Columns, options: FileOptions, has_parts: bool, has_portfolio: bool, notes: Notes
+    columns: Columns, options: FileOptions, has_portfolio: bool, notes: Notes
 ) -> int | None:
+    """The P&L's column; ``None`` if it is the sum of the components."""
     pnl = columns.find(Role.PNL)
-    if pnl is None and not has_parts:
+    if pnl is not None and (options.pnl_column or (columns.rank(pnl) or 0) < LOOSE_RANK):
+        return pnl
+    if options.component_columns:
+        if pnl is None or "total" in columns.heading(pnl).casefold():
+            return pnl
+        raise FileError(
+            f"{columns.label(pnl)} may or may not be the whole P&L; pass --pnl-column "
+            f"{columns.listing([pnl])}, or --pnl-column '' for the sum of the components"
+        )
+    if pnl is None:
         numbers = columns.holding(Content.NUMBER)
-        if len(numbers) != 1 or options.pnl_column == "" or has_portfolio:
-            hint = " (or --decimal comma, for one column)" if not columns.headings else ""
+        if len(numbers) != 1 or options.pnl_column == "" or (has_portfolio and columns.headings):
+            hint = "" if columns.headings else ", --decimal comma if it is all one column"
             raise FileError(
                 f"no column is known to hold the P&L; the columns are {columns.listing()}; "
                 f"pass --pnl-column{hint}, or --wide if each is a portfolio"
             )
         columns.claim(pnl := numbers[0])
-    guessed = pnl is not None and options.pnl_column is None and columns.rank(pnl) not in (0, 1)
-    if pnl is not None and guessed and columns.headings:
+    if columns.headings:
         notes.add(f"the P&L is read from {columns.label(pnl)} (--pnl-column)")
     return pnl
 

@@ -14,11 +14,6 @@ _PATIENCE = 20
 """Idle spells after which the user hears of a line that has no end yet."""
 
 
-def count_byte(text: bytes, byte: bytes) -> int:
-    """``text.count(byte)``, several times as fast."""
-    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord(byte)))
-
-
 @dataclass(frozen=True)
 class Lines:
     """Lines that each end in a line feed, the first of which has the number ``first``."""
@@ -31,7 +26,8 @@ class Lines:
 
     @cached_property
     def count(self) -> int:
-        return count_byte(self.text, b"\n")
+        # Several times as fast as bytes.count.
+        return int(np.count_nonzero(np.frombuffer(self.text, np.uint8) == ord("\n")))
 
     @cached_property
     def each(self) -> list[bytes]:
