@@ -1,5 +1,6 @@
 """Reading columns of amounts, with the decimal mark that the file uses."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -9,12 +10,15 @@ from numpy.typing import NDArray
 
 from tailwatch.events.batch import MAX_SIZE, EventError, Reason
 from tailwatch.events.fields import show
+from tailwatch.files.chunk import Notes
 from tailwatch.files.convention import Convention, Readings
 from tailwatch.files.numbers import read_both_ways
 from tailwatch.files.options import DecimalMark
 from tailwatch.files.table import Block, as_text, cell_text, is_number
 
 _MEANINGS = {DecimalMark.POINT: "with a decimal point", DecimalMark.COMMA: "with a decimal comma"}
+_PLAIN = re.compile(r"\s*[+-]?[0-9.]+\s*")
+_WHOLE_DOLLARS = re.compile(r"[$£¥][-( ]*[0-9]+,")
 _EITHER_MARK = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
 
@@ -34,8 +38,10 @@ class AmountReader:
         self,
         labels: dict[int, str],
         mark: DecimalMark | None,
+        notes: Notes,
         whole_file: Callable[[], Iterator[Block]],
     ) -> None:
+        self._notes = notes
         self._columns = list(labels)
         self._labels = list(labels.values())
         self._convention = Convention(
@@ -81,13 +87,20 @@ class AmountReader:
         unread = np.isnan(typed).tolist()
         return as_text([c if keep else None for c, keep in zip(cells, unread, strict=True)]), typed
 
+    def _usual(self, text: str, block: Block) -> DecimalMark | None:
+        if (block.point_is_usual and _PLAIN.fullmatch(text)) or _WHOLE_DOLLARS.search(text):
+            note = f"{show(text)} is read as {read_both_ways(text)[0]:g}, with a decimal point"
+            self._notes.add(f"{note} (--decimal)", topic="decimal")
+            return DecimalMark.POINT
+        return None
+
     def _read_text(
         self, text: pl.Series, block: Block
     ) -> tuple[NDArray[np.float64], dict[int, str]]:
         """The values, and an objection to each cell that is written with the other mark."""
         convention = self._convention
         if convention.settled is None:
-            convention.weigh(_readings(text, block), lambda cell: _usual(text[cell], block))
+            convention.weigh(_readings(text, block), lambda cell: self._usual(text[cell], block))
         if convention.settled is DecimalMark.POINT:
             # Plain numbers now raise no doubt, and most files have nothing else.
             values = _plain(text)
@@ -109,11 +122,6 @@ def _as_float(cell: object) -> float:
 
 def _plain(text: pl.Series) -> NDArray[np.float64]:
     return text.cast(pl.Float64, strict=False).to_numpy(writable=True)
-
-
-def _usual(text: str, block: Block) -> DecimalMark | None:
-    plain = text.strip().lstrip("+-").replace(".", "").isdigit()
-    return DecimalMark.POINT if plain and block.point_is_usual else None
 
 
 def _readings(text: pl.Series, block: Block, cells: NDArray[np.intp] | None = None) -> Readings:

@@ -1,5 +1,6 @@
 """A table's columns: their headings, what their first cells hold, and which are spoken for."""
 
+import re
 from collections import Counter
 from enum import Enum, auto
 from itertools import islice
@@ -12,6 +13,7 @@ from tailwatch.files.numbers import is_amount
 from tailwatch.files.options import FileError, FileOptions
 from tailwatch.files.table import Block, as_text
 
+_NAMELESS = re.compile(r"|Unnamed: [0-9]+|__index_level_[0-9]+__")  # as pandas saves an index
 _SAMPLE = 2000
 _CLASSIFIED = 20
 _LISTED = 12
@@ -47,6 +49,9 @@ class Columns:
 
     def heading(self, index: int) -> str:
         return self.headings[index] if self.headings else ""
+
+    def has_name(self, index: int) -> bool:
+        return not _NAMELESS.fullmatch(self.heading(index))
 
     def label(self, index: int) -> str:
         return f"column {show(self.heading(index) or index + 1)}"

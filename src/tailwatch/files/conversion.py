@@ -47,7 +47,7 @@ class Converter:
         if layout.pnl is not None:
             labels[layout.pnl] = "the P&L"
         self._pnl_row = None if layout.pnl is None else list(labels).index(layout.pnl)
-        self._amounts = AmountReader(labels, options.decimal, whole_file)
+        self._amounts = AmountReader(labels, options.decimal, notes, whole_file)
         self._times = TimeReader(layout.time, options, notes, whole_file)
         self._timed = False
 

@@ -12,6 +12,7 @@ from tailwatch.files.records import Record, Splitter
 NO_SEPARATOR = "\x1f"
 
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "none": NO_SEPARATOR}
+_BINARY = re.compile(r"(?=.*\x00)(?=.*[\x01-\x08\ufffd])")
 _DECLARED = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 
 
@@ -39,7 +40,7 @@ class Dialect:
 def find_dialect(lines: Lines, options: FileOptions) -> Dialect:
     """Try each usual separator, and keep the one that makes the most sense of the first lines."""
     head = repaired(b"\n".join(lines.head(OPENING_ROWS)))[0].decode().split("\n")
-    if "\0" in head[0] and not any(map(str.isprintable, head[:3])):
+    if _BINARY.match("".join(head[:3])):
         raise FileError("this is not text, Parquet, a spreadsheet or gzip (or check --encoding)")
     declared = _DECLARED.fullmatch(head[0].rstrip(" "))
     if separator := options.separator or (declared and declared[1]):

@@ -13,7 +13,7 @@ from tailwatch.files.json_lines import is_json_lines, is_wire_format, json_block
 from tailwatch.files.lines import LineCutter, Lines
 from tailwatch.files.options import FileError, FileOptions
 from tailwatch.files.parquet import parquet_blocks
-from tailwatch.files.sources import Pieces, Source, unzipped, with_opening
+from tailwatch.files.sources import Pieces, Source, with_opening
 from tailwatch.files.table import Block
 from tailwatch.files.workbook import workbook_blocks
 
@@ -35,7 +35,7 @@ class Parser:
         self._delimited = DelimitedReader(options, notes)
 
     def parts(self, source: Source) -> Iterator[Part]:
-        pieces = with_opening(unzipped(source.pieces()), 8)
+        pieces = with_opening(source.unzipped(), 8)
         for opening in pieces:
             if opening.startswith(_OTHER_COMPRESSION):
                 raise FileError("of compressed files only gzip can be read; unpack it first")
@@ -50,8 +50,7 @@ class Parser:
     def _binary(self, source: Source, opening: bytes, rest: Pieces) -> Iterator[Part]:
         if source.growing:
             raise FileError("Parquet files and spreadsheets cannot be followed; use replay")
-        packed = source.path is None or source.path.suffix.lower() == ".gz"
-        file = source.path if source.path and not packed else b"".join([opening, *rest])
+        file = source.path if source.path and not source.gzipped else b"".join([opening, *rest])
         if opening.startswith(_PARQUET):
             return parquet_blocks(file)
         return workbook_blocks(file, self._options, self._notes)

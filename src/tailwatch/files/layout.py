@@ -57,7 +57,7 @@ def find_layout(block: Block, options: FileOptions, name: str, notes: Notes) -> 
         return Layout(time, wide=wide, id=id_, adjustment=adjustment, losses=losses)
     pnl = _find_pnl(columns, options, portfolio is not None, notes)
     if unnamed:
-        portfolio = _find_unheaded_portfolio(columns, options, time)
+        portfolio = _find_unheaded_portfolio(columns, options, time, notes)
         if pnl is not None and columns.rank(pnl) is None and options.pnl_column is None:
             name = columns.heading(pnl) or name
     losses = _holds_losses(columns, list(parts) if pnl is None else [pnl], options, notes)
@@ -129,15 +129,19 @@ def _looks_wide(columns: Columns) -> bool:
     if not columns.headings or ranks == [LOOSE_RANK] or any(rank < LOOSE_RANK for rank in ranks):
         return False
     labels = [index for index in columns.holding(Content.TEXT) if columns.is_label(index)]
-    return len(columns.holding(Content.NUMBER)) > 1 and not any(map(columns.repeats, labels))
+    # A portfolio that starts to trade later has an empty column at first.
+    series = columns.holding(Content.NUMBER) + [
+        index for index in columns.holding(Content.EMPTY) if columns.has_name(index)
+    ]
+    return len(series) > 1 and not any(map(columns.repeats, labels))
 
 
 def _wide_columns(columns: Columns, options: FileOptions, notes: Notes) -> dict[int, str]:
     indexes = []
     for index in columns.free():
         content = columns.content(index)
-        unheaded = columns.headings and not columns.heading(index)
-        if content in (Content.NUMBER, Content.EMPTY) and not unheaded:
+        named = columns.has_name(index) or not columns.headings
+        if content in (Content.NUMBER, Content.EMPTY) and named:
             indexes.append(index)
         elif content is not Content.EMPTY:
             notes.add(f"{columns.label(index)} is passed over")
@@ -177,7 +181,7 @@ def _find_pnl(
 
 
 def _find_unheaded_portfolio(
-    columns: Columns, options: FileOptions, time: tuple[int, ...]
+    columns: Columns, options: FileOptions, time: tuple[int, ...], notes: Notes
 ) -> int | None:
     """Make sure that reading all rows as one portfolio does not mix several."""
     if options.portfolio_column == "":
@@ -194,4 +198,9 @@ def _find_unheaded_portfolio(
                 f"{columns.label(index)} may name the portfolios; pass --portfolio-column "
                 f"{columns.listing([index])}, or --portfolio NAME if all rows are one"
             )
+    if passed_over := [index for index in columns.free() if columns.has_name(index)]:
+        notes.add(
+            f"all rows are read as one portfolio, passing over {columns.listing(passed_over)} "
+            "(--portfolio-column, --wide)"
+        )
     return None

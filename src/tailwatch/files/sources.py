@@ -33,11 +33,23 @@ class Source(ABC):
 
     path: Path | None = None
     growing = False
+    gzipped = False
     done = 0
     total: int | None = None
 
     @abstractmethod
     def pieces(self) -> Pieces: ...
+
+    def unzipped(self) -> Pieces:
+        """The pieces, decompressed if they are gzip."""
+        pieces = with_opening(self.pieces(), 4)
+        for piece in pieces:
+            self.gzipped = piece.startswith(b"\x1f\x8b")
+            if self.gzipped:
+                yield from _gunzip(chain([piece], pieces))
+            else:
+                yield piece
+                yield from pieces if piece else ()
 
 
 class File(Source):
@@ -112,18 +124,6 @@ def with_opening(pieces: Pieces, length: int) -> Pieces:
         yield b""
     yield opening
     yield from pieces
-
-
-def unzipped(pieces: Pieces) -> Pieces:
-    """Decompress the pieces if they are gzip."""
-    pieces = with_opening(pieces, 4)
-    for piece in pieces:
-        if piece.startswith(b"\x1f\x8b"):
-            yield from _gunzip(chain([piece], pieces))
-            return
-        yield piece
-        if piece:
-            yield from pieces
 
 
 def _gunzip(pieces: Pieces) -> Pieces:
