@@ -1,0 +1,17 @@
+"""The ``tailwatch`` command."""
+
+import io
+import sys
+from collections.abc import Sequence
+
+from tailwatch.cli.app import app
+
+__all__ = ["main"]
+
+
+def main(args: Sequence[str] | None = None) -> None:
+    """Run a command line, and exit with 0 if done, 1 if it failed, 2 for bad usage or config."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal's encoding lacks must not cost the user the result.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    app(args, prog_name="tailwatch")

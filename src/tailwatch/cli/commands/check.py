@@ -1,0 +1,39 @@
+"""``tailwatch check``."""
+
+from typing import TYPE_CHECKING, Any
+
+from tailwatch.cli.flags import ConfigFlag
+from tailwatch.cli.terminal.streams import say
+from tailwatch.cli.terminal.text import counted, printable
+
+if TYPE_CHECKING:
+    from tailwatch.config import Config
+
+
+def check(config: ConfigFlag = None) -> None:
+    """Validate a config, and print the settings in force."""
+    import tomli_w
+
+    from tailwatch.cli.settings import load_settings
+
+    settings = load_settings(config)
+    for line in tomli_w.dumps(_as_toml(settings)).split("\n")[:-1]:
+        print(printable(line), flush=True)
+    contents = counted(len(settings.measures), "measure"), counted(len(settings.limits), "limit")
+    say(f"{config or 'The default config'} is valid: {' and '.join(contents)}.")
+
+
+def _as_toml(config: "Config") -> dict[str, Any]:
+    """Settings that would load as they are, but for secrets, which show as asterisks."""
+    settings = config.model_dump(mode="json", by_alias=True, exclude_none=True)
+    settings["defaults"] = _spell_none(config.defaults.model_dump())
+    settings["portfolios"] = [
+        {"match": entry.match} | _spell_none(entry.model_dump(exclude_unset=True))
+        for entry in config.portfolios
+    ]
+    return {section: keys for section, keys in settings.items() if keys}
+
+
+def _spell_none(profile: dict[str, Any]) -> dict[str, Any]:
+    """TOML has no null, and a horizon left out of an override would mean the default one."""
+    return {key: "none" if value is None else value for key, value in profile.items()}

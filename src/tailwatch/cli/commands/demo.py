@@ -1,0 +1,22 @@
+"""``tailwatch demo``."""
+
+from tailwatch.cli.flags import ConfigFlag, HostFlag, PortFlag, SeedFlag
+
+
+def demo(
+    config: ConfigFlag = None, host: HostFlag = None, port: PortFlag = None, seed: SeedFlag = 0
+) -> None:
+    """Watch simulated desks, one of which runs into a stress and breaches."""
+    from tailwatch.cli.live.session import Session
+    from tailwatch.cli.settings import load_settings
+    from tailwatch.cli.simulation.desks import with_demo_limits
+    from tailwatch.cli.simulation.feed import live_batches
+    from tailwatch.config import Config
+    from tailwatch.files import Chunk
+    from tailwatch.web.hub import Hub
+
+    def load() -> Config:
+        return with_demo_limits(load_settings(config, host=host, port=port))
+
+    hub = Hub(load(), source="demo of simulated desks", simulated=True)
+    Session(hub, load).run(map(Chunk, live_batches(seed)))

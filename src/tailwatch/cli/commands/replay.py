@@ -1,0 +1,65 @@
+"""``tailwatch replay``."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from tailwatch.cli.files.flags import FileFlags, with_file_flags
+from tailwatch.cli.files.json_lines import json_line
+from tailwatch.cli.files.outputs import Outputs
+from tailwatch.cli.flags import (
+    AlertsFlag,
+    ConfigFlag,
+    FileArgument,
+    Format,
+    FormatFlag,
+    RejectsFlag,
+)
+from tailwatch.cli.terminal.streams import output_width, show
+
+HistoryFlag = Annotated[
+    Path | None,
+    Option("--history", metavar="OUT.csv", help="Write every measure after every observation."),
+]
+ReportFlag = Annotated[
+    Path | None, Option("--report", metavar="OUT.html", help="Write charts, as one HTML file.")
+]
+
+
+@with_file_flags
+def replay(
+    file: FileArgument,
+    *,
+    config: ConfigFlag = None,
+    output_format: FormatFlag = Format.TABLE,
+    history: HistoryFlag = None,
+    alerts: AlertsFlag = None,
+    report: ReportFlag = None,
+    rejects: RejectsFlag = None,
+    file_flags: FileFlags,
+) -> None:
+    """Run a file through, and print each portfolio's last record."""
+    from tailwatch.cli.files.reading import Source
+    from tailwatch.cli.replaying import Sinks, replay_source
+    from tailwatch.cli.settings import load_settings
+
+    settings = load_settings(config)
+    source = Source(file, file_flags)
+    with Outputs(file, config) as outputs:
+        sinks = Sinks(
+            history=outputs.replacing(history, "--history"),
+            alerts=outputs.replacing(alerts, "--alerts"),
+            report=outputs.replacing(report, "--report"),
+            rejects=outputs.log(rejects, "--rejects"),
+        )
+        monitor = replay_source(source, settings, sinks)
+    records = monitor.records()
+    if output_format is Format.JSON:
+        sys.stdout.writelines(map(json_line, records))
+        sys.stdout.flush()
+    else:
+        from tailwatch.cli.terminal.records import summary
+
+        show(summary(records, output_width()))

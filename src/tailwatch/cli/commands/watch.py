@@ -1,0 +1,43 @@
+"""``tailwatch watch``."""
+
+from functools import partial
+
+from tailwatch.cli.files.flags import FileFlags, with_file_flags
+from tailwatch.cli.files.outputs import Outputs
+from tailwatch.cli.flags import (
+    AlertsFlag,
+    ConfigFlag,
+    FileArgument,
+    HostFlag,
+    PortFlag,
+    RejectsFlag,
+)
+
+
+@with_file_flags
+def watch(
+    file: FileArgument,
+    *,
+    config: ConfigFlag = None,
+    host: HostFlag = None,
+    port: PortFlag = None,
+    alerts: AlertsFlag = None,
+    rejects: RejectsFlag = None,
+    file_flags: FileFlags,
+) -> None:
+    """Follow a growing file, with a live table, page and metrics."""
+    from tailwatch.cli.files.reading import Source
+    from tailwatch.cli.settings import load_settings
+
+    load = partial(load_settings, config, host=host, port=port)
+    settings = load()
+    source = Source(file, file_flags)
+    with Outputs(file, config) as outputs:
+        alert_log = outputs.log(alerts, "--alerts", append=True)
+        reject_log = outputs.log(rejects, "--rejects", append=True)
+
+        from tailwatch.cli.live.session import Session
+        from tailwatch.web.hub import Hub
+
+        session = Session(Hub(settings, source=source.name), load, alert_log, reject_log)
+        session.run(source.chunks(settings, follow=True))

@@ -1,0 +1,50 @@
+"""The CSV of ``replay --history``."""
+
+import csv
+import io
+from collections.abc import Iterable
+from typing import BinaryIO
+
+import polars as pl
+
+from tailwatch.events.batch import NO_TIME
+from tailwatch.monitor.outcome import History
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "＠")
+
+
+class HistoryWriter:
+    """Writes a row an observation, with each number in full so that it reads back exactly."""
+
+    def __init__(self, stream: BinaryIO, measures: Iterable[str]) -> None:
+        self._stream = stream
+        heading = io.StringIO()
+        csv.writer(heading, lineterminator="\n").writerow(
+            ["ts", "portfolio", "loss", *map(spreadsheet_text, measures)]
+        )
+        stream.write(heading.getvalue().encode())
+
+    def add(self, history: History) -> None:
+        names = pl.Series([spreadsheet_text(name) for name in history.names], dtype=pl.String)
+        columns = [
+            pl.Series(history.ts).replace(NO_TIME, None).cast(pl.Datetime("ns")),
+            names.gather(history.portfolio),
+            *(pl.Series(values, nan_to_null=True) for values in (history.loss, *history.values.T)),
+        ]
+        # Polars reports a full disk in its own way, so it writes to memory and Python to the file.
+        rows = io.BytesIO()
+        pl.DataFrame({str(index): column for index, column in enumerate(columns)}).write_csv(
+            rows, include_header=False, datetime_format="%Y-%m-%dT%H:%M:%S%.fZ"
+        )
+        self._stream.write(rows.getbuffer())
+
+
+def spreadsheet_text(text: str) -> str:
+    """Put an apostrophe before what a spreadsheet would run as a formula.
+
+    Text that already has one there gets another, so that two names never become one.
+
+    >>> [spreadsheet_text(text) for text in ("fx-1", "=1+1", "'=1+1")]
+    ['fx-1', "'=1+1", "''=1+1"]
+    """
+    return "'" + text if text.lstrip("' ").startswith(_FORMULA_STARTS) else text

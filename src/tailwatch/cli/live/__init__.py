@@ -1,0 +1,1 @@
+"""Live monitoring with no broker, as ``watch`` and ``demo`` do it."""

@@ -1,0 +1,112 @@
+"""One run of ``watch`` or ``demo``: events in; table, alerts and HTTP out."""
+
+import asyncio
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import BinaryIO
+
+from tailwatch.cli.files.json_lines import write_json_lines
+from tailwatch.cli.files.rejects import RejectLog
+from tailwatch.cli.kernels import prepare_kernels
+from tailwatch.cli.live.screens import screen_for, show_board
+from tailwatch.cli.terminal.records import summary
+from tailwatch.cli.terminal.streams import output_width, show
+from tailwatch.config import Config, ConfigError
+from tailwatch.files import Chunk
+from tailwatch.monitor import Monitor
+from tailwatch.monitor.schema import Alert
+from tailwatch.web.hub import Hub
+from tailwatch.web.server import Server
+
+
+class Session:
+    """Feeds a hub until the input ends or a signal says to stop. SIGHUP calls ``load`` again."""
+
+    def __init__(
+        self,
+        hub: Hub,
+        load: Callable[[], Config],
+        alert_log: BinaryIO | None = None,
+        reject_log: BinaryIO | None = None,
+    ) -> None:
+        self._hub = hub
+        self._load = load
+        self._alert_log = alert_log
+        self._screen = screen_for(hub)
+        self._rejects = RejectLog(reject_log, self._screen.tell)
+        self._fixed = _fixed_at_start(hub.config)
+        self._stop = asyncio.Event()
+        self._reload_wanted = asyncio.Event()
+
+    def run(self, chunks: Iterator[Chunk]) -> None:
+        """``chunks`` may block, but must yield several times a second, if only an empty one."""
+        prepare_kernels()
+        monitor = Monitor(self._hub.config)
+        self._hub.attach(monitor)
+        self._hub.alert_listeners.append(self._announce)
+        asyncio.run(self._follow(chunks))
+        if self._stop.is_set():
+            show_board(self._hub)
+        else:
+            show(summary(monitor.records(), output_width()))
+        self._rejects.summarize()
+
+    async def _follow(self, chunks: Iterator[Chunk]) -> None:
+        self._heed_signals()
+        async with Server(self._hub) as server:
+            with self._screen.opened(server.url):
+                while chunk := await asyncio.to_thread(next, chunks, None):
+                    if self._reload_wanted.is_set():
+                        self._reload()
+                    self._apply(chunk)
+                    if self._stop.is_set():
+                        return
+                    self._screen.draw()
+
+    def _heed_signals(self) -> None:
+        loop = asyncio.get_running_loop()
+        with suppress(NotImplementedError):  # On Windows, Ctrl-C interrupts and none can reload.
+            loop.add_signal_handler(signal.SIGINT, self._stop.set)
+            loop.add_signal_handler(signal.SIGTERM, self._stop.set)
+            loop.add_signal_handler(signal.SIGHUP, self._reload_wanted.set)
+
+    def _apply(self, chunk: Chunk) -> None:
+        for note in chunk.notes:
+            self._screen.tell(note)
+        if not len(chunk.batch) and not chunk.rejects:
+            self._rejects.renew()
+            return
+        self._hub.note_rejects(chunk.rejects)
+        self._rejects.add(chunk, self._hub.apply(chunk.batch).rejects)
+
+    def _announce(self, alerts: Sequence[Alert]) -> None:
+        if self._alert_log:
+            write_json_lines(self._alert_log, alerts)
+        self._screen.announce(alerts)
+
+    def _reload(self) -> None:
+        self._reload_wanted.clear()
+        try:
+            config = self._load()
+        except ConfigError as error:
+            problem = " ".join(str(error).split())
+            self._hub.note_refused_reload(problem)
+            self._screen.tell(f"Config refused; the old one stays: {problem}")
+            return
+        self._hub.reload(config)
+        waiting = [key for key, now in _fixed_at_start(config).items() if now != self._fixed[key]]
+        caveat = f" A new {' or '.join(waiting)} needs a restart." if waiting else ""
+        self._screen.tell(f"Config reloaded.{caveat}")
+
+
+def _fixed_at_start(config: Config) -> dict[str, object]:
+    """The settings that the listening socket and the file's reader were made with."""
+    zones = [(entry.match, entry.over(config.defaults).timezone) for entry in config.portfolios]
+    uniform = all(zone == config.defaults.timezone for _, zone in zones)
+    return {
+        "host": config.http.host,
+        "port": config.http.port,
+        "max_future": config.input.max_future,
+        "timezone": (config.defaults.timezone, [] if uniform else zones),
+    }

@@ -1,0 +1,77 @@
+"""Running a whole file through a monitor."""
+
+from collections.abc import Container
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, BinaryIO
+
+from tailwatch.cli.files.json_lines import write_json_lines
+from tailwatch.cli.files.reading import Source
+from tailwatch.cli.files.rejects import RejectLog
+from tailwatch.cli.kernels import prepare_kernels
+from tailwatch.config import Config
+from tailwatch.events.batch import EventBatch
+from tailwatch.monitor import Monitor
+from tailwatch.monitor.outcome import Outcome
+
+if TYPE_CHECKING:
+    from tailwatch.cli.files.history import HistoryWriter
+    from tailwatch.web.report import Report
+
+
+@dataclass(frozen=True)
+class Sinks:
+    """The open file of each output that was asked for."""
+
+    history: BinaryIO | None = None
+    alerts: BinaryIO | None = None
+    report: BinaryIO | None = None
+    rejects: BinaryIO | None = None
+
+
+def replay_source(source: Source, config: Config, sinks: Sinks) -> Monitor:
+    """Apply every event, writing the outputs a chunk at a time."""
+    rejects = RejectLog(sinks.rejects)
+    with source.read_through(config) as chunks:
+        writers = _Writers(sinks, config, source.name)
+        prepare_kernels()
+        monitor = Monitor(config)
+        for chunk in chunks:
+            outcome = monitor.apply(chunk.batch, history=writers.wanted(chunk.batch))
+            writers.add(outcome)
+            rejects.add(chunk, outcome.rejects)
+    rejects.summarize()
+    source.insist_on_events(len(monitor), rejects.count)
+    writers.finish(monitor, rejects.count)
+    return monitor
+
+
+class _Writers:
+    def __init__(self, sinks: Sinks, config: Config, title: str) -> None:
+        self._sinks = sinks
+        self._history: HistoryWriter | None = None
+        self._report: Report | None = None
+        if sinks.history:
+            from tailwatch.cli.files import history
+
+            self._history = history.HistoryWriter(sinks.history, config.measures)
+        if sinks.report:
+            from tailwatch.web import report
+
+            self._report = report.Report(title=title)
+
+    def wanted(self, batch: EventBatch) -> bool | Container[str]:
+        """Whose history to ask for. It costs far more than the estimates themselves."""
+        charted = self._report.wanted(batch) if self._report else False
+        return True if self._history else charted
+
+    def add(self, outcome: Outcome) -> None:
+        if self._history and outcome.history:
+            self._history.add(outcome.history)
+        if self._report:
+            self._report.add(outcome)
+        if self._sinks.alerts:
+            write_json_lines(self._sinks.alerts, outcome.alerts)
+
+    def finish(self, monitor: Monitor, rejected: int) -> None:
+        if self._report and self._sinks.report:
+            self._sinks.report.write(self._report.render(monitor, rejected=rejected).encode())

@@ -1,0 +1,1 @@
+"""The simulated desks of ``tailwatch demo`` and ``tailwatch send --demo``."""

@@ -1,0 +1,1 @@
+"""How figures, tables and problems look in a terminal."""

@@ -1,0 +1,144 @@
+"""Records and alerts as tables and lines."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from rich.text import Text
+
+from tailwatch.cli.terminal.grid import Column, figures, names, table, words
+from tailwatch.cli.terminal.text import UNKNOWN, amount, percent, printable
+from tailwatch.monitor.schema import Alert, LimitRecord, MeasureRecord, Record, State
+
+_STATE_WORDS: dict[State, str] = {"ok": "ok", "warning": "WARNING", "breach": "BREACH"}
+_STATE_STYLES: dict[State, str] = {"ok": "green", "warning": "bold yellow", "breach": "bold red"}
+_MARK = "~"
+_LEGEND = f"{_MARK} not converged: its 95% interval is still wide, or the tail is too heavy"
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """What tables show of a record, which is a small part of it."""
+
+    portfolio: str
+    status: str
+    observations: int
+    day_pnl: float
+    measures: dict[str, str]
+    limits: list[LimitRecord]
+    contributions: dict[str, dict[str, float]]
+
+    @classmethod
+    def of(cls, record: Record) -> "Row":
+        measures = record["measures"]
+        return cls(
+            record["portfolio"],
+            record["status"],
+            record["observations"],
+            record["day_pnl"],
+            {name: _figure(measure) for name, measure in measures.items()},
+            sorted(record["limits"], key=_urgency, reverse=True),
+            {name: m["contributions"] for name, m in measures.items() if m.get("contributions")},
+        )
+
+    @property
+    def components(self) -> list[str]:
+        """Their names, by falling contribution to the first measure that is split."""
+        first = next(iter(self.contributions.values()), {})
+        return sorted(first, key=first.__getitem__, reverse=True)
+
+
+def summary(records: Iterable[Record], width: int) -> Iterator[Text]:
+    """Each portfolio's measures, then its limits and contributions if it has any."""
+    rows = [Row.of(record) for record in records]
+    if not rows:
+        return
+    counts = figures("obs", (f"{row.observations:,}" for row in rows))
+    columns = [portfolio_column(rows), status_column(rows), counts, day_column(rows)]
+    yield from table(columns + measure_columns(rows), width)
+    yield from legend(rows)
+    for section in (_limits(rows), contribution_columns(rows)):
+        if section:
+            yield Text()
+            yield from table(section, width, keys=2)
+
+
+def portfolio_column(rows: Sequence[Row]) -> Column:
+    return names("portfolio", (row.portfolio for row in rows))
+
+
+def status_column(rows: Sequence[Row]) -> Column:
+    return words("status", (row.status for row in rows))
+
+
+def day_column(rows: Sequence[Row]) -> Column:
+    return figures("day P&L", (amount(row.day_pnl) for row in rows))
+
+
+def measure_columns(rows: Sequence[Row]) -> list[Column]:
+    return [figures(name, (row.measures[name] for row in rows)) for name in rows[0].measures]
+
+
+def state_columns(limits: Sequence[LimitRecord | None]) -> list[Column]:
+    """The state of each limit and how much of it is used."""
+    styles = [_STATE_STYLES[limit["state"]] if limit else "" for limit in limits]
+    states = (_STATE_WORDS[limit["state"]] if limit else UNKNOWN for limit in limits)
+    used = (percent(limit["utilisation"] if limit else None) for limit in limits)
+    return [words("state", states, styles), figures("used", used, styles)]
+
+
+def contribution_columns(rows: Sequence[Row]) -> list[Column]:
+    """A row a component, the largest first, and a column for each measure that is split."""
+    measures = dict.fromkeys(name for row in rows for name in row.contributions)
+    parts = [(row, component) for row in rows for component in row.components]
+    if not parts:
+        return []
+    return [
+        portfolio_column([row for row, _ in parts]),
+        names("component", (component for _, component in parts)),
+        *(
+            figures(name, (amount(row.contributions.get(name, {}).get(c)) for row, c in parts))
+            for name in measures
+        ),
+    ]
+
+
+def legend(rows: Sequence[Row]) -> list[Text]:
+    marked = any(_MARK in figure for row in rows for figure in row.measures.values())
+    return [Text(_LEGEND, "dim")] if marked else []
+
+
+def alert_line(alert: Alert, when: str | None) -> Text:
+    """An alert on one line: its time, its new state, and the figure that caused it."""
+    measure = alert["measure"] + (f"/{alert['component']}" if alert["component"] else "")
+    detail = (
+        f" {alert['portfolio']}: {alert['limit']} at {percent(alert['utilisation'])},"
+        f" {measure} {amount(alert['value'])} of {amount(alert['threshold'])}"
+    )
+    state = Text(_STATE_WORDS[alert["state"]].ljust(7), _STATE_STYLES[alert["state"]])
+    warming = ", warming" if alert["warming"] else ""
+    return Text.assemble(f"{when} " if when else "", state, printable(detail), warming)
+
+
+def _figure(measure: MeasureRecord) -> str:
+    doubtful = not measure["converged"] and measure["value"] is not None
+    return (_MARK if doubtful else "") + amount(measure["value"])
+
+
+def _urgency(limit: LimitRecord) -> tuple[int, float]:
+    return list(_STATE_WORDS).index(limit["state"]), limit["utilisation"] or 0.0
+
+
+def _limits(rows: Sequence[Row]) -> list[Column]:
+    held = [(row, limit) for row in rows for limit in row.limits]
+    if not held:
+        return []
+    held.sort(key=lambda pair: _urgency(pair[1]), reverse=True)
+    limits = [limit for _, limit in held]
+    return [
+        portfolio_column([row for row, _ in held]),
+        names("limit", (limit["name"] for limit in limits)),
+        *state_columns(limits),
+        figures("value", (amount(limit["value"]) for limit in limits)),
+        figures("threshold", (amount(limit["threshold"]) for limit in limits)),
+        figures("breaches", (f"{limit['breaches']:,}" for limit in limits)),
+    ]
