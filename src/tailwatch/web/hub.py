@@ -130,11 +130,15 @@ class Hub:
         alerts = [
             alert for monitor in self.monitors.values() for alert in monitor.reconfigure(config)
         ]
+        self.note_reload(config)
+        self.note_alerts(alerts)
+        return alerts
+
+    def note_reload(self, config: Config) -> None:
+        """Adopt a config whose monitors the caller has reconfigured, one at a time."""
         self.config, self.reload_problem = config, None
         self.reloads_accepted += 1
         self.history.interrupt()
-        self.note_alerts(alerts)
-        return alerts
 
     def note_refused_reload(self, problem: str) -> None:
         """Note that a new config could not be used, so that the old one stays."""
