@@ -1,0 +1,141 @@
+"""How kernels are compiled, and where the result is kept.
+
+Numba's own cache notices a change only in the file of the function that it caches, not in the
+kernels which that function calls. Ours lives in a folder named after all the kernels' source,
+outside the installation, which may therefore be read-only.
+"""
+
+import hashlib
+import os
+import stat
+import sys
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import caching
+from numpy.typing import NDArray
+
+Struct: TypeAlias = Any
+"""An element of a structured array. Kernels reach its fields as attributes."""
+
+Table: TypeAlias = NDArray[Any]
+"""A structured array."""
+
+Floats: TypeAlias = NDArray[np.float64]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Counting references to the arrays that kernels pass around would cost more than their work.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def struct(**fields: Any) -> np.dtype[Any]:
+    """A record type with named fields."""
+    return np.dtype(list(fields.items()), align=True)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that only other kernels call."""
+    return cast(_Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+
+
+def inline(function: _Function) -> _Function:
+    """A kernel on the path that every observation takes, compiled into its callers."""
+    options = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
+    return cast(_Function, numba.njit(function, **options))
+
+
+def counted(function: _Function) -> _Function:
+    """A kernel that returns a slice or allocates, for which numba must count references."""
+    options = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": True}
+    return cast(_Function, numba.njit(function, **options))
+
+
+def entry(function: _Function) -> _Function:
+    """A kernel that Python calls. It releases the GIL, and is cached with all that it calls."""
+    dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
+    if cache_folder() is not None:
+        dispatcher._cache = _Cache(function)
+    return cast(_Function, dispatcher)
+
+
+def is_cached(function: Callable[..., Any]) -> bool:
+    """Whether an entry has been compiled before, by this process or another."""
+    folder = cache_folder()
+    return folder is not None and any(folder.glob(f"*.{function.__name__}-*.nbi"))
+
+
+@cache
+def cache_folder() -> Path | None:
+    """The first usable folder for compiled code, or ``None`` if it cannot be kept."""
+    version = _kernel_digest()
+    for root in (_chosen_root, _user_root, _temporary_root):
+        try:
+            folder = root() / version
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK) or any(folder.iterdir()):
+                return folder
+        except (KeyError, OSError, RuntimeError):
+            continue
+    return None
+
+
+def _chosen_root() -> Path:
+    return Path(os.environ["TAILWATCH_CACHE_DIR"])
+
+
+def _user_root() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "tailwatch"
+
+
+def _temporary_root() -> Path:
+    if sys.platform == "win32":
+        return Path(tempfile.gettempdir()) / "tailwatch"
+    root = Path(tempfile.gettempdir()) / f"tailwatch-{os.getuid()}"
+    root.mkdir(mode=0o700, exist_ok=True)
+    # Cached code is run, so nobody else may have had a hand in it.
+    status = root.lstat()
+    if status.st_uid != os.getuid() or status.st_mode != stat.S_IFDIR | 0o700:
+        raise PermissionError(root)
+    return root
+
+
+def _kernel_digest() -> str:
+    digest = hashlib.sha256(f"{numba.__version__} {sys.version_info[:2]}".encode())
+    for path in (Path(__file__), *sorted(Path(__file__).parent.glob("*/kernels/*.py"))):
+        digest.update(path.read_bytes())
+    return f"kernels-{digest.hexdigest()[:16]}"
+
+
+class _Locator(caching._CacheLocator):  # type: ignore[misc]
+    def get_cache_path(self) -> str:
+        return str(cache_folder())
+
+    def get_source_stamp(self) -> int:
+        return 0
+
+    def get_disambiguator(self) -> str:
+        return "0"
+
+    @classmethod
+    def from_function(cls, function: object, path: str) -> "_Locator":
+        return cls()
+
+
+class _Store(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    _locator_classes = (_Locator,)
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    _impl_class = _Store
+
+    def save_overload(self, signature: object, compiled: object) -> None:
+        # A read-only or full disk costs the next start its speed, and nothing else.
+        with suppress(OSError):
+            super().save_overload(signature, compiled)

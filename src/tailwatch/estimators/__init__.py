@@ -1,0 +1,1 @@
+"""Online estimators: small typed classes over compiled kernels."""

@@ -1,0 +1,82 @@
+"""What the library's estimators share."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tailwatch._jit import Floats
+from tailwatch.estimators.bank import Bank
+from tailwatch.estimators.kernels import observing, tables
+from tailwatch.estimators.options import DEFAULT_WARMUP, Options, Recursion
+from tailwatch.estimators.specs import MeasureSpec
+
+MAX_LOSS = 1e18
+
+
+class Estimator:
+    """Takes losses one at a time, or many, with the same result bit for bit."""
+
+    def __init__(self, options: Options, specs: Sequence[MeasureSpec]) -> None:
+        self._bank = Bank(options, specs)
+        self._count = 0
+
+    @property
+    def count(self) -> int:
+        """The number of losses taken."""
+        return self._count
+
+    @property
+    def warming(self) -> bool:
+        """Whether results are still the exact ones of the losses so far."""
+        return self._count < self._bank.options.warmup
+
+    def update(self, loss: Any) -> None:
+        """Take one loss. NaN, or a size of 1e18 or more, raises ValueError and changes nothing."""
+        self.update_many([loss])
+
+    def update_many(self, losses: ArrayLike | Iterable[float]) -> None:
+        """Take losses in order. One bad loss raises ValueError, and then none is taken."""
+        checked = as_losses(losses)
+        self._observe(checked)
+        self._count += len(checked)
+
+    def _observe(self, losses: Floats) -> None:
+        observing.observe_many(self._bank.tables, 0, losses)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A plan may hold the address of a user's utility, which no other process can use.
+        bank = self._bank
+        state = {"options": bank.options, "specs": bank.specs, "rows": bank.rows._asdict()}
+        return self.__dict__ | {"_bank": state}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        stored = state["_bank"]
+        self._bank = Bank(stored["options"], stored["specs"])
+        self._bank.adopt(tables.Rows(**{name: a.copy() for name, a in stored["rows"].items()}))
+
+
+def as_losses(losses: ArrayLike | Iterable[float], dimension: int | None = None) -> Floats:
+    """Check losses, or vectors of them, and give them in the one layout that kernels take."""
+    array = np.asarray(list(losses) if isinstance(losses, Iterator) else losses, np.float64)
+    shape = () if dimension is None else (dimension,)
+    if not array.size:
+        return array.reshape(0, *shape)
+    if array.ndim == 0 or array.shape[1:] != shape:
+        wanted = "(n,)" if dimension is None else f"(n, {dimension})"
+        raise ValueError(f"losses must have the shape {wanted}, not {array.shape}")
+    if not -MAX_LOSS < array.min() <= array.max() < MAX_LOSS:
+        index = np.argwhere(~(np.abs(array) < MAX_LOSS))[0]
+        raise ValueError(
+            f"loss {index[0]} is {array[tuple(index)]}: it must be finite and under 1e18 in size"
+        )
+    return np.require(array, requirements=["C", "W", "A"])
+
+
+def warmup_for(warmup: int | None, recursion: Recursion | None) -> int:
+    """A paper's recursion shows from the first loss, unless a warm-up is asked for."""
+    if warmup is not None:
+        return warmup
+    return DEFAULT_WARMUP if recursion is None else 1

@@ -1,0 +1,1 @@
+"""The recursions themselves: plain loops over records, compiled by numba."""

@@ -1,0 +1,108 @@
+"""Distortion functions g, and the risk x₁ + Σ (xᵢ − xᵢ₋₁)·g(Sᵢ) that they give a discrete law."""
+
+import math
+from enum import IntEnum
+
+from tailwatch._jit import Struct, Table, kernel, struct
+from tailwatch.estimators.kernels.law import central
+
+
+class Family(IntEnum):
+    EXPONENTIAL = 0
+    POWER = 1
+    DUAL_POWER = 2
+    WANG = 3
+    UNIFORM_WEIGHTED_VAR = 4
+    PIECEWISE_LINEAR = 5
+
+
+DISTORTION = struct(family="i8", parameter="f8", first_knot="i8", last_knot="i8")
+KNOT = struct(survival="f8", value="f8")
+
+
+@kernel
+def distort(shape: Struct, knots: Table, survival: float) -> float:
+    if not 0 < survival < 1:
+        return 1.0 if survival >= 1 else 0.0
+    parameter: float = shape.parameter
+    if shape.family == Family.EXPONENTIAL:
+        return math.expm1(-parameter * survival) / math.expm1(-parameter)
+    if shape.family == Family.POWER:
+        return math.pow(survival, parameter)
+    if shape.family == Family.DUAL_POWER:
+        return -math.expm1(parameter * math.log1p(-survival))
+    if shape.family == Family.WANG:
+        return _normal_cdf(_normal_quantile(survival) + parameter)
+    if shape.family == Family.UNIFORM_WEIGHTED_VAR:
+        ratio = min(survival / parameter, 1.0)
+        return ratio * (1 - math.log(ratio))
+    return _interpolate(knots, shape.first_knot, shape.last_knot, survival)
+
+
+@kernel
+def risk(shape: Struct, knots: Table, law: Table) -> float:
+    if not len(law):
+        return math.nan
+    total = survival = 0.0
+    for index in range(len(law) - 1, 0, -1):
+        survival += law[index].weight
+        total += (law[index].point - law[index - 1].point) * distort(shape, knots, survival)
+    return float(law[0].point + total)
+
+
+@kernel
+def influence(shape: Struct, knots: Table, law: Table) -> tuple[float, float, float]:
+    """The variance and third moment of one loss's influence on the risk, and the risk's bias.
+
+    The bias is what the risk would gain if each slab's mass were spread across its width.
+    """
+    first = second = third = bias = 0.0
+    level = survival = upper = 0.0
+    for index in range(len(law) - 1, -1, -1):
+        slab = law[index]
+        middle = distort(shape, knots, survival + slab.weight / 2)
+        survival = min(survival + slab.weight, 1.0)
+        lower = distort(shape, knots, survival)
+        bias += (2 * middle - upper - lower) * 2 * slab.radius / 3
+        within = ((lower - upper) / slab.weight * slab.radius) ** 2 / 3
+        first += slab.weight * level
+        second += slab.weight * (level**2 + within)
+        third += slab.weight * level * (level**2 + 3 * within)
+        if index:
+            slope = (lower - distort(shape, knots, survival * (1 - 1e-6))) / (survival * 1e-6)
+            level -= (slab.point - law[index - 1].point) * slope
+        upper = lower
+    variance, skew = central(first, second, third)
+    return variance, skew, bias
+
+
+@kernel
+def _interpolate(knots: Table, low: int, high: int, survival: float) -> float:
+    while high - low > 1:
+        middle = (low + high) // 2
+        if knots[middle].survival <= survival:
+            low = middle
+        else:
+            high = middle
+    left, right = knots[low], knots[high]
+    part = (survival - left.survival) / (right.survival - left.survival)
+    return float(left.value + part * (right.value - left.value))
+
+
+@kernel
+def _normal_cdf(x: float) -> float:
+    return math.erfc(-x / math.sqrt(2)) / 2
+
+
+@kernel
+def _normal_quantile(probability: float) -> float:
+    """Newton's method on ln Φ, which is concave and so converges from below."""
+    tail = min(probability, 1 - probability)
+    x = -math.sqrt(-2 * math.log(tail))
+    for _ in range(20):
+        below = _normal_cdf(x)
+        step = math.log(tail / below) * below * math.sqrt(2 * math.pi) * math.exp(x * x / 2)
+        x += step
+        if step < 1e-9:
+            break
+    return x if probability < 0.5 else -x

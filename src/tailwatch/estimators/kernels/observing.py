@@ -1,0 +1,128 @@
+"""One observation's way through a row's estimators.
+
+Warming estimators share the row's sample. When it is full they start from it, all together.
+"""
+
+from tailwatch._jit import Floats, Struct, Table, counted, entry, inline, kernel
+from tailwatch.estimators.kernels import law, quantizer, recursion, root, sample, tail, volatility
+from tailwatch.estimators.kernels.tables import Stage, Tables
+
+
+@inline
+def observe(tables: Tables, row: int, loss: float) -> None:
+    head = tables.rows.heads[row]
+    if head.stage == Stage.RUNNING:
+        _update(tables, row, head.volatility, loss, Stage.RUNNING)
+        settings = tables.plan.settings[0]
+        for index, spec in enumerate(tables.plan.roots):
+            if spec.schedule.gain or not settings.tracking:
+                _update_root(
+                    tables.rows.roots[row, index], spec, settings, loss, tables.scratch.slabs
+                )
+    if not head.settled:
+        sample.add(tables.rows.sample[row], tables.rows.ranking[row], head.sampled, loss)
+        head.sampled += 1
+        if head.sampled >= tables.plan.settings[0].warmup:
+            _end_warmup(tables, row)
+
+
+@entry
+def observe_many(tables: Tables, row: int, losses: Floats) -> None:
+    for loss in losses:
+        observe(tables, row, loss)
+
+
+@counted
+def sample_law(tables: Tables, row: int) -> Table:
+    rows = tables.rows
+    size = rows.heads[row].sampled
+    return sample.lay_out(rows.sample[row], rows.ranking[row], size, tables.scratch.slabs)
+
+
+@counted
+def root_law(tables: Tables, row: int, state: Struct) -> Table:
+    """All that a warming root finder has seen: the sample, and any flat warm-ups before it."""
+    slabs, size = tables.scratch.slabs, len(sample_law(tables, row))
+    if not state.flat_count:
+        return slabs[:size]
+    unit = 1 / (size + state.flat_count)
+    index = size
+    while index and slabs[index - 1].point > state.flat_loss:
+        law.put(slabs[index], slabs[index - 1].point, 0.0, unit)
+        index -= 1
+    law.put(slabs[index], state.flat_loss, 0.0, state.flat_count * unit)
+    for slab in slabs[:index]:
+        slab.weight = unit
+    return slabs[: size + 1]
+
+
+@inline
+def _update(tables: Tables, row: int, forecast: Struct, loss: float, stage: Stage) -> None:
+    """Feed the tails and the quantizer, or those of them that are at the given stage."""
+    plan, rows = tables.plan, tables.rows
+    settings = plan.settings[0]
+    standard = volatility.standardise(forecast, loss) if settings.tracking else loss
+    heard = forecast.zeros <= volatility.QUIET
+    for index, spec in enumerate(plan.tails):
+        state = rows.tails[row, index]
+        if state.stage == stage:
+            if heard:
+                tail.update(state, standard, settings.growth)
+            if spec.schedule.gain:
+                recursion.update(state.paper, spec.schedule, loss, 1.0)
+    state = rows.quantizers[row]
+    if heard and state.stage == stage:
+        points, cells = rows.points[row], rows.cells[row]
+        quantizer.update(state, points, cells, standard, settings.growth, settings.order)
+
+
+@kernel
+def _update_root(state: Struct, spec: Struct, settings: Struct, loss: float, slabs: Table) -> None:
+    if state.stage == Stage.RUNNING:
+        if not settings.tracking:
+            root.update(state, spec, loss, slabs)
+        if spec.schedule.gain:
+            recursion.update(state.paper, spec.schedule, loss, state.scale)
+
+
+@kernel
+def _end_warmup(tables: Tables, row: int) -> None:
+    plan, rows = tables.plan, tables.rows
+    head = rows.heads[row]
+    for index, spec in enumerate(plan.tails):
+        if rows.tails[row, index].stage == Stage.WARMING:
+            tail.start(rows.tails[row, index], spec.level)
+
+    forecast = head.volatility if head.stage == Stage.WARMING else tables.scratch.volatility[0]
+    losses = sample_law(tables, row)
+    # Starting from a typical move keeps an outlier among the first losses from setting the scale.
+    volatility.start(forecast, max(law.quantile(losses, 0.16), -law.quantile(losses, 0.84)))
+    for loss in rows.sample[row, : head.sampled]:
+        _update(tables, row, forecast, loss, Stage.WARMING)
+
+    head.stage = rows.quantizers[row].stage = Stage.RUNNING
+    for state in rows.tails[row]:
+        state.stage = Stage.RUNNING
+    head.settled = True
+    for index, spec in enumerate(plan.roots):
+        if rows.roots[row, index].stage == Stage.WARMING:
+            head.settled &= _start_root(tables, row, rows.roots[row, index], spec)
+    head.sampled = 0
+
+
+@kernel
+def _start_root(tables: Tables, row: int, state: Struct, spec: Struct) -> bool:
+    """Start a root finder, unless it needs a scale and all losses so far have been equal."""
+    size = tables.rows.heads[row].sampled
+    losses = root_law(tables, row, state)
+    scale = spec.scale or law.spread(losses)
+    if not scale:
+        state.flat_loss = losses[0].point
+        state.flat_count += size
+        return False
+    root.fit(state, spec, losses, size + state.flat_count, scale)
+    if spec.schedule.gain:
+        for loss in tables.rows.sample[row, :size]:
+            recursion.update(state.paper, spec.schedule, loss, scale)
+    state.stage = Stage.RUNNING
+    return True

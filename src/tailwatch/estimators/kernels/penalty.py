@@ -1,0 +1,55 @@
+"""Utilities and shortfall functions as one kind of object: an increasing slope h of the loss.
+
+For a utility u, h(x) = u′(−x) and the penalty is H(x) = −u(−x). Both kinds of measure then solve
+E[h((L − root)/scale)] = target. Shortfall risk is the root; an OCE's risk is root + scale·E[H].
+"""
+
+import math
+from enum import IntEnum
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from tailwatch._jit import Struct, inline, kernel, struct
+
+
+class Family(IntEnum):
+    EXPONENTIAL = 0  # h = factor·exp(rate·x)
+    POWER = 1  # h = factor·((x + shift)⁺)^rate
+    STEP = 2  # h = shift, and factor where x > 0
+    CALLBACK = 3  # a C function of x and of which derivative of H is wanted
+
+
+PENALTY = struct(family="i8", factor="f8", rate="f8", shift="f8", target="f8", callback="i8")
+
+
+@inline
+def evaluate(penalty: Struct, x: float) -> tuple[float, float, float]:
+    """H(x), h(x) and h′(x)."""
+    if penalty.family == Family.POWER:
+        base = max(x + penalty.shift, 0.0)
+        lower = penalty.factor * (base * base if penalty.rate == 3 else base ** (penalty.rate - 1))
+        return lower * base * base / (penalty.rate + 1) - 1, lower * base, penalty.rate * lower
+    if penalty.family == Family.EXPONENTIAL:
+        slope = penalty.factor * math.exp(min(penalty.rate * x, 200.0))
+        return slope / penalty.rate - 1, slope, slope * penalty.rate
+    if penalty.family == Family.STEP:
+        slope = penalty.factor if x > 0 else penalty.shift
+        return slope * x, slope, 0.0
+    return _call_back(penalty.callback, x)
+
+
+@kernel
+def _call_back(address: int, x: float) -> tuple[float, float, float]:
+    return _call(address, x, 0), _call(address, x, 1), _call(address, x, 2)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _call(context: Any, address: Any, x: Any, derivative: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        function = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), ir.IntType(64)])
+        return builder.call(builder.inttoptr(arguments[0], function.as_pointer()), arguments[1:])
+
+    return types.float64(types.int64, types.float64, types.int64), generate

@@ -1,0 +1,129 @@
+"""A measure's value in money, at no more cost than a limit can pay after every event."""
+
+import math
+
+from tailwatch._jit import Struct, Table, counted, inline, kernel
+from tailwatch.estimators.kernels import distortion, histogram, law, quantizer, root, sample, tail
+from tailwatch.estimators.kernels.observing import root_law, sample_law
+from tailwatch.estimators.kernels.tables import Source, Stage, Tables
+
+
+@inline
+def value(tables: Tables, row: int, measure: Struct) -> float:
+    """NaN before the first observation."""
+    if measure.source == Source.VAR:
+        return var(tables, row, measure.index)
+    if measure.source == Source.ES and not measure.mean_share:
+        return shortfall(tables, row, measure.index)
+    return _costly_value(tables, row, measure)
+
+
+@inline
+def var(tables: Tables, row: int, index: int) -> float:
+    rows, spec = tables.rows, tables.plan.tails[index]
+    state, size = rows.tails[row, index], rows.heads[row].sampled
+    if state.stage == Stage.WARMING:
+        return sample.var(rows.sample[row], rows.ranking[row], size, spec.level)
+    if spec.schedule.gain:
+        return float(state.paper.root)
+    # Each level has its own estimator. Where two have seen the same losses, they must not cross.
+    highest: float = state.var
+    for lower in rows.tails[row, :index]:
+        if lower.gain.count == state.gain.count:
+            highest = max(highest, lower.var)
+    return unit(tables, row) * highest
+
+
+@inline
+def shortfall(tables: Tables, row: int, index: int) -> float:
+    rows, spec = tables.rows, tables.plan.tails[index]
+    state, size = rows.tails[row, index], rows.heads[row].sampled
+    if state.stage == Stage.WARMING:
+        return sample.shortfall(rows.sample[row], rows.ranking[row], size, spec.level)
+    if spec.schedule.gain:
+        return float(max(state.paper.risk, state.paper.root))
+    highest = tail.shortfall(state)
+    for lower in rows.tails[row, :index]:
+        if lower.gain.count == state.gain.count:
+            highest = max(highest, tail.shortfall(lower))
+    return unit(tables, row) * highest
+
+
+@inline
+def unit(tables: Tables, row: int) -> float:
+    """The money that one unit of the running estimators stands for."""
+    return tables.rows.heads[row].volatility.value if tables.plan.settings[0].tracking else 1.0
+
+
+@kernel
+def stage(tables: Tables, row: int, measure: Struct) -> int:
+    rows = tables.rows
+    if measure.source == Source.ROOT and rows.roots[row, measure.index].stage == Stage.WARMING:
+        return Stage.WARMING.value
+    if measure.source == Source.VAR or measure.source == Source.ES:
+        return int(rows.tails[row, measure.index].stage)
+    if measure.source == Source.QUANTIZER or tables.plan.settings[0].tracking:
+        return int(rows.quantizers[row].stage)
+    return Stage.RUNNING.value
+
+
+@counted
+def tail_law(tables: Tables, row: int, index: int) -> Table:
+    state = tables.rows.tails[row, index]
+    if state.stage == Stage.WARMING:
+        return sample_law(tables, row)
+    return histogram.lay_out(state.cells, state.gain.total, unit(tables, row), tables.scratch.slabs)
+
+
+@counted
+def quantized_law(tables: Tables, row: int) -> Table:
+    rows, order = tables.rows, tables.plan.settings[0].order
+    state, points, cells = rows.quantizers[row], rows.points[row], rows.cells[row]
+    if state.stage == Stage.WARMING:
+        return sample_law(tables, row)
+    return quantizer.lay_out(state, points, cells, unit(tables, row), order, tables.scratch.slabs)
+
+
+@kernel
+def solved_root(tables: Tables, row: int, index: int) -> Struct:
+    """A root finder as it stands, with a count of 0 if it has seen nothing.
+
+    An OCE of losses twice the size is not twice the OCE, so tracking mode cannot scale one. It
+    solves afresh on the quantizer of standardised losses, scaled to the present volatility.
+    """
+    state, spec = tables.rows.roots[row, index], tables.plan.roots[index]
+    if state.stage == Stage.RUNNING and not tables.plan.settings[0].tracking:
+        return state
+    if state.stage == Stage.RUNNING:
+        losses, scale = quantized_law(tables, row), state.scale
+    else:
+        losses = root_law(tables, row, state)
+        scale = spec.scale or (law.spread(losses) if len(losses) else 0.0)
+    solved = tables.scratch.root[0]
+    solved.count = solved.scale = 0.0
+    if len(losses):
+        # Losses with no spread give no scale. As the scale shrinks, every risk tends to that loss.
+        root.fit(solved, spec, losses, 1.0, scale or 1.0)
+        if not scale:
+            solved.root, solved.scale = losses[0].point, 0.0
+    return solved
+
+
+@kernel
+def _costly_value(tables: Tables, row: int, measure: Struct) -> float:
+    if measure.source == Source.QUANTIZER:
+        losses = quantized_law(tables, row)
+        return distortion.risk(measure.distortion, tables.plan.knots, losses)
+
+    index = measure.index
+    if measure.source == Source.ROOT:
+        state, spec = tables.rows.roots[row, index], tables.plan.roots[index]
+        if state.paper.count:
+            return float(state.paper.root if spec.shortfall else state.paper.risk)
+        solved = solved_root(tables, row, index)
+        return root.risk(solved, spec) if solved.count else math.nan
+
+    if tables.rows.tails[row, index].paper.count:
+        return float(tables.rows.tails[row, index].paper.risk)
+    mean = law.mean(tail_law(tables, row, index))
+    return float(mean + (1 - measure.mean_share) * (shortfall(tables, row, index) - mean))

@@ -1,0 +1,120 @@
+"""Optimized certainty equivalents and shortfall risk, online."""
+
+from tailwatch._jit import Floats, Struct
+from tailwatch.estimators.base import Estimator, warmup_for
+from tailwatch.estimators.estimate import Estimate, known
+from tailwatch.estimators.options import (
+    DEFAULT_MEMORY,
+    DEFAULT_TOLERANCE,
+    Mode,
+    Options,
+    Recursion,
+    require,
+)
+from tailwatch.estimators.specs import oce_spec, shortfall_spec
+from tailwatch.measures import ExponentialUtility, LossFunction, Utility
+
+
+class _RootFinder(Estimator):
+    @property
+    def risk(self) -> float | None:
+        """``None`` before the first loss."""
+        return known(self._read()["value"])
+
+    @property
+    def scale(self) -> float | None:
+        """The money that counts as 1. If none was given, it is frozen when the warm-up ends."""
+        return known(self._read()["scale"])
+
+    @property
+    def estimate(self) -> Estimate:
+        """The risk with its error and convergence."""
+        return Estimate.of(self._read())
+
+    def _read(self) -> Struct:
+        reading = self._bank.read(0)[0]
+        self._raise_failure()
+        return reading
+
+    def _observe(self, losses: Floats) -> None:
+        if not self._bank.planner.callbacks:
+            return super()._observe(losses)
+        before = self._bank.rows._make(table.copy() for table in self._bank.rows)
+        super()._observe(losses)
+        try:
+            self._raise_failure()
+        except BaseException:
+            self._bank.adopt(before)
+            raise
+
+    def _raise_failure(self) -> None:
+        for callback in self._bank.planner.callbacks:
+            failure, callback.failure = callback.failure, None
+            if failure:
+                raise failure
+
+
+class Oce(_RootFinder):
+    """The risk −(η + E[u(X − η)]) of the P&L X = −L, where the root η solves E[u′(X − η)] = 1.
+
+    Args:
+        utility: From `tailwatch.measures`. The default gives the entropic risk.
+        scale: The utility is applied to X/scale. By default it is the warm-up's spread.
+        recursion: Run Hamm, Salfeld and Weber's projected recursion, not the self-tuning one.
+
+    The other arguments are those of `VarEs`.
+
+    >>> entropic = Oce(scale=1)
+    >>> entropic.update_many([1000, 1001])
+    >>> round(entropic.risk, 6)
+    1000.620115
+    """
+
+    def __init__(
+        self,
+        utility: Utility | None = None,
+        *,
+        scale: float | None = None,
+        mode: Mode = "stationary",
+        memory: int = DEFAULT_MEMORY,
+        warmup: int | None = None,
+        tolerance: float = DEFAULT_TOLERANCE,
+        recursion: Recursion | None = None,
+    ) -> None:
+        utility = ExponentialUtility() if utility is None else utility
+        require(isinstance(utility, Utility), "utility", "such as QuarticUtility()", utility)
+        options = Options(mode, memory, warmup_for(warmup, recursion), tolerance)
+        super().__init__(options, [oce_spec(utility, scale, recursion)])
+
+    @property
+    def root(self) -> float | None:
+        """η, in P&L."""
+        return known(-self._read()["root"])
+
+
+class ShortfallRisk(_RootFinder):
+    """The least cash m for which E[ℓ((L − m)/scale)] is at most the threshold.
+
+    The arguments after the loss function ℓ and the threshold are those of `Oce`.
+
+    >>> from tailwatch.measures import PowerLoss
+    >>> shortfall = ShortfallRisk(PowerLoss(2), threshold=2, scale=1)
+    >>> shortfall.update_many([0, 10])
+    >>> round(shortfall.risk, 9)
+    8.0
+    """
+
+    def __init__(
+        self,
+        loss_function: LossFunction,
+        threshold: float,
+        *,
+        scale: float | None = None,
+        mode: Mode = "stationary",
+        memory: int = DEFAULT_MEMORY,
+        warmup: int | None = None,
+        tolerance: float = DEFAULT_TOLERANCE,
+        recursion: Recursion | None = None,
+    ) -> None:
+        options = Options(mode, memory, warmup_for(warmup, recursion), tolerance)
+        super().__init__(options, [shortfall_spec(loss_function, threshold, scale, recursion)])

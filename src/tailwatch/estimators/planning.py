@@ -1,0 +1,136 @@
+"""Turning specs into the plan that kernels read."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tailwatch import measures
+from tailwatch._jit import Table
+from tailwatch.estimators.callback import Callback
+from tailwatch.estimators.kernels import distortion, penalty, tables
+from tailwatch.estimators.options import Options, Recursion
+from tailwatch.estimators.specs import MeasureSpec, RootSpec, TailSpec
+
+Fields = dict[str, Any]
+
+
+class Planner:
+    """The distinct estimators behind some measures, and their plan."""
+
+    def __init__(self, options: Options, specs: Sequence[MeasureSpec]) -> None:
+        estimators = dict.fromkeys(spec.estimator for spec in specs)
+        self.tails = [spec for spec in estimators if isinstance(spec, TailSpec)]
+        self.tails.sort(key=lambda spec: spec.level)
+        self.roots = [spec for spec in estimators if isinstance(spec, RootSpec)]
+        self.callbacks: list[Callback] = []
+        self._knots: list[tuple[float, float]] = []
+        settings = {name: getattr(options, name) for name in tables.SETTINGS.names or ()}
+        self.plan = tables.Plan(
+            _table(tables.SETTINGS, [settings]),
+            _table(tables.TAIL_SPEC, [_tail(spec) for spec in self.tails]),
+            _table(tables.ROOT_SPEC, [self._root(spec) for spec in self.roots]),
+            _table(tables.MEASURE, [self._measure(spec) for spec in specs]),
+            np.array(self._knots, distortion.KNOT),
+        )
+
+    def _measure(self, spec: MeasureSpec) -> Fields:
+        fields = {"source": spec.source, "mean_share": spec.mean_share, "max_shape": spec.max_shape}
+        if isinstance(spec.estimator, TailSpec):
+            return fields | {"index": self.tails.index(spec.estimator)}
+        if isinstance(spec.estimator, RootSpec):
+            return fields | {"index": self.roots.index(spec.estimator)}
+        return fields | {"distortion": self._distortion(spec.estimator)}
+
+    def _root(self, spec: RootSpec) -> Fields:
+        shortfall = isinstance(spec.function, measures.LossFunction)
+        slope = self._penalty(spec.function) | {"target": spec.threshold}
+        return {
+            "penalty": slope,
+            "shortfall": shortfall,
+            "scale": spec.scale or 0.0,
+            "schedule": _schedule(spec.recursion, slope, in_pnl=not shortfall),
+        }
+
+    def _penalty(self, function: measures.Utility | measures.LossFunction) -> Fields:
+        family = penalty.Family
+        match function:
+            case measures.ExponentialUtility(beta):
+                return {"family": family.EXPONENTIAL, "factor": beta, "rate": beta}
+            case measures.QuarticUtility():
+                return {"family": family.POWER, "factor": 4, "rate": 3, "shift": 1}
+            case measures.ExponentialLoss(beta):
+                return {"family": family.EXPONENTIAL, "factor": 1, "rate": beta}
+            case measures.PowerLoss(p):
+                return {"family": family.POWER, "factor": 1, "rate": p}
+            case measures.Utility():
+                self.callbacks.append(Callback(function))
+                return {"family": family.CALLBACK, "callback": self.callbacks[-1].address}
+        raise ValueError(f"{function!r} is not a utility from tailwatch.measures")
+
+    def _distortion(self, function: measures.Distortion) -> Fields:
+        family = distortion.Family
+        match function:
+            case measures.ExponentialDistortion(p):
+                return {"family": family.EXPONENTIAL, "parameter": p}
+            case measures.PowerDistortion(p):
+                return {"family": family.POWER, "parameter": p}
+            case measures.DualPowerDistortion(p):
+                return {"family": family.DUAL_POWER, "parameter": p}
+            case measures.WangDistortion(shift):
+                return {"family": family.WANG, "parameter": shift}
+            case measures.UniformWeightedVar(level):
+                return {"family": family.UNIFORM_WEIGHTED_VAR, "parameter": 1 - level}
+            case measures.WeightedVar() | measures.StepSpectrum():
+                corners = 1 - np.array(function.levels)
+            case _:
+                corners = 1 / (1 + np.exp(np.linspace(-30, 30, 2**14)))
+        survival = np.unique([0.0, 1.0, *corners])
+        first = len(self._knots)
+        self._knots += zip(survival.tolist(), function(survival).tolist(), strict=True)
+        last = len(self._knots) - 1
+        return {"family": family.PIECEWISE_LINEAR, "first_knot": first, "last_knot": last}
+
+
+def _tail(spec: TailSpec) -> Fields:
+    step: Fields = {"family": penalty.Family.STEP, "target": 1.0}
+    if spec.utility:
+        step |= {"factor": spec.utility.loss_slope, "shift": spec.utility.gain_slope}
+        return {"level": spec.level, "schedule": _schedule(spec.recursion, step, in_pnl=True)}
+    # Frikha's step, 1{L > ξ} − (1 − level), is this slope's h − 1 times 1 − level.
+    step["factor"] = 1 / (1 - spec.level)
+    return {"level": spec.level, "schedule": _schedule(spec.recursion, step, 1 - spec.level)}
+
+
+def _schedule(
+    recursion: Recursion | None, slope: Fields, unit: float = 1.0, *, in_pnl: bool = False
+) -> Fields:
+    """The kernels' roots are losses, whereas an OCE's start and bounds are P&L."""
+    if recursion is None:
+        return {}
+    sign = -1 if in_pnl else 1
+    low, high = sorted(sign * bound for bound in recursion.bounds or (-math.inf, math.inf))
+    return {
+        "gain": recursion.gain * unit,
+        "exponent": recursion.exponent,
+        "start": sign * recursion.start,
+        "low": low,
+        "high": high,
+        "penalty": slope,
+    }
+
+
+def _table(dtype: np.dtype[Any], rows: Sequence[Fields]) -> Table:
+    table = np.zeros(len(rows), dtype)
+    for row, fields in zip(table, rows, strict=True):
+        _fill(row, fields)
+    return table
+
+
+def _fill(record: Any, fields: Fields) -> None:
+    for name, value in fields.items():
+        if isinstance(value, dict):
+            _fill(record[name], value)
+        else:
+            record[name] = value

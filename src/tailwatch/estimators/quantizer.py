@@ -1,0 +1,146 @@
+"""A discrete law that stands for all the losses seen, learnt online."""
+
+import math
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tailwatch._jit import Floats
+from tailwatch.estimators.bank import Bank
+from tailwatch.estimators.base import Estimator, as_losses, warmup_for
+from tailwatch.estimators.estimate import Estimate, known
+from tailwatch.estimators.kernels import clvq, grid
+from tailwatch.estimators.options import (
+    DEFAULT_MEMORY,
+    DEFAULT_POINTS,
+    DEFAULT_TOLERANCE,
+    Mode,
+    Options,
+    Recursion,
+    require,
+    require_count,
+)
+from tailwatch.estimators.specs import distortion_spec
+from tailwatch.measures import Distortion, distortion_risk
+
+
+class Quantizer(Estimator):
+    """Points and weights that keep E|L − nearest point|^order small, by competitive learning.
+
+    Any distortion measure can be read from it, as Nakano shows.
+
+    Args:
+        points: How many points it may use.
+        order: The power p of the distance, from 1 to 10.
+        dimension: The length of each observation. Above 1, tracking only lets the past fade.
+        recursion: Run Nakano's recursion with the step gain/(1 + n)^exponent, started on the
+            first observations, not the self-tuning one.
+
+    The other arguments are those of `VarEs`.
+
+    >>> from tailwatch.measures import WeightedVar
+    >>> quantizer = Quantizer(points=2)
+    >>> quantizer.update_many([1, 3, 101, 103])
+    >>> quantizer.points.tolist(), quantizer.weights.tolist(), quantizer.distortion
+    ([2.0, 102.0], [0.5, 0.5], 1.0)
+    >>> quantizer.risk(WeightedVar([0.75]))  # exact while warming
+    103.0
+    """
+
+    def __init__(
+        self,
+        points: int = DEFAULT_POINTS,
+        *,
+        order: float = 2.0,
+        dimension: int = 1,
+        mode: Mode = "stationary",
+        memory: int = DEFAULT_MEMORY,
+        warmup: int | None = None,
+        tolerance: float = DEFAULT_TOLERANCE,
+        recursion: Recursion | None = None,
+    ) -> None:
+        options = Options(mode, memory, warmup_for(warmup, recursion), tolerance, points, order)
+        require_count("dimension", dimension, 1, 1024)
+        require(not (recursion and options.tracking), "mode", "'stationary' for a recursion", mode)
+        super().__init__(options, [])
+        self._dimension, self._recursion = int(dimension), recursion
+        self._grid = None
+        if dimension > 1 or recursion:
+            self._grid = grid.Grid(
+                np.zeros(1, clvq.QUANTIZER),
+                np.zeros((int(points), self._dimension)),
+                np.zeros(int(points), clvq.CELL),
+                np.zeros((0, 0)),
+            )
+
+    @property
+    def points(self) -> Floats:
+        """Of shape (n,) and rising, or (n, dimension) in order of their coordinates' sum."""
+        return self._law()[0]
+
+    @property
+    def weights(self) -> Floats:
+        """Each point's probability."""
+        return self._law()[1]
+
+    @property
+    def distortion(self) -> float | None:
+        """The mean of distance^order from an observation to its point."""
+        return known(self._law()[2])
+
+    def risk(
+        self, measure: Distortion, loss: Callable[[Floats], float] | None = None
+    ) -> float | None:
+        """A distortion measure of the loss: a function of a point, by default its sum."""
+        if self._grid is None and loss is None:
+            return self.estimate(measure).value
+        points, weights, _ = self._law()
+        losses = [(loss or np.sum)(point) for point in points]
+        return distortion_risk(losses, measure, weights) if losses else None
+
+    def estimate(self, measure: Distortion) -> Estimate:
+        """A distortion measure with its error and convergence."""
+        if self._grid is not None:
+            raise ValueError("an estimate needs a self-tuning quantizer of one dimension; use risk")
+        reader = Bank(self._bank.options, [distortion_spec(measure)])
+        reader.adopt(self._bank.rows)
+        return Estimate.of(reader.read(0)[0])
+
+    def error_bound(self, measure: Distortion, lipschitz: float | None = None) -> float | None:
+        """How far quantization can have moved `risk` (Nakano, Lemma 6 and Theorem 7).
+
+        ``lipschitz`` is the constant of the loss function, by default that of the sum. The
+        result is infinite if the measure has no such bound at this order.
+        """
+        if self.distortion is None:
+            return None
+        order = self._bank.options.order
+        error = math.pow(self.distortion, 1 / order)
+        slope = math.sqrt(self._dimension) if lipschitz is None else lipschitz
+        return measure.error_constant(order) * slope * error if error else 0.0
+
+    def update_many(self, losses: ArrayLike | Iterable[float]) -> None:
+        """Take observations in order, a row each. If one is bad, ValueError, and none is taken."""
+        if self._grid is None:
+            super().update_many(losses)
+            return
+        vectors = as_losses(losses, self._dimension if self._dimension > 1 else None)
+        vectors = vectors.reshape(-1, self._dimension)
+        options = self._bank.options
+        metric = grid.Metric(np.ones(self._dimension), 0.0, float(options.order))
+        if schedule := self._recursion:
+            gain, exponent = float(schedule.gain), float(schedule.exponent)
+            grid.update_as_published(self._grid, metric, vectors, gain, exponent)
+        else:
+            grid.update_many(self._grid, metric, vectors, options.growth)
+        self._count += len(vectors)
+
+    def _law(self) -> tuple[Floats, Floats, float]:
+        if self._grid is None:
+            return self._bank.quantized(0)
+        size, total = self._grid.state[0]["size"], self._grid.state[0]["gain"]["total"]
+        order = np.argsort(self._grid.points[:size].sum(axis=1), kind="stable")
+        points, cells = self._grid.points[order], self._grid.cells[order]
+        distortion = cells["error"].sum() / total if size else math.nan
+        return points if self._dimension > 1 else points[:, 0], cells["mass"] / total, distortion

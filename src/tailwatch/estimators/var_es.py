@@ -1,0 +1,91 @@
+"""Value at risk and expected shortfall, online."""
+
+from tailwatch._jit import Floats
+from tailwatch.estimators.base import MAX_LOSS, Estimator, warmup_for
+from tailwatch.estimators.estimate import Estimate, known
+from tailwatch.estimators.kernels import tail
+from tailwatch.estimators.options import DEFAULT_MEMORY, DEFAULT_TOLERANCE, Mode, Options, Recursion
+from tailwatch.estimators.specs import es_spec, var_spec
+
+
+class VarEs(Estimator):
+    """VaR and ES at one level, by Robbins–Monro in bounded memory.
+
+    VaR is the smallest x with P(L ≤ x) ≥ level, and ES = VaR + E[(L − VaR)⁺]/(1 − level).
+
+    Args:
+        level: The confidence.
+        mode: "stationary" converges on a fixed law; "tracking" follows a moving market.
+        memory: In tracking mode, the age in observations at which one counts half.
+        warmup: Losses kept whole at first: 250, or 1 with a ``recursion``.
+        tolerance: The largest relative half-width of a converged interval.
+        recursion: Run Frikha's recursion with this gain, not the self-tuning one.
+
+    >>> risk = VarEs(level=0.9)
+    >>> risk.update_many(range(1, 11))
+    >>> risk.var, risk.es
+    (9.0, 10.0)
+    >>> risk.var_estimate.converged
+    False
+    """
+
+    def __init__(
+        self,
+        level: float = 0.99,
+        *,
+        mode: Mode = "stationary",
+        memory: int = DEFAULT_MEMORY,
+        warmup: int | None = None,
+        tolerance: float = DEFAULT_TOLERANCE,
+        recursion: Recursion | None = None,
+    ) -> None:
+        options = Options(mode, memory, warmup_for(warmup, recursion), tolerance, points=2)
+        super().__init__(options, [var_spec(level, recursion), es_spec(level, recursion)])
+        self._level = level
+        self._tail_only = recursion is None and not options.tracking
+
+    @property
+    def level(self) -> float:
+        return self._level
+
+    @property
+    def var(self) -> float | None:
+        """``None`` before the first loss."""
+        return known(self._read()[0])
+
+    @property
+    def es(self) -> float | None:
+        return known(self._read()[1])
+
+    @property
+    def var_estimate(self) -> Estimate:
+        """VaR with its error and convergence."""
+        return Estimate.of(self._bank.read(0)[0])
+
+    @property
+    def es_estimate(self) -> Estimate:
+        return Estimate.of(self._bank.read(0)[1])
+
+    def update(self, loss: float) -> None:
+        """Take one loss. NaN, or a size of 1e18 or more, raises ValueError and changes nothing."""
+        if self._tail_only and not self.warming and -MAX_LOSS < loss < MAX_LOSS:
+            tail.update_one(self._bank.rows.tails, float(loss))
+            self._count += 1
+        else:
+            super().update(loss)
+
+    def _observe(self, losses: Floats) -> None:
+        # Once warm, a stationary self-tuning estimator has nothing to run but its tail.
+        general = (
+            max(self._bank.options.warmup - self._count, 0) if self._tail_only else len(losses)
+        )
+        if general:
+            super()._observe(losses[:general])
+        if general < len(losses):
+            tail.update_many(self._bank.rows.tails, losses[general:])
+
+    def _read(self) -> tuple[float, float]:
+        if self._tail_only and not self.warming:
+            return tail.read_one(self._bank.rows.tails)
+        var, es = self._bank.read(0)["value"]
+        return var, es
