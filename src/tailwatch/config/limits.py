@@ -1,11 +1,12 @@
 """The entries of ``[[limits]]``."""
 
-from datetime import UTC, date, datetime, time
+import math
+from datetime import UTC, date, datetime, time, tzinfo
 from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from tailwatch.config.section import Section
+from tailwatch.config.section import Name, Section
 
 LOSS_MEASURES = ("day_loss", "drawdown")
 
@@ -13,16 +14,22 @@ LOSS_MEASURES = ("day_loss", "drawdown")
 class Limit(Section):
     """A ceiling on a measure, on one component's contribution to it, or on the day's loss."""
 
-    name: str = Field(min_length=1, max_length=256, description="Names the limit in alerts.")
-    match: str = Field("*", min_length=1, description="The portfolios that it holds for.")
-    measure: str = Field(description='A measure\'s name, "day_loss" or "drawdown".')
-    component: str | None = Field(
-        None, min_length=1, description="Limit this component's contribution to the measure."
+    name: Name = Field(description="Names the limit in alerts. Default: the measure's name.")
+    match: Name = Field("*", description="The portfolios that it holds for.")
+    measure: Name = Field(description='A measure\'s name, "day_loss" or "drawdown".')
+    component: Name | None = Field(
+        None, description="Limit this component's contribution to the measure."
     )
     limit: float = Field(gt=0, description="A value at or above this is a breach.")
     warn_at: float = Field(0.8, gt=0, le=1, description="The share of the limit that warns.")
     clear_margin: float = Field(
         0.05, ge=0, lt=1, description="A state clears this share below the line that raised it."
+    )
+    clear_after: int | None = Field(
+        None,
+        ge=0,
+        le=10**9,
+        description="Observations for which it must stay there: 20 on a tracking measure, else 0.",
     )
     min_observations: int | None = Field(
         None, ge=1, le=10**9, description="Overrides the portfolio's `min_observations`."
@@ -36,19 +43,31 @@ class Limit(Section):
     def temporary(self) -> bool:
         return self.start is not None or self.until is not None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _name_after_measure(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and "name" not in keys and "measure" in keys:
+            parts = (keys[key] for key in ("measure", "component") if key in keys)
+            return keys | {"name": ":".join(map(str, parts))}
+        return keys
+
     @field_validator("start", "until", mode="before")
     @classmethod
     def _read_date_as_midnight(cls, moment: Any) -> Any:
         return datetime.combine(moment, time()) if type(moment) is date else moment
 
-    @field_validator("start", "until")
-    @classmethod
-    def _assume_utc(cls, moment: datetime | None) -> datetime | None:
-        return moment.replace(tzinfo=UTC) if moment and moment.tzinfo is None else moment
+    def period(self, zone: tzinfo) -> tuple[float, float]:
+        """When it holds, in seconds since the epoch. A time with no zone is in the one given."""
+        start, until = (
+            moment and moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
+            for moment in (self.start, self.until)
+        )
+        return -math.inf if start is None else start, math.inf if until is None else until
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.start and self.until and self.start >= self.until:
+        start, until = self.period(UTC)
+        if start >= until:
             raise ValueError("`from` must come before `until`")
         if self.component is not None and self.measure in LOSS_MEASURES:
             raise ValueError(f"`component` needs a risk measure, not {self.measure}")

@@ -1,5 +1,8 @@
-"""Reading a config file."""
+"""Reading a config from a file and the environment."""
 
+import codecs
+import logging
+import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,7 +10,23 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from tailwatch.config.http import HttpSettings
+from tailwatch.config.kafka import KafkaSettings
+from tailwatch.config.problems import describe
 from tailwatch.config.root import Config
+
+MAX_BYTES = 16 * 2**20
+
+_CONNECTIONS = {"kafka": KafkaSettings, "http": HttpSettings}
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+_log = logging.getLogger(__name__)
 
 
 class ConfigError(ValueError):
@@ -15,13 +34,67 @@ class ConfigError(ValueError):
 
 
 def parse_config(settings: Mapping[str, Any]) -> Config:
-    """Validate settings shaped like the TOML file."""
-    try:
-        return Config.model_validate(settings)
-    except ValidationError as error:
-        raise ConfigError(str(error)) from None
+    """Check settings shaped like the TOML file.
+
+    >>> parse_config({"defaults": {"mode": "stationary"}}).defaults.mode
+    'stationary'
+    """
+    return _validate(settings, {})
 
 
 def load_config(path: str | Path | None = None) -> Config:
-    """Read a TOML file, or give the defaults."""
-    return parse_config(tomllib.loads(Path(path).read_text()) if path else {})
+    """Read a TOML file, or take the defaults. ``TAILWATCH_*`` variables override connections."""
+    try:
+        settings = {} if path is None else _read(Path(path))
+        return _validate(settings, _apply_environment(settings))
+    except ConfigError as error:
+        raise (error if path is None else ConfigError(f"{path}: {error}")) from None
+
+
+def _validate(settings: Mapping[str, Any], variables: Mapping[str, str]) -> Config:
+    try:
+        return Config.model_validate(settings)
+    except ValidationError as error:
+        raise ConfigError(describe(error, settings, variables)) from None
+
+
+def _apply_environment(settings: dict[str, Any]) -> dict[str, str]:
+    """Lay the variables over the settings, and give the variable behind each key that they set."""
+    variables = {}
+    for section, model in _CONNECTIONS.items():
+        for key in model.model_fields:
+            value = os.environ.get(variable := f"TAILWATCH_{key.upper()}")
+            if value and isinstance(settings.setdefault(section, {}), dict):
+                settings[section][key] = value
+                variables[f"{section}.{key}"] = variable
+    return variables
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+        if len(content) > MAX_BYTES:
+            raise ConfigError(f"a config may be at most {MAX_BYTES >> 20} MiB")
+        return tomllib.loads(_decode(content, path).replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise ConfigError(f"cannot be read: {error.strerror}") from None
+    except UnicodeError:
+        raise ConfigError("not text in a known encoding; save it as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(f"not valid TOML: {error}") from None
+    except RecursionError:
+        raise ConfigError("not valid TOML: nested too deeply") from None
+
+
+def _decode(content: bytes, path: Path) -> str:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return content.decode(encoding)
+    if b"\0" in content[:2]:
+        return content.decode("utf-16-le" if content[0] else "utf-16-be")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        _log.warning("%s is not UTF-8 and was read as Windows-1252; check its names", path)
+        return content.decode("cp1252")

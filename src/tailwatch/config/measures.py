@@ -1,10 +1,14 @@
-"""The entries of ``[measures]``, one class a ``kind``."""
+"""The entries of ``[measures]``, one class for each ``kind`` and form."""
 
-from typing import Annotated, Literal
+from abc import abstractmethod
+from functools import lru_cache
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from tailwatch import measures
 from tailwatch.config.section import Section
+from tailwatch.measures.cross_entropy import MomentName
 
 Level = Annotated[float, Field(gt=0, lt=1, description="The confidence, such as 0.99.")]
 Scale = Annotated[
@@ -14,12 +18,18 @@ Scale = Annotated[
 
 
 class RecursionSettings(Section):
-    """A paper's own recursion, with step gain/n^exponent, in place of the self-tuning one."""
+    """A paper's own recursion, with the step gain/n^exponent, in place of the self-tuning one."""
 
-    gain: float = Field(1.0, gt=0, le=1e18)
+    gain: float = Field(1.0, gt=0)
     exponent: float = Field(1.0, gt=0.5, le=1)
     start: float = 0.0
     bounds: tuple[float, float] | None = None
+
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        if self.bounds and not self.bounds[0] <= self.start <= self.bounds[1] != self.bounds[0]:
+            raise ValueError("bounds must be a low and a higher number, with start between them")
+        return self
 
 
 class TailMeasure(Section):
@@ -29,18 +39,194 @@ class TailMeasure(Section):
     level: Level
     recursion: RecursionSettings | None = None
 
+    @property
+    def has_contributions(self) -> bool:
+        return self.kind == "es"
 
-class EntropicMeasure(Section):
-    """scale·ln E[exp(loss/scale)]."""
+    def build(self) -> measures.Distortion:
+        """ES at this level, as a distortion."""
+        return measures.WeightedVar([self.level])
 
-    kind: Literal["entropic"]
+
+class _Built(Section):
+    """A measure defined by an object of `tailwatch.measures`, which checks its own parameters."""
+
+    @abstractmethod
+    def build(self) -> object: ...
+
+    @model_validator(mode="after")
+    def _check_parameters(self) -> Self:
+        self.build()
+        return self
+
+
+class RootMeasure(_Built):
+    """A measure that solves an equation in the losses, divided by ``scale``."""
+
+    has_contributions: ClassVar[bool] = False
     scale: Scale = None
+    recursion: RecursionSettings | None = None
+
+    @model_validator(mode="after")
+    def _check_scale(self) -> Self:
+        homogeneous = isinstance(self.build(), measures.PiecewiseLinearUtility)
+        if self.recursion and self.scale is None and not homogeneous:
+            raise ValueError("a recursion needs a scale; the paper's is 1")
+        return self
 
 
-Measure = Annotated[TailMeasure | EntropicMeasure, Field(discriminator="kind")]
+class OceMeasure(RootMeasure):
+    """An optimized certainty equivalent."""
+
+    @abstractmethod
+    def build(self) -> measures.Utility: ...
+
+
+class Entropic(OceMeasure):
+    kind: Literal["entropic"]
+
+    def build(self) -> measures.Utility:
+        return measures.ExponentialUtility()
+
+
+class ExponentialOce(OceMeasure):
+    kind: Literal["oce"]
+    utility: Literal["exponential"]
+    beta: float = 1.0
+
+    def build(self) -> measures.Utility:
+        return measures.ExponentialUtility(self.beta)
+
+
+class QuarticOce(OceMeasure):
+    kind: Literal["oce"]
+    utility: Literal["quartic"]
+
+    def build(self) -> measures.Utility:
+        return measures.QuarticUtility()
+
+
+class PiecewiseLinearOce(OceMeasure):
+    kind: Literal["oce"]
+    utility: Literal["piecewise_linear"]
+    gain_slope: float = 0.0
+    loss_slope: float
+
+    def build(self) -> measures.Utility:
+        return measures.PiecewiseLinearUtility(self.gain_slope, self.loss_slope)
+
+
+class ShortfallMeasure(RootMeasure):
+    """Utility-based shortfall risk."""
+
+    kind: Literal["shortfall"]
+    threshold: float = Field(gt=0)
+
+    @abstractmethod
+    def build(self) -> measures.LossFunction: ...
+
+
+class ExponentialShortfall(ShortfallMeasure):
+    function: Literal["exponential"]
+    beta: float = 1.0
+
+    def build(self) -> measures.LossFunction:
+        return measures.ExponentialLoss(self.beta)
+
+
+class PowerShortfall(ShortfallMeasure):
+    function: Literal["power"]
+    p: float = Field(le=10)
+
+    def build(self) -> measures.LossFunction:
+        return measures.PowerLoss(self.p)
+
+
+class DistortionMeasure(_Built):
+    """A measure read from the quantizer."""
+
+    has_contributions: ClassVar[bool] = True
+
+    @abstractmethod
+    def build(self) -> measures.Distortion: ...
+
+
+_FAMILIES = {
+    "exponential": measures.ExponentialDistortion,
+    "power": measures.PowerDistortion,
+    "dual_power": measures.DualPowerDistortion,
+}
+
+
+class Parametric(DistortionMeasure):
+    kind: Literal["distortion"]
+    function: Literal["exponential", "power", "dual_power"]
+    p: float
+
+    def build(self) -> measures.Distortion:
+        return _FAMILIES[self.function](self.p)
+
+
+class Wang(DistortionMeasure):
+    kind: Literal["distortion"]
+    function: Literal["wang"]
+    shift: float
+
+    def build(self) -> measures.Distortion:
+        return measures.WangDistortion(self.shift)
+
+
+class Spectral(DistortionMeasure):
+    kind: Literal["spectral"]
+    levels: tuple[float, ...]
+    heights: tuple[float, ...]
+
+    def build(self) -> measures.Distortion:
+        return measures.StepSpectrum(self.levels, self.heights)
+
+
+class WeightedVar(DistortionMeasure):
+    kind: Literal["weighted_var"]
+    levels: tuple[float, ...] | None = None
+    weights: tuple[float, ...] | None = None
+    uniform_above: Level | None = None
+
+    def build(self) -> measures.Distortion:
+        if self.levels and self.weights and self.uniform_above is None:
+            return measures.WeightedVar(self.levels, self.weights)
+        if self.uniform_above and self.levels is None and self.weights is None:
+            return measures.UniformWeightedVar(self.uniform_above)
+        raise ValueError("give either levels and weights, or uniform_above")
+
+
+class CrossEntropy(DistortionMeasure):
+    kind: Literal["cross_entropy"]
+    moments: dict[MomentName, float] = Field(min_length=1)
+
+    def build(self) -> measures.Distortion:
+        return _fit(tuple(self.moments.items()))
+
+
+@lru_cache(maxsize=64)
+def _fit(moments: tuple[tuple[MomentName, float], ...]) -> measures.Distortion:
+    return measures.fit_distortion(moments).distortion
+
+
+Measure = Annotated[
+    TailMeasure
+    | Entropic
+    | Annotated[ExponentialOce | QuarticOce | PiecewiseLinearOce, Field(discriminator="utility")]
+    | Annotated[ExponentialShortfall | PowerShortfall, Field(discriminator="function")]
+    | Annotated[Parametric | Wang, Field(discriminator="function")]
+    | Spectral
+    | WeightedVar
+    | CrossEntropy,
+    Field(discriminator="kind"),
+]
 
 DEFAULT_MEASURES: dict[str, Measure] = {
     "var_99": TailMeasure(kind="var", level=0.99),
     "es_975": TailMeasure(kind="es", level=0.975),
-    "entropic": EntropicMeasure(kind="entropic"),
+    "entropic": Entropic(kind="entropic"),
+    "spectral": Parametric(kind="distortion", function="exponential", p=10),
 }

@@ -5,7 +5,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from tailwatch.config.clock import Duration, TimeOfDay, ZoneName
-from tailwatch.config.section import Section
+from tailwatch.config.section import Name, Section
 
 
 class Profile(Section):
@@ -15,7 +15,7 @@ class Profile(Section):
         "tracking", description="Follow a moving market, or converge on a fixed law."
     )
     memory: int = Field(
-        2000,
+        1000,
         ge=50,
         le=10**9,
         description="In tracking mode, the age in observations at which one counts half.",
@@ -58,7 +58,7 @@ class Profile(Section):
 class Override(Profile):
     """A ``[[portfolios]]`` entry. Only the keys that it sets replace the defaults."""
 
-    match: str = Field(min_length=1, description="A name, or a pattern with `*` and `?`.")
+    match: Name = Field(description="A name, or a pattern with `*` and `?`.")
 
     def over(self, defaults: Profile) -> Profile:
         """The defaults with this entry's keys laid over them."""

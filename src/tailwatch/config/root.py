@@ -13,7 +13,10 @@ from tailwatch.config.kafka import KafkaSettings
 from tailwatch.config.limits import LOSS_MEASURES, Limit
 from tailwatch.config.measures import DEFAULT_MEASURES, Measure
 from tailwatch.config.profile import Override, Profile
-from tailwatch.config.section import Section
+from tailwatch.config.section import Name, Section
+
+# The other columns of a history file, and what limits can name beside measures.
+_RESERVED = frozenset({"ts", "portfolio", "loss", *LOSS_MEASURES})
 
 
 class InputSettings(Section):
@@ -29,7 +32,7 @@ class Config(Section):
     """Everything that a config file can say. ``Config()`` holds the defaults."""
 
     defaults: Profile = Field(default_factory=Profile)
-    measures: dict[str, Measure] = Field(
+    measures: dict[Name, Measure] = Field(
         default_factory=DEFAULT_MEASURES.copy, min_length=1, max_length=64
     )
     portfolios: tuple[Override, ...] = ()
@@ -46,14 +49,32 @@ class Config(Section):
         return self.defaults
 
     @model_validator(mode="after")
-    def _check_references(self) -> Self:
+    def _check_names(self) -> Self:
+        for name in _RESERVED.intersection(self.measures):
+            raise ValueError(f"measures.{name}: that name is taken; choose another")
+        standing = set()
         for limit in self.limits:
-            if limit.measure not in (known := (*self.measures, *LOSS_MEASURES)):
-                raise ValueError(
-                    f"limit {limit.name!r} is on {limit.measure!r}, which is none of "
-                    + ", ".join(known)
-                )
+            self._check_measure(limit)
+            if not limit.temporary:
+                if (limit.name, limit.match) in standing:
+                    raise ValueError(
+                        f"two standing limits on {limit.match!r} are named {limit.name!r}, "
+                        "so the second would never be judged"
+                    )
+                standing.add((limit.name, limit.match))
         return self
+
+    def _check_measure(self, limit: Limit) -> None:
+        if limit.measure not in (known := (*self.measures, *LOSS_MEASURES)):
+            raise ValueError(
+                f"limit {limit.name!r} is on the measure {limit.measure!r}, which is none of "
+                + ", ".join(map(repr, known))
+            )
+        if limit.component is not None and not self.measures[limit.measure].has_contributions:
+            raise ValueError(
+                f"limit {limit.name!r} is on a component of {limit.measure!r}, "
+                "but only ES and distortion measures have contributions"
+            )
 
 
 def matches(pattern: str, portfolio: str) -> bool:

@@ -1,6 +1,16 @@
 """What every section of the config shares."""
 
-from pydantic import BaseModel, ConfigDict
+import unicodedata
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+
+def _as_events_spell_it(name: str) -> str:
+    return unicodedata.normalize("NFC", name.strip())
+
+
+Name = Annotated[str, AfterValidator(_as_events_spell_it), Field(min_length=1, max_length=256)]
 
 
 class Section(BaseModel):
@@ -9,3 +19,12 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_true_as_one(cls, settings: Any) -> Any:
+        for key, value in settings.items() if isinstance(settings, dict) else ():
+            field = cls.model_fields.get(key)
+            if isinstance(value, bool) and field and field.annotation is not bool:
+                raise ValueError(f"{key} cannot be true or false")
+        return settings
