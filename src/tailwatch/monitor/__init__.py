@@ -1,1 +1,12 @@
 """All the portfolios of one stream: feed rules, estimators, backtests, limits and snapshots."""
+
+from tailwatch.monitor.envelope import SnapshotError
+from tailwatch.monitor.monitor import Monitor
+from tailwatch.monitor.priming import compile_kernels, kernels_cached
+
+
+class WhatIfError(ValueError):
+    pass
+
+
+__all__ = ["Monitor", "SnapshotError", "WhatIfError", "compile_kernels", "kernels_cached"]

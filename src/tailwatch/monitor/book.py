@@ -1,0 +1,162 @@
+"""The portfolios that share a profile: their tables, and running a batch through them."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from tailwatch._jit import Struct, Table
+from tailwatch.config import Config
+from tailwatch.config.clock import duration_ns
+from tailwatch.config.limits import Limit
+from tailwatch.config.profile import Profile
+from tailwatch.estimators.bank import Bank
+from tailwatch.estimators.kernels.readings import READING
+from tailwatch.estimators.memory import lengthened, regrown
+from tailwatch.events.batch import EventBatch
+from tailwatch.monitor.calendar import Calendar
+from tailwatch.monitor.kernels import backtest, feed, limits, processing, tables
+from tailwatch.monitor.kernels.processing import Stop
+from tailwatch.monitor.measures import options_of, spec_of
+from tailwatch.monitor.rulebook import LimitSet, Rulebook
+
+
+class Book:
+    """A row for each portfolio, in the bank of estimators and in the ledger of all else."""
+
+    def __init__(self, config: Config, profile: Profile) -> None:
+        self.config, self.profile = config, profile
+        self.bank = Bank(options_of(profile), [*map(spec_of, config.measures.values())], 0)
+        self.rulebook = Rulebook(config, profile)
+        self.names: list[str] = []
+        self.limit_sets: list[LimitSet] = []
+        self.horizon = duration_ns(profile.horizon) if profile.horizon else 0
+        self._feed_rules = np.array([(profile.feed == "running", self.horizon)], feed.FEED_RULES)
+        self.calendar = Calendar(profile.day_start)
+        self._spent_samples = 0
+
+        levels = [spec.level for spec in self.bank.planner.tails]
+        window = profile.backtest_window
+        self.ledger = tables.Ledger(
+            places=np.zeros(0, tables.PLACE),
+            feeds=np.zeros(0, feed.FEED),
+            ids=np.zeros((0, 0), np.uint64),
+            tallies=np.zeros((0, len(levels)), backtest.TALLY),
+            marks=np.zeros((0, len(levels), math.ceil(window / 8)), np.uint8),
+            severities=np.zeros((0, len(levels), _severities_kept(window, levels))),
+            limits=np.zeros((0, 0), limits.LIMIT),
+        )
+
+    def add(self, names: Sequence[str]) -> range:
+        """Give each new portfolio an empty row."""
+        rows = range(len(self.names), len(self.names) + len(names))
+        if rows.stop > len(self.ledger.feeds):
+            self._resize(max(rows.stop, len(self.ledger.feeds) * 3 // 2))
+        sets = [self.rulebook.limits_of(name) for name in names]
+        self.names += names
+        self.limit_sets += sets
+        places = self.ledger.places[rows.start : rows.stop]
+        places["first_rule"] = [limit_set.rules.start for limit_set in sets]
+        places["rules"] = [len(limit_set.rules) for limit_set in sets]
+        missing = max(len(limit_set.names) for limit_set in sets) - self.ledger.limits.shape[1]
+        if missing > 0:
+            more = np.zeros((len(self.ledger.limits), missing), limits.LIMIT)
+            wider = np.concatenate([self.ledger.limits, more], axis=1, dtype=limits.LIMIT)
+            self.ledger = self.ledger._replace(limits=wider)
+        return rows
+
+    def clear(self, row: int) -> None:
+        for table in (*self.bank.rows, *self.ledger):
+            if table is not self.ledger.places:
+                table[row] = 0
+
+    def limits_in_force(self, row: int) -> Iterator[tuple[Struct, Limit, Struct]]:
+        """For each of a portfolio's limits: its rule, its entry in the config, and its state."""
+        now, found = self.newest_time(row), -1
+        for index in self.limit_sets[row].rules:
+            rule = self.rulebook.table[index]
+            if rule["slot"] != found and rule["start"] <= now < rule["until"]:
+                found = rule["slot"]
+                yield rule, self.rulebook.limits[index], self.ledger.limits[row, found]
+
+    def newest_time(self, row: int) -> int:
+        state = self.ledger.feeds[row]
+        return int(state["ts"]) if state["timed"] else feed.NO_TIME
+
+    def expect_ids(self) -> None:
+        """Make room for ids, which until now took none."""
+        if self.ledger.ids.shape[1] < self.profile.id_window:
+            self._resize_ids(len(self.ledger.ids), self.profile.id_window)
+
+    def process(self, batch: EventBatch, rows: Table, traced: Table | None) -> tables.Output:
+        """Apply the events of the names that have a row here, tracing the names so marked."""
+        use_ids = batch.id is not None and self.profile.id_window > 0
+        if use_ids:
+            self.expect_ids()
+        events = tables.Events(
+            rows,
+            _column(batch.portfolio, np.int32),
+            _column(batch.ts, np.int64),
+            _column(batch.pnl, np.float64),
+            _column(batch.id if use_ids else None, np.uint64),
+            _column(batch.adjustment, np.bool_),
+        )
+        lines = 0
+        if traced is not None:
+            traced = traced & (rows >= 0)
+            lines = np.count_nonzero(traced[batch.portfolio])
+            self.ledger.places["traced"][rows[traced]] = True
+        out = self._run(events, lines)
+        if traced is not None:
+            self.ledger.places["traced"][rows[traced]] = False
+        self._release_samples(int(out.progress["warmups"][0]))
+        return out
+
+    def _run(self, events: tables.Events, lines: int) -> tables.Output:
+        shape = (lines, len(self.bank.specs))
+        out = tables.Output(
+            progress=np.zeros(1, tables.PROGRESS),
+            touched=np.zeros(len(events.rows), np.bool_),
+            alerts=np.zeros(16 + self.ledger.limits.shape[1], limits.ALERT),
+            observations=np.zeros(lines, tables.OBSERVATION),
+            readings=np.zeros(shape, READING),
+            exceptions=np.zeros(shape, np.bool_),
+        )
+        while True:
+            rules = tables.Rules(self._feed_rules, self.calendar.boundaries, self.rulebook.table)
+            stop = processing.process(self.bank.tables, self.ledger, rules, events, out)
+            if stop == Stop.DONE:
+                return out
+            if stop == Stop.NEEDS_CALENDAR:
+                self.calendar.cover(int(events.ts[out.progress["event"][0]]))
+            else:
+                out = out._replace(alerts=np.resize(out.alerts, 4 * len(out.alerts)))
+
+    def _release_samples(self, finished: int) -> None:
+        """Give back the memory of finished warm-ups, once that is worth copying the others."""
+        self._spent_samples += finished
+        if self._spent_samples > max(len(self.names) // 4, 1000):
+            self._spent_samples = 0
+            self.bank.renew_samples(*self.bank.rows.sample.shape)
+
+    def _resize(self, capacity: int) -> None:
+        self.bank.resize(capacity)
+        self._resize_ids(capacity, self.ledger.ids.shape[1])
+        self.ledger = lengthened(self.ledger, capacity)
+
+    def _resize_ids(self, capacity: int, window: int) -> None:
+        used = np.flatnonzero(self.ledger.feeds["ids"])
+        self.ledger = self.ledger._replace(ids=regrown(self.ledger.ids, used, capacity, window))
+
+
+def _severities_kept(window: int, levels: Sequence[float]) -> int:
+    """Enough for any window that is not far into the red zone."""
+    return min(window, 16 + math.ceil(3 * window * (1 - min(levels, default=1))))
+
+
+def _column(values: Table | None, dtype: type[np.generic]) -> Table:
+    """The one layout that the kernel is compiled for."""
+    if values is None:
+        return np.zeros(0, dtype)
+    ready = values.dtype == dtype and values.flags.carray
+    return values if ready else np.array(values, dtype, order="C")

@@ -1,0 +1,1 @@
+"""What happens to each event, compiled by numba."""

@@ -1,0 +1,60 @@
+"""Each loss against the VaR that stood before it, over the whole life and a rolling window.
+
+Exceptions are rare, so only they do any work. A ring of bits marks them, and a short ring keeps
+loss/ES for the latest ones.
+"""
+
+from tailwatch._jit import Floats, Struct, Table, inline, kernel, struct
+
+TALLY = struct(
+    observations="i8",
+    exceptions="i8",
+    repeats="i8",  # exceptions straight after another
+    first="i8",  # whether the first observation was one
+    latest="i8",  # the number, from 1, of the latest observation that was one
+    severity="f8",  # Σ loss/ES over exceptions
+    forgotten="i8",  # observations whose marks were lost before the window was made longer
+)
+
+
+@inline
+def exceeds(loss: float, var: float) -> bool:
+    """Rounding must not turn a loss that equals VaR into an exception."""
+    return loss > var + 1e-12 * abs(var)
+
+
+@kernel
+def note_exception(tally: Struct, marks: Table, severities: Floats, loss: float, es: float) -> None:
+    """Mark the newest observation as an exception."""
+    size, number = 8 * len(marks), tally.observations
+    for earlier in range(max(tally.latest + 1, number - size + 1), number):
+        marks[earlier % size >> 3] &= ~(1 << (earlier & 7))
+    marks[number % size >> 3] |= 1 << (number & 7)
+    # Against an ES that is no loss the ratio means nothing, and the exception counts as expected.
+    severities[tally.exceptions % len(severities)] = severity = loss / es if es > 0 else 1.0
+    _count(tally, number)
+    tally.severity += severity
+
+
+@kernel
+def window(tally: Struct, marks: Table, severities: Floats, length: int, out: Struct) -> None:
+    """The tally of the latest observations."""
+    size = 8 * len(marks)
+    before = max(tally.observations - length, tally.forgotten)
+    out.observations = tally.observations - before
+    out.exceptions = out.repeats = out.first = out.latest = 0
+    for number in range(before + 1, tally.latest + 1):
+        if marks[number % size >> 3] >> (number & 7) & 1:
+            _count(out, number - before)
+
+    kept, out.severity = min(out.exceptions, len(severities)), 0.0
+    for exception in range(tally.exceptions - kept, tally.exceptions):
+        out.severity += severities[exception % len(severities)] * (out.exceptions / kept)
+
+
+@inline
+def _count(tally: Struct, number: int) -> None:
+    tally.repeats += tally.exceptions > 0 and tally.latest == number - 1
+    tally.first |= number == 1
+    tally.exceptions += 1
+    tally.latest = number

@@ -1,0 +1,99 @@
+"""A limit's state, and when it changes."""
+
+import math
+from enum import IntEnum
+
+from tailwatch._jit import Struct, inline, kernel, struct
+
+
+class Subject(IntEnum):
+    """What a rule limits."""
+
+    DAY_LOSS = 0
+    DRAWDOWN = 1
+    MEASURE = 2
+    CONTRIBUTION = 3
+    NOTHING = 4  # a temporary limit outside its period, with no standing one behind it
+
+
+class Severity(IntEnum):
+    OK = 0
+    WARNING = 1
+    BREACH = 2
+
+
+RULE = struct(
+    key="i8",  # a digest of all that the rule means
+    slot="i8",  # which of the portfolio's limits it serves; the first rule in force there holds
+    subject="i8",
+    measure="i8",
+    component="i8",  # a digest of its name
+    start="i8",
+    until="i8",
+    threshold="f8",
+    warning="f8",
+    clear="f8",  # the share of either line below which its state clears
+    clear_after="i8",
+    min_observations="i8",
+)
+
+LIMIT = struct(
+    key="i8",  # of the rule last judged
+    severity="i8",
+    value="f8",
+    utilisation="f8",
+    warming="?",
+    held="i8",  # the latest observation at which the value justified the state
+    changes="i8",
+    warnings="i8",
+    breaches="i8",
+)
+
+ALERT = struct(
+    event="i8",
+    row="i8",
+    rule="i8",
+    previous="i8",
+    severity="i8",
+    value="f8",
+    warming="?",
+    ts="i8",
+    events="i8",
+    changes="i8",
+)
+
+
+@inline
+def judge(limit: Struct, rule: Struct, value: float, observations: int) -> int:
+    """Note a value, and give the severity that the limit should now have."""
+    renewed = limit.key != rule.key
+    limit.key, limit.value, limit.utilisation = rule.key, value, value / rule.threshold
+    current: int = limit.severity
+    if math.isnan(value):
+        return Severity.OK.value if renewed else current
+    reached = _severity(rule, value, 1.0)
+    if reached >= current or renewed:
+        limit.held = observations
+        return reached
+    lingering = min(_severity(rule, value, rule.clear), current)
+    if lingering == current:
+        limit.held = observations
+    return lingering if observations - limit.held >= rule.clear_after else current
+
+
+@kernel
+def change(limit: Struct, severity: int, observations: int, alert: Struct) -> None:
+    limit.warnings += severity == Severity.WARNING
+    limit.breaches += severity == Severity.BREACH
+    limit.changes += 1
+    limit.held = observations
+    alert.previous, alert.severity, alert.changes = limit.severity, severity, limit.changes
+    alert.value, alert.warming = limit.value, limit.warming
+    limit.severity = severity
+
+
+@inline
+def _severity(rule: Struct, value: float, share: float) -> int:
+    # A loss summed from many events can fall a rounding error short of a limit that it equals.
+    share *= 1 - 1e-12
+    return int(value >= share * rule.warning) + int(value >= share * rule.threshold)

@@ -1,0 +1,135 @@
+"""A batch of events, through the feed rules, backtests, estimators and limits."""
+
+import math
+from enum import IntEnum
+
+from tailwatch._jit import Struct, Table, entry, inline, kernel
+from tailwatch.estimators.kernels import observing, readings, values
+from tailwatch.estimators.kernels.tables import Source, Stage, Tables
+from tailwatch.monitor.kernels import backtest
+from tailwatch.monitor.kernels import feed as feeds
+from tailwatch.monitor.kernels.feed import Effect
+from tailwatch.monitor.kernels.judging import judge_row
+from tailwatch.monitor.kernels.tables import Events, Ledger, Output, Rules
+
+
+class Stop(IntEnum):
+    """Why processing returned. Unless it is done, it goes on from the same event when called."""
+
+    DONE = 0
+    NEEDS_CALENDAR = 1
+    ALERTS_FULL = 2
+
+
+@entry
+def process(tables: Tables, ledger: Ledger, rules: Rules, events: Events, out: Output) -> int:
+    """Apply events in order. One with a P&L of NaN only has its portfolio's limits judged."""
+    progress, boundaries = out.progress[0], rules.boundaries
+    for event in range(progress.event, len(events.pnl)):
+        name = events.portfolio[event]
+        row, ts = events.rows[name], events.ts[event]
+        if row < 0:
+            continue
+        progress.event = event
+        if progress.alerts + ledger.limits.shape[1] > len(out.alerts):
+            return Stop.ALERTS_FULL.value
+        if feeds.starts_day(ledger.feeds[row], ts) and not boundaries[0] <= ts < boundaries[-1]:
+            return Stop.NEEDS_CALENDAR.value
+
+        out.touched[name] = True
+        observed = False
+        if not math.isnan(events.pnl[event]):
+            if not _admits(ledger, rules, events, event, row, progress):
+                continue
+            observed = _apply(tables, ledger, rules, events, event, row, out)
+        judge_row(tables, ledger, rules.limits, row, observed, out)
+    return Stop.DONE.value
+
+
+@inline
+def _admits(
+    ledger: Ledger, rules: Rules, events: Events, event: int, row: int, progress: Struct
+) -> bool:
+    feed = ledger.feeds[row]
+    has_id = len(events.id) and events.id[event]
+    if has_id and feeds.is_repeat(feed, ledger.ids[row], events.id[event]):
+        progress.duplicates += 1
+        return False
+    if feeds.is_stale(feed, rules.feed[0], events.ts[event]):
+        progress.stale += 1
+        return False
+    if has_id:
+        feeds.remember(feed, ledger.ids[row], events.id[event])
+    return True
+
+
+@inline
+def _apply(
+    tables: Tables, ledger: Ledger, rules: Rules, events: Events, event: int, row: int, out: Output
+) -> bool:
+    """Book an event. True if that gave an observation, of which there is at most one."""
+    feed, progress, ts = ledger.feeds[row], out.progress[0], events.ts[event]
+    adjustment = len(events.adjustment) > 0 and events.adjustment[event]
+    progress.events += 1
+    progress.adjustments += adjustment
+    progress.late += feeds.is_late(feed, ts)
+
+    observed = feeds.closes_bucket(feed, rules.feed[0], ts)
+    loss, moment = -feed.bucket_pnl, feed.bucket_start
+    feed.bucket_open &= not observed
+    if feeds.starts_day(feed, ts):
+        progress.day_resets += feeds.start_day(feed, ts, rules.boundaries)
+    effect, change = feeds.accept(feed, rules.feed[0], ts, events.pnl[event], adjustment)
+    if effect == Effect.OBSERVED:
+        observed, loss, moment = True, -change, ts
+    if observed:
+        _observe(tables, ledger, row, loss + 0.0, moment, out)
+    return observed
+
+
+@inline
+def _observe(tables: Tables, ledger: Ledger, row: int, loss: float, ts: int, out: Output) -> None:
+    feed, progress, head = ledger.feeds[row], out.progress[0], tables.rows.heads[row]
+    feed.observations += 1
+    feed.last_loss = loss
+    progress.observations += 1
+    for index in range(len(tables.plan.tails)):
+        if tables.rows.tails[row, index].stage == Stage.RUNNING:
+            ledger.tallies[row, index].observations += 1
+            if backtest.exceeds(loss, values.var(tables, row, index)):
+                _note_exception(tables, ledger, row, index, loss)
+
+    settled = head.settled
+    observing.observe(tables, row, loss)
+    progress.warmups += head.settled - settled
+    if ledger.places[row].traced:
+        _trace(tables, ledger.tallies[row], row, loss, ts, out)
+
+
+@inline
+def _note_exception(tables: Tables, ledger: Ledger, row: int, index: int, loss: float) -> None:
+    marks, severities = ledger.marks[row, index], ledger.severities[row, index]
+    es = values.shortfall(tables, row, index)
+    backtest.note_exception(ledger.tallies[row, index], marks, severities, loss, es)
+
+
+@kernel
+def _trace(tables: Tables, tallies: Table, row: int, loss: float, ts: int, out: Output) -> None:
+    progress = out.progress[0]
+    line = progress.traced
+    progress.traced += 1
+    observation = out.observations[line]
+    observation.event, observation.ts, observation.loss = progress.event, ts, loss
+    for index, measure in enumerate(tables.plan.measures):
+        readings.read(tables, row, measure, out.readings[line, index])
+        if measure.source == Source.VAR or measure.source == Source.ES:
+            tally = tallies[measure.index]
+            out.exceptions[line, index] = 0 < tally.latest == tally.observations
+
+
+@entry
+def read_windows(ledger: Ledger, row: int, length: int, out: Table) -> None:
+    """Each level's tally over the rolling window."""
+    for index, tally in enumerate(ledger.tallies[row]):
+        marks, severities = ledger.marks[row, index], ledger.severities[row, index]
+        backtest.window(tally, marks, severities, length, out[index])

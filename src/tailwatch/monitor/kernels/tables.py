@@ -1,0 +1,63 @@
+"""The arrays that the monitor's kernels take."""
+
+from typing import NamedTuple
+
+from tailwatch._jit import Floats, Table, struct
+
+PLACE = struct(first_rule="i8", rules="i8", traced="?")
+"""What the config and the caller say about a portfolio. It is not part of the state."""
+
+OBSERVATION = struct(event="i8", ts="i8", loss="f8")
+
+PROGRESS = struct(
+    event="i8",
+    alerts="i8",
+    traced="i8",
+    warmups="i8",
+    events="i8",
+    observations="i8",
+    duplicates="i8",
+    late="i8",
+    stale="i8",
+    adjustments="i8",
+    day_resets="i8",
+)
+"""How far a batch has got, and what has happened in it."""
+
+
+class Ledger(NamedTuple):
+    """The state that is not an estimator's, a row a portfolio."""
+
+    places: Table
+    feeds: Table
+    ids: Table
+    tallies: Table
+    marks: Table
+    severities: Floats
+    limits: Table
+
+
+class Rules(NamedTuple):
+    feed: Table
+    boundaries: Table  # of trading days
+    limits: Table
+
+
+class Events(NamedTuple):
+    """A batch. ``rows`` gives each name's row, or -1. A column that no event has is empty."""
+
+    rows: Table
+    portfolio: Table
+    ts: Table
+    pnl: Floats
+    id: Table
+    adjustment: Table
+
+
+class Output(NamedTuple):
+    progress: Table
+    touched: Table  # by name
+    alerts: Table
+    observations: Table  # of traced portfolios, like the two that follow
+    readings: Table
+    exceptions: Table

@@ -1,0 +1,109 @@
+"""The config's limits, as rules that kernels read."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import xxhash
+
+from tailwatch.config import Config
+from tailwatch.config.clock import SECOND, time_zone
+from tailwatch.config.limits import Limit
+from tailwatch.config.profile import Profile
+from tailwatch.config.root import matches
+from tailwatch.monitor.kernels.feed import NO_TIME
+from tailwatch.monitor.kernels.limits import RULE, Subject
+
+TRACKING_CLEAR_AFTER = 20
+"""Tracking figures jump with every large move, by more than a margin alone could absorb."""
+
+_END_OF_TIME = 2**63 - 1
+_LOSS_SUBJECTS = {"day_loss": Subject.DAY_LOSS, "drawdown": Subject.DRAWDOWN}
+
+
+@dataclass(frozen=True)
+class LimitSet:
+    """The limits that hold for some portfolios: a name for each slot, and a range of rules."""
+
+    names: tuple[str, ...]
+    rules: range
+
+
+class Rulebook:
+    """The rules of one profile's portfolios, added as portfolios that need them appear.
+
+    Attributes:
+        limits: The limit behind each rule of ``table``.
+    """
+
+    def __init__(self, config: Config, profile: Profile) -> None:
+        self._config, self._profile = config, profile
+        self._sets: dict[tuple[int, ...], LimitSet] = {}
+        self.table = np.zeros(0, RULE)
+        self.limits: list[Limit] = []
+        # Firms have thousands of limits that each name one portfolio, and few patterns.
+        self._named: dict[str, list[int]] = {}
+        self._patterns: list[tuple[int, str]] = []
+        for index, limit in enumerate(config.limits):
+            if set("*?[").isdisjoint(limit.match):
+                self._named.setdefault(limit.match, []).append(index)
+            else:
+                self._patterns.append((index, limit.match))
+
+    def limits_of(self, portfolio: str) -> LimitSet:
+        matching = [index for index, pattern in self._patterns if matches(pattern, portfolio)]
+        indexes = tuple(sorted(matching + self._named.get(portfolio, [])))
+        if indexes not in self._sets:
+            self._sets[indexes] = self._add_set([self._config.limits[index] for index in indexes])
+        return self._sets[indexes]
+
+    def _add_set(self, limits: list[Limit]) -> LimitSet:
+        first, names = len(self.limits), tuple(dict.fromkeys(limit.name for limit in limits))
+        for slot, name in enumerate(names):
+            temporary = [limit for limit in limits if limit.name == name and limit.temporary]
+            standing = [limit for limit in limits if limit.name == name and not limit.temporary]
+            for limit in temporary + standing[:1]:
+                self._add_rule(slot, limit)
+            if not standing:
+                rule = self._add_rule(slot, temporary[-1])
+                rule["key"], rule["subject"] = 0, Subject.NOTHING
+                rule["start"], rule["until"] = NO_TIME, _END_OF_TIME
+        return LimitSet(names, range(first, len(self.limits)))
+
+    def _add_rule(self, slot: int, limit: Limit) -> np.void:
+        if len(self.limits) == len(self.table):
+            self.table = np.resize(self.table, 2 * len(self.table) + 1)
+        rule: np.void = self.table[len(self.limits)]
+        self.limits.append(limit)
+        profile, measure = self._profile, self._config.measures.get(limit.measure)
+        on_measure = Subject.MEASURE if limit.component is None else Subject.CONTRIBUTION
+        patient = measure is not None and profile.mode == "tracking"
+        start, until = limit.period(time_zone(profile.timezone))
+
+        rule["slot"] = slot
+        rule["subject"] = _LOSS_SUBJECTS.get(limit.measure, on_measure)
+        rule["measure"] = list(self._config.measures).index(limit.measure) if measure else 0
+        rule["component"] = digest(limit.component or "")
+        # An event with no time is in no temporary limit's period.
+        rule["start"] = _nanoseconds(start) if limit.temporary else NO_TIME
+        rule["until"] = _nanoseconds(until)
+        rule["threshold"], rule["warning"] = limit.limit, limit.limit * limit.warn_at
+        rule["clear"] = 1 - limit.clear_margin
+        default = TRACKING_CLEAR_AFTER if patient else 0
+        rule["clear_after"] = default if limit.clear_after is None else limit.clear_after
+        rule["min_observations"] = limit.min_observations or profile.min_observations
+        meaning = [limit.measure, limit.component, limit.limit, limit.warn_at]
+        if measure:
+            meaning += [measure.model_dump_json(), profile.mode, profile.horizon]
+        rule["key"] = digest(repr(meaning))
+        return rule
+
+
+def digest(text: str) -> int:
+    return xxhash.xxh3_64_intdigest(text.encode()) >> 1
+
+
+def _nanoseconds(seconds: float) -> int:
+    if abs(seconds) * SECOND >= _END_OF_TIME:
+        return int(math.copysign(1, seconds)) * _END_OF_TIME
+    return round(seconds * 1e6) * 1000

@@ -1,0 +1,92 @@
+"""One portfolio's state as it is stored, in format 1.
+
+Each ``bytes`` is the little-endian memory of kernel records or numbers. Estimators and limits are
+filed under what they mean, not where they sat, so that state outlives a change of config.
+Changing any of these shapes, or a kernel record, needs a new format and a migration.
+"""
+
+from typing import Any, Self
+
+import msgspec
+import numpy as np
+
+from tailwatch.estimators.kernels import clvq, histogram, root, tables, tail
+from tailwatch.monitor.envelope import PORTFOLIO, SnapshotError, unseal
+from tailwatch.monitor.kernels import backtest, feed, limits
+
+
+class Basis(msgspec.Struct, array_like=True, frozen=True):
+    """What an observation means. Under another basis, estimators start afresh."""
+
+    mode: str
+    feed: str
+    horizon: int
+
+
+class StoredTail(msgspec.Struct, array_like=True):
+    state: bytes
+    tally: bytes
+    marks: bytes
+    severities: bytes
+
+
+class StoredQuantizer(msgspec.Struct, array_like=True):
+    capacity: int
+    state: bytes
+    points: bytes
+    cells: bytes
+
+
+class StoredPortfolio(msgspec.Struct, array_like=True):
+    """Tails and the quantizer are left out while they are warming."""
+
+    name: str
+    basis: Basis
+    day_start: str
+    feed: bytes
+    ids: bytes
+    limits: dict[str, bytes]
+    head: bytes
+    sample: bytes
+    ranking: bytes
+    tails: dict[str, StoredTail]
+    roots: dict[str, bytes]
+    quantizer: StoredQuantizer | None
+
+    @classmethod
+    def read(cls, snapshot: bytes) -> Self:
+        stored = unseal(PORTFOLIO, snapshot, cls)
+        stored._check()
+        return stored
+
+    def _check(self) -> None:
+        """Kernels do not check their indexes, so all that can become one is checked here."""
+        sampled = one(self.head, tables.HEAD)["sampled"]
+        require(len(self.sample) == 8 * sampled and len(self.ranking) == 2 * sampled)
+        require(not sampled or np.frombuffer(self.ranking, np.uint16).max() < sampled)
+        require(one(self.feed, feed.FEED)["ids"] >= len(self.ids) / 8 and not len(self.ids) % 8)
+        for state in self.limits.values():
+            require(0 <= one(state, limits.LIMIT)["severity"] <= limits.Severity.BREACH)
+        for state in self.roots.values():
+            one(state, root.ROOT)
+        for stored in self.tails.values():
+            cells = one(stored.state, tail.TAIL)["cells"]
+            require(0 < cells["size"] < histogram.CELLS and cells["low"][cells["size"]] == np.inf)
+            require(min(one(stored.tally, backtest.TALLY).item()[:5]) >= 0)
+            require(
+                len(stored.marks) > 0 < len(stored.severities) and not len(stored.severities) % 8
+            )
+        if self.quantizer:
+            size = one(self.quantizer.state, clvq.QUANTIZER)["size"]
+            require(0 < size <= self.quantizer.capacity and len(self.quantizer.points) == 8 * size)
+            require(len(self.quantizer.cells) == clvq.CELL.itemsize * size)
+
+
+def one(data: bytes, dtype: np.dtype[Any]) -> Any:
+    require(len(data) == dtype.itemsize)
+    return np.frombuffer(data, dtype)[0]
+
+
+def require(holds: object) -> None:
+    if not holds:
+        raise SnapshotError("the snapshot is corrupt: its parts do not fit together")
