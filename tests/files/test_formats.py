@@ -130,10 +130,10 @@ def test_parquet_times_keep_their_zone_or_take_the_portfolios(read, column, expe
 
 
 def test_bad_parquet_rows_are_refused_by_number(read):
-    times = [datetime(2026, 1, 5)] * 3 + [datetime(9999, 1, 1)]
+    times = pl.Series([0, 0, 0, 2**63 - 1]).cast(pl.Datetime("us"))
     result = read(as_parquet({"ts": times, "book": [7] * 4, "pnl": [1.0, np.nan, None, 1.0]}))
     assert (result.refused, result.rows[0][0]) == ([2, 3, 4], "7")
-    assert json.loads(result.originals[1])["book"] == 7
+    assert json.loads(result.originals[1])["book"] == "7"
 
 
 @pytest.mark.parametrize("content", [b"PAR1 and no more", b"PK\x03\x04 and no more"])

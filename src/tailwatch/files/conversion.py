@@ -1,6 +1,7 @@
 """Turning blocks of cells into events."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import msgspec
@@ -85,7 +86,8 @@ class Converter:
         if layout.adjustment is not None:
             batch = replace(batch, adjustment=_flags(block.columns[layout.adjustment], draft))
         if layout.components is not None:
-            cells = enumerate(block.columns[layout.components])
+            column = block.columns[layout.components]
+            cells = enumerate(column if isinstance(column, list) else column.to_list())
             objects = [draft.attempt(row, _as_object, cell, None) for row, cell in cells]
             batch = replace(batch, components=draft.components(objects))
         return batch, times
@@ -176,8 +178,9 @@ def _flags(column: Column, draft: Draft) -> NDArray[np.bool_] | None:
 
 def _as_object(cell: object) -> object:
     """Components come as an object, as JSON text, or as the entries of a Parquet map."""
-    if isinstance(cell, pl.Series) and cell.dtype == pl.Struct and len(cell.struct.fields) == 2:
-        return dict(cell.struct.unnest().iter_rows())
+    if isinstance(cell, list):
+        with suppress(KeyError, TypeError):
+            return {entry["key"]: entry["value"] for entry in cell}
     if not isinstance(cell, str):
         return cell
     check_limits(cell.encode())

@@ -57,8 +57,8 @@ def find_dialect(lines: Lines, options: FileOptions) -> Dialect:
 
 def _checked(separator: str) -> str:
     character = _SPELLED.get(separator.lower(), separator)
-    if len(character) != 1 or not character.isascii() or character in '"\r\n\0':
-        raise FileError(f"--separator {separator!r} is not one ASCII character, tab, space or none")
+    if len(character) != 1 or not character.isascii() or re.match(r'[0-9"\r\n\0]', character):
+        raise FileError(f"--separator {separator!r} is not a sign such as ';', tab, space or none")
     return character
 
 

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import polars as pl
+import polars.selectors as cs
 
 from tailwatch.files.options import FileError
-from tailwatch.files.table import Block
+from tailwatch.files.table import Block, as_text
 
 _BLOCK_CELLS = 1 << 20
 
@@ -19,15 +22,17 @@ class _Rows:
     first: int
 
     def __call__(self, row: int) -> bytes:
-        one = self.frame.slice(row - self.first, 1)
-        readable = one.with_columns(pl.col(pl.Binary).bin.encode("hex"))
-        return readable.write_ndjson().rstrip("\n").encode()
+        cells = self.frame.slice(row - self.first, 1).iter_columns()
+        return msgspec.json.encode({cell.name: as_text(cell).item() for cell in cells})
 
 
 def parquet_blocks(file: Path | bytes) -> Iterator[Block]:
     """Read a file in slices. Rows are numbered from 1."""
     try:
         table = pl.scan_parquet(file, glob=False, hive_partitioning=False)
+        # Databases store "infinity" as a time so far off that polars fails to print it.
+        coarse = cs.date() | cs.datetime(["ms", "us"])
+        table = table.with_columns(coarse.clip(date(1, 1, 3), date(9999, 12, 29)))
         total = table.select(pl.len()).collect().item()
         step = max(_BLOCK_CELLS // max(table.collect_schema().len(), 1), 1000)
         for start in range(0, max(total, 1), step):
