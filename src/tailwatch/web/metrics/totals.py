@@ -1,0 +1,85 @@
+"""The series of the whole process, which count every portfolio whatever the cap."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
+
+import numpy as np
+from numpy.typing import NDArray
+from prometheus_client.metrics_core import Metric as Family
+
+from tailwatch.events.batch import Reason
+from tailwatch.monitor import Monitor
+from tailwatch.monitor.outcome import Counts
+from tailwatch.web.hub import Hub
+from tailwatch.web.metrics.declaration import Metric
+from tailwatch.web.metrics.portfolios import STATES
+from tailwatch.web.metrics.selection import Choice
+
+RULES = [count.name for count in fields(Counts) if count.name not in ("events", "observations")]
+
+METRICS = (
+    EVENTS := Metric("tailwatch_events_total", "Events accepted."),
+    OBSERVATIONS := Metric("tailwatch_observations_total", "Observations that they gave."),
+    FEED_RULES := Metric(
+        "tailwatch_feed_rules_total",
+        f"Times that a feed rule applied: {', '.join(RULES)}.",
+        ("rule",),
+    ),
+    REJECTED := Metric(
+        "tailwatch_rejected_events_total",
+        f"Events set aside: {', '.join(Reason)}.",
+        ("reason",),
+    ),
+    ALERTS := Metric("tailwatch_alerts_total", "Alerts, by the state entered.", ("state",)),
+    PORTFOLIOS := Metric(
+        "tailwatch_portfolios", "Portfolios, by the worst state of their limits.", ("state",)
+    ),
+    WARMING := Metric("tailwatch_warming_portfolios", "Portfolios that are still warming up."),
+    EXPORTED := Metric(
+        "tailwatch_exported_portfolios",
+        "Portfolios, by which of their series the cap lets through: all, paging or none.",
+        ("series",),
+    ),
+    READY := Metric("tailwatch_ready", "1 if /readyz would succeed."),
+    RELOADS := Metric(
+        "tailwatch_config_reloads_total", "Config reloads, accepted or refused.", ("result",)
+    ),
+    RELOADED := Metric(
+        "tailwatch_config_last_reload_successful", "0 if the latest reload was refused."
+    ),
+)
+
+
+@dataclass(slots=True)
+class Census:
+    """Every portfolio of the process, gathered a monitor at a time."""
+
+    monitor_of: dict[str, Monitor] = field(default_factory=dict)
+    in_alert: set[str] = field(default_factory=set)
+    by_state: NDArray[np.int64] = field(default_factory=lambda: np.zeros(len(STATES), np.int64))
+    warming: int = 0
+
+    def add(self, monitor: Monitor) -> None:
+        overview = monitor.overview()
+        self.monitor_of.update(dict.fromkeys(overview.names, monitor))
+        self.in_alert.update(overview.names[row] for row in np.flatnonzero(overview.severity))
+        self.by_state += np.bincount(overview.severity, minlength=len(STATES))
+        self.warming += int(overview.warming.sum())
+
+
+def collect_totals(hub: Hub, census: Census, choice: Choice) -> Iterator[Family]:
+    """Every label value is there from the start, so that a counter's first step is a rise."""
+    counts = hub.counts
+    full, brief = len(choice.full), len(choice.brief)
+    omitted = len(census.monitor_of) - full - brief
+    yield EVENTS.family([((), counts.events)])
+    yield OBSERVATIONS.family([((), counts.observations)])
+    yield FEED_RULES.family(([rule], getattr(counts, rule)) for rule in RULES)
+    yield REJECTED.family(([reason.value], hub.rejects[reason]) for reason in Reason)
+    yield ALERTS.family(([state], hub.alerts.totals[state]) for state in STATES)
+    yield PORTFOLIOS.family(([state], census.by_state[row]) for row, state in enumerate(STATES))
+    yield WARMING.family([((), census.warming)])
+    yield EXPORTED.family([(["all"], full), (["paging"], brief), (["none"], omitted)])
+    yield READY.family([((), not hub.readiness_problems())])
+    yield RELOADS.family([(["accepted"], hub.reloads_accepted), (["refused"], hub.reloads_refused)])
+    yield RELOADED.family([((), hub.reload_problem is None)])

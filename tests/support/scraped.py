@@ -1,0 +1,37 @@
+"""A hub to feed and scrape, on a clock that the test moves."""
+
+import asyncio
+import json
+import time
+
+from tailwatch.config import parse_config
+from tailwatch.events.decoding import Decoder
+from tailwatch.monitor import Monitor
+from tailwatch.web.hub import Hub
+from tailwatch.web.metrics.scrape import Scraper
+from tests.support.exposition import Scrape
+
+DAY_LOSS_LIMIT = {"name": "cap", "measure": "day_loss", "limit": 100}
+AWKWARD_NAMES = ["<b>x</b>", 'say "hi"', "a/b", "two\nlines", "=1+1", "back\\slash", "fx (G10) é"]
+
+
+class Desk:
+    def __init__(self, **settings):
+        self.config = parse_config({"limits": [DAY_LOSS_LIMIT], **settings})
+        self.now = 0.0
+        self.hub = Hub(self.config, clock=lambda: self.now)
+        self.hub.attach(Monitor(self.config))
+        self.scraper = Scraper(self.hub)
+
+    def send(self, *events, partition=0):
+        """Each event is a message's fields, or a portfolio and its P&L."""
+        events = [e if isinstance(e, dict) else {"portfolio": e[0], "pnl": e[1]} for e in events]
+        values = [json.dumps({"ts": "2026-01-05T14:30:00Z", **each}).encode() for each in events]
+        batch, rejects = Decoder(self.hub.config).decode(
+            values, range(len(values)), [None] * len(values), time.time_ns()
+        )
+        self.hub.note_rejects(rejects)
+        self.hub.apply(batch, partition)
+
+    def scrape(self):
+        return Scrape(asyncio.run(self.scraper.render()))
