@@ -1,0 +1,135 @@
+"""One portfolio in depth."""
+
+from grafana_foundation_sdk.builders.dashboard import QueryVariable
+from grafana_foundation_sdk.models.dashboard import VariableRefresh, VariableSort
+
+from deploy.dashboards.panels import (
+    CONVERGENCE,
+    DATASOURCE,
+    LIMIT_STATES,
+    PORTFOLIO_UID,
+    ZONES,
+    against_limit,
+    bars,
+    board,
+    chart,
+    dashed,
+    number,
+    timeline,
+)
+
+
+def own(metric: str, *matchers: str) -> str:
+    """The chosen portfolio's series, unbroken when it moves between workers.
+
+    The match is exact, since a name such as ``fx (G10)`` would mean something else as a pattern.
+    """
+    selector = ", ".join(('portfolio="$portfolio"', *matchers))
+    return f"max without (instance) (tailwatch_{metric}{{{selector}}})"
+
+
+def figures():
+    return [
+        number("Day's P&L", own("portfolio_day_pnl")),
+        number("Drawdown", own("portfolio_drawdown")),
+        number(
+            "Fullest limit",
+            f"max({own('limit_utilisation_ratio')})",
+            unit="percentunit",
+            alarm="red",
+        ),
+        number("Breaches so far", f"sum({own('limit_breaches_total')})"),
+        number("Observations", own("portfolio_observations_total")),
+        number(
+            "Since its latest event",
+            f"time() - {own('portfolio_last_event_timestamp_seconds')}",
+            unit="s",
+        ),
+    ]
+
+
+def risk():
+    measures = chart(
+        "Risk, with 95% intervals",
+        "The loss is the latest at each scrape; the live page shows every one.",
+        {
+            "{{measure}}": own("measure_value"),
+            "{{measure}} low": own("measure_ci_low", 'measure="$measure"'),
+            "{{measure}} high": own("measure_ci_high", 'measure="$measure"'),
+            "loss": own("portfolio_last_loss"),
+        },
+    )
+    return [
+        dashed(measures, "B", "C").span(24).height(10),
+        against_limit(
+            chart(
+                "Limit utilisation",
+                "A limit is breached at 100%.",
+                {"{{limit}}": own("limit_utilisation_ratio")},
+            )
+        ),
+        timeline(
+            "Limit states", "As at each scrape.", {"{{limit}}": own("limit_state")}, LIMIT_STATES
+        ),
+    ]
+
+
+def contributions():
+    about = "Empty unless events carry components. The parts add up; a hedge is negative."
+    legend = "{{measure}}: {{component}}"
+    return [
+        chart("Contributions", about, {legend: own("component_contribution")}),
+        bars(
+            "Stand-alone risk",
+            "Each component as if it were the whole portfolio.",
+            legend,
+            f"sort_desc({own('component_standalone')})",
+        ),
+    ]
+
+
+def trust():
+    window = 'span="window"'
+    exceptions = chart(
+        "Exceptions in the backtest window",
+        "Losses above the VaR that stood before them.",
+        {
+            "{{measure}}": own("backtest_exceptions", window),
+            "{{measure}} expected": own("backtest_expected_exceptions", window),
+        },
+    )
+    return [
+        dashed(exceptions, "B").span(8),
+        timeline(
+            "Backtest zone",
+            "Basel-style, over the window.",
+            {"{{measure}}": own("backtest_zone", window)},
+            ZONES,
+        ).span(8),
+        timeline(
+            "Convergence",
+            "The entropic measure does not converge on heavy tails.",
+            {"{{measure}}": own("measure_converged")},
+            CONVERGENCE,
+        ).span(8),
+    ]
+
+
+def chooser(label: str, title: str, series: str) -> QueryVariable:
+    return (
+        QueryVariable(label)
+        .label(title)
+        .datasource(DATASOURCE)
+        .query(f"label_values({series}, {label})")
+        .refresh(VariableRefresh.ON_TIME_RANGE_CHANGED)
+        .sort(VariableSort.ALPHABETICAL_CASE_INSENSITIVE_ASC)
+        .allow_custom_value(False)
+    )
+
+
+def build():
+    return (
+        board(PORTFOLIO_UID, "portfolio", [*figures(), *risk(), *contributions(), *trust()])
+        .with_variable(chooser("portfolio", "Portfolio", "tailwatch_portfolio_events_total"))
+        .with_variable(chooser("measure", "Interval of", "tailwatch_measure_ci_low"))
+    )

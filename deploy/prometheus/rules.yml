@@ -1,0 +1,190 @@
+# Severities: `page` wakes someone, `ticket` waits for working hours.
+# Rules on portfolios drop the worker's labels, so that a rebalance neither resolves nor repeats them.
+groups:
+  - name: tailwatch-limits
+    rules:
+      - record: portfolio_limit:tailwatch_limit_state:max
+        expr: max without (instance) (tailwatch_limit_state)
+
+      - record: portfolio_limit:tailwatch_limit_breaches:max
+        expr: max without (instance) (tailwatch_limit_breaches_total)
+
+      # A worker's death must not read as "resolved": while no worker reports a portfolio, its last
+      # state stands, for up to 15 minutes.
+      - record: portfolio_limit:tailwatch_limit_state:last
+        expr: >
+          portfolio_limit:tailwatch_limit_state:max
+          or (
+            last_over_time(portfolio_limit:tailwatch_limit_state:max[15m])
+            unless on (job, portfolio) tailwatch_portfolio_events_total
+          )
+
+      # For the alerts' messages. It is NaN where unknown, and NaN alone is unequal to itself.
+      - record: portfolio_limit:tailwatch_limit_utilisation:max
+        expr: >
+          max without (instance) (tailwatch_limit_utilisation_ratio)
+          or portfolio_limit:tailwatch_limit_state:last * NaN
+
+      # In breach now; or it began within the minute, however briefly; or the count rose, which
+      # catches a brief breach whose worker stopped between a checkpoint and the next scrape.
+      - alert: TailwatchLimitBreach
+        expr: >
+          portfolio_limit:tailwatch_limit_utilisation:max
+          and on (job, portfolio, limit) (
+            portfolio_limit:tailwatch_limit_state:last == 2
+            or tailwatch_limit_breach_age_seconds < 60
+            or portfolio_limit:tailwatch_limit_breaches:max
+              > max_over_time(portfolio_limit:tailwatch_limit_breaches:max[15m] offset 1m)
+          )
+        labels:
+          severity: page
+        annotations:
+          summary: '{{ $labels.portfolio }} breached {{ $labels.limit }}'
+          description: >-
+            {{ $labels.measure }} is now
+            {{ if eq $value $value }}at {{ $value | humanizePercentage }} of the limit{{ else }}unknown{{ end }}.
+          action: Call the desk. Cut the risk that the contributions point to, or approve a temporary limit.
+
+      - alert: TailwatchLimitWarning
+        expr: >
+          portfolio_limit:tailwatch_limit_utilisation:max
+          and portfolio_limit:tailwatch_limit_state:last >= 1
+        for: 1m
+        labels:
+          severity: ticket
+        annotations:
+          summary: '{{ $labels.portfolio }} is close to {{ $labels.limit }}'
+          description: >-
+            {{ $labels.measure }} is now
+            {{ if eq $value $value }}at {{ $value | humanizePercentage }} of the limit{{ else }}unknown{{ end }}.
+          action: Tell the desk how much room is left before it adds risk.
+
+  - name: tailwatch-feed
+    interval: 15s
+    rules:
+      - alert: TailwatchFeedSilent
+        expr: sum by (job) (rate(tailwatch_events_total[2m])) == 0
+        for: 3m
+        labels:
+          severity: page
+        annotations:
+          summary: No P&L has arrived for five minutes
+          description: Every figure and limit is as old as the last event.
+          action: If markets are open, check the producers and the broker.
+
+      - record: portfolio:tailwatch_portfolio_events:max
+        expr: max without (instance) (tailwatch_portfolio_events_total)
+
+      # Only a portfolio that averaged an event a minute is missed, and only for an hour, since a
+      # book whose market has closed looks just the same.
+      - alert: TailwatchPortfolioSilent
+        expr: >
+          portfolio:tailwatch_portfolio_events:max == portfolio:tailwatch_portfolio_events:max offset 10m
+          and delta(portfolio:tailwatch_portfolio_events:max[1h] offset 10m) >= 60
+        labels:
+          severity: ticket
+        annotations:
+          summary: '{{ $labels.portfolio }} has gone silent'
+          description: It was busy, and has sent nothing for ten minutes.
+          action: If its market is open, check its producer and look for its events among the rejected.
+
+      # A reject is P&L missing from the figures, so one is enough.
+      - alert: TailwatchEventsRejected
+        expr: >
+          sum by (job, reason) (increase(tailwatch_rejected_events_total[15m])) > 0
+          or sum by (job, reason) (
+            tailwatch_rejected_events_total > 0
+            and on (job, instance) time() - process_start_time_seconds < 900
+          )
+        labels:
+          severity: ticket
+        annotations:
+          summary: 'Events are being rejected as {{ $labels.reason }}'
+          description: 'About {{ $value | printf "%.0f" }} in 15 minutes. Their P&L is in no figure.'
+          action: Read the reasons in the topic pnl.rejected, fix the producer, and send the events again.
+
+  - name: tailwatch-model
+    interval: 1m
+    rules:
+      # The window, not the lifetime: given enough observations a lifetime test fails any model.
+      - alert: TailwatchBacktestRed
+        expr: max without (instance, span) (tailwatch_backtest_zone{span="window"}) == 2
+        for: 15m
+        labels:
+          severity: ticket
+        annotations:
+          summary: '{{ $labels.measure }} of {{ $labels.portfolio }} is in the red zone'
+          description: Recent losses exceeded VaR far more often than its level allows.
+          action: Treat the figure as too low. Look for unflagged adjustments, and use tracking mode.
+
+      # Only where a limit rests on the figure and it has had the data to settle. Unguarded, this
+      # would fire for ever on the entropic measure of any heavy-tailed market.
+      - alert: TailwatchNotConverging
+        expr: >
+          max without (instance) (tailwatch_measure_converged) == 0
+          and on (job, portfolio, measure) tailwatch_limit_state
+          and on (job, portfolio) tailwatch_portfolio_observations_total >= 5000
+        for: 1h
+        labels:
+          severity: ticket
+        annotations:
+          summary: '{{ $labels.measure }} of {{ $labels.portfolio }} is not converging'
+          description: A limit rests on a figure whose interval is wider than the tolerance.
+          action: If the tail is too heavy for the measure, move the limit to VaR or ES. If not, raise `memory`.
+
+  - name: tailwatch-service
+    interval: 15s
+    rules:
+      # Under DNS discovery a dead worker vanishes rather than fails, hence the second branch.
+      - alert: TailwatchWorkerDown
+        expr: up{job="tailwatch"} == 0 or absent(up{job="tailwatch"})
+        for: 1m
+        labels:
+          severity: page
+        annotations:
+          summary: '{{ with $labels.instance }}Worker {{ . }} is down{{ else }}No worker is running{{ end }}'
+          description: Until another takes over, its portfolios are not watched.
+          action: Read the worker's last log lines and start it again. It resumes from its checkpoint.
+
+      - alert: TailwatchWorkerNotReady
+        expr: tailwatch_ready == 0
+        for: 5m
+        labels:
+          severity: page
+        annotations:
+          summary: 'Worker {{ $labels.instance }} is up but not working'
+          description: It has been restoring, stuck or cut off from the broker for five minutes.
+          action: Its /readyz names the cause.
+
+      # The least lag of two minutes, so that a burst which is worked off does not count.
+      - alert: TailwatchConsumerLag
+        expr: >
+          min_over_time((sum by (job) (tailwatch_consumer_lag_events))[2m:15s]) > 1000
+          and sum by (job) (tailwatch_consumer_lag_events)
+            > 30 * sum by (job) (rate(tailwatch_events_total[2m]))
+        for: 2m
+        labels:
+          severity: page
+        annotations:
+          summary: The workers are more than 30 seconds behind the feed
+          description: 'At least {{ $value | humanize }} events are waiting, so breaches are seen late.'
+          action: Add workers, up to one a partition.
+
+      - alert: TailwatchCheckpointOld
+        expr: tailwatch_checkpoint_age_seconds > 300
+        for: 1m
+        labels:
+          severity: ticket
+        annotations:
+          summary: 'Worker {{ $labels.instance }} is not saving its state'
+          description: 'After a crash it would have to read {{ $value | humanizeDuration }} of events again.'
+          action: Check that the broker accepts writes to the checkpoint topic.
+
+      - alert: TailwatchConfigRefused
+        expr: tailwatch_config_last_reload_successful == 0
+        labels:
+          severity: ticket
+        annotations:
+          summary: 'Worker {{ $labels.instance }} refused a new config'
+          description: The old limits are still in force.
+          action: Run `tailwatch check` on the file, fix it, and send SIGHUP again.

@@ -1,0 +1,278 @@
+# promtool test rules deploy/prometheus/rules_test.yml
+rule_files: [rules.yml]
+evaluation_interval: 15s
+
+tests:
+  - name: a lasting breach pages at once, through a rebalance, and resolves when it clears
+    interval: 1m
+    input_series:
+      - series: tailwatch_limit_state{job="tailwatch", instance="a", portfolio="fx", limit="cap", measure="var_99"}
+        values: 0 2 2 stale
+      - series: tailwatch_limit_state{job="tailwatch", instance="b", portfolio="fx", limit="cap", measure="var_99"}
+        values: _ _ _ 2 2 0 0
+      - series: tailwatch_limit_utilisation_ratio{job="tailwatch", instance="a", portfolio="fx", limit="cap", measure="var_99"}
+        values: 0.5 1.25 1.25 stale
+      - series: tailwatch_limit_utilisation_ratio{job="tailwatch", instance="b", portfolio="fx", limit="cap", measure="var_99"}
+        values: _ _ _ 1.25 1.25 0.5 0.5
+    alert_rule_test:
+      - {eval_time: 45s, alertname: TailwatchLimitBreach}
+      - eval_time: 1m
+        alertname: TailwatchLimitBreach
+        exp_alerts: &breach
+          - exp_labels: &breach_labels {severity: page, job: tailwatch, portfolio: fx, limit: cap, measure: var_99}
+            exp_annotations:
+              summary: fx breached cap
+              description: var_99 is now at 125% of the limit.
+              action: &call_desk Call the desk. Cut the risk that the contributions point to, or approve a temporary limit.
+      - {eval_time: 3m, alertname: TailwatchLimitBreach, exp_alerts: *breach}
+      - {eval_time: 5m, alertname: TailwatchLimitBreach}
+
+  - name: a first breach that no scrape saw pages for a minute
+    interval: 30s
+    input_series:
+      - series: tailwatch_limit_state{job="tailwatch", instance="a", portfolio="fx", limit="cap", measure="var_99"}
+        values: 0x4
+      - series: tailwatch_limit_utilisation_ratio{job="tailwatch", instance="a", portfolio="fx", limit="cap", measure="var_99"}
+        values: 0.5x4
+      - series: tailwatch_limit_breaches_total{job="tailwatch", instance="a", portfolio="fx", limit="cap", measure="var_99"}
+        values: 1x4
+      - series: tailwatch_limit_breach_age_seconds{job="tailwatch", instance="a", portfolio="fx", limit="cap", measure="var_99"}
+        values: 10+30x4
+    alert_rule_test:
+      - eval_time: 0s
+        alertname: TailwatchLimitBreach
+        exp_alerts: &brief_breach
+          - exp_labels: *breach_labels
+            exp_annotations: {summary: fx breached cap, description: var_99 is now at 50% of the limit., action: *call_desk}
+      - {eval_time: 1m, alertname: TailwatchLimitBreach}
+
+  - name: a brief breach pages though its worker died before the scrape, and an old one does not
+    interval: 1m
+    input_series:
+      - series: tailwatch_limit_breaches_total{job="tailwatch", instance="a", portfolio="fx", limit="cap", measure="var_99"}
+        values: 3 3 3 stale
+      - series: tailwatch_limit_breaches_total{job="tailwatch", instance="b", portfolio="fx", limit="cap", measure="var_99"}
+        values: _ _ _ _ _ 4 4 4
+      - series: tailwatch_limit_state{job="tailwatch", instance="b", portfolio="fx", limit="cap", measure="var_99"}
+        values: _ _ _ _ _ 0 0 0
+      - series: tailwatch_limit_utilisation_ratio{job="tailwatch", instance="b", portfolio="fx", limit="cap", measure="var_99"}
+        values: _ _ _ _ _ 0.5 0.5 0.5
+    alert_rule_test:
+      - {eval_time: 2m, alertname: TailwatchLimitBreach}
+      - {eval_time: 5m, alertname: TailwatchLimitBreach, exp_alerts: *brief_breach}
+      - {eval_time: 7m, alertname: TailwatchLimitBreach}
+
+  - name: a breach outlives its worker, but not the removal of its limit
+    interval: 1m
+    input_series:
+      - series: tailwatch_limit_state{job="tailwatch", instance="a", portfolio="fx", limit="cap", measure="var_99"}
+        values: 2 stale
+      - series: tailwatch_portfolio_events_total{job="tailwatch", instance="a", portfolio="fx"}
+        values: 9 stale _ _ _ _ 9
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: TailwatchLimitBreach
+        exp_alerts:
+          - exp_labels: *breach_labels
+            exp_annotations: {summary: fx breached cap, description: var_99 is now unknown., action: *call_desk}
+      - {eval_time: 6m, alertname: TailwatchLimitBreach}
+
+  - name: a warning counts once it has lasted a minute
+    interval: 30s
+    input_series:
+      - series: tailwatch_limit_state{job="tailwatch", instance="a", portfolio="fx", limit="cap", measure="var_99"}
+        values: 1 0 1 1 1 0
+      - series: tailwatch_limit_utilisation_ratio{job="tailwatch", instance="a", portfolio="fx", limit="cap", measure="var_99"}
+        values: 0.9 0.5 0.9 0.9 0.9 0.5
+    alert_rule_test:
+      - {eval_time: 90s, alertname: TailwatchLimitWarning}
+      - {eval_time: 2m, alertname: TailwatchLimitBreach}
+      - eval_time: 2m
+        alertname: TailwatchLimitWarning
+        exp_alerts:
+          - exp_labels: {severity: ticket, job: tailwatch, portfolio: fx, limit: cap, measure: var_99}
+            exp_annotations:
+              summary: fx is close to cap
+              description: var_99 is now at 90% of the limit.
+              action: Tell the desk how much room is left before it adds risk.
+      - {eval_time: 150s, alertname: TailwatchLimitWarning}
+
+  - name: the feed is silent only when every worker is idle
+    interval: 30s
+    input_series:
+      - series: tailwatch_events_total{job="tailwatch", instance="a"}
+        values: 0+100x20 2000x20
+      - series: tailwatch_events_total{job="tailwatch", instance="idle"}
+        values: 0x40
+    alert_rule_test:
+      - {eval_time: 14m, alertname: TailwatchFeedSilent}
+      - eval_time: 15m30s
+        alertname: TailwatchFeedSilent
+        exp_alerts:
+          - exp_labels: {severity: page, job: tailwatch}
+            exp_annotations:
+              summary: No P&L has arrived for five minutes
+              description: Every figure and limit is as old as the last event.
+              action: If markets are open, check the producers and the broker.
+
+  - name: a busy portfolio is missed, and a sleepy or a live one is not
+    interval: 1m
+    input_series:
+      - series: tailwatch_portfolio_events_total{job="tailwatch", instance="a", portfolio="busy"}
+        values: 0+10x30 300x20
+      - series: tailwatch_portfolio_events_total{job="tailwatch", instance="a", portfolio="sleepy"}
+        values: 0x20 1x30
+      - series: tailwatch_portfolio_events_total{job="tailwatch", instance="a", portfolio="live"}
+        values: 0+10x50
+    alert_rule_test:
+      - {eval_time: 39m, alertname: TailwatchPortfolioSilent}
+      - eval_time: 41m
+        alertname: TailwatchPortfolioSilent
+        exp_alerts:
+          - exp_labels: {severity: ticket, job: tailwatch, portfolio: busy}
+            exp_annotations:
+              summary: busy has gone silent
+              description: It was busy, and has sent nothing for ten minutes.
+              action: If its market is open, check its producer and look for its events among the rejected.
+
+  - name: rejects count for 15 minutes, even those before the first scrape
+    interval: 1m
+    input_series:
+      - series: tailwatch_rejected_events_total{job="tailwatch", instance="a", reason="bad_number"}
+        values: 1x30 2x20
+      - series: tailwatch_rejected_events_total{job="tailwatch", instance="a", reason="bad_time"}
+        values: 0x50
+      - series: process_start_time_seconds{job="tailwatch", instance="a"}
+        values: 0x50
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: TailwatchEventsRejected
+        exp_alerts: &rejected
+          - exp_labels: {severity: ticket, job: tailwatch, reason: bad_number}
+            exp_annotations:
+              summary: Events are being rejected as bad_number
+              description: About 1 in 15 minutes. Their P&L is in no figure.
+              action: Read the reasons in the topic pnl.rejected, fix the producer, and send the events again.
+      - {eval_time: 20m, alertname: TailwatchEventsRejected}
+      - {eval_time: 32m, alertname: TailwatchEventsRejected, exp_alerts: *rejected}
+      - {eval_time: 50m, alertname: TailwatchEventsRejected}
+
+  - name: only a window that stays red counts
+    interval: 1m
+    input_series:
+      - series: tailwatch_backtest_zone{job="tailwatch", instance="a", portfolio="fx", measure="var_99", span="window"}
+        values: 2x20
+      - series: tailwatch_backtest_zone{job="tailwatch", instance="a", portfolio="blip", measure="var_99", span="window"}
+        values: 1x10 2x10
+      - series: tailwatch_backtest_zone{job="tailwatch", instance="a", portfolio="old", measure="var_99", span="lifetime"}
+        values: 2x20
+    alert_rule_test:
+      - {eval_time: 14m, alertname: TailwatchBacktestRed}
+      - eval_time: 16m
+        alertname: TailwatchBacktestRed
+        exp_alerts:
+          - exp_labels: {severity: ticket, job: tailwatch, portfolio: fx, measure: var_99}
+            exp_annotations:
+              summary: var_99 of fx is in the red zone
+              description: Recent losses exceeded VaR far more often than its level allows.
+              action: Treat the figure as too low. Look for unflagged adjustments, and use tracking mode.
+
+  - name: not converging matters under a limit, after enough observations
+    interval: 2m
+    input_series:
+      - series: tailwatch_measure_converged{job="tailwatch", instance="a", portfolio="fx", measure="var_99"}
+        values: 0x40
+      - series: tailwatch_measure_converged{job="tailwatch", instance="a", portfolio="fx", measure="entropic"}
+        values: 0x40
+      - series: tailwatch_limit_state{job="tailwatch", instance="a", portfolio="fx", limit="cap", measure="var_99"}
+        values: 0x40
+      - series: tailwatch_portfolio_observations_total{job="tailwatch", instance="a", portfolio="fx"}
+        values: 0+1000x40
+    alert_rule_test:
+      - {eval_time: 65m, alertname: TailwatchNotConverging}
+      - eval_time: 71m
+        alertname: TailwatchNotConverging
+        exp_alerts:
+          - exp_labels: {severity: ticket, job: tailwatch, portfolio: fx, measure: var_99}
+            exp_annotations:
+              summary: var_99 of fx is not converging
+              description: A limit rests on a figure whose interval is wider than the tolerance.
+              action: If the tail is too heavy for the measure, move the limit to VaR or ES. If not, raise `memory`.
+
+  - name: a worker that fails its scrapes is down, and so is one that has vanished
+    interval: 1m
+    input_series:
+      - series: up{job="tailwatch", instance="a"}
+        values: 1 0 0 0 stale
+    alert_rule_test:
+      - {eval_time: 90s, alertname: TailwatchWorkerDown}
+      - eval_time: 3m
+        alertname: TailwatchWorkerDown
+        exp_alerts:
+          - exp_labels: {severity: page, job: tailwatch, instance: a}
+            exp_annotations:
+              summary: Worker a is down
+              description: &unwatched Until another takes over, its portfolios are not watched.
+              action: &restart Read the worker's last log lines and start it again. It resumes from its checkpoint.
+      - eval_time: 6m
+        alertname: TailwatchWorkerDown
+        exp_alerts:
+          - exp_labels: {severity: page, job: tailwatch}
+            exp_annotations: {summary: No worker is running, description: *unwatched, action: *restart}
+
+  - name: lag pages when it lasts and is long for the pace
+    interval: 30s
+    input_series:
+      - series: tailwatch_consumer_lag_events{job="tailwatch", instance="a", partition="0"}
+        values: 90000 90000 2000x18 5000x20
+      - series: tailwatch_events_total{job="tailwatch", instance="a"}
+        values: 0+3000x40
+    alert_rule_test:
+      - {eval_time: 1m, alertname: TailwatchConsumerLag}
+      - {eval_time: 9m, alertname: TailwatchConsumerLag}
+      - eval_time: 15m
+        alertname: TailwatchConsumerLag
+        exp_alerts:
+          - exp_labels: {severity: page, job: tailwatch}
+            exp_annotations:
+              summary: The workers are more than 30 seconds behind the feed
+              description: At least 5k events are waiting, so breaches are seen late.
+              action: Add workers, up to one a partition.
+
+  - name: a worker that is not ready, not saving, or on an old config is named
+    interval: 1m
+    input_series:
+      - series: tailwatch_ready{job="tailwatch", instance="a"}
+        values: 0x10
+      - series: tailwatch_checkpoint_age_seconds{job="tailwatch", instance="a"}
+        values: 0+60x10
+      - series: tailwatch_config_last_reload_successful{job="tailwatch", instance="a"}
+        values: 1x5 0x5
+    alert_rule_test:
+      - {eval_time: 4m, alertname: TailwatchWorkerNotReady}
+      - {eval_time: 4m, alertname: TailwatchCheckpointOld}
+      - {eval_time: 4m, alertname: TailwatchConfigRefused}
+      - eval_time: 10m
+        alertname: TailwatchWorkerNotReady
+        exp_alerts:
+          - exp_labels: {severity: page, job: tailwatch, instance: a}
+            exp_annotations:
+              summary: Worker a is up but not working
+              description: It has been restoring, stuck or cut off from the broker for five minutes.
+              action: Its /readyz names the cause.
+      - eval_time: 10m
+        alertname: TailwatchCheckpointOld
+        exp_alerts:
+          - exp_labels: {severity: ticket, job: tailwatch, instance: a}
+            exp_annotations:
+              summary: Worker a is not saving its state
+              description: After a crash it would have to read 10m 0s of events again.
+              action: Check that the broker accepts writes to the checkpoint topic.
+      - eval_time: 10m
+        alertname: TailwatchConfigRefused
+        exp_alerts:
+          - exp_labels: {severity: ticket, job: tailwatch, instance: a}
+            exp_annotations:
+              summary: Worker a refused a new config
+              description: The old limits are still in force.
+              action: Run `tailwatch check` on the file, fix it, and send SIGHUP again.
