@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
-from tailwatch.config.clock import Duration
+from tailwatch.config.clock import SECOND, Duration, duration_ns
 from tailwatch.config.section import Section
 
 KafkaName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9._-]*$", max_length=200)]
@@ -93,3 +93,7 @@ class KafkaSettings(Section):
         if len(topics) < 4:
             raise ValueError("the four topics must have different names")
         return self
+
+
+def seconds(duration: str) -> float:
+    return duration_ns(duration) / SECOND

@@ -1,0 +1,20 @@
+"""Why a worker stops."""
+
+import logging
+
+from tailwatch.config.kafka import Incident, KafkaSettings
+
+log = logging.getLogger(__name__)
+
+
+class ServiceError(Exception):
+    """A failure that one line explains."""
+
+
+def stop_unless_accepted(
+    settings: KafkaSettings, incident: Incident, problem: str, way_on: str
+) -> None:
+    """Refuse to publish figures that an incident may have changed, until an operator agrees."""
+    if incident not in settings.accept:
+        raise ServiceError(f"{problem}. To {way_on}, start once with TAILWATCH_ACCEPT={incident}")
+    log.warning("%s. As %s is accepted, the worker will %s", problem, incident, way_on)

@@ -1,0 +1,114 @@
+"""aiokafka's clients, extended. Every use of its private parts is here; its version is pinned."""
+
+import asyncio
+import math
+from typing import Any, NamedTuple, Protocol
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.consumer.fetcher import FetchError
+from aiokafka.errors import CorruptRecordException
+
+
+class Record(Protocol):
+    offset: int
+    timestamp: int
+    key: bytes | None
+    value: bytes | None
+
+
+class Chunk(NamedTuple):
+    """Every committed record of a partition from offset ``start`` to just before ``end``."""
+
+    topic: str
+    partition: int
+    start: int
+    end: int
+    records: list[Record]
+
+
+class BatchConsumer(AIOKafkaConsumer):  # type: ignore[misc]
+    """Reads committed records a whole fetch at a time, with no Python code run per record."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(
+            isolation_level="read_committed",
+            enable_auto_commit=False,
+            fetch_max_bytes=4 << 20,
+            **options,
+        )
+
+    async def start(self) -> None:
+        await super().start()
+        # Otherwise a slow round sets off a fetch of the idle partitions alone, whose long
+        # poll holds up the busy ones.
+        self._fetcher._prefetch_backoff = 60
+
+    async def poll(self, timeout: float) -> list[Chunk]:
+        """Take all that has been fetched, waiting if there is nothing yet."""
+        fetcher = self._fetcher
+        self._coordinator.check_errors()
+        if fetcher.error_future.done():
+            fetcher.error_future.result()
+        with self._subscription.fetch_context():
+            if not fetcher._records or self._subscription.reassignment_in_progress:
+                waiter = fetcher._create_fetch_waiter()
+                await asyncio.wait([waiter], timeout=timeout)
+                if not waiter.cancel():
+                    waiter.result()
+        if self._subscription.reassignment_in_progress:
+            return []
+        fetched = list(fetcher._records.items())
+        fetcher._records.clear()
+        fetcher._notify(fetcher._wait_consume_future)
+        return [chunk for place, result in fetched if (chunk := _consume(place, result))]
+
+    def rejoin(self) -> None:
+        """Give up every partition and be assigned afresh."""
+        self._coordinator.request_rejoin()
+
+
+def _consume(place: TopicPartition, result: Any) -> Chunk | None:
+    if isinstance(result, FetchError):
+        result.check_raise()
+    if not result.check_assignment(place):
+        return None
+    fetch = result._partition_records
+    start = fetch.next_fetch_offset
+    records: list[Record] = []
+    while fetch._records.has_next():
+        batch = fetch._records.next_batch()
+        if not batch.validate_crc():
+            raise CorruptRecordException(f"Invalid CRC in {place}")
+        if _is_committed_data(fetch, batch):
+            records.extend(batch)
+        fetch.next_fetch_offset = max(start, batch.next_offset)
+    result._update_position()
+    if records and records[0].offset < start:  # a fetch begins at the head of a batch
+        records = [record for record in records if record.offset >= start]
+    return Chunk(place.topic, place.partition, start, fetch.next_fetch_offset, records)
+
+
+def _is_committed_data(fetch: Any, batch: Any) -> bool:
+    if not (batch.is_transactional or batch.is_control_batch):
+        return True
+    fetch._consume_aborted_up_to(batch.base_offset)
+    if batch.is_control_batch:
+        # Either marker ends its producer's transaction. Compaction may have emptied the batch.
+        fetch._aborted_producers.discard(batch.producer_id)
+        return False
+    return batch.producer_id not in fetch._aborted_producers
+
+
+class PatientProducer(AIOKafkaProducer):  # type: ignore[misc]
+    """Retries in order, without duplicates, for as long as the broker is away."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(enable_idempotence=True, max_batch_size=512 << 10, **options)
+        self._message_accumulator._batch_ttl = math.inf
+
+
+class Admin(AIOKafkaAdminClient):  # type: ignore[misc]
+    async def ask(self, request: Any) -> Any:
+        """Send a request for which aiokafka has no method."""
+        return await self._send_request(request)

@@ -1,0 +1,47 @@
+"""Holding background work to a share of the time, so that events keep flowing."""
+
+import asyncio
+import time
+from collections.abc import Callable
+
+from tailwatch.service.kafka.writer import Message
+
+_STEP = 8
+_SHORTEST, _UNHURRIED, _LONGEST = 0.001, 0.02, 0.1
+
+
+class Pacer:
+    """Cuts work into slices, each as long as the time since the last one has earned.
+
+    Slices are thus short when rounds of events are, and long when the worker is saturated.
+
+    Args:
+        share: Of the time while events are arriving. Otherwise the work may take all of it.
+        busy: Whether events are arriving.
+    """
+
+    def __init__(self, share: float, busy: Callable[[], bool]) -> None:
+        self._odds = share / (1 - share)
+        self._busy = busy
+        self._ended_at = 0.0
+
+    def begin(self) -> None:
+        """Forget the time since the last slice: it was not spent waiting to work."""
+        self._ended_at = time.perf_counter()
+
+    def slice(self, names: list[str], work: Callable[[list[str]], list[Message]]) -> list[Message]:
+        """Work on names from the end of the list, removing them, until the time is up."""
+        now = time.perf_counter()
+        earned = (now - self._ended_at) * self._odds
+        deadline = now + min(max(earned, _SHORTEST if self._busy() else _UNHURRIED), _LONGEST)
+        messages: list[Message] = []
+        while names and now < deadline:
+            messages += work(names[-_STEP:])
+            del names[-_STEP:]
+            now = time.perf_counter()
+        self._ended_at = now
+        return messages
+
+    async def rest(self) -> None:
+        owed = self._ended_at + _SHORTEST / self._odds - time.perf_counter()
+        await asyncio.sleep(owed if self._busy() else 0)

@@ -1,0 +1,136 @@
+"""The messages of the routed topic: decoded events in columns, for one partition's portfolios."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+from xxhash import xxh3_64_intdigest
+
+from tailwatch.events.batch import Components, EventBatch
+from tailwatch.service.seal import seal, unseal
+
+OFFSET_BITS = 48
+OFFSET_MASK = (1 << OFFSET_BITS) - 1
+
+MAX_BYTES = 900_000
+"""Under Kafka's default limit on a message."""
+
+
+class Stream(NamedTuple):
+    """A source partition, for as long as no offset in it is used for a second event."""
+
+    topic_id: str
+    partition: int
+    rewinds: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Parcel:
+    """Events and where they came from.
+
+    Attributes:
+        batch: An event's ``position`` is its source offset, with its index in ``streams``
+            above the lowest ``OFFSET_BITS``.
+        produced_at: Kafka's time of the oldest of the messages, in milliseconds.
+    """
+
+    batch: EventBatch
+    streams: list[Stream]
+    produced_at: int
+
+
+class _Packed(msgspec.Struct, array_like=True):
+    """Columns are little-endian, and bytearrays because the kernels need writable arrays."""
+
+    streams: list[Stream]
+    produced_at: int
+    names: list[str]
+    portfolio: bytearray
+    ts: bytearray
+    pnl: bytearray
+    position: bytearray
+    id: bytearray | None
+    adjustment: bytearray | None
+    components: tuple[list[str], bytearray, bytearray, bytearray] | None
+
+
+def owner_of(portfolio: str, partitions: int) -> int:
+    """The routed partition of a portfolio. Stored state depends on this never changing."""
+    return xxh3_64_intdigest(portfolio.encode()) % partitions
+
+
+def pack(parcel: Parcel, partitions: int) -> Iterator[tuple[int, bytes]]:
+    """Split events among their owners, keeping their order, as partitions and values."""
+    batch = replace(parcel.batch, raw_id=None)
+    owners = np.array([owner_of(name, partitions) for name in batch.names], np.int16)
+    owner = owners[batch.portfolio]
+    order, start = owner.argsort(kind="stable"), 0
+    for partition, count in enumerate(np.bincount(owner).tolist()):
+        if count:
+            for value in _pack_within_limit(parcel, batch, order[start : start + count]):
+                yield partition, value
+            start += count
+
+
+def unpack(value: bytes | None) -> Parcel:
+    packed = unseal(b"", value, _Packed)
+    components = None
+    if packed.components:
+        names, start, key, pnl = packed.components
+        components = Components(
+            names, np.frombuffer(start, "<i8"), np.frombuffer(key, "<i4"), np.frombuffer(pnl, "<f8")
+        )
+    batch = EventBatch(
+        packed.names,
+        np.frombuffer(packed.portfolio, "<i4"),
+        np.frombuffer(packed.ts, "<i8"),
+        np.frombuffer(packed.pnl, "<f8"),
+        np.frombuffer(packed.position, "<i8"),
+        None if packed.id is None else np.frombuffer(packed.id, "<u8"),
+        None if packed.adjustment is None else np.frombuffer(packed.adjustment, np.bool_),
+        components,
+    )
+    return Parcel(batch, packed.streams, packed.produced_at)
+
+
+def _pack_within_limit(parcel: Parcel, batch: EventBatch, rows: NDArray[np.intp]) -> list[bytes]:
+    value = seal(b"", _packed(parcel, batch.take(rows)))
+    if len(value) <= MAX_BYTES or len(rows) == 1:
+        return [value]
+    halves = np.array_split(rows, 2)
+    return [value for half in halves for value in _pack_within_limit(parcel, batch, half)]
+
+
+def _packed(parcel: Parcel, batch: EventBatch) -> _Packed:
+    names, portfolio = _only_used(batch.names, batch.portfolio)
+    components = None
+    if batch.components and len(batch.components.key):
+        parts = batch.components
+        keys, key = _only_used(parts.names, parts.key)
+        components = (keys, _raw(parts.start, "<i8"), _raw(key, "<i4"), _raw(parts.pnl, "<f8"))
+    return _Packed(
+        parcel.streams,
+        parcel.produced_at,
+        names,
+        _raw(portfolio, "<i4"),
+        _raw(batch.ts, "<i8"),
+        _raw(batch.pnl, "<f8"),
+        _raw(batch.position, "<i8"),
+        None if batch.id is None else _raw(batch.id, "<u8"),
+        None if batch.adjustment is None else _raw(batch.adjustment, "?"),
+        components,
+    )
+
+
+def _only_used(names: list[str], codes: NDArray[np.int32]) -> tuple[list[str], NDArray[np.int32]]:
+    used = np.bincount(codes).nonzero()[0]
+    recode = np.empty(len(names), np.int32)
+    recode[used] = np.arange(len(used))
+    return [names[code] for code in used.tolist()], recode[codes]
+
+
+def _raw(column: NDArray[Any], kind: str) -> bytearray:
+    return bytearray(column.astype(kind, copy=False).data)

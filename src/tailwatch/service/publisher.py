@@ -1,0 +1,51 @@
+"""Sending the portfolios' latest records to the estimates topic."""
+
+import asyncio
+from collections.abc import Callable
+from functools import partial
+
+import msgspec
+
+from tailwatch.service.kafka.writer import Message
+from tailwatch.service.links import Links
+from tailwatch.service.pacer import Pacer
+from tailwatch.service.shard import Shard
+
+_REPEATS_A_ROUND = 500
+
+
+class Publisher:
+    """Goes round the changed portfolios, so that none goes out twice while another waits.
+
+    Args:
+        may_publish: Whether the shards are known to be this worker's still.
+    """
+
+    def __init__(self, links: Links, pacer: Pacer, may_publish: Callable[[], bool]) -> None:
+        self._links, self._pacer, self._may_publish = links, pacer, may_publish
+        self._one_at_a_time = asyncio.Lock()
+
+    async def publish(self, shards: dict[int, Shard], repeats: int = _REPEATS_A_ROUND) -> None:
+        """Send each changed record, and up to ``repeats`` a shard of those due again."""
+        async with self._one_at_a_time:
+            self._pacer.begin()
+            for shard in list(shards.values()):
+                if shard.is_live and shards.get(shard.partition) is shard and self._may_publish():
+                    shard.unpublished.update(shard.to_repeat[:repeats])
+                    del shard.to_repeat[:repeats]
+                    await self._publish(shard)
+
+    async def _publish(self, shard: Shard) -> None:
+        names = list(shard.unpublished)
+        while names and self._may_publish():
+            records = self._pacer.slice(names, partial(_records, shard))
+            await self._links.storing.write(self._links.settings.estimates_topic, records)
+            await self._pacer.rest()
+
+
+def _records(shard: Shard, names: list[str]) -> list[Message]:
+    shard.unpublished.difference_update(names)
+    return [
+        Message(record["portfolio"].encode(), msgspec.json.encode(record))
+        for record in shard.monitor.records(names)
+    ]

@@ -1,0 +1,89 @@
+"""Building a shard from its partition of the checkpoints topic."""
+
+import asyncio
+
+from tailwatch.config import Config
+from tailwatch.config.kafka import Incident
+from tailwatch.monitor import Monitor, SnapshotError
+from tailwatch.service.errors import stop_unless_accepted
+from tailwatch.service.kafka.writer import Message
+from tailwatch.service.links import Links
+from tailwatch.service.seal import UnreadableError, unseal
+from tailwatch.service.shard import Shard
+from tailwatch.service.stored import Manifest, key_of, parse_key
+
+_PORTFOLIOS_AT_ONCE = 500
+
+
+async def restore(links: Links, partition: int, config: Config) -> Shard:
+    """The latest stored state, or an empty one if there is none."""
+    table = await links.restoring.table(links.topics.checkpoints, partition)
+    extent = await links.restoring.extent(links.topics.routed.name, partition)
+    keys, shard = list(table), Shard(partition, Monitor(config))
+    try:
+        if manifest := await _load(shard, table):
+            links.topics.check_layout(manifest.layout)
+            _resume(shard, manifest)
+        if max(shard.position, *shard.stored.values(), 0) > extent.stop:
+            raise UnreadableError("is ahead of the routed events, some of which Kafka has lost")
+    except UnreadableError as error:
+        await _discard(links, partition, keys, error, extent)
+        shard = Shard(partition, Monitor(config))
+        shard.position = extent.start
+    shard.live_from = extent.stop
+    return shard
+
+
+async def _load(shard: Shard, table: dict[bytes, bytes]) -> Manifest | None:
+    latest = _latest_positions(table)
+    manifest = None
+    if (position := latest.pop(None, None)) is not None:
+        manifest = unseal(key_of(position), table.pop(key_of(position)), Manifest)
+    shard.stored = {name: position for name, position in latest.items() if name is not None}
+    keys = [key_of(position, name) for name, position in shard.stored.items()]
+    for start in range(0, len(keys), _PORTFOLIOS_AT_ONCE):
+        some = keys[start : start + _PORTFOLIOS_AT_ONCE]
+        try:
+            shard.monitor.restore_portfolios([unseal(key, table.pop(key), bytes) for key in some])
+        except SnapshotError as error:
+            raise UnreadableError(f"cannot be read: {error}") from None
+        await asyncio.sleep(0)
+    shard.obsolete = list(table)
+    return manifest
+
+
+def _latest_positions(table: dict[bytes, bytes]) -> dict[str | None, int]:
+    latest: dict[str | None, int] = {}
+    for key, value in table.items():
+        try:
+            position, portfolio = parse_key(key)
+            if key != key_of(position, portfolio):
+                raise UnreadableError("is corrupt")
+        except UnreadableError:
+            unseal(key, value, object)  # may know better: a newer format has other keys
+            raise
+        latest[portfolio] = max(position, latest.get(portfolio, position))
+    return latest
+
+
+def _resume(shard: Shard, manifest: Manifest) -> None:
+    if shard.monitor.overview().events.sum() < manifest.events:
+        raise UnreadableError("is incomplete")
+    shard.position = shard.checkpointed = manifest.position
+    shard.marks, shard.rules = dict(manifest.marks), manifest.rules
+
+
+async def _discard(
+    links: Links, partition: int, keys: list[bytes], error: UnreadableError, extent: range
+) -> None:
+    topics = links.topics
+    stop_unless_accepted(
+        links.settings,
+        Incident.BAD_CHECKPOINT,
+        f"The checkpoint in {topics.checkpoints} partition {partition} {error}",
+        f"discard it and rebuild from {topics.routed.name}, which "
+        + ("has lost its oldest events" if extent.start else "still has its first event"),
+    )
+    # Manifests first, so that a crash in between leaves none that promises too much.
+    keys.sort(key=lambda key: b"/" in key)
+    await links.storing.write(topics.checkpoints, [Message(key, None, partition) for key in keys])

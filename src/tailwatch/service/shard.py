@@ -1,0 +1,74 @@
+"""The portfolios of one routed partition, and how far into it they have got."""
+
+import time
+from collections.abc import Iterable
+
+import numpy as np
+from xxhash import xxh3_64_hexdigest
+
+from tailwatch.config import Config
+from tailwatch.events.batch import EventBatch
+from tailwatch.monitor import Monitor
+from tailwatch.service.parcel import OFFSET_BITS, OFFSET_MASK, Parcel, Stream
+
+
+def rules_of(config: Config) -> str:
+    """A digest of the settings that bear on the figures."""
+    return xxh3_64_hexdigest(config.model_dump_json(exclude={"kafka", "http"}).encode())
+
+
+class Shard:
+    """State is a function of the routed partition alone, so any worker would reach the same.
+
+    Attributes:
+        position: The next offset of the routed partition.
+        marks: The next offset not yet seen of each source stream, as of ``position``.
+        rules: The digest of the config under which the limits were last judged.
+        stored: The position of each portfolio's snapshot in the checkpoints topic.
+        checkpointed: The position of the latest whole checkpoint, if there is one.
+        obsolete: Keys in the checkpoints topic that later ones have replaced.
+        live_from: Where the partition ended at the restore. Before it, records are old news.
+        unsaved: Portfolios changed since their snapshot.
+        unsaved_since: When the oldest change outside a whole checkpoint was made.
+        unpublished: Portfolios changed since their record went out.
+        to_repeat: Portfolios whose record is to go out again.
+    """
+
+    def __init__(self, partition: int, monitor: Monitor) -> None:
+        self.partition = partition
+        self.monitor = monitor
+        self.position = 0
+        self.marks: dict[Stream, int] = {}
+        self.rules = rules_of(monitor.config)
+        self.stored: dict[str, int] = {}
+        self.checkpointed: int | None = None
+        self.obsolete: list[bytes] = []
+        self.live_from = 0
+        self.unsaved: set[str] = set()
+        self.unsaved_since: float | None = None
+        self.unpublished: set[str] = set()
+        self.to_repeat: list[str] = []
+
+    @property
+    def is_live(self) -> bool:
+        return self.position >= self.live_from
+
+    def admit(self, parcel: Parcel, offset: int) -> EventBatch:
+        """The events of the parcel at ``offset`` that are yet to be counted."""
+        batch, self.position = parcel.batch, offset + 1
+        stream, source_offset = batch.position >> OFFSET_BITS, batch.position & OFFSET_MASK
+        marks = np.array([self.marks.get(each, 0) for each in parcel.streams], np.int64)
+        fresh = source_offset >= marks[stream]
+        np.maximum.at(marks, stream, source_offset + 1)
+        self.marks.update(zip(parcel.streams, marks.tolist(), strict=True))
+        if offset < self.live_from:
+            # Snapshots are taken one after another, so some are ahead of their checkpoint.
+            behind = np.array([self.stored.get(name, 0) <= offset for name in batch.names])
+            fresh &= behind[batch.portfolio]
+        return batch if fresh.all() else batch.take(fresh.nonzero()[0])
+
+    def note_changed(self, portfolios: Iterable[str]) -> None:
+        self.unsaved.update(portfolios)
+        self.unpublished.update(portfolios)
+        if self.unsaved_since is None:
+            self.unsaved_since = time.monotonic()

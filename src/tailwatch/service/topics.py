@@ -1,0 +1,78 @@
+"""The topics that a group of workers uses, and how new ones are set up."""
+
+from dataclasses import dataclass
+
+from tailwatch.config.kafka import KafkaSettings
+from tailwatch.service.errors import ServiceError
+from tailwatch.service.kafka.cluster import Cluster, Topic
+
+_MINUTE = 60_000
+_WEEK = 7 * 24 * 60 * _MINUTE
+
+_COMPACTED = {
+    "cleanup.policy": "compact",
+    "segment.bytes": 64 << 20,
+    "segment.ms": 60 * _MINUTE,
+    "min.compaction.lag.ms": 10_000,
+    "delete.retention.ms": 10 * _MINUTE,
+}
+_ROUTED = {"cleanup.policy": "delete", "retention.ms": _WEEK, "retention.bytes": -1}
+_ROOMY = {"max.message.bytes": 8 << 20}
+
+
+@dataclass(frozen=True, slots=True)
+class Topics:
+    """The workers' own topics.
+
+    Attributes:
+        routed: Every valid event, in the partition that owns its portfolio.
+        checkpoints: The portfolios' state, in the partition of the same number.
+        offsets: How far each partition of the source has been routed.
+        largest_reject: The most bytes that the topic of rejects takes in one message.
+    """
+
+    routed: Topic
+    checkpoints: str
+    offsets: str
+    largest_reject: int
+
+    @property
+    def layout(self) -> str:
+        return layout_of(self.routed)
+
+    def check_layout(self, stored: str) -> None:
+        if stored != self.layout:
+            raise ServiceError(
+                f"{self.routed.name} was recreated or given more partitions, so the stored state "
+                "no longer fits it. To start afresh from the events topic, set a new kafka.group"
+            )
+
+
+def layout_of(routed: Topic | None) -> str:
+    """Changes if the routed topic is recreated or grows, which voids all that is stored."""
+    return f"{routed.id}/{routed.partitions}" if routed else ""
+
+
+async def ensure_source(cluster: Cluster, settings: KafkaSettings) -> Topic:
+    return await cluster.ensure(settings.events_topic, settings.partitions, {})
+
+
+async def ensure_topics(cluster: Cluster, settings: KafkaSettings) -> Topics:
+    """Create whichever topics are missing."""
+    group, partitions = settings.group, settings.partitions
+    await ensure_source(cluster, settings)
+    await cluster.ensure(settings.estimates_topic, partitions, _COMPACTED)
+    await cluster.ensure(settings.alerts_topic, partitions, {})
+    await cluster.ensure(settings.rejected_topic, 1, _ROOMY)
+    routed = await cluster.ensure(f"{group}.routed", partitions, _ROUTED)
+    checkpoints = await cluster.ensure(
+        f"{group}.checkpoints", routed.partitions, _COMPACTED | _ROOMY
+    )
+    offsets = await cluster.ensure(f"{group}.offsets", 1, _COMPACTED | {"segment.bytes": 1 << 20})
+    if checkpoints.partitions < routed.partitions:
+        raise ServiceError(
+            f"{checkpoints.name} has fewer partitions than {routed.name}. "
+            "To start afresh from the events topic, set a new kafka.group"
+        )
+    largest_reject = await cluster.message_limit(settings.rejected_topic)
+    return Topics(routed, checkpoints.name, offsets.name, largest_reject)
