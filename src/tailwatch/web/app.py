@@ -1,16 +1,24 @@
 """The routes, and what every response has in common."""
 
 from aiohttp import web
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from aiohttp.typedefs import Handler
 
+from tailwatch.web import documents
+from tailwatch.web.access import guard
+from tailwatch.web.api import Api
 from tailwatch.web.hub import Hub
+from tailwatch.web.metrics.scrape import CONTENT_TYPE, Scraper
+from tailwatch.web.page import Page
+from tailwatch.web.replies import RefusalError, refuse, reply
+
+_LONGEST_BODY = 16_384  # Only the sign-in form sends one.
 
 
 def build_app(hub: Hub) -> web.Application:
+    scraper = Scraper(hub)
+
     async def metrics(_: web.Request) -> web.Response:
-        return web.Response(
-            body=generate_latest(hub.registry), headers={"Content-Type": CONTENT_TYPE_LATEST}
-        )
+        return web.Response(body=await scraper.render(), headers={"Content-Type": CONTENT_TYPE})
 
     async def health(_: web.Request) -> web.Response:
         return _verdict(hub.health_problems())
@@ -18,14 +26,39 @@ def build_app(hub: Hub) -> web.Application:
     async def readiness(_: web.Request) -> web.Response:
         return _verdict(hub.readiness_problems())
 
-    app = web.Application()
+    app = web.Application(middlewares=[_explain_errors, guard(hub)], client_max_size=_LONGEST_BODY)
     app.router.add_get("/metrics", metrics)
     app.router.add_get("/healthz", health)
     app.router.add_get("/readyz", readiness)
+    app.add_routes(Api(hub).routes() + Page(hub).routes())
+    app.on_response_prepare.append(_add_common_headers)
     return app
 
 
 def _verdict(problems: list[str]) -> web.Response:
-    if problems:
-        return web.json_response({"status": "failing", "problems": problems}, status=503)
-    return web.json_response({"status": "ok", "problems": []})
+    status = "failing" if problems else "ok"
+    return reply({"status": status, "problems": problems}, 503 if problems else 200)
+
+
+@web.middleware
+async def _explain_errors(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except RefusalError as refusal:
+        return refuse(refusal.status, str(refusal))
+    except web.HTTPNotFound:
+        return refuse(404, f"there is no route {request.path!r}; try /api/portfolios")
+    except web.HTTPMethodNotAllowed as error:
+        response = refuse(405, f"{request.method} is not allowed: every route is read-only")
+        response.headers["Allow"] = error.headers["Allow"]
+        return response
+    except web.HTTPRequestEntityTooLarge:
+        return refuse(413, f"the body is longer than {_LONGEST_BODY} bytes")
+
+
+async def _add_common_headers(_: web.Request, response: web.StreamResponse) -> None:
+    response.headers["Content-Security-Policy"] = documents.server_policy()
+    response.headers["X-Content-Type-Options"] = "nosniff"
+    response.headers["Referrer-Policy"] = "same-origin"
+    response.headers["Server"] = "tailwatch"
+    response.headers.setdefault("Cache-Control", "no-store")

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from tailwatch.events.batch import NO_TIME
 from tailwatch.monitor.outcome import History
 
 Rows = NDArray[np.void]
@@ -38,3 +39,22 @@ def split_by_portfolio(history: History) -> Iterator[tuple[str, Rows]]:
     )
     for owner, start, size in zip(owners.tolist(), starts.tolist(), sizes.tolist(), strict=True):
         yield history.names[owner], rows[start : start + size]
+
+
+def as_columns(rows: Rows, measures: list[str]) -> dict[str, object]:
+    """Rows as JSON wants them: a list for each column, with times to the millisecond."""
+    times = np.datetime_as_string(rows["ts"].astype("datetime64[ns]"), "ms", "UTC")
+    return {
+        "observation": rows["number"].tolist(),
+        "ts": np.where(rows["ts"] == NO_TIME, np.array(None), times).tolist(),
+        "loss": rows["loss"].tolist(),
+        "measures": {
+            name: {
+                "value": rows["values"][:, column].tolist(),
+                "low": rows["low"][:, column].tolist(),
+                "high": rows["high"][:, column].tolist(),
+                "exceptions": rows["number"][rows["exception"][:, column]].tolist(),
+            }
+            for column, name in enumerate(measures)
+        },
+    }

@@ -10,6 +10,8 @@ from aiohttp import web
 from tailwatch.web.app import build_app
 from tailwatch.web.hub import Hub
 
+_LONGEST_URL = 65_536  # A what-if may name dozens of components.
+
 
 class ListenError(OSError):
     """The address cannot be listened on. The message is one line that says what to do."""
@@ -25,7 +27,9 @@ class Server:
     def __init__(self, hub: Hub) -> None:
         self.host = hub.config.http.host
         self.port = hub.config.http.port
-        self._runner = web.AppRunner(build_app(hub), access_log=None, shutdown_timeout=1)
+        self._runner = web.AppRunner(
+            build_app(hub), access_log=None, shutdown_timeout=1, max_line_size=_LONGEST_URL
+        )
 
     @property
     def url(self) -> str:

@@ -1,0 +1,86 @@
+"""The read-only JSON routes under ``/api``."""
+
+from itertools import islice
+from urllib.parse import unquote
+
+from aiohttp import web
+
+from tailwatch.monitor import Monitor, WhatIfError
+from tailwatch.web.hub import Hub
+from tailwatch.web.queries import AlertQuery, ListQuery, PortfolioQuery, WhatIfQuery, parse
+from tailwatch.web.ranking import Ranking
+from tailwatch.web.replies import RefusalError, reply
+from tailwatch.web.series import as_columns
+
+
+class Api:
+    """All of a path after ``/api/portfolios/`` is the name, so other routes take it in a query."""
+
+    def __init__(self, hub: Hub) -> None:
+        self._hub = hub
+
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            web.get("/api/portfolios", self._portfolios),
+            web.get(r"/api/portfolios/{name:[\s\S]+}", self._record),
+            web.get("/api/alerts", self._alerts),
+            web.get("/api/history", self._history),
+            web.get("/api/distribution", self._distribution),
+            web.get("/api/scenarios", self._scenarios),
+            web.get("/api/what-if", self._what_if),
+        ]
+
+    async def _portfolios(self, request: web.Request) -> web.Response:
+        query = parse(request, ListQuery)
+        ranking = Ranking(self._hub.monitors.values())
+        found = ranking.find(query.search, query.state)
+        names = ranking.top(found, query.offset + query.limit)[query.offset :]
+        records = [holder_of(self._hub, name).record(name) for name in names]
+        return reply({"total": len(found), "portfolios": records})
+
+    async def _record(self, request: web.Request) -> web.Response:
+        name = unquote(request.rel_url.raw_path.split("/", 3)[3])
+        return reply(holder_of(self._hub, name).record(name))
+
+    async def _alerts(self, request: web.Request) -> web.Response:
+        query = parse(request, AlertQuery)
+        alerts = (
+            alert
+            for alert in self._hub.alerts.newest_first()
+            if query.portfolio in (None, alert["portfolio"])
+            and query.state in (None, alert["state"])
+        )
+        return reply({"alerts": list(islice(alerts, query.limit))})
+
+    async def _history(self, request: web.Request) -> web.Response:
+        name = parse(request, PortfolioQuery).portfolio
+        holder_of(self._hub, name)
+        track = self._hub.history.follow(name, self._hub.clock())
+        return reply(as_columns(track.rows, track.measures))
+
+    async def _distribution(self, request: web.Request) -> web.Response:
+        name = parse(request, PortfolioQuery).portfolio
+        return reply(holder_of(self._hub, name).distribution(name))
+
+    async def _scenarios(self, request: web.Request) -> web.Response:
+        name = parse(request, PortfolioQuery).portfolio
+        return reply({"scenarios": holder_of(self._hub, name).scenarios(name)})
+
+    async def _what_if(self, request: web.Request) -> web.Response:
+        query = parse(request, WhatIfQuery)
+        monitor = holder_of(self._hub, query.portfolio)
+        try:
+            return reply(
+                monitor.what_if(
+                    query.portfolio, query.weight, query.measure, mean_loss=query.mean_loss
+                )
+            )
+        except WhatIfError as error:
+            raise RefusalError(400, str(error)) from None
+
+
+def holder_of(hub: Hub, portfolio: str) -> Monitor:
+    """The monitor that holds a portfolio; without one the request ends in 404."""
+    if (monitor := hub.monitor_of(portfolio)) is None:
+        raise RefusalError(404, f"this process holds no portfolio named {portfolio!r}")
+    return monitor

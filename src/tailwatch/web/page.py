@@ -1,0 +1,97 @@
+"""The live page and the data it polls. The routes under ``/page`` are its own, and may change."""
+
+from itertools import islice
+
+from aiohttp import web
+
+from tailwatch.config.clock import SECOND, duration_ns
+from tailwatch.web import documents
+from tailwatch.web.api import holder_of
+from tailwatch.web.hub import Hub
+from tailwatch.web.queries import ListQuery, PortfolioQuery, parse
+from tailwatch.web.ranking import Ranking
+from tailwatch.web.replies import RefusalError, reply
+from tailwatch.web.series import as_columns
+
+_ALERTS_SHOWN = 100
+
+
+class Page:
+    def __init__(self, hub: Hub) -> None:
+        self._hub = hub
+        self._scripts = {path.name: path for path in documents.STATIC.glob("*.js")}
+        self._scripts["plotly.min.js"] = documents.plotly_path()
+
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            web.get("/", self._document),
+            web.get("/static/{name}", self._script),
+            web.get("/page/overview", self._overview),
+            web.get("/page/portfolio", self._portfolio),
+        ]
+
+    async def _document(self, _: web.Request) -> web.Response:
+        return web.Response(text=documents.live_page(), content_type="text/html")
+
+    async def _script(self, request: web.Request) -> web.FileResponse:
+        if (path := self._scripts.get(request.match_info["name"])) is None:
+            raise RefusalError(404, f"there is no script {request.match_info['name']!r}")
+        headers = {"Content-Type": "text/javascript; charset=utf-8", "Cache-Control": "no-cache"}
+        return web.FileResponse(path, headers=headers)
+
+    async def _overview(self, request: web.Request) -> web.Response:
+        hub, query = self._hub, parse(request, ListQuery)
+        ranking = Ranking(hub.monitors.values())
+        found = ranking.find(query.search, query.state)
+        names = ranking.top(found, query.offset + query.limit)[query.offset :]
+        return reply(
+            {
+                "status": self._status(ranking),
+                "states": ranking.count_states(),
+                "has_limits": bool(hub.config.limits),
+                "events": hub.counts.events,
+                "rejected": hub.rejects.total(),
+                "total": len(found),
+                "portfolios": [self._entry(name) for name in names],
+                "alerts": list(islice(hub.alerts.newest_first(), _ALERTS_SHOWN)),
+                "alert_count": hub.alerts.totals.total(),
+            }
+        )
+
+    async def _portfolio(self, request: web.Request) -> web.Response:
+        hub, name = self._hub, parse(request, PortfolioQuery).portfolio
+        if (monitor := hub.monitor_of(name)) is None:
+            return reply(None)
+        track = hub.history.follow(name, hub.clock())
+        history = as_columns(track.rows, track.measures)
+        return reply(
+            self._entry(name) | {"history": history, "distribution": monitor.distribution(name)}
+        )
+
+    def _status(self, ranking: Ranking) -> dict[str, object]:
+        hub, newest = self._hub, ranking.newest_ts
+        return {
+            "source": hub.source,
+            "simulated": hub.simulated,
+            "silence": self._seconds_since(hub.last_event_at),
+            "lag": self._seconds_since(None if newest is None else newest / SECOND),
+            "stale_after": self._stale_after,
+            "problems": hub.readiness_problems(),
+            "reload_problem": hub.reload_problem,
+        }
+
+    def _entry(self, name: str) -> dict[str, object]:
+        silence = self._seconds_since(self._hub.last_event_of(name))
+        return {
+            "record": holder_of(self._hub, name).record(name),
+            "silence": silence,
+            "stale": silence is None or silence > self._stale_after,
+        }
+
+    @property
+    def _stale_after(self) -> float:
+        return duration_ns(self._hub.config.http.stale_after) / SECOND
+
+    def _seconds_since(self, moment: float | None) -> float | None:
+        # Ages rather than times, since the browser's clock may differ from ours.
+        return None if moment is None else max(0.0, self._hub.clock() - moment)

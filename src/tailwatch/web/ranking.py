@@ -1,0 +1,52 @@
+"""Portfolios in order of utilisation, without building their records."""
+
+import heapq
+from collections.abc import Iterable
+from itertools import chain
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tailwatch.events.batch import NO_TIME
+from tailwatch.monitor import Monitor
+from tailwatch.monitor.schema import State
+
+STATES: tuple[State, ...] = ("ok", "warning", "breach")
+"""In order of severity."""
+
+
+class Ranking:
+    """The portfolios of some monitors at one moment."""
+
+    def __init__(self, monitors: Iterable[Monitor]) -> None:
+        parts = [monitor.overview() for monitor in monitors]
+        self._names = list(chain.from_iterable(part.names for part in parts))
+        self._severity = np.concatenate([np.empty(0, int), *(part.severity for part in parts)])
+        utilisation = np.concatenate([np.empty(0), *(part.utilisation for part in parts)])
+        self._headroom = np.where(np.isnan(utilisation), np.inf, -utilisation)
+        newest = max((int(part.ts.max(initial=NO_TIME)) for part in parts), default=NO_TIME)
+        self.newest_ts = None if newest == NO_TIME else newest
+
+    def count_states(self) -> dict[State, int]:
+        counts = np.bincount(self._severity, minlength=len(STATES))
+        return dict(zip(STATES, counts.tolist(), strict=True))
+
+    def find(self, search: str = "", state: State | None = None) -> NDArray[np.intp]:
+        """The places of those in a state whose names hold some text, in any case."""
+        found = np.ones(len(self._names), bool)
+        if state is not None:
+            found &= self._severity == STATES.index(state)
+        if text := search.casefold():
+            found &= np.array([text in name.casefold() for name in self._names], bool)
+        return np.flatnonzero(found)
+
+    def top(self, places: NDArray[np.intp], count: int) -> list[str]:
+        """The first names by falling utilisation, then by name. Those with none come last."""
+        if not (count := min(count, len(places))):
+            return []
+        headroom = self._headroom[places]
+        cutoff = np.partition(headroom, count - 1)[count - 1]
+        ahead = sorted((self._headroom[i], self._names[i]) for i in places[headroom < cutoff])
+        # With no limits every portfolio ties, so these are picked rather than sorted.
+        tied = [self._names[i] for i in places[headroom == cutoff].tolist()]
+        return [name for _, name in ahead] + heapq.nsmallest(count - len(ahead), tied)

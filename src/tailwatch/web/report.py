@@ -1,0 +1,141 @@
+"""A replay as one HTML file, of bounded size however long the replay."""
+
+from collections.abc import Container, Iterable
+
+import numpy as np
+
+from tailwatch.events.batch import EventBatch
+from tailwatch.monitor import Monitor, WhatIfError
+from tailwatch.monitor.outcome import History, Outcome
+from tailwatch.monitor.schema import Record, WhatIf
+from tailwatch.web import documents
+from tailwatch.web.alerts import AlertFeed
+from tailwatch.web.ranking import STATES, Ranking
+from tailwatch.web.series import Rows, as_columns, split_by_portfolio
+from tailwatch.web.thinning import thin
+
+MAX_LISTED = 500
+MAX_CHARTED = 100
+MAX_FOLLOWED = 2000
+"""Portfolios followed from their first event. Later ones are followed from their first alert."""
+
+_MAX_FOLLOWED_IN_ALERT = 500
+_MAX_ROWS = 4000
+_BYTES_IN_MEMORY = 40_000_000
+_BYTES_IN_FILE = 4_000_000  # Of rows as arrays; as JSON they take about twice that.
+
+
+class _Trail:
+    """One portfolio's rows, thinned whenever they reach twice their allowance."""
+
+    def __init__(self) -> None:
+        self.parts: list[Rows] = []
+        self._size = 0
+        self._next_number = 1
+
+    def extend(self, rows: Rows, budget: int) -> None:
+        rows["number"] = self._next_number + np.arange(len(rows))
+        self._next_number += len(rows)
+        self.parts.append(rows.copy())  # A view would keep its whole batch in memory.
+        self._size += len(rows)
+        if self._size > 2 * self._allowance(budget):
+            self.parts = [self.thinned(budget)]
+            self._size = len(self.parts[0])
+
+    def thinned(self, budget: int) -> Rows:
+        return thin(np.concatenate(self.parts), self._allowance(budget))
+
+    def _allowance(self, budget: int) -> int:
+        return min(_MAX_ROWS, budget // self.parts[0].itemsize)
+
+
+class Report:
+    """Gathers each batch's outcome, then renders the dashboard as it stands at the end."""
+
+    def __init__(self, title: str) -> None:
+        self._title = title
+        self._trails: dict[str, _Trail] = {}
+        self._measures: list[str] = []
+        self._alerts = AlertFeed()
+        self._worst_severity: dict[str, int] = {}
+        self._events = 0
+
+    def wanted(self, batch: EventBatch) -> Container[str]:
+        """The portfolios whose history to ask for with this batch."""
+        self._follow(batch.names, MAX_FOLLOWED)
+        return self._trails
+
+    def add(self, outcome: Outcome) -> None:
+        self._events += outcome.counts.events
+        if outcome.history is not None:
+            self._extend_trails(outcome.history)
+        for alert in outcome.alerts:
+            name, severity = alert["portfolio"], STATES.index(alert["state"])
+            self._alerts.add(alert)
+            self._worst_severity[name] = max(severity, self._worst_severity.get(name, 0))
+            self._follow([name], MAX_FOLLOWED + _MAX_FOLLOWED_IN_ALERT)
+
+    def render(self, monitor: Monitor, rejected: int = 0) -> str:
+        """The HTML, to be saved as UTF-8. ``rejected`` counts the rows that were set aside."""
+        ranking = Ranking([monitor])
+        ranked = ranking.top(ranking.find(), len(monitor))
+        # A breach that has since cleared is still what a reader came for.
+        by_interest = sorted(ranked, key=lambda name: -self._worst_severity.get(name, 0))
+        listed = set(by_interest[:MAX_LISTED])
+        charted = [name for name in by_interest[:MAX_LISTED] if self._has_rows(name)][:MAX_CHARTED]
+        rows = {
+            name: self._trails[name].thinned(_BYTES_IN_FILE // len(charted)) for name in charted
+        }
+        content = {
+            "title": self._title,
+            "states": ranking.count_states(),
+            "has_limits": bool(monitor.config.limits),
+            "events": self._events,
+            "rejected": rejected,
+            "portfolios": [
+                self._view(monitor, name, rows.get(name)) for name in ranked if name in listed
+            ],
+            "alerts": list(self._alerts.newest_first()),
+            "alert_count": self._alerts.totals.total(),
+        }
+        return documents.report(self._title, content)
+
+    def _follow(self, names: Iterable[str], ceiling: int) -> None:
+        for name in names:
+            if len(self._trails) >= ceiling:
+                return
+            if name not in self._trails:
+                self._trails[name] = _Trail()
+
+    def _extend_trails(self, history: History) -> None:
+        self._measures = history.measures
+        self._follow(history.names, MAX_FOLLOWED)
+        for name, rows in split_by_portfolio(history):
+            if trail := self._trails.get(name):
+                trail.extend(rows, _BYTES_IN_MEMORY // len(self._trails))
+
+    def _has_rows(self, name: str) -> bool:
+        return name in self._trails and bool(self._trails[name].parts)
+
+    def _view(self, monitor: Monitor, name: str, rows: Rows | None) -> dict[str, object]:
+        record = monitor.record(name)
+        view: dict[str, object] = {"record": record, "distribution": monitor.distribution(name)}
+        if rows is not None:
+            # A trail may have begun late, but it always runs to the last observation.
+            rows["number"] += record["observations"] - rows["number"][-1]
+            view["history"] = as_columns(rows, self._measures)
+            view["thinned"] = len(rows) <= int(np.ptp(rows["number"]))
+            view["cuts"] = _cuts(monitor, record)
+        return view
+
+
+def _cuts(monitor: Monitor, record: Record) -> dict[str, list[WhatIf]]:
+    """What halving, then dropping, each component would do: a file has no server to ask."""
+    shares = (measure.get("contributions") for measure in record["measures"].values())
+    try:
+        return {
+            component: [monitor.what_if(record["portfolio"], {component: w}) for w in (0.5, 0.0)]
+            for component in next(filter(None, shares), {})
+        }
+    except WhatIfError:
+        return {}

@@ -1,0 +1,67 @@
+// The head of a portfolio's view: its state, its figures and its limits.
+import { byId, element, patch } from "./dom.js";
+import { counted, duration, moment, money, signedMoney, utilisation } from "./format.js";
+import { badge, measureLabel, meter, stateBadge, userText } from "./widgets.js";
+
+export function showFigures(view) {
+  const { record } = view;
+  patch(byId("heading"), heading(view));
+  patch(
+    byId("figures"),
+    Object.entries(record.measures).map(([name, measure]) =>
+      figure(measureLabel(record, name), money(measure.value), margin(measure)),
+    ),
+    figure("Day’s P&L", signedMoney(record.day_pnl), `Drawdown ${money(record.drawdown)}`),
+  );
+  const limits = record.limits.map((limit) => limitRow(record, limit));
+  patch(byId("limits"), limits.length ? limits : element("li.none", "No limit applies to this portfolio."));
+}
+
+function heading({ record, stale, silence }) {
+  const facts = [
+    record.horizon ? `Risk over ${record.horizon}` : "Risk per event",
+    counted(record.observations, "observation"),
+    record.ts && `as of ${moment(record.ts)}`,
+  ];
+  const quiet = silence === null ? "since it was restored" : `for ${duration(silence ?? 0)}`;
+  return [
+    element("h2", element("bdi", record.portfolio)),
+    stateBadge(record),
+    record.status === "warming" && badge("neutral", "Warming up"),
+    stale && badge("warning", `Stale: no event ${quiet}`),
+    element("p.number", facts.filter(Boolean).join(" · ")),
+  ];
+}
+
+function figure(label, value, remark) {
+  return element(
+    "div",
+    element("dt.name", userText(label)),
+    element("dd", element("strong", value), element("small", remark)),
+  );
+}
+
+function margin(measure) {
+  const spread = measure.ci && `± ${money((measure.ci[1] - measure.ci[0]) / 2)}`;
+  const state = measure.converged ? "converged" : "not converged";
+  if (measure.warming) return "Warming up";
+  return spread ? `${spread}, ${state}` : "Not converged";
+}
+
+function limitRow(record, limit) {
+  const measure = measureLabel(record, limit.measure);
+  const remarks = [
+    limit.component === null ? measure : `${limit.component}’s part of ${measure}`,
+    limit.temporary && "temporary",
+    limit.warming && "warming up",
+    limit.breaches > 0 && (limit.breaches === 1 ? "breached once" : `breached ${limit.breaches} times`),
+  ];
+  return element(
+    "li",
+    element("span", element("bdi", limit.name), " ", element("small", remarks.filter(Boolean).join(" · "))),
+    meter(limit),
+    element("span.number", `${money(limit.value)} of ${money(limit.threshold)}`),
+    element("strong.number", utilisation(limit.utilisation)),
+    limit.value === null && limit.state === "ok" ? badge("neutral", "Not judged yet") : badge(limit.state),
+  );
+}

@@ -1,0 +1,68 @@
+// The live page: polls the server, and shows what it says.
+import { Detail } from "./detail.js";
+import { choice, onChoice, PAGE_SIZE } from "./navigation.js";
+import { portfolioCount, showOverview, showSource } from "./overview.js";
+import { getJson } from "./requests.js";
+import { showStatus } from "./status.js";
+import { WhatIf } from "./what-if.js";
+import { badge, userText } from "./widgets.js";
+
+const POLL_MS = 1000;
+const SLOWEST_POLL_MS = 5000;
+const REST_PER_WAIT = 10; // A busy worker is asked less often.
+
+const detail = new Detail(300);
+const whatIf = new WhatIf();
+let answeredAt = null;
+let latestTurn = 0;
+let timer;
+
+async function refresh() {
+  clearTimeout(timer);
+  const turn = ++latestTurn;
+  const start = performance.now();
+  let waited = 0;
+  try {
+    const overview = await fetchOverview();
+    waited = performance.now() - start;
+    choice.portfolio ??= overview.portfolios[0]?.record.portfolio ?? null;
+    const view = choice.portfolio === null ? null : await getJson("page/portfolio", { portfolio: choice.portfolio });
+    if (turn !== latestTurn) return;
+    show(overview, view);
+    answeredAt = Date.now();
+  } catch (failure) {
+    if (turn !== latestTurn) return;
+    document.title = "Stale · Tailwatch";
+    showStatus(null, failure, answeredAt && (Date.now() - answeredAt) / 1000);
+  }
+  timer = setTimeout(refresh, Math.min(SLOWEST_POLL_MS, Math.max(POLL_MS, REST_PER_WAIT * waited)));
+}
+
+async function fetchOverview() {
+  const { search, state, offset } = choice;
+  const overview = await getJson("page/overview", { search, offset, limit: PAGE_SIZE, ...(state && { state }) });
+  if (overview.portfolios.length || !offset) return overview;
+  choice.offset = 0; // The list has shrunk from under this page.
+  return fetchOverview();
+}
+
+function show(overview, view) {
+  const { status, states } = overview;
+  document.title = states.breach ? `${states.breach} in breach · Tailwatch` : "Tailwatch";
+  showSource(status.simulated && badge("warning", "Simulated data"), userText(status.source));
+  showStatus(status);
+  showOverview(overview);
+  if (view) {
+    detail.show(view);
+    whatIf.show(view.record);
+  } else if (portfolioCount(overview) && choice.portfolio !== null) {
+    detail.explain(`“${choice.portfolio}” is not here`, "It has had no event, or another worker holds it.");
+  } else {
+    detail.explain("Waiting for the first event", "A portfolio appears here as soon as its P&L arrives.");
+  }
+}
+
+onChoice(refresh);
+// Browsers slow the timers of a hidden tab.
+document.addEventListener("visibilitychange", () => document.hidden || refresh());
+refresh();

@@ -1,0 +1,104 @@
+// The firm at a glance: totals, the list of portfolios and the alert feed.
+import { byId, element, patch } from "./dom.js";
+import { counted, moment, money, signedMoney, utilisation, whole } from "./format.js";
+import { choice, linkTo, PAGE_SIZE } from "./navigation.js";
+import { badge, headlineMeasures, measureLabel, meter, shapeOf, stateBadge, userText } from "./widgets.js";
+
+export function showSource(...content) {
+  byId("logo").src = document.querySelector("link[rel=icon]").href;
+  patch(byId("source"), content);
+}
+
+export function showOverview(overview) {
+  showSummary(overview);
+  showPortfolios(overview);
+  showAlerts(overview);
+}
+
+export const portfolioCount = ({ states }) => states.ok + states.warning + states.breach;
+
+function showSummary(overview) {
+  const total = (count, words, tone) =>
+    element(
+      count && tone ? `div.${tone}` : "div",
+      element("dt", words),
+      element("dd", count && tone && `${shapeOf(tone)} `, whole(count)),
+    );
+  const plural = (count, noun, tone) => total(count, count === 1 ? noun : `${noun}s`, tone);
+  patch(
+    byId("summary"),
+    total(overview.states.breach, "in breach", "breach"),
+    total(overview.states.warning, "in warning", "warning"),
+    plural(portfolioCount(overview), "portfolio"),
+    plural(overview.alert_count, "alert"),
+    plural(overview.events, "event"),
+    total(overview.rejected, "rejected", "warning"),
+  );
+}
+
+function showPortfolios({ portfolios, total }) {
+  const none = choice.search || choice.state ? "No portfolio matches." : "No portfolios.";
+  const focused = document.activeElement.closest("#portfolios a")?.hash;
+  patch(byId("portfolios"), total ? portfolios.map(portfolioRow) : element("li.empty", none));
+  // Rows change places as risk moves, and the keyboard should stay on its portfolio.
+  const links = [...byId("portfolios").querySelectorAll("a")];
+  links.find((link) => link.hash === focused)?.focus({ preventScroll: true });
+
+  const last = choice.offset + portfolios.length;
+  byId("pager").hidden = total <= PAGE_SIZE;
+  byId("previous").ariaDisabled = choice.offset === 0;
+  byId("next").ariaDisabled = last >= total;
+  patch(byId("page-range"), `${whole(choice.offset + 1)}–${whole(last)} of ${whole(total)}`);
+}
+
+function portfolioRow({ record, stale }) {
+  const name = record.portfolio;
+  const [headline] = headlineMeasures(record);
+  const [tightest] = record.limits
+    .filter((limit) => limit.utilisation !== null)
+    .sort((a, b) => b.utilisation - a.utilisation);
+  const link = element(
+    "a.row",
+    { href: linkTo(name), "aria-current": name === choice.portfolio },
+    element(
+      "span.line",
+      userText(name),
+      stale && badge("neutral", "Stale"),
+      record.status === "warming" && badge("neutral", "Warming"),
+      stateBadge(record),
+    ),
+    tightest && element("span.line", meter(tightest), element("span.number", utilisation(tightest.utilisation))),
+    element(
+      "small.line.apart.number",
+      element("span", `${measureLabel(record, headline)}: ${money(record.measures[headline].value)}`),
+      element("span", `Day’s P&L: ${signedMoney(record.day_pnl)}`),
+    ),
+  );
+  return element("li", link);
+}
+
+function showAlerts({ alerts, alert_count: count, has_limits: hasLimits }) {
+  const none = hasLimits ? "No limit has changed state." : "No limits are set. Add [[limits]] to the config.";
+  const cut = `Latest ${whole(alerts.length)} of ${counted(count, "alert")}`;
+  patch(byId("alerts-note"), count > alerts.length ? cut : "Newest first");
+  patch(byId("alerts"), alerts.length ? alerts.map(alertRow) : element("li.empty", none));
+}
+
+function alertRow(alert) {
+  const eased = alert.previous === "breach" ? "Down to warning" : "Warning";
+  const words = { ok: "Cleared", warning: eased, breach: "Breach" }[alert.state];
+  const reading = `${money(alert.value)} of ${money(alert.threshold)} (${utilisation(alert.utilisation)})`;
+  const link = element(
+    "a.row",
+    { href: linkTo(alert.portfolio) },
+    element("span.line", userText(alert.portfolio), badge(alert.state, words)),
+    element(
+      "small",
+      element("bdi", alert.limit),
+      alert.value === null ? ": no longer judged" : `: ${reading}`,
+      alert.warming && ", while warming up",
+    ),
+    alert.ts && element("small.number", moment(alert.ts)),
+  );
+  return element("li", link);
+}

@@ -1,0 +1,48 @@
+// Whether what the live page shows is current, said plainly when it is not.
+import { byId, element, patch } from "./dom.js";
+import { duration } from "./format.js";
+import { badge } from "./widgets.js";
+
+const QUIET_SECONDS = 10;
+
+/** `status` is the server's last word; `failure` and `age` are set while no newer one comes. */
+export function showStatus(status, failure, age) {
+  const { tone, words, notice, stale } = failure ? cutOff(failure, age) : freshness(status);
+  const since = !failure && status.silence !== null && `Last event ${status.silence < 2 ? "just now" : `${duration(status.silence)} ago`}`;
+  document.body.classList.toggle("stale", Boolean(stale));
+  patch(byId("status"), since && element("span.number", since), badge(tone, words));
+  patch(
+    byId("notices"),
+    notice && noticeBar(tone, ...notice),
+    !failure && status.reload_problem && noticeBar("warning", "The new config was refused; the old one is in force.", status.reload_problem),
+  );
+}
+
+function noticeBar(tone, headline, detail) {
+  return element(`p.notice.${tone}`, element("strong", headline), " ", detail);
+}
+
+function cutOff(failure, age) {
+  const old = age === null ? "" : `These figures are ${duration(age)} old.`;
+  const notice = failure.status === 401
+    ? ["Stale: signed out.", `${old} Reload the page to enter the token.`]
+    : ["Stale: no answer from Tailwatch.", `${old} Still trying.`];
+  return { tone: "breach", words: "Disconnected", notice, stale: true };
+}
+
+function freshness({ problems, silence, lag, stale_after: staleAfter, simulated }) {
+  if (problems.length) {
+    const notice = ["Not ready: figures may be stale or missing.", problems.join("; ")];
+    return { tone: "warning", words: "Not ready", notice, stale: true };
+  }
+  if (silence === null) return { tone: "neutral", words: "Waiting for events" };
+  if (silence > staleAfter) {
+    const notice = [`Stale: no event for ${duration(silence)}.`, "Figures and limits stand as they did at the last one."];
+    return { tone: "warning", words: "Stale", notice, stale: true };
+  }
+  if (lag - silence > staleAfter && !simulated) {
+    const notice = [`Behind: the newest event is dated ${duration(lag)} ago.`, "This is a backlog or a recording, not the risk as of now."];
+    return { tone: "warning", words: "Behind", notice };
+  }
+  return silence > QUIET_SECONDS ? { tone: "neutral", words: "Quiet" } : { tone: "ok", words: "Live" };
+}

@@ -1,0 +1,75 @@
+// How far the figures can be trusted, in plain words: convergence and backtests.
+import { byId, element, patch } from "./dom.js";
+import { finePercent, money, oneDecimal, pValue, ratio, whole } from "./format.js";
+import { badge, measureLabel, table, tableRow, userText } from "./widgets.js";
+
+const SIGNIFICANCE = 0.05;
+const ZONE_TONES = { green: "ok", amber: "warning", red: "breach" };
+const ZONE_WORDS = { green: "Green zone", amber: "Amber zone", red: "Red zone" };
+
+export function showTrust(record) {
+  patch(byId("convergence"), convergence(record));
+  const tests = Object.entries(record.backtest).map(([name, test]) => backtest(record, name, test));
+  patch(byId("backtests"), tests.length ? tests : element("p.empty", "Backtests need a VaR or ES measure."));
+}
+
+function convergence(record) {
+  const rows = Object.entries(record.measures).map(([name, measure]) =>
+    tableRow(userText(measureLabel(record, name)), [
+      precision(measure),
+      money(measure.value),
+      measure.ci ? `${money(measure.ci[0])} to ${money(measure.ci[1])}` : "–",
+      money(measure.stderr),
+      whole(measure.effective_n),
+    ]),
+  );
+  const headings = ["Measure", "State", "Estimate", "95% interval", "Standard error", "Effective sample"];
+  return table("convergence", headings, rows);
+}
+
+function precision({ warming, heavy_tail: heavyTail, converged, ci, value }) {
+  const explained = (tone, words, why) => [badge(tone, words), " ", element("small", why)];
+  const width = ci && value ? `± ${finePercent((ci[1] - ci[0]) / 2 / Math.abs(value))}` : "";
+  if (warming) return explained("neutral", "Warming up", "exact for the few losses seen so far");
+  if (converged) return explained("ok", "Converged", width && `known to ${width}`);
+  if (heavyTail) return explained("warning", "Tail too heavy", "a few extreme losses decide this figure");
+  return explained("warning", "Not converged", width && `known only to ${width}`);
+}
+
+function backtest(record, name, { window: recent, lifetime }) {
+  const isEs = record.measures[name].kind === "es";
+  const row = (span, score) =>
+    tableRow(`${span} ${whole(score.observations)}`, [
+      whole(score.exceptions),
+      oneDecimal(score.expected),
+      pValue(score.kupiec?.p_value),
+      isEs ? ratio(score.z2) : pValue(score.independence?.p_value),
+    ]);
+  const headings = ["Forecasts", "Exceptions", "Expected", "Kupiec p", isEs ? "Z2" : "Clustering p"];
+  const rows = [row("Last", recent), lifetime.observations > recent.observations && row("All", lifetime)];
+  return element(
+    "div.backtest",
+    element(
+      "div.line",
+      userText(measureLabel(record, name)),
+      recent.zone && badge(ZONE_TONES[recent.zone], ZONE_WORDS[recent.zone]),
+    ),
+    element("p", verdict(recent, lifetime, isEs)),
+    recent.observations > 0 && table("scores", headings, rows),
+  );
+}
+
+function verdict(recent, lifetime, isEs) {
+  if (!recent.observations) return "No forecast has been scored yet.";
+  const subject = isEs ? "Losses beat the VaR at this level" : "Losses beat it";
+  const lately = recent.zone && recent.zone !== "green" ? "more often than they should" : frequency(recent);
+  const overall = lifetime.observations > recent.observations ? frequency(lifetime) : lately;
+  const often = overall === lately ? lately : `${lately} of late, and overall ${overall}`;
+  const clustered = !isEs && recent.independence?.p_value < SIGNIFICANCE;
+  return `${subject} ${often}.${clustered ? " Recent exceptions come in clusters." : ""}`;
+}
+
+function frequency({ kupiec, exceptions, expected }) {
+  if (!(kupiec?.p_value < SIGNIFICANCE)) return "about as often as they should";
+  return `${exceptions > expected ? "more" : "less"} often than they should`;
+}
