@@ -35,6 +35,6 @@ def lengthened(group: _Group, length: int) -> _Group:
     for table in group:
         if len(table) < length:
             table, old = np.zeros((length, *table.shape[1:]), table.dtype), table
-            table.view(np.uint8)[: len(old)] = old.view(np.uint8)
+            table[: len(old)] = old
         longer.append(table)
     return type(group)(*longer)
