@@ -1,0 +1,1 @@
+"""The default estimators on simulated losses, against keeping all the data."""

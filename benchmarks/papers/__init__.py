@@ -1,0 +1,1 @@
+"""The papers' tables and examples, recomputed beside their printed values."""

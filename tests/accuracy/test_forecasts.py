@@ -1,0 +1,66 @@
+"""Quick forms of `python -m benchmarks.forecasts`, on the index prices that `arch` ships."""
+
+import numpy as np
+import pytest
+from arch.data import nasdaq, sp500
+
+from benchmarks.forecasts import reaction, scoring, whole_series
+from benchmarks.forecasts.methods import METHODS, START
+from benchmarks.forecasts.monitored import read_losses
+from tailwatch.measures import Gaussian
+
+
+@pytest.fixture(scope="module")
+def series():
+    """The daily losses of a million in each index, 1999 to 2018."""
+    prices = {"sp500": sp500.load()["Adj Close"], "nasdaq": nasdaq.load()["Adj Close"]}
+    return {name: -1e6 * each.pct_change().to_numpy()[1:] for name, each in prices.items()}
+
+
+@pytest.fixture(scope="module")
+def scores(series):
+    return {name: scoring.score_methods(losses) for name, losses in series.items()}
+
+
+def test_default_forecasts_meet_their_targets_on_real_markets(scores):
+    assert scoring.summary(scores).misses == []
+
+
+def test_default_forecasts_of_es_beat_historical_simulation_and_riskmetrics(scores):
+    for by_method in scores.values():
+        assert by_method["Tailwatch"].joint < min(1, by_method["RiskMetrics"].joint)
+
+
+def test_var_follows_a_tripling_of_volatility(rng):
+    assert reaction.measure(rng, runs=101).misses == []
+
+
+def test_stationary_figures_are_those_of_the_whole_series(series):
+    assert whole_series.measure(series).misses == []
+
+
+@pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
+def test_a_forecast_knows_the_previous_loss_but_not_its_own(method, series):
+    losses = series["sp500"][: START + 20]
+    shocked = losses.copy()
+    shocked[START + 10] = 2e5
+    calm, stressed = method(losses), method(shocked)
+    assert calm.shape == (20, 3)
+    assert np.array_equal(calm[:11], stressed[:11])
+    assert (stressed[11] > calm[11]).all()
+
+
+def test_the_scores_favour_the_true_forecast(rng):
+    losses, law = rng.standard_normal(200_000), Gaussian()
+    truth = np.tile([law.var(0.99), law.var(0.975), law.es(0.975)], (len(losses), 1))
+    best = scoring.score(losses, truth)
+    for factor in (0.85, 1.15):
+        assert best.pinball < scoring.score(losses, truth * factor).pinball
+        assert best.joint < scoring.score(losses, truth * [1, 1, factor]).joint
+
+
+def test_a_file_is_split_into_each_portfolios_losses(tmp_path):
+    path = tmp_path / "pnl.csv"
+    path.write_text("portfolio,pnl\na,1\nb,-2\na,3\n")
+    losses = {name: each.tolist() for name, each in read_losses([path]).items()}
+    assert losses == {"a": [-1, -3], "b": [2]}

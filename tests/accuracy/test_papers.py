@@ -1,0 +1,38 @@
+"""Quick forms of `python -m benchmarks.papers`."""
+
+from dataclasses import replace
+
+import pytest
+
+from benchmarks.findings import Finding, Table, publish
+from benchmarks.papers import frikha, hamm, miller, nakano
+
+
+def test_frikhas_examples_and_recursion_reproduce(rng):
+    assert frikha.worked_examples().misses == []
+    assert frikha.reproduce(rng, runs=30).misses == []
+
+
+@pytest.mark.parametrize("table", [hamm.TABLE_1, hamm.TABLE_2], ids=["1", "2"])
+def test_the_first_rows_of_hamms_tables_reproduce(table, rng):
+    assert hamm.reproduce(table, rng, runs=1500, rows=3).misses == []
+
+
+def test_the_rows_called_misprints_really_do_not_reproduce(rng):
+    table = hamm.reproduce(replace(hamm.TABLE_1, misprints=()), rng, runs=1000, rows=2)
+    assert [(row["γ"], row["n"]) for row in table.misses] == [("0.7", "100"), ("0.7", "300")]
+
+
+def test_millers_table_reproduces(rng):
+    assert miller.reproduce(rng, runs=1500).misses == []
+
+
+def test_the_quantizer_errs_by_under_a_quarter_of_nakanos_figures(rng):
+    assert nakano.reproduce(rng, runs=5).misses == []
+
+
+def test_a_missed_target_is_shown_and_fails_the_command(capsys):
+    rows = [Finding({"n": "1"}, True), Finding({"n": "2"}), Finding({"n": "3"}, False)]
+    assert publish([Table("Held", rows[:2])]) == 0
+    assert publish([Table("Not held", rows)]) == 1
+    assert "| 3 | MISSED  |" in capsys.readouterr().out
