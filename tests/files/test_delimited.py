@@ -65,8 +65,8 @@ def test_an_ordinary_file_gives_the_same_as_a_clean_one(read, monkeypatch, conte
         ("2026-01-05T14:30:00Z,a,", "missing_field", "P&L"),
         ("2026-01-05T14:30:00Z,a", "missing_field", "P&L"),
         ("2026-01-05T14:30:00Z,,1", "missing_field", "portfolio"),
-        ("2026-01-05T14:30:00Z,a,1,234.5", "malformed", "4 cells"),
-        ('2026-01-05T14:30:00Z,"a",1,234.5', "malformed", "4 cells"),
+        ("2026-01-05T14:30:00Z,a,1,234.5", "malformed", "more cells"),
+        ('2026-01-05T14:30:00Z,"a",1,234.5', "malformed", "more cells"),
         ('2026-01-05T14:30:00Z,"a,1', "malformed", "quote"),
         ("2026-02-30T14:30:00Z,a,1", "bad_time", "2026-02-30"),
         ("17,a,1", "bad_time", "17"),
@@ -188,3 +188,8 @@ def test_progress_rises_to_the_size_of_the_file(tmp_path, small_pieces):
     progress = [(chunk.done, chunk.total) for chunk in read_events(path, Config())]
     assert progress == sorted(progress)
     assert progress[0] < progress[-1] == (size, size)
+
+
+def test_a_thousands_comma_cannot_hide_in_a_separator_at_the_rows_end(read):
+    result = read("portfolio,pnl\na,1,\na,2,\na,3,234.5\n")
+    assert (result.pnl, result.refused) == ([1, 2], [4])

@@ -91,6 +91,7 @@ def test_losses_are_negative_pnl(read, heading, losses, pnl):
         ("date,a,a\n2026-01-05,1,2\n", {}, "two columns are headed 'a'"),
         ("book,pnl\na,1\n", {"pnl_column": "x"}, "'x' is none of the columns 'book', 'pnl'"),
         ("book,pnl\na,1\n", {"wide": True, "portfolio": "x"}, "cannot go with"),
+        ("book,pnl\na,1\nb,2\n", {"portfolio": "a"}, "would merge them"),
         ("a_pnl,b_pnl\n1,2\n", {"component_columns": ("a_pnl",)}, "may not be the whole P&L"),
     ],
 )

@@ -50,8 +50,9 @@ class Columns:
     def heading(self, index: int) -> str:
         return self.headings[index] if self.headings else ""
 
-    def has_name(self, index: int) -> bool:
-        return not _NAMELESS.fullmatch(self.heading(index))
+    def is_nameless(self, index: int) -> bool:
+        """Whether the header leaves a column out, as it does a row index."""
+        return bool(self.headings and _NAMELESS.fullmatch(self.heading(index)))
 
     def label(self, index: int) -> str:
         return f"column {show(self.heading(index) or index + 1)}"

@@ -61,12 +61,13 @@ class DelimitedReader:
 
 
 class _Cutter:
+    """Cuts lines into cells: with polars where each line is a row, else record by record."""
+
     def __init__(self, dialect: Dialect, notes: Notes) -> None:
         self._notes = notes
         self._separator = dialect.separator
         self._width = width = dialect.opening.width
-        headings = dialect.opening.headings
-        self._headings = headings and headings + ("",) * (width - len(headings))
+        self._headings = dialect.opening.headings
         self._splitter = Splitter(dialect.separator, width)
         self._schema = {str(number): pl.String for number in range(width)}
         gap = re.escape(self._separator).encode()
@@ -102,19 +103,13 @@ class _Cutter:
     def _read_regular(self, text: bytes, lines: Lines) -> Block:
         numbers = np.arange(lines.first, lines.first + lines.count)
         try:
-            frame, rejects = self._parse(text, ragged=False), []
+            return self._block(self._parse(text, ragged=False), numbers, _Originals(lines), [])
         except pl.exceptions.ComputeError:  # Some row is too long.
             fits = _widths(text, self._separator) <= self._width
-            frame = self._parse(text, ragged=True).filter(fits)
-            long = ((line, lines.line(line)) for line in numbers[~fits].tolist())
-            split = (
-                (line, row.decode(errors="replace").split(self._separator)) for line, row in long
-            )
-            rejects = [
-                self._too_long(line, cells) for line, cells in split if "".join(cells).strip()
-            ]
-            numbers = numbers[fits]
-        return self._block(frame.get_columns(), numbers, _Originals(lines), rejects)
+        blank = f"{self._separator} ".encode()
+        rejects = [_too_long(n) for n in numbers[~fits].tolist() if lines.line(n).strip(blank)]
+        frame = self._parse(text, ragged=True).filter(fits)
+        return self._block(frame, numbers[fits], _Originals(lines), rejects)
 
     def _parse(self, text: bytes, ragged: bool) -> pl.DataFrame:
         # A header keeps polars from taking a first row such as "x^..." for compressed data.
@@ -126,13 +121,9 @@ class _Cutter:
             truncate_ragged_lines=ragged,
         )
 
-    def _too_long(self, line: int, cells: list[str]) -> Reject:
-        detail = f"the row has {len(cells)} cells, where others have {self._width}"
-        return Reject(line, Reason.MALFORMED, detail)
-
     def _read_irregular(self, text: bytes, lines: Lines, final: bool) -> tuple[Block, Lines]:
         rows, numbers, rejects, spans = [], [], [], {}
-        width, end = self._width, lines.first
+        end = lines.first
         for record in self._splitter.split(text.decode().split("\n")[:-1], lines.first, final):
             if isinstance(record, Reject):
                 rejects.append(record)
@@ -141,25 +132,37 @@ class _Cutter:
             end = record.line + record.span
             if record.span > 1:
                 spans[record.line] = record.span
-            if len(record.cells) <= width:
-                rows.append(record.cells + [""] * (width - len(record.cells)))
+            if len(record.cells) <= self._width:
+                rows.append(record.cells + [""] * (self._width - len(record.cells)))
                 numbers.append(record.line)
             elif "".join(record.cells).strip():
-                rejects.append(self._too_long(record.line, record.cells))
-        columns = [pl.Series([row[n] for row in rows], dtype=pl.String) for n in range(width)]
-        block = self._block(columns, np.array(numbers, np.int64), _Originals(lines, spans), rejects)
+                rejects.append(_too_long(record.line))
+        columns = {name: [row[n] for row in rows] for n, name in enumerate(self._schema)}
+        frame = pl.DataFrame(columns, self._schema)
+        block = self._block(frame, np.array(numbers, np.int64), _Originals(lines, spans), rejects)
         return block, lines.after(end - lines.first)
 
     def _block(
         self,
-        columns: list[pl.Series],
+        frame: pl.DataFrame,
         numbers: NDArray[np.int64],
         originals: _Originals,
         rejects: list[Reject],
     ) -> Block:
+        if self._headings and (unheaded := frame.columns[len(self._headings) :]):
+            # Rows may end in a separator that the header lacks, but nothing may follow it.
+            filled = pl.col(unheaded).fill_null("").str.strip_chars() != ""
+            spilt = frame.select(pl.any_horizontal(filled)).to_series().to_numpy()
+            rejects = rejects + [_too_long(line) for line in numbers[spilt].tolist()]
+            frame, numbers = frame.drop(unheaded).filter(~spilt), numbers[~spilt]
         # Where the comma is the decimal mark, other separators are used.
-        point_is_usual = self._separator in (",", NO_SEPARATOR)
-        return Block(self._headings, columns, numbers, originals, rejects, point_is_usual)
+        usual = self._separator in (",", NO_SEPARATOR)
+        return Block(self._headings, frame.get_columns(), numbers, originals, rejects, usual)
+
+
+def _too_long(line: int) -> Reject:
+    detail = "the row has more cells than the table has columns; is a separator not quoted?"
+    return Reject(line, Reason.MALFORMED, detail)
 
 
 def _widths(text: bytes, separator: str) -> NDArray[np.intp]:

@@ -34,10 +34,10 @@ _RANKS = {
         "name symbol ticker instrument",
     ],
     Role.PNL: [
-        "pnl pl pandl profitloss profitandloss gainloss guv",
+        "pnl pl pandl profitloss profitandloss gainloss guv gewinnverlust",
         "profit loss losses",
         "",  # any heading with P&L among its words
-        "amount value result",
+        "amount value result total",
     ],
     Role.ID: ["id", "eventid"],
     Role.ADJUSTMENT: ["adjustment isadjustment"],

@@ -49,7 +49,12 @@ def find_layout(block: Block, options: FileOptions, name: str, notes: Notes) -> 
     time = _find_time(columns, options, notes)
     id_, adjustment = columns.find(Role.ID), columns.find(Role.ADJUSTMENT)
     components = None if parts else columns.find(Role.COMPONENTS)
-    portfolio = None if options.wide or options.portfolio else columns.find(Role.PORTFOLIO)
+    portfolio = None if options.wide else columns.find(Role.PORTFOLIO)
+    if portfolio is not None and options.portfolio:
+        raise FileError(
+            f"{columns.label(portfolio)} names the portfolios, and --portfolio would merge them; "
+            "if that is meant, also pass --portfolio-column ''"
+        )
     unnamed = portfolio is None and not options.portfolio
     if options.wide or (unnamed and not parts and not options.pnl_column and _looks_wide(columns)):
         wide = _wide_columns(columns, options, notes)
@@ -79,8 +84,6 @@ def _check_flags(options: FileOptions) -> None:
             "--wide makes each column a portfolio, so it cannot go with --portfolio, "
             "--portfolio-column, --pnl-column or --component-column"
         )
-    if options.portfolio and options.portfolio_column:
-        raise FileError("pass either --portfolio or --portfolio-column")
     if options.date is not None and not is_date(options.date):
         raise FileError(f"--date {show(options.date)} is not a date such as 2026-01-05")
 
@@ -131,7 +134,7 @@ def _looks_wide(columns: Columns) -> bool:
     labels = [index for index in columns.holding(Content.TEXT) if columns.is_label(index)]
     # A portfolio that starts to trade later has an empty column at first.
     series = columns.holding(Content.NUMBER) + [
-        index for index in columns.holding(Content.EMPTY) if columns.has_name(index)
+        index for index in columns.holding(Content.EMPTY) if not columns.is_nameless(index)
     ]
     return len(series) > 1 and not any(map(columns.repeats, labels))
 
@@ -140,8 +143,7 @@ def _wide_columns(columns: Columns, options: FileOptions, notes: Notes) -> dict[
     indexes = []
     for index in columns.free():
         content = columns.content(index)
-        named = columns.has_name(index) or not columns.headings
-        if content in (Content.NUMBER, Content.EMPTY) and named:
+        if content in (Content.NUMBER, Content.EMPTY) and not columns.is_nameless(index):
             indexes.append(index)
         elif content is not Content.EMPTY:
             notes.add(f"{columns.label(index)} is passed over")
@@ -198,9 +200,9 @@ def _find_unheaded_portfolio(
                 f"{columns.label(index)} may name the portfolios; pass --portfolio-column "
                 f"{columns.listing([index])}, or --portfolio NAME if all rows are one"
             )
-    if passed_over := [index for index in columns.free() if columns.has_name(index)]:
+    if passed_over := [index for index in columns.free() if not columns.is_nameless(index)]:
         notes.add(
             f"all rows are read as one portfolio, passing over {columns.listing(passed_over)} "
-            "(--portfolio-column, --wide)"
+            "(--portfolio-column, --time-column, --wide)"
         )
     return None
