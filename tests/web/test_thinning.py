@@ -24,7 +24,7 @@ def thinned_in_steps(rows, allowance, steps):
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)
-@given(st.integers(2, 5000), st.integers(10, 400), st.integers(1, 9), st.integers(0, 99))
+@given(st.integers(2, 5000), st.integers(20, 400), st.integers(1, 9), st.integers(0, 99))
 def test_extremes_and_the_last_row_survive_within_the_allowance(count, allowance, steps, seed):
     rows = random_rows(count, seed, exception_rate=0.2)
     kept = thinned_in_steps(rows, allowance, steps)

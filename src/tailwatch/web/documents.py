@@ -37,7 +37,7 @@ def live_page() -> str:
         '<script defer src="static/plotly.min.js"></script>\n'
         '<script type="module" src="static/live.js"></script>'
     )
-    return _document("Tailwatch", _read("dashboard.html") + scripts)
+    return _document("Tailwatch", _dashboard() + scripts)
 
 
 def sign_in(problem: str) -> str:
@@ -56,7 +56,7 @@ def report(title: str, content: object) -> str:
     )
     policy = _policy(scripts=f"{_digest(plotly)} {_digest(code)}")
     head = f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
-    return _document(f"{title} · Tailwatch", _read("dashboard.html") + scripts, head)
+    return _document(f"{title} · Tailwatch", _dashboard() + scripts, head)
 
 
 def _document(title: str, body: str, head: str = "") -> str:
@@ -64,6 +64,13 @@ def _document(title: str, body: str, head: str = "") -> str:
     return Template(_read("document.html")).substitute(
         title=html.escape(title), head=head, icon=icon, style=_style(), body=body
     )
+
+
+@cache
+def _dashboard() -> str:
+    # Plotly injects a style sheet for maps, which the policy would refuse, unless its id is taken.
+    ids = re.findall(rb'getElementById\("([0-9a-f]{64})"\)', plotly_path().read_bytes())
+    return _read("dashboard.html") + "".join(f'<i id="{each.decode()}"></i>\n' for each in ids)
 
 
 def _policy(scripts: str) -> str:

@@ -9,17 +9,18 @@ from tailwatch.web.series import Rows
 def thin(rows: Rows, allowance: int) -> Rows:
     """At most ``allowance`` rows, or those of a single stretch if that is more.
 
-    Half goes to exceptions, each with the row before it, which holds the VaR that it beat. The
-    rest is cut into equal stretches, which keep their worst loss, their best gain, the peak of
-    each measure and their last row. Thinning again, after more rows, keeps the same promises.
+    Half goes to exceptions, each with the row before it, which holds the VaR that it beat, and a
+    tenth to the latest rows. The rest goes to equal stretches, which keep their worst loss, their
+    best gain, the peak of each measure and their last row. Thinning again, after more rows, keeps
+    the same promises.
     """
     if len(rows) <= allowance:
         return rows
-    keep = np.zeros(len(rows), bool)
+    keep = np.arange(len(rows)) >= len(rows) - allowance // 10
     exceptions = _gravest_exceptions(rows, allowance // 4)
     keep[exceptions] = keep[np.maximum(exceptions - 1, 0)] = True
     columns = [rows["loss"], -rows["loss"], rows["number"], *rows["values"].T]
-    stretch = _stretches(rows["number"], max(1, allowance // 2 // len(columns)))
+    stretch = _stretches(rows["number"], max(1, allowance * 2 // 5 // len(columns)))
     for column in columns:
         keep[_peaks(column, stretch)] = True
     return rows[keep]

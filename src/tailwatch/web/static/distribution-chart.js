@@ -1,8 +1,10 @@
-// The quantized law of the next loss.
+// The quantized law of the next loss: its points, under a histogram of their weights.
 import { byId, patch } from "./dom.js";
 import { counted, finePercent, money } from "./format.js";
-import { axis, colour, draw, plain, seriesStyle, tag } from "./plot.js";
+import { axis, colour, draw, moneyAxis, plain, seriesStyle, tag } from "./plot.js";
 import { headlineMeasures, measureLabel } from "./widgets.js";
+
+const MOST_BARS = 80;
 
 export function showDistribution({ record, distribution }) {
   const box = byId("distribution-chart");
@@ -12,22 +14,17 @@ export function showDistribution({ record, distribution }) {
     patch(byId("distribution-note"), cells.length ? `Every loss so far is ${money(cells[0].point)}.` : "No observation yet.");
     return;
   }
-  const names = headlineMeasures(record).filter((name) => record.measures[name].value !== null);
-  const marks = names.map((name) => ({ name, x: record.measures[name].value, ...seriesStyle(record, name) }));
-  const tailStart = Math.min(...marks.map((mark) => mark.x));
-  draw(box, cellTraces(cells, tailStart), {
-    xaxis: axis({ fixedrange: true, showgrid: false, title: { text: "Loss (a gain is negative)", font: { size: 11 }, standoff: 8 } }),
-    yaxis: axis({ fixedrange: true, visible: false }),
-    hovermode: "closest",
-    hoverdistance: -1,
-    shapes: marks.map(({ x, color, dash }) => ({
-      type: "line", yref: "paper", y0: 0, y1: 1, x0: x, x1: x, line: { color, dash, width: 1.6 },
-    })),
-    annotations: marks.map(({ name, x, color }, at) =>
-      tag(`${plain(measureLabel(record, name), 20)}<br>${money(x)}`, color, { x, yref: "paper", y: 1 - 0.2 * at, yanchor: "top" }),
-    ),
+  const marks = headlineMeasures(record)
+    .map((name) => ({ name, x: record.measures[name].value, ...seriesStyle(record, name) }))
+    .filter(({ x }) => x !== null);
+  const tailStart = Math.min(...marks.map(({ x }) => x));
+  const tone = (loss) => colour(loss >= tailStart ? "breach" : "loss");
+  draw(box, [histogram(cells, tone), rug(cells, tone)], {
+    xaxis: moneyAxis(cells.at(-1).to - cells[0].from, { showgrid: false }),
+    yaxis: axis({ fixedrange: true, tickformat: ".0%", nticks: 5 }),
+    ...markLines(record, marks),
   });
-  patch(byId("distribution-note"), `Summed up in ${counted(cells.length, "point")}. A bar’s area is the probability of its point.`);
+  patch(byId("distribution-note"), `Dots are the quantizer’s ${counted(cells.length, "point")}; bars spread out their probability.`);
 }
 
 /** Each distinct point with its weight, and the stretch of losses that are nearest to it. */
@@ -41,24 +38,40 @@ function cellsOf({ points, weights }) {
   });
 }
 
-function cellTraces(cells, tailStart) {
-  const tone = ({ point }) => colour(point >= tailStart ? "breach" : "loss");
-  return [
-    {
-      type: "bar",
-      hoverinfo: "skip",
-      x: cells.map(({ from, to }) => (from + to) / 2),
-      width: cells.map(({ from, to }) => to - from),
-      y: cells.map(({ weight, from, to }) => weight / (to - from)),
-      marker: { color: cells.map(tone), opacity: 0.6, line: { width: 0 } },
-    },
-    {
-      mode: "markers",
-      hoverinfo: "text",
-      x: cells.map(({ point }) => point),
-      y: cells.map(() => 0),
-      text: cells.map(({ point, weight }) => `Loss ${money(point)}<br>Probability ${finePercent(weight)}`),
-      marker: { color: cells.map(tone), size: 4 },
-    },
-  ];
+// Cells differ in width, so their own weights would not show the law's shape. Equal bars do.
+function histogram(cells, tone) {
+  const count = Math.min(cells.length, MOST_BARS);
+  const width = (cells.at(-1).to - cells[0].from) / count;
+  const starts = Array.from({ length: count }, (_, at) => cells[0].from + at * width);
+  const overlap = ({ from, to }, start) => Math.max(0, Math.min(to, start + width) - Math.max(from, start)) / (to - from);
+  return {
+    type: "bar",
+    hoverinfo: "skip",
+    x: starts.map((start) => start + width / 2),
+    y: starts.map((start) => cells.reduce((sum, cell) => sum + cell.weight * overlap(cell, start), 0)),
+    marker: { color: starts.map((start) => tone(start + width / 2)), opacity: 0.6, line: { width: 0 } },
+  };
+}
+
+function rug(cells, tone) {
+  return {
+    mode: "markers",
+    hoverinfo: "text",
+    x: cells.map(({ point }) => point),
+    y: cells.map(() => 0),
+    text: cells.map(({ point, weight }) => `Loss ${money(point)}<br>Probability ${finePercent(weight)}`),
+    marker: { color: cells.map(({ point }) => tone(point)), size: 4 },
+  };
+}
+
+function markLines(record, marks) {
+  const beside = { x: Math.max(...marks.map(({ x }) => x)), xanchor: "left", xshift: 3, yref: "paper", yanchor: "top", align: "left" };
+  return {
+    shapes: marks.map(({ x, color, dash }) => ({
+      type: "line", yref: "paper", y0: 0, y1: 1, x0: x, x1: x, line: { color, dash, width: 1.6 },
+    })),
+    annotations: marks.map(({ name, x, color }, at) =>
+      tag(`${plain(measureLabel(record, name), 20)}<br>${money(x)}`, color, { ...beside, y: 1 - 0.2 * at }),
+    ),
+  };
 }

@@ -1,6 +1,6 @@
 // The head of a portfolio's view: its state, its figures and its limits.
 import { byId, element, patch } from "./dom.js";
-import { counted, duration, moment, money, signedMoney, utilisation } from "./format.js";
+import { counted, duration, interval, moment, money, signedMoney, utilisation } from "./format.js";
 import { badge, measureLabel, meter, stateBadge, userText } from "./widgets.js";
 
 export function showFigures(view) {
@@ -42,10 +42,9 @@ function figure(label, value, remark) {
 }
 
 function margin(measure) {
-  const spread = measure.ci && `± ${money((measure.ci[1] - measure.ci[0]) / 2)}`;
-  const state = measure.converged ? "converged" : "not converged";
   if (measure.warming) return "Warming up";
-  return spread ? `${spread}, ${state}` : "Not converged";
+  if (!measure.converged) return badge("warning", "Not converged");
+  return `95%: ${interval(measure.ci)}`;
 }
 
 function limitRow(record, limit) {

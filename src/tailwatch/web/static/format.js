@@ -20,7 +20,7 @@ export const finePercent = formatter({ style: "percent", maximumSignificantDigit
 export const levelPercent = formatter({ style: "percent", maximumFractionDigits: 6 });
 
 /** Rounded down, so that 100% is never shown of a limit that still holds. */
-export const utilisation = (share) => (share >= 100 ? ">9,999%" : roundedDown(share));
+export const utilisation = (share) => (share >= 100 ? ">9,999%" : roundedDown(share < 0 ? 0 : share));
 
 export function money(amount) {
   const size = Math.abs(amount);
@@ -31,6 +31,7 @@ export function money(amount) {
 }
 
 export const signedMoney = (amount) => (amount > 0 ? "+" : "") + money(amount);
+export const interval = (ends) => (ends ? ends.map(money).join(" to ") : UNKNOWN);
 export const ratio = (value) => twoDecimals(value);
 export const pValue = (p) => (p != null && p < 0.001 ? "<0.001" : p?.toFixed(p < 0.1 ? 3 : 2) ?? UNKNOWN);
 export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;

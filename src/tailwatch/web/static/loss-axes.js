@@ -1,6 +1,6 @@
 // The frame of the loss chart: its scales, its limit lines and its gaps.
 import { clockOf, dateOf, money, whole } from "./format.js";
-import { axis, colour, plain, tag, translucent } from "./plot.js";
+import { axis, colour, moneyAxis, plain, tag, translucent } from "./plot.js";
 
 const PIXELS_PER_TICK = 120;
 const LIMIT_IN_REACH = 3; // A limit further above the data than this would flatten it.
@@ -12,7 +12,7 @@ export function timeAxis(history, rows, range, width) {
   const found = Array.from({ length: count }, (_, at) => after(range[0] + (at + 0.4) * spacing));
   const ticks = rows.length <= count ? rows : found.filter((row) => row !== undefined);
   const times = ticks.map((row) => history.ts[row]);
-  const daily = new Set(times.map((ts) => ts && clockOf(ts))).size === 1 && dateOf(times[0] ?? "") !== dateOf(times.at(-1) ?? "");
+  const daily = times.length > 2 && new Set(times.map((ts) => ts && dateOf(ts))).size === times.length;
   const label = (ts, at) => {
     if (!ts) return `no. ${whole(history.observation[ticks[at]])}`;
     if (daily) return dateOf(ts);
@@ -37,11 +37,7 @@ export function lossAxis(amounts, limits) {
   const near = limits.map((limit) => limit.threshold).filter((line) => line <= LIMIT_IN_REACH * highest);
   const top = Math.max(highest, ...near);
   const span = top - lowest || 1;
-  return axis({
-    range: [lowest - 0.03 * span, top + 0.1 * span],
-    fixedrange: true,
-    title: { text: "Loss (a gain is negative)", font: { size: 11 }, standoff: 8 },
-  });
+  return moneyAxis(span, { range: [lowest - 0.03 * span, top + 0.1 * span] });
 }
 
 export function limitLines(limits, top) {

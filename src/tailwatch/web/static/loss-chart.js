@@ -86,8 +86,6 @@ export class LossChart {
       yaxis,
       shapes: [...shapes, ...gaps.map(gapShade)],
       annotations,
-      hovermode: "closest",
-      hoverdistance: -1,
       // On a touch screen a drag has to scroll the page.
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     };
@@ -158,6 +156,7 @@ function lossNote({ record, history, thinned }, judge, gaps) {
   const which = marked < scored ? `${whole(marked)} of the ${counted(scored, "exception")}` : "every exception";
   return [
     "Bands are 95% intervals. Times are UTC; drag to zoom.",
+    record.status === "warming" && "Exceptions are marked once the warm-up ends.",
     thinned &&
       `Thinned to ${whole(kept)} of ${whole(record.observations)} observations, keeping each stretch’s worst loss, best gain and peak risk${judge ? `, and ${which}` : ""}.`,
     history.observation[0] > 1 && !thinned && `The chart holds ${whole(kept)} of ${whole(record.observations)} observations.`,
@@ -167,6 +166,6 @@ function lossNote({ record, history, thinned }, judge, gaps) {
 
 function whyNoHistory({ record, history }) {
   if (!record.observations) return "No observation yet.";
-  if (history) return "Recording starts now, and the chart appears with the next observation.";
+  if (history) return "No history was kept for this portfolio. It is being recorded now, and the chart starts with its next observation.";
   return "To keep this file small, it holds no chart for this portfolio. Replay it alone to get one.";
 }

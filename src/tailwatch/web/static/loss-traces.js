@@ -40,18 +40,19 @@ export function intervalBand({ record, history }, name, runs) {
   const pieces = known
     .filter((run) => run.length)
     .map((run) => [...steps(history, run, high), ...steps(history, run, low).reverse()]);
-  const fillcolor = translucent(seriesStyle(record, name).color, 0.14);
+  const fillcolor = translucent(seriesStyle(record, name).color, 0.11);
   return { ...LINE, ...outline(pieces), fill: "toself", fillcolor, line: { width: 0 } };
 }
 
 export function exceptionMarks(history, rows) {
+  const size = Math.max(4, 10 - Math.sqrt(rows.length) / 3);
   return {
     name: "exceptions",
     mode: "markers",
     hoverinfo: "skip",
     x: rows.map((row) => history.observation[row]),
     y: rows.map((row) => history.loss[row]),
-    marker: { symbol: "diamond", size: rows.length > 60 ? 6 : 9, color: colour("breach"), line: { color: colour("card"), width: 0.7 } },
+    marker: { symbol: "diamond", size, color: colour("breach") },
   };
 }
 

@@ -64,7 +64,7 @@ function portfolioRow({ record, stale }) {
       "span.line",
       userText(name),
       stale && badge("neutral", "Stale"),
-      record.status === "warming" && badge("neutral", "Warming"),
+      record.status === "warming" && badge("neutral", "Warm-up"),
       stateBadge(record),
     ),
     tightest && element("span.line", meter(tightest), element("span.number", utilisation(tightest.utilisation))),

@@ -26,7 +26,19 @@ export function seriesStyle(record, name) {
 
 export function axis(settings) {
   const line = colour("line");
-  return { gridcolor: line, linecolor: line, zeroline: false, automargin: true, exponentformat: "B", separatethousands: true, ...settings };
+  return { gridcolor: line, linecolor: line, zeroline: false, automargin: true, ...settings };
+}
+
+/** An axis of losses up to about `size`, which is written out in full while that stays short. */
+export function moneyAxis(size, settings) {
+  return axis({
+    title: { text: "Loss (a gain is negative)", font: { size: 11 }, standoff: 8 },
+    exponentformat: size < 1 ? "power" : size < 1e6 ? "none" : "B",
+    minexponent: 5,
+    separatethousands: true,
+    fixedrange: true,
+    ...settings,
+  });
 }
 
 export function tag(text, color, placement) {
@@ -43,7 +55,8 @@ export function draw(container, traces, layout) {
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
     showlegend: false,
-    hovermode: "x",
+    hovermode: "closest",
+    hoverdistance: -1,
     hoverlabel: { align: "left", bgcolor: colour("card"), bordercolor: colour("loss"), font: { family, color: colour("ink") } },
   };
   return Plotly.react(container, traces, { ...common, ...layout }, { displayModeBar: false, showTips: false, doubleClick: "autosize" });

@@ -35,7 +35,11 @@ function freshness({ problems, silence, lag, stale_after: staleAfter, simulated 
     const notice = ["Not ready: figures may be stale or missing.", problems.join("; ")];
     return { tone: "warning", words: "Not ready", notice, stale: true };
   }
-  if (silence === null) return { tone: "neutral", words: "Waiting for events" };
+  if (silence === null && lag === null) return { tone: "neutral", words: "Waiting for events" };
+  if (silence === null) {
+    const notice = ["Stale: no event since Tailwatch started.", `These figures were restored; the newest is dated ${duration(lag)} ago.`];
+    return { tone: "warning", words: "Stale", notice, stale: true };
+  }
   if (silence > staleAfter) {
     const notice = [`Stale: no event for ${duration(silence)}.`, "Figures and limits stand as they did at the last one."];
     return { tone: "warning", words: "Stale", notice, stale: true };

@@ -1,6 +1,6 @@
 // How far the figures can be trusted, in plain words: convergence and backtests.
 import { byId, element, patch } from "./dom.js";
-import { finePercent, money, oneDecimal, pValue, ratio, whole } from "./format.js";
+import { interval, money, oneDecimal, pValue, ratio, whole } from "./format.js";
 import { badge, measureLabel, table, tableRow, userText } from "./widgets.js";
 
 const SIGNIFICANCE = 0.05;
@@ -18,22 +18,22 @@ function convergence(record) {
     tableRow(userText(measureLabel(record, name)), [
       precision(measure),
       money(measure.value),
-      measure.ci ? `${money(measure.ci[0])} to ${money(measure.ci[1])}` : "–",
+      interval(measure.ci),
       money(measure.stderr),
       whole(measure.effective_n),
     ]),
   );
   const headings = ["Measure", "State", "Estimate", "95% interval", "Standard error", "Effective sample"];
-  return table("convergence", headings, rows);
+  const tracking = "In tracking mode an interval stays wide even once converged, as it allows for a moving market.";
+  return [table("convergence", headings, rows), record.mode === "tracking" && element("p.note", tracking)];
 }
 
-function precision({ warming, heavy_tail: heavyTail, converged, ci, value }) {
+function precision({ warming, heavy_tail: heavyTail, converged }) {
   const explained = (tone, words, why) => [badge(tone, words), " ", element("small", why)];
-  const width = ci && value ? `± ${finePercent((ci[1] - ci[0]) / 2 / Math.abs(value))}` : "";
   if (warming) return explained("neutral", "Warming up", "exact for the few losses seen so far");
-  if (converged) return explained("ok", "Converged", width && `known to ${width}`);
+  if (converged) return explained("ok", "Converged", "enough data has been seen");
   if (heavyTail) return explained("warning", "Tail too heavy", "a few extreme losses decide this figure");
-  return explained("warning", "Not converged", width && `known only to ${width}`);
+  return explained("warning", "Not converged", "too few large losses to rely on it yet");
 }
 
 function backtest(record, name, { window: recent, lifetime }) {
@@ -45,7 +45,7 @@ function backtest(record, name, { window: recent, lifetime }) {
       pValue(score.kupiec?.p_value),
       isEs ? ratio(score.z2) : pValue(score.independence?.p_value),
     ]);
-  const headings = ["Forecasts", "Exceptions", "Expected", "Kupiec p", isEs ? "Z2" : "Clustering p"];
+  const headings = ["Forecasts", "Exceptions", "Expected", "Kupiec\u00a0p", isEs ? "Z2" : "Clusters\u00a0p"];
   const rows = [row("Last", recent), lifetime.observations > recent.observations && row("All", lifetime)];
   return element(
     "div.backtest",
@@ -60,7 +60,7 @@ function backtest(record, name, { window: recent, lifetime }) {
 }
 
 function verdict(recent, lifetime, isEs) {
-  if (!recent.observations) return "No forecast has been scored yet.";
+  if (!recent.observations) return "Forecasts are scored once the warm-up ends.";
   const subject = isEs ? "Losses beat the VaR at this level" : "Losses beat it";
   const lately = recent.zone && recent.zone !== "green" ? "more often than they should" : frequency(recent);
   const overall = lifetime.observations > recent.observations ? frequency(lifetime) : lately;
