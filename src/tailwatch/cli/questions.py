@@ -61,7 +61,7 @@ def ask_server(question: Question, url: str, config: Config) -> WhatIf:
     if status == HTTPStatus.OK and body.keys() >= WhatIf.__required_keys__:
         return cast(WhatIf, body)
     if status == HTTPStatus.UNAUTHORIZED:
-        raise CommandError(f"{url} wants its token: set TAILWATCH_HTTP_TOKEN, or give --config")
+        raise CommandError(f"{url} wants its token: set TAILWATCH_TOKEN, or give --config")
     if status in (HTTPStatus.BAD_REQUEST, HTTPStatus.NOT_FOUND) and "error" in body:
         raise UsageError(str(body["error"]))
     raise CommandError(f"{url} did not answer as Tailwatch does (HTTP {status})")

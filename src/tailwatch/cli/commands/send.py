@@ -63,15 +63,22 @@ def send(
         raise UsageError("--rate, --speed and --demo each set the pace; give one of them")
     settings = load_settings(config, broker=broker)
     if file is None:
-        return _send_demo(settings, seed)
+        _send_demo(settings, seed)
+        return
     source = Source(file, file_flags)
     with Outputs(file, config) as outputs, source.read_through(settings) as chunks:
         log = RejectLog(outputs.log(rejects, "--rejects"))
-        sent = _produce(settings, log.sift(chunks), rate, speed)
+        try:
+            sent = _produce(settings, log.sift(chunks), rate, speed)
+        except (CommandError, KeyboardInterrupt):
+            if log.sifted:
+                say(
+                    "Some events may have reached Kafka; sending them again would count them twice."
+                )
+            raise
     log.summarize()
     source.insist_on_events(sent, log.count)
     print(f"Sent {counted(sent, 'event')} to {settings.kafka.events_topic}.")
-    return None
 
 
 def _send_demo(settings: "Config", seed: int) -> None:

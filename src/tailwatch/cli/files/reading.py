@@ -1,13 +1,14 @@
 """Reading the file that a command was given."""
 
 import sys
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
 from tailwatch.cli.errors import CommandError, UsageError
 from tailwatch.cli.files.flags import FileFlags
+from tailwatch.cli.files.running_totals import running_total_notes
 from tailwatch.cli.terminal.progress import progress_bar
 from tailwatch.cli.terminal.streams import say
 from tailwatch.config import Config
@@ -44,9 +45,14 @@ class Source:
         typed = {name: kind(flags[name]) for name, kind in _FIELD_TYPES.items() if name in flags}
         self._options = FileOptions(**flags | typed)
 
-    def chunks(self, config: Config, *, follow: bool = False) -> Generator[Chunk]:
+    def chunks(self, config: Config, *, follow: bool = False) -> Iterator[Chunk]:
+        examined = False
         try:
-            yield from read_events(self.file, config, self._options, follow=follow)
+            for chunk in read_events(self.file, config, self._options, follow=follow):
+                if not examined and len(chunk.batch):
+                    examined = True
+                    chunk.notes.extend(running_total_notes(chunk.batch, config))
+                yield chunk
         except FileError as error:
             raise CommandError(str(error)) from None
 

@@ -19,6 +19,7 @@ class RejectLog:
     """Names the first few rejects, counts them all, and keeps them all in ``stream`` if given."""
 
     def __init__(self, stream: BinaryIO | None, tell: Callable[[str], None] = say) -> None:
+        self.sifted = 0
         self._stream = stream
         self._tell = tell
         self._reasons: Counter[Reason] = Counter()
@@ -42,6 +43,7 @@ class RejectLog:
         """The usable events of chunks that no monitor will see here."""
         for chunk in chunks:
             self.add(chunk)
+            self.sifted += len(chunk.batch)
             yield chunk.batch
 
     def renew(self) -> None:

@@ -23,6 +23,7 @@ class Desk:
     name: str
     books: tuple[Book, ...]
     es_limit: float
+    warn_at: float = 0.8
 
 
 DESKS = (
@@ -33,7 +34,8 @@ DESKS = (
             Book("high-grade", 1_300, 900),
             Book("index-hedge", -1_100, 300),
         ),
-        es_limit=22_000,
+        es_limit=42_000,
+        warn_at=0.6,
     ),
     Desk(
         "sim-equities",
@@ -56,7 +58,13 @@ DESKS = (
 
 _LIMITS = (
     *(
-        {"name": "es", "match": desk.name, "measure": "es_975", "limit": desk.es_limit}
+        {
+            "name": "es",
+            "match": desk.name,
+            "measure": "es_975",
+            "limit": desk.es_limit,
+            "warn_at": desk.warn_at,
+        }
         for desk in DESKS
     ),
     {
@@ -64,7 +72,7 @@ _LIMITS = (
         "match": "sim-credit",
         "measure": "es_975",
         "component": "high-yield",
-        "limit": 26_000,
+        "limit": 50_000,
     },
     {"name": "fx-var", "match": "sim-fx-*", "measure": "var_99", "limit": 26_000},
     {"name": "drawdown", "match": "sim-fx-*", "measure": "drawdown", "limit": 750_000},

@@ -8,13 +8,13 @@ from tailwatch.cli.simulation.desks import DESKS
 TICKS_PER_SECOND = 5
 
 # The stress as (second, multiple of the usual move). It starts again after the last.
-_STRESS = np.array([(0, 1), (10, 1), (45, 6), (60, 6), (75, 1), (240, 1)])
+_STRESS = np.array([(0, 1), (8, 1), (48, 11), (60, 11), (80, 1), (240, 1)])
 
 _TAIL_DEGREES = 5
 _PERSISTENCE = 0.98
-_VOLATILITY_SWING = 0.3
+_VOLATILITY_SWING = 0.25
 # Capped shocks and volatility keep the calm desks inside their limits however long they run.
-_LARGEST_SHOCK = 5.0
+_LARGEST_SHOCK = 4.0
 # The spread that a market maker earns, as a share of a typical move. It bounds drawdowns.
 _EDGE = 0.05
 

@@ -1,0 +1,27 @@
+from tailwatch import Monitor
+from tailwatch.cli.live.board import board
+from tailwatch.config import parse_config
+
+LIMIT = {"name": "stop", "measure": "day_loss", "limit": 1000}
+
+
+def lines_of(monitor, width=80, height=10):
+    return [line.plain for line in board(monitor, width, height)]
+
+
+def test_of_many_portfolios_the_most_urgent_show_and_the_rest_are_counted():
+    monitor = Monitor(parse_config({"limits": [LIMIT]}))
+    for loss in range(1, 1011):
+        monitor.update(f"desk-{loss}", -loss)
+    lines = lines_of(monitor)
+    assert len(lines) <= 10
+    assert max(map(len, lines)) <= 80
+    assert lines[1].split()[:4] == ["desk-1010", "BREACH", "101%", "warming"]
+    assert lines[5].startswith("desk-1006")
+    assert "and 1,005 more: 6 breach, 200 warning, 799 ok" in lines
+
+
+def test_columns_that_do_not_fit_are_named():
+    monitor = Monitor()
+    monitor.update("fx", -5)
+    assert "A wider window would show: entropic, spectral" in lines_of(monitor, width=48)
