@@ -14,7 +14,7 @@ match = "fx-*"
 horizon = "none"
 
 [[limits]]
-name = "var"
+name = "var\\u009b\\u001b"
 measure = "var_99"
 limit = 5e5
 from = 2026-01-05T14:00:00Z
@@ -29,7 +29,9 @@ def test_with_no_file_it_prints_the_defaults(tailwatch):
 
 def test_what_it_prints_loads_as_the_same_settings(tailwatch):
     Path("mine.toml").write_text(SETTINGS)
-    printed = parse_config(tomllib.loads(tailwatch("check", "--config", "mine.toml").out))
+    out = tailwatch("check", "--config", "mine.toml").out
+    printed = parse_config(tomllib.loads(out))
+    assert out.replace("\n", "").isprintable()
     assert printed == load_config("mine.toml")
     assert (printed.profile_of("fx-1").horizon, printed.profile_of("rates").horizon) == (None, "1m")
 

@@ -16,7 +16,7 @@ def test_a_growing_file_gives_alerts_as_they_happen_and_the_record_of_replay(sta
     watch.wait_for(lambda: "1 portfolio, 1 event" in watch.out)
     append("2023-11-15T01:00:00Z,fx,NaN")
     append("2023-11-15T01:00:01Z,fx,-60")
-    watch.wait_for(lambda: "BREACH  fx: stop at 120%, day_loss 120.0 of 100.0" in watch.out)
+    watch.wait_for(lambda: "BREACH  fx: stop at 120%, 120.0 of 100.0 (day_loss)" in watch.out)
 
     flags = ["--config", config, "--format", "json", "--alerts", "replayed.jsonl"]
     assert watch.get("/api/portfolios/fx") == tailwatch("replay", file, *flags).records["fx"]

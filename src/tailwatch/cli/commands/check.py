@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from tailwatch.cli.flags import ConfigFlag
 from tailwatch.cli.terminal.streams import say
-from tailwatch.cli.terminal.text import counted, printable
+from tailwatch.cli.terminal.text import counted
 
 if TYPE_CHECKING:
     from tailwatch.config import Config
@@ -17,10 +17,14 @@ def check(config: ConfigFlag = None) -> None:
     from tailwatch.cli.settings import load_settings
 
     settings = load_settings(config)
-    for line in tomli_w.dumps(_as_toml(settings)).split("\n")[:-1]:
-        print(printable(line), flush=True)
+    print("".join(map(_escape, tomli_w.dumps(_as_toml(settings)))), end="", flush=True)
     contents = counted(len(settings.measures), "measure"), counted(len(settings.limits), "limit")
     say(f"{config or 'The default config'} is valid: {' and '.join(contents)}.")
+
+
+def _escape(char: str) -> str:
+    """Spell out, in TOML's way, the control characters that TOML itself allows."""
+    return char if char.isprintable() or char == "\n" else f"\\U{ord(char):08x}"
 
 
 def _as_toml(config: "Config") -> dict[str, Any]:

@@ -112,7 +112,7 @@ def alert_line(alert: Alert, when: str | None) -> Text:
     measure = alert["measure"] + (f"/{alert['component']}" if alert["component"] else "")
     detail = (
         f" {alert['portfolio']}: {alert['limit']} at {percent(alert['utilisation'])},"
-        f" {measure} {amount(alert['value'])} of {amount(alert['threshold'])}"
+        f" {amount(alert['value'])} of {amount(alert['threshold'])} ({measure})"
     )
     state = Text(_STATE_WORDS[alert["state"]].ljust(7), _STATE_STYLES[alert["state"]])
     warming = ", warming" if alert["warming"] else ""
