@@ -4,6 +4,7 @@ from collections import Counter
 import pytest
 
 from tailwatch.monitor import Monitor
+from tailwatch.web.metrics import turns
 from tests.support.exposition import Scrape
 from tests.support.scraped import Desk
 
@@ -30,27 +31,44 @@ def scrape_during(desk, step):
     return asyncio.run(both())
 
 
-def test_the_loop_gets_a_turn_after_every_few_portfolios(desk, monkeypatch):
-    turns, read_at_turn = [], Counter()
-    record = Monitor.record
+@pytest.mark.parametrize(
+    ("others_take", "portfolios_a_turn"),
+    [(0, 1), (3 / 64, 3), (10, 7)],
+    ids=["idle", "busy", "hog"],
+)
+def test_a_scrape_takes_as_long_a_turn_as_the_others_but_never_a_long_one(
+    desk, monkeypatch, others_take, portfolios_a_turn
+):
+    """On a clock by which a record takes 1/64 s."""
+    now, records_by_turn, record = 0.0, [0], Monitor.record
 
-    def counted(monitor, name):
-        read_at_turn[len(turns)] += 1
+    def slow_record(monitor, name):
+        nonlocal now
+        now += 1 / 64
+        records_by_turn[-1] += 1
         return record(monitor, name)
 
-    monkeypatch.setattr(Monitor, "record", counted)
-    scrape_during(desk, lambda: turns.append(None))
-    assert read_at_turn.total() == len(NAMES)
-    assert max(read_at_turn.values()) <= 20
+    def others():
+        nonlocal now
+        if records_by_turn[-1]:
+            now += others_take
+            records_by_turn.append(0)
+
+    monkeypatch.setattr(Monitor, "record", slow_record)
+    monkeypatch.setattr(turns, "perf_counter", lambda: now)
+    scrape_during(desk, others)
+    assert sum(records_by_turn) == len(NAMES)
+    assert max(records_by_turn) == portfolios_a_turn
 
 
-def test_slices_join_into_one_family_a_metric(desk):
+def test_the_series_of_a_metric_come_together(desk):
     scrape = desk.scrape()
     assert max(Counter(family.name for family in scrape.families).values()) == 1
     assert scrape.by("portfolio", "portfolio_day_pnl") == dict.fromkeys(NAMES, -1)
 
 
-def test_each_portfolio_is_seen_at_one_moment_while_events_flow(desk):
+def test_each_portfolio_is_seen_at_one_moment_while_events_flow(desk, monkeypatch):
+    monkeypatch.setattr(turns, "LONGEST", 0)
     scrape = scrape_during(desk, lambda: desk.send(*((name, -1) for name in NAMES)))
     events = scrape.by("portfolio", "portfolio_events_total")
     assert len(set(events.values())) > 1
