@@ -1,0 +1,197 @@
+"""The processes under test, all watched from outside in the same way."""
+
+import re
+import signal
+import subprocess
+import sys
+import time
+import urllib.request
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import psutil
+
+from benchmarks.peers.job import Job
+from benchmarks.rig.feed import Feed
+from benchmarks.rig.kafka import PARTITIONS, Kafka, check
+from tests.support.broker import free_port
+
+START_UP_EVENTS = 20_000
+DAY_LOSS_LIMIT = 1e8
+
+CONFIG = f"""
+[[limits]]
+name = "var"
+measure = "var_99"
+limit = 1e6
+
+[[limits]]
+name = "day"
+measure = "day_loss"
+limit = {DAY_LOSS_LIMIT}
+
+[kafka]
+broker = "{{broker}}"
+group = "{{name}}"
+partitions = {PARTITIONS}
+events_topic = "{{source}}"
+estimates_topic = "{{name}}.estimates"
+alerts_topic = "{{name}}.alerts"
+rejected_topic = "{{name}}.rejected"
+shutdown_timeout = "2m"
+
+[http]
+port = {{port}}
+max_metric_portfolios = {{cap}}
+"""
+
+_direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A process at one moment; or, as the difference of two, what it did between them."""
+
+    events: int
+    seconds: float
+    cpu_seconds: float
+
+    def __sub__(self, earlier: Self) -> "Mark":
+        return Mark(
+            self.events - earlier.events,
+            self.seconds - earlier.seconds,
+            self.cpu_seconds - earlier.cpu_seconds,
+        )
+
+    @property
+    def rate(self) -> float:
+        check(self.events > 0, "events were left to measure after start-up; give it more")
+        return self.events / self.seconds
+
+    @property
+    def microseconds_each(self) -> float:
+        return 1e6 * self.cpu_seconds / (self.rate * self.seconds)
+
+
+class Contender:
+    """A Python module run for the length of a ``with`` block."""
+
+    poll_interval = 0.2
+
+    def __init__(self, folder: Path, *arguments: object) -> None:
+        folder.mkdir(exist_ok=True)
+        self._log = folder / "log"
+        self._command = [sys.executable, "-m", *map(str, arguments)]
+
+    def __enter__(self) -> Self:
+        with self._log.open("w") as log:
+            self.process = psutil.Popen(self._command, stdout=log, stderr=subprocess.STDOUT)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self.process.poll() is None:
+            self.process.kill()
+        self.process.wait()
+
+    def events(self) -> int:
+        raise NotImplementedError
+
+    def mark(self) -> Mark:
+        return Mark(self.events(), time.perf_counter(), sum(self.process.cpu_times()[:2]))
+
+    def megabytes(self) -> float:
+        return self.process.memory_info().rss / 1e6
+
+    def wait_until(self, condition: Callable[[], object], seconds: float) -> bool:
+        deadline = time.monotonic() + seconds
+        while not condition():
+            check(self.process.poll() is None, f"it kept running:\n{self._log.read_text()[-3000:]}")
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(self.poll_interval)
+        return True
+
+    def reach(self, events: int, seconds: float = 900) -> Mark:
+        reached = self.wait_until(lambda: self.events() >= events, seconds)
+        check(reached, f"{events:,} events were handled within {seconds} s")
+        return self.mark()
+
+
+class Peer(Contender):
+    def __init__(self, kafka: Kafka, module: str, source: str) -> None:
+        self.sink = f"{source}-{module}"
+        folder = kafka.folder / self.sink
+        super().__init__(
+            folder, f"benchmarks.peers.{module}", kafka.address, source, self.sink, folder
+        )
+        kafka.create(self.sink)
+        (folder / "counter").write_bytes(bytes(8))
+        self._counter = Job(kafka.address, source, self.sink, folder).counter()
+
+    def events(self) -> int:
+        return self._counter[0]
+
+
+class Worker(Contender):
+    """``tailwatch serve`` with the default measures, backtests and intervals, and two limits.
+
+    Its progress is read from ``/metrics``, so portfolios have no series until ``set_cap``.
+    """
+
+    def __init__(self, kafka: Kafka, name: str, source: str) -> None:
+        self._kafka, self._source = kafka, source
+        self.estimates, self.alerts = f"{name}.estimates", f"{name}.alerts"
+        self._settings = {
+            "broker": kafka.address,
+            "name": name,
+            "source": source,
+            "port": free_port(),
+        }
+        self._config = kafka.folder / f"{name}.toml"
+        self._config.write_text(CONFIG.format(**self._settings, cap=0))
+        super().__init__(kafka.folder / name, "tailwatch", "serve", "--config", self._config)
+
+    def scrape(self) -> bytes:
+        """Empty until the worker listens."""
+        url = f"http://127.0.0.1:{self._settings['port']}/metrics"
+        try:
+            with _direct.open(url, timeout=120) as response:
+                return response.read()
+        except OSError:
+            return b""
+
+    def total(self, series: str) -> int:
+        """The sum over a metric, or one series of it, named without the prefix ``tailwatch_``."""
+        pattern = rb"^tailwatch_%s(?:\{.*\})? (\S+)$" % re.escape(series).encode()
+        return round(sum(map(float, re.findall(pattern, self.scrape(), re.MULTILINE))))
+
+    def events(self) -> int:
+        return self.total("events_total")
+
+    def start_on(self, feed: Feed) -> Mark:
+        """Have it handle the start-up events, then give it the rest as a backlog, and say when.
+
+        A worker decodes ahead of the events that it counts. Were the backlog there from the
+        start, some of the work on it would be done before the clock started.
+        """
+        head, backlog = feed.split(START_UP_EVENTS)
+        before = self.events()
+        self._kafka.load(self._source, head)
+        self.reach(before + len(head))
+        with self._kafka.holding_back(self._source, backlog):
+            start = self.mark()
+        check(start.events == before + len(head), "the backlog was held back")
+        return start
+
+    def set_cap(self, portfolios: int) -> None:
+        self._config.write_text(CONFIG.format(**self._settings, cap=portfolios))
+        self.process.send_signal(signal.SIGHUP)
+        reloaded = self.wait_until(lambda: self.total("config_reloads_total"), 120)
+        check(reloaded, "the config was reloaded")
+
+    def stop(self) -> None:
+        """Let it publish and checkpoint, as SIGTERM does."""
+        self.process.terminate()
+        check(self.process.wait(180) == 0, f"it stopped cleanly:\n{self._log.read_text()[-3000:]}")

@@ -1,0 +1,158 @@
+"""Many warmed-up portfolios in one worker: memory, restore, cost an event, and the longest stall.
+
+The stall is bounded from above by the longest wait for an alert, while 30% of the portfolios are
+in breach, scrapes run back to back, and checkpoints are written.
+"""
+
+import argparse
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from benchmarks.rig.audit import audit_worker
+from benchmarks.rig.contenders import DAY_LOSS_LIMIT, Mark, Worker
+from benchmarks.rig.feed import Feed
+from benchmarks.rig.kafka import Kafka, check, running_kafka
+from benchmarks.rig.probes import SETTLING_SECONDS, delays_under
+from benchmarks.rig.table import show
+from tailwatch.config import Config
+
+STEADY_RATE = 10_000
+BREACHING_SHARE = 0.3
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    microseconds_each: float
+    megabytes: float
+
+
+@dataclass
+class Book:
+    """Portfolios, their worker, and everything that it has been sent."""
+
+    kafka: Kafka
+    portfolios: int
+
+    def __post_init__(self) -> None:
+        self.source = f"events-{self.portfolios}"
+        self.kafka.create(self.source)
+        self.worker = Worker(self.kafka, f"tailwatch-{self.portfolios}", self.source)
+        self.worker.poll_interval = 1  # a scrape has to count the portfolios
+        self.feeds: list[Feed] = []
+
+    @property
+    def events(self) -> int:
+        return sum(map(len, self.feeds))
+
+    def work_off(self, feed: Feed) -> Mark:
+        start = self.worker.start_on(feed)
+        self.feeds.append(feed)
+        return self.worker.reach(self.events) - start
+
+    def run(self, events: int) -> Run:
+        """Warm every portfolio up, then work off events for any portfolio at random."""
+        with self.worker as worker:
+            warm_up = self.work_off(Feed.warm_up(self.portfolios, Config().defaults.warmup + 1))
+            check(worker.total("warming_portfolios") == 0, "every portfolio warmed up")
+            steady = self.work_off(Feed.shuffled(self.portfolios, events, first=self.events))
+            megabytes = worker.megabytes()
+            worker.stop()
+        audit_worker(self.kafka.latest(worker.estimates), *self.feeds)
+        return Run(warm_up.seconds + steady.seconds, steady.microseconds_each, megabytes)
+
+    def restore(self) -> float:
+        """Seconds for a worker that has just been started, from when it first answers."""
+        check(self.worker.wait_until(self.worker.scrape, 300), "the worker started")
+        start = time.perf_counter()
+        restored = self.worker.wait_until(
+            lambda: self.worker.total("portfolios") >= self.portfolios, 600
+        )
+        check(restored, "every portfolio was restored")
+        return time.perf_counter() - start
+
+    def breach(self) -> None:
+        count = int(self.portfolios * BREACHING_SHARE)
+        cents = np.full(count, -200 * int(DAY_LOSS_LIMIT))
+        self.kafka.load(self.source, Feed(np.arange(count), cents, self.events))
+        self.worker.reach(count)
+        check(self.worker.total('portfolios{state="breach"}') == count, f"{count} are in breach")
+
+    def longest_wait(self, seconds: int) -> float:
+        events = STEADY_RATE * (SETTLING_SECONDS + seconds)
+        feed = Feed.shuffled(self.portfolios, events, first=self.events)
+        before = self.worker.total("checkpoint_duration_seconds_count")
+        longest = delays_under(self.kafka, self.source, self.worker.alerts, feed, STEADY_RATE).max()
+        check(
+            self.worker.total("checkpoint_duration_seconds_count") > before,
+            "a checkpoint was written meanwhile",
+        )
+        return longest
+
+
+@contextmanager
+def scraping(worker: Worker) -> Iterator[list[tuple[float, float]]]:
+    """Scrape without a pause, noting the seconds of each scrape and the worker's MB after it."""
+    notes, finished = [], threading.Event()
+
+    def scrape() -> None:
+        while not finished.is_set():
+            start = time.perf_counter()
+            if worker.scrape():
+                notes.append((time.perf_counter() - start, worker.megabytes()))
+
+    thread = threading.Thread(target=scrape, daemon=True)
+    thread.start()
+    try:
+        yield notes
+    finally:
+        finished.set()
+        thread.join()
+    check(bool(notes), "scrapes were answered")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--portfolios", type=int, default=100_000)
+    parser.add_argument("--events", type=int, default=3_000_000, help="for the cost an event")
+    parser.add_argument("--seconds", type=int, default=25, help="of watching for stalls")
+    options = parser.parse_args()
+
+    with running_kafka() as kafka:
+        small, large = Book(kafka, options.portfolios // 10), Book(kafka, options.portfolios)
+        few, many = small.run(options.events), large.run(options.events)
+        with large.worker as worker:
+            restore = large.restore()
+            resident = worker.megabytes()
+            worker.set_cap(Config().http.max_metric_portfolios)
+            large.breach()
+            with scraping(worker) as notes:
+                longest_wait = large.longest_wait(options.seconds)
+    slowest_scrape, busiest = np.max(notes, axis=0)
+
+    show(
+        f"{large.portfolios:,} warmed-up portfolios in one worker",
+        ["", "measured", "target: at most"],
+        [
+            ["resident MB, after their events", f"{many.megabytes:.0f}", "1,000"],
+            ["resident MB, restored", f"{resident:.0f}", "1,000"],
+            ["resident MB, under load and scrapes", f"{busiest:.0f}", "1,000"],
+            ["seconds to restore", f"{restore:.1f}", ""],
+            ["seconds that their events took", f"{many.seconds:.1f}", ""],
+            ["  ratio", f"{restore / many.seconds:.2f}", "1"],
+            [f"CPU µs an event, {large.portfolios:,}", f"{many.microseconds_each:.2f}", ""],
+            [f"CPU µs an event, {small.portfolios:,}", f"{few.microseconds_each:.2f}", ""],
+            ["  ratio", f"{many.microseconds_each / few.microseconds_each:.2f}", "1.5"],
+            ["longest wait for an alert, seconds", f"{longest_wait:.2f}", "1"],
+            ["slowest scrape, seconds", f"{slowest_scrape:.1f}", ""],
+        ],
+    )
+
+
+if __name__ == "__main__":
+    main()
