@@ -50,7 +50,6 @@ services:
     # Docker picks a free port for each replica; `docker compose ps worker` shows them.
     ports:
       - "127.0.0.1::9480"
-    stop_grace_period: 60s
     depends_on:
       kafka:
         condition: service_healthy

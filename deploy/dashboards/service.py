@@ -17,7 +17,7 @@ def figures():
         number("Workers ready", "sum(tailwatch_ready)"),
         number("Workers down", 'sum(1 - up{job="tailwatch"})', alarm="red"),
         number("Events a second", "sum(rate(tailwatch_events_total[$__rate_interval]))"),
-        number("Events waiting", "sum(tailwatch_consumer_lag_events)"),
+        number("Messages waiting", "sum(tailwatch_consumer_lag_messages)"),
         number("Oldest checkpoint", "max(tailwatch_checkpoint_age_seconds)", unit="s"),
         number(
             "Configs refused", "sum(1 - tailwatch_config_last_reload_successful)", alarm="orange"
@@ -34,12 +34,12 @@ def flow():
         ),
         chart(
             "Consumer lag",
-            "Events not yet read.",
-            {"partition {{partition}}": "max by (partition) (tailwatch_consumer_lag_events)"},
+            "Messages not yet read.",
+            {"{{topic}} {{partition}}": "max without (instance) (tailwatch_consumer_lag_messages)"},
         ),
         chart(
             "Latency",
-            "From an event's arrival in Kafka until it is in the figures.",
+            "From an event's arrival in Kafka until its alerts are out.",
             percentiles("tailwatch_event_latency_seconds"),
             unit="s",
         ),

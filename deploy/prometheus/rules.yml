@@ -156,18 +156,20 @@ groups:
           description: It has been restoring, stuck or cut off from the broker for five minutes.
           action: Its /readyz names the cause.
 
-      # The least lag of two minutes, so that a burst which is worked off does not count.
+      # Behind by the clock, or by the size of the backlog, which also covers a worker that is stuck.
       - alert: TailwatchConsumerLag
         expr: >
-          min_over_time((sum by (job) (tailwatch_consumer_lag_events))[2m:15s]) > 1000
-          and sum by (job) (tailwatch_consumer_lag_events)
-            > 30 * sum by (job) (rate(tailwatch_events_total[2m]))
-        for: 2m
+          sum without (topic, partition) (tailwatch_consumer_lag_messages) > 0
+          and rate(tailwatch_event_latency_seconds_sum[2m])
+            > 30 * rate(tailwatch_event_latency_seconds_count[2m])
+          or sum without (topic, partition) (tailwatch_consumer_lag_messages)
+            > 1000 + 30 * rate(tailwatch_events_total[2m])
+        for: 3m
         labels:
           severity: page
         annotations:
-          summary: The workers are more than 30 seconds behind the feed
-          description: 'At least {{ $value | humanize }} events are waiting, so breaches are seen late.'
+          summary: 'Worker {{ $labels.instance }} is more than 30 seconds behind the feed'
+          description: '{{ $value | humanize }} messages are waiting, so breaches are seen late.'
           action: Add workers, up to one a partition.
 
       - alert: TailwatchCheckpointOld

@@ -220,23 +220,34 @@ tests:
           - exp_labels: {severity: page, job: tailwatch}
             exp_annotations: {summary: No worker is running, description: *unwatched, action: *restart}
 
-  - name: lag pages when it lasts and is long for the pace
+  - name: lag pages when it lasts and is long, for the pace or by the clock
     interval: 30s
     input_series:
-      - series: tailwatch_consumer_lag_events{job="tailwatch", instance="a", partition="0"}
-        values: 90000 90000 2000x18 5000x20
+      - series: tailwatch_consumer_lag_messages{job="tailwatch", instance="a", topic="t", partition="0"}
+        values: 90000x3 2000x16 5000x20
       - series: tailwatch_events_total{job="tailwatch", instance="a"}
         values: 0+3000x40
+      - series: tailwatch_consumer_lag_messages{job="tailwatch", instance="b", topic="t", partition="1"}
+        values: 20x40
+      - series: tailwatch_event_latency_seconds_count{job="tailwatch", instance="b"}
+        values: 0+10x40
+      - series: tailwatch_event_latency_seconds_sum{job="tailwatch", instance="b"}
+        values: 0+1x19 20+600x20
     alert_rule_test:
-      - {eval_time: 1m, alertname: TailwatchConsumerLag}
+      - {eval_time: 90s, alertname: TailwatchConsumerLag}
       - {eval_time: 9m, alertname: TailwatchConsumerLag}
-      - eval_time: 15m
+      - eval_time: 16m
         alertname: TailwatchConsumerLag
         exp_alerts:
-          - exp_labels: {severity: page, job: tailwatch}
+          - exp_labels: {severity: page, job: tailwatch, instance: a}
             exp_annotations:
-              summary: The workers are more than 30 seconds behind the feed
-              description: At least 5k events are waiting, so breaches are seen late.
+              summary: Worker a is more than 30 seconds behind the feed
+              description: 5k messages are waiting, so breaches are seen late.
+              action: Add workers, up to one a partition.
+          - exp_labels: {severity: page, job: tailwatch, instance: b}
+            exp_annotations:
+              summary: Worker b is more than 30 seconds behind the feed
+              description: 20 messages are waiting, so breaches are seen late.
               action: Add workers, up to one a partition.
 
   - name: a worker that is not ready, not saving, or on an old config is named

@@ -1,0 +1,48 @@
+"""The tables of docs/metrics.md. ``python -m deploy.metrics_reference`` rewrites them."""
+
+from pathlib import Path
+
+from tailwatch.service import metrics as worker
+from tailwatch.web.metrics import portfolios, recent, totals
+
+PAGE = Path(__file__).parents[1] / "docs" / "metrics.md"
+MARKER = "<!-- The rest is written by `python -m deploy.metrics_reference`. -->\n"
+
+
+def _of(readings):
+    return [reading.metric for reading in readings]
+
+
+SECTIONS = {
+    "The process": totals.METRICS,
+    "The Kafka worker": worker.METRICS,
+    "Paging": [*_of(portfolios.PAGING), recent.BREACH_AGE],
+    "Limits": _of(portfolios.LIMITS),
+    "Portfolios": _of(portfolios.PORTFOLIO),
+    "Measures and convergence": _of(portfolios.MEASURES),
+    "Backtests": _of(portfolios.BACKTESTS),
+    "Contributions": _of(portfolios.CONTRIBUTIONS),
+}
+
+
+def render() -> str:
+    """The page as it should be."""
+    introduction, _ = PAGE.read_text(encoding="utf-8").split(MARKER)
+    lines = []
+    for title, metrics in SECTIONS.items():
+        lines += [
+            "",
+            f"## {title}",
+            "",
+            "| Metric | Type | Labels | Meaning |",
+            "|---|---|---|---|",
+        ]
+        lines += [
+            f"| `{metric.name}` | {metric.kind} | {', '.join(metric.labels)} | {metric.help} |"
+            for metric in metrics
+        ]
+    return introduction + MARKER + "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(render(), encoding="utf-8")
