@@ -48,7 +48,7 @@ def test_a_storm_of_alerts_neither_grows_the_history_nor_displaces_a_viewed_port
 
 
 def test_a_feed_too_fast_to_record_leaves_a_gap_in_the_numbers():
-    hub, flood = hub_of(), history.WORK_IN_HAND
+    hub, flood = hub_of(), history.ROWS_IN_HAND + 1
     hub.apply(batch_of({"a": noise(3)}))
     assert hub.apply(batch_of({"a": noise(flood)})).history is None
     hub.apply(batch_of({"a": noise(2)}))
@@ -56,13 +56,13 @@ def test_a_feed_too_fast_to_record_leaves_a_gap_in_the_numbers():
 
 
 def test_recording_keeps_to_its_share_of_a_fast_feed(monkeypatch):
-    monkeypatch.setattr(history, "WORK_IN_HAND", 10_000)
+    monkeypatch.setattr(history, "ROWS_IN_HAND", 10_000)
     hub, batch, seconds, recorded = hub_of(), batch_of({"a": noise(1000)}), 3, 0
     for _ in range(100 * seconds):
         hub.clock.now += 0.01
         recorded += 1000 * (hub.apply(batch).history is not None)
-    earned = seconds * history.WORK_PER_SECOND
-    assert earned <= recorded <= earned + 10_000
+    earned = seconds * history.ROWS_PER_SECOND
+    assert earned <= recorded <= earned + 10_000 + len(batch)
 
 
 def test_observations_gone_through_again_after_a_restore_are_not_charted_twice():

@@ -16,12 +16,13 @@ FEW_PORTFOLIOS = 64
 
 _TENURE_SECONDS = 300
 
-# Work is counted in observations, of about 5 µs each: a twentieth of the time, after a first
-# second or so that lets a file of ordinary size through whole.
-WORK_PER_SECOND = 10_000
-WORK_IN_HAND = 250_000
-_WORK_TO_RESUME = 5000
-_WORK_PER_TRACK = 2
+# An observation costs some microseconds to record, so this is a few percent of the time.
+ROWS_PER_SECOND = 5000
+ROWS_IN_HAND = 200_000
+"""A burst that lets a file of ordinary size through whole. It is for a few portfolios only."""
+
+_ROWS_IN_HAND_AMONG_MANY = 10_000
+_ROWS_TO_RESUME = 2500
 
 
 class Track:
@@ -62,7 +63,7 @@ class Recorder:
 
     def __init__(self) -> None:
         self._tracks: OrderedDict[str, Track] = OrderedDict()
-        self._credit: float = WORK_IN_HAND
+        self._credit: float = ROWS_IN_HAND
         self._credited_at = 0.0
         self._interrupted = False
 
@@ -89,9 +90,17 @@ class Recorder:
         """Note that the next observations may not follow on from the last ones recorded."""
         self._interrupted = True
 
-    def apply(self, monitor: Monitor, batch: EventBatch, now: float) -> Outcome:
+    def apply(self, monitor: Monitor, batch: EventBatch, now: float, *, few: bool) -> Outcome:
         """Run a batch through a monitor, recording it if there is time to."""
-        if not self._tracks or not self._can_afford(len(batch), now):
+        if few and len(batch.names) <= FEW_PORTFOLIOS:
+            for name in batch.names:
+                self.offer(name, now)
+        if not self._tracks or self._tracks.keys().isdisjoint(batch.names):
+            return monitor.apply(batch)
+        self._earn(now, ROWS_IN_HAND if few else _ROWS_IN_HAND_AMONG_MANY)
+        # Saving up before resuming gives unbroken runs rather than scattered points.
+        needed = _ROWS_TO_RESUME if self._interrupted else 0
+        if self._credit < needed or len(batch) > ROWS_IN_HAND:
             self.interrupt()
             return monitor.apply(batch)
         outcome = monitor.apply(batch, history=self._tracks)
@@ -99,11 +108,9 @@ class Recorder:
             self._record(outcome.history, monitor)
         return outcome
 
-    def _can_afford(self, events: int, now: float) -> bool:
-        earned = max(0.0, now - self._credited_at) * WORK_PER_SECOND
-        self._credit, self._credited_at = min(WORK_IN_HAND, self._credit + earned), now
-        # Saving up before resuming gives unbroken runs rather than scattered points.
-        return self._credit >= events + (_WORK_TO_RESUME if self._interrupted else 0)
+    def _earn(self, now: float, ceiling: int) -> None:
+        earned = max(0.0, now - self._credited_at) * ROWS_PER_SECOND
+        self._credit, self._credited_at = min(ceiling, self._credit + earned), now
 
     def _record(self, history: History, monitor: Monitor) -> None:
         if self._interrupted:
@@ -114,4 +121,4 @@ class Recorder:
             track = self._tracks[name]
             first = track.next_number or monitor.record(name)["observations"] - len(rows) + 1
             track.extend(rows, history.measures, first)
-            self._credit -= len(rows) + _WORK_PER_TRACK
+            self._credit -= len(rows)

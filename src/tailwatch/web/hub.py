@@ -97,10 +97,8 @@ class Hub:
     def apply(self, batch: EventBatch, partition: int = 0) -> Outcome:
         """Run a batch through a partition's monitor, and note its counts, alerts and rejects."""
         monitor, now = self.monitors[partition], self.clock()
-        if len(batch.names) <= FEW_PORTFOLIOS and self.portfolio_count <= FEW_PORTFOLIOS:
-            for name in batch.names:
-                self.history.offer(name, now)
-        outcome = self.history.apply(monitor, batch, now)
+        few = self.portfolio_count <= FEW_PORTFOLIOS
+        outcome = self.history.apply(monitor, batch, now, few=few)
         self._counts = tuple(map(add, self._counts, _unpack_counts(outcome.counts)))
         if outcome.changed:
             self.last_event_at = now

@@ -63,7 +63,7 @@ export function tooltips({ record, history }, names, rows, exceptions) {
     const loss = history.loss[row];
     return [
       moment(history.ts[row]) || `Observation ${whole(history.observation[row])}`,
-      `<b>${loss < 0 ? "Gain" : "Loss"} ${money(Math.abs(loss))}</b>${beaten.has(row) ? " ◆ exception" : ""}`,
+      `${loss < 0 ? "Gain" : "Loss"} ${money(Math.abs(loss))}${beaten.has(row) ? " ◆ exception" : ""}`,
       ...names.map((name, at) => `${labels[at]} after it: ${money(history.measures[name].value[row])}`),
     ].join("<br>");
   };
