@@ -1,5 +1,7 @@
 """The ``tailwatch`` command."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -11,7 +13,15 @@ __all__ = ["main"]
 
 def main(args: Sequence[str] | None = None) -> None:
     """Run a command line, and exit with 0 if done, 1 if it failed, 2 for bad usage or config."""
+    if args is None:
+        _spare_the_collector()
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal's encoding lacks must not cost the user the result.
         sys.stdout.reconfigure(errors="backslashreplace")
     app(args, prog_name="tailwatch")
+
+
+def _spare_the_collector() -> None:
+    """Searching freshly imported modules for cycles would take a fifth of a short run."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
