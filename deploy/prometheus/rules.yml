@@ -117,19 +117,32 @@ groups:
           description: Recent losses exceeded VaR far more often than its level allows.
           action: Treat the figure as too low. Look for unflagged adjustments, and use tracking mode.
 
-      # Only where a limit rests on the figure and it has had the data to settle. Unguarded, this
-      # would fire for ever on the entropic measure of any heavy-tailed market.
+      # Only figures that a limit rests on: the entropic measure never converges on heavy tails.
+      - record: portfolio_measure:tailwatch_observations:unconverged
+        expr: >
+          (max without (instance) (tailwatch_measure_converged) == 0)
+          + on (job, portfolio) group_left ()
+            max without (instance) (tailwatch_portfolio_observations_total)
+          and on (job, portfolio, measure) tailwatch_limit_state
+
+      # It keeps its own first value for as long as the spell lasts.
+      - record: portfolio_measure:tailwatch_observations:unconverged_since
+        expr: >
+          portfolio_measure:tailwatch_observations:unconverged_since
+            and portfolio_measure:tailwatch_observations:unconverged
+          or portfolio_measure:tailwatch_observations:unconverged
+
+      # A few large losses widen an interval for a while, so a spell is measured in observations.
       - alert: TailwatchNotConverging
         expr: >
-          max without (instance) (tailwatch_measure_converged) == 0
-          and on (job, portfolio, measure) tailwatch_limit_state
-          and on (job, portfolio) tailwatch_portfolio_observations_total >= 5000
-        for: 1h
+          portfolio_measure:tailwatch_observations:unconverged
+          - portfolio_measure:tailwatch_observations:unconverged_since >= 5000
+        for: 30m
         labels:
           severity: ticket
         annotations:
           summary: '{{ $labels.measure }} of {{ $labels.portfolio }} is not converging'
-          description: A limit rests on a figure whose interval is wider than the tolerance.
+          description: A limit rests on it, and it has not converged in the last 5,000 observations.
           action: If the tail is too heavy for the measure, move the limit to VaR or ES. If not, raise `memory`.
 
   - name: tailwatch-service

@@ -177,26 +177,26 @@ tests:
               description: Recent losses exceeded VaR far more often than its level allows.
               action: Treat the figure as too low. Look for unflagged adjustments, and use tracking mode.
 
-  - name: not converging matters under a limit, after enough observations
+  - name: not converging matters under a limit, after enough observations without a break
     interval: 2m
     input_series:
       - series: tailwatch_measure_converged{job="tailwatch", instance="a", portfolio="fx", measure="var_99"}
-        values: 0x40
+        values: 0x9 1 0x29
       - series: tailwatch_measure_converged{job="tailwatch", instance="a", portfolio="fx", measure="entropic"}
         values: 0x40
       - series: tailwatch_limit_state{job="tailwatch", instance="a", portfolio="fx", limit="cap", measure="var_99"}
         values: 0x40
       - series: tailwatch_portfolio_observations_total{job="tailwatch", instance="a", portfolio="fx"}
-        values: 0+1000x40
+        values: 0+500x40
     alert_rule_test:
-      - {eval_time: 65m, alertname: TailwatchNotConverging}
-      - eval_time: 71m
+      - {eval_time: 70m, alertname: TailwatchNotConverging}
+      - eval_time: 73m
         alertname: TailwatchNotConverging
         exp_alerts:
           - exp_labels: {severity: ticket, job: tailwatch, portfolio: fx, measure: var_99}
             exp_annotations:
               summary: var_99 of fx is not converging
-              description: A limit rests on a figure whose interval is wider than the tolerance.
+              description: A limit rests on it, and it has not converged in the last 5,000 observations.
               action: If the tail is too heavy for the measure, move the limit to VaR or ES. If not, raise `memory`.
 
   - name: a worker that fails its scrapes is down, and so is one that has vanished
