@@ -90,8 +90,9 @@ class KafkaSettings(Section):
         if (self.tls_key_file or self.tls_key_password) and not self.tls_cert_file:
             raise ValueError("tls_key_file and tls_key_password need a tls_cert_file")
         topics = {self.events_topic, self.estimates_topic, self.alerts_topic, self.rejected_topic}
-        if len(topics) < 4:
-            raise ValueError("the four topics must have different names")
+        own = {f"{self.group}.{suffix}" for suffix in ("routed", "checkpoints", "offsets")}
+        if len(topics - own) < 4:
+            raise ValueError("the topics, and the group's own, must all have different names")
         return self
 
 

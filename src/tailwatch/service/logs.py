@@ -4,7 +4,8 @@ import json
 import logging
 from datetime import UTC, datetime
 
-_LIBRARIES = ("aiokafka", "faust", "mode")
+# Faust's services log under the name of the module that subclasses them.
+_LIBRARIES = ("aiokafka", "faust", "mode", "tailwatch.service.kafka.app")
 
 
 class _Text(logging.Formatter):

@@ -76,6 +76,9 @@ class Membership:
         self.consumer.seek(place, offset)
         self.consumer.resume(place)
 
+    def pause(self, topic: str) -> None:
+        self.consumer.pause(*(each for each in self.consumer.assignment() if each.topic == topic))
+
     def lag(self, topic: str, partition: int, position: int) -> int | None:
         place = TopicPartition(topic, partition)
         if place not in self.consumer.assignment():

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import sys
 import time
+from contextlib import suppress
 
 from aiokafka.errors import OffsetOutOfRangeError
 
@@ -75,6 +76,9 @@ class Worker:
     async def stop(self) -> None:
         """Store everything and send the last records. Waits for as long as the broker is away."""
         self._stopping = True
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds(self._links.settings.shutdown_timeout) / 8):
+                await self._drain()
         await self._stop_reading()
         await self._store(repeats=sys.maxsize)
         self._membership.end()
@@ -163,6 +167,17 @@ class Worker:
     async def _reconfigure(self, shard: Shard) -> None:
         async with self._turn:
             await self._assessor.reconfigure(shard, self._config)
+
+    async def _drain(self) -> None:
+        """Take no more from the source, but apply what has been routed already."""
+        self._membership.pause(self._source)
+        async with self._turn:
+            shards = list(self._shards.values())
+        held = await self._links.restoring.extents(
+            self._routed, [each.partition for each in shards]
+        )
+        while any(shard.position < held[shard.partition].stop for shard in shards):
+            await asyncio.sleep(0.01)
 
     async def _stop_reading(self) -> None:
         self._reading = False

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import faust
+from faust.tables import TableManager
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage
 
@@ -104,6 +105,11 @@ class _Transport(driver.Transport):  # type: ignore[misc]
     Consumer = _Consumer
 
 
+class _NoTables(TableManager):  # type: ignore[misc]
+    async def sleep(self, *_: Any) -> None:
+        """Faust would wait a second at the start for tables to be declared."""
+
+
 class _ConsumerOnly(faust.App.BootStrategy):  # type: ignore[misc]
     enable_kafka_producer = enable_web = enable_sensors = False
 
@@ -117,6 +123,7 @@ class App(faust.App):  # type: ignore[misc]
         super().__init__(
             group,
             loop=asyncio.get_running_loop(),
+            TableManager=_NoTables,
             topic_allow_declare=False,
             topic_disable_leader=True,
             stream_wait_empty=False,

@@ -1,0 +1,124 @@
+"""Workers that die, come, go and freeze. Leaving an ``under_load`` block checks every figure."""
+
+import json
+import random
+import signal
+import time
+
+from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
+
+from tailwatch.service.stored import parse_key
+from tests.support.feed import feed, take
+from tests.support.kafka import wait_until
+
+
+def holding(worker, partitions):
+    worker.wait_for(lambda: worker.reading("tailwatch_assigned_partitions") == partitions)
+    return worker.ready()
+
+
+def test_kills_at_random_moments(group, under_load, rounds):
+    moments = random.Random(1)
+    with under_load(group):
+        for _ in range(2 * rounds):
+            worker = group.start()
+            worker.wait_for(lambda worker=worker: worker.reading("tailwatch_assigned_partitions"))
+            time.sleep(moments.uniform(0, 1.5))
+            worker.kill()
+        group.start()
+
+
+def is_torn(group):
+    """Whether some snapshot is ahead of its partition's manifest."""
+    manifests, snapshots = {}, {}
+    for message in group.client.read(group.checkpoints):
+        position, portfolio = parse_key(message.key())
+        latest = manifests if portfolio is None else snapshots
+        latest[message.partition()] = max(position, latest.get(message.partition(), 0))
+    return any(snapshots[partition] > position for partition, position in manifests.items())
+
+
+def test_kills_in_the_middle_of_a_checkpoint(group, under_load, rounds):
+    def torn_while_frozen():
+        worker.signal(signal.SIGSTOP)
+        if not (torn := is_torn(group)):
+            worker.signal(signal.SIGCONT)
+        return torn
+
+    group.configure(partitions=1, checkpoint_interval="1ms")
+    with under_load(group, portfolios=300):
+        for _ in range(rounds):
+            worker = group.start().ready()
+            worker.wait_for(
+                lambda w=worker: w.reading("tailwatch_checkpoint_duration_seconds_count")
+            )
+            wait_until(torn_while_frozen)
+            worker.kill()
+        group.start()
+
+
+def test_workers_joining_and_leaving(group, under_load, rounds):
+    with under_load(group):
+        older = holding(group.start(), 4)
+        for _ in range(rounds):
+            newer = holding(group.start(), 2)
+            holding(older, 2).stop()
+            older = holding(newer, 4)
+        holding(group.start(), 2).kill()
+        holding(older, 4)
+
+
+def test_a_worker_frozen_past_its_session_and_woken(group, under_load, rounds):
+    with under_load(group) as load:
+        sleeper, other = group.start(), group.start()
+        for remaining in reversed(range(rounds)):
+            holding(other, 2)
+            holding(sleeper, 2).signal(signal.SIGSTOP)
+            holding(other, 4)
+            if not remaining:
+                # No later event may cover up what it writes on waking.
+                load.stop()
+                group.assert_matches_replay()
+            sleeper.signal(signal.SIGCONT)
+            holding(other, 2)
+        holding(sleeper, 2)
+    sleeper.kill()
+    other.kill()
+    group.send(take(feed(48, seed=9), 500))
+    group.start()
+    group.assert_matches_replay()
+
+
+def test_a_restore_after_stale_writes_and_compaction(group, under_load):
+    def compacted():
+        # Only a closed segment is compacted, and only a write closes one.
+        group.client.produce(group.checkpoints, [(b"0/none", None, 0)])
+        messages = group.client.read(group.checkpoints)
+        return sum(message.value() is not None for message in messages) == len(live)
+
+    group.configure(partitions=1)
+    with under_load(group):
+        worker = group.start()
+        wait_until(lambda: len(group.client.table(group.checkpoints)) > 48)
+        stale = group.client.table(group.checkpoints)
+        stale_records = wait_until(group.records)
+        wait_until(lambda: not stale.keys() & group.client.table(group.checkpoints).keys())
+    worker.stop()
+
+    # The worst that a zombie can do: write a whole old checkpoint and old records, last.
+    group.client.produce(group.checkpoints, stale.items())
+    group.client.produce(group.estimates, [(k, json.dumps(v)) for k, v in stale_records.items()])
+    live = group.client.table(group.checkpoints)
+    eager = {"segment.ms": "100", "min.compaction.lag.ms": "0", "min.cleanable.dirty.ratio": "0"}
+    entries = [
+        ConfigEntry(*each, incremental_operation=AlterConfigOpType.SET) for each in eager.items()
+    ]
+    topic = ConfigResource("topic", group.checkpoints, incremental_configs=entries)
+    group.client.admin.incremental_alter_configs([topic])[topic].result()
+    wait_until(compacted)
+    for partition_of in (group.events, group.routed):
+        group.client.trim(partition_of, 0)  # so that only the checkpoint can give the figures
+
+    group.start()
+    group.assert_matches_replay()
+    wait_until(lambda: not stale.keys() & group.client.table(group.checkpoints).keys())
