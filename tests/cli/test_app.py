@@ -65,3 +65,11 @@ def test_the_manual_has_every_flag_and_no_other():
     }
     manual = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
     assert set(re.findall(r"--[a-z][a-z-]+", manual)) == flags
+
+
+def test_a_closed_standard_output_is_no_fault(tailwatch, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", None)
+        status = tailwatch("replay", write_pnl([("a", 1)])).status
+        sys.stdout.close()
+    assert status == 0

@@ -3,8 +3,10 @@
 import atexit
 import gc
 import io
+import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 from tailwatch.cli.app import app
 
@@ -15,6 +17,9 @@ def main(args: Sequence[str] | None = None) -> None:
     """Run a command line, and exit with 0 if done, 1 if it failed, 2 for bad usage or config."""
     if args is None:
         _spare_the_collector()
+    for stream, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, stream) is None:  # Closed by whoever started us.
+            setattr(sys, stream, Path(os.devnull).open(mode))  # noqa: SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal's encoding lacks must not cost the user the result.
         sys.stdout.reconfigure(errors="backslashreplace")

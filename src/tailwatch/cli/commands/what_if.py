@@ -1,7 +1,6 @@
 """``tailwatch what-if``."""
 
 import math
-import sys
 from typing import Annotated
 
 from typer import Argument, Option
@@ -56,7 +55,7 @@ def what_if(
     else:
         answer = ask_file(question, source, file_flags, settings)
     if output_format is Format.JSON:
-        sys.stdout.write(json_line(answer))
+        print(json_line(answer), end="", flush=True)
     else:
         show(what_if_lines(answer, output_width()))
 

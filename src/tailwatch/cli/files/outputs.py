@@ -11,6 +11,7 @@ from typing import BinaryIO
 from tailwatch.cli.errors import UsageError
 
 _STANDARD_INPUT = 0
+_STANDARD_OUTPUTS = {1: "standard output", 2: "standard error"}
 
 
 class Outputs(ExitStack):
@@ -18,7 +19,8 @@ class Outputs(ExitStack):
 
     def __init__(self, source: str, config: Path | None) -> None:
         super().__init__()
-        self._taken = {_identity(_STANDARD_INPUT if source == "-" else Path(source)): "the input"}
+        self._taken = {_identity(number): name for number, name in _STANDARD_OUTPUTS.items()}
+        self._taken[_identity(_STANDARD_INPUT if source == "-" else Path(source))] = "the input"
         if config is not None:
             self._taken[_identity(config)] = "the config"
 
@@ -41,7 +43,7 @@ class Outputs(ExitStack):
         if path == Path("-"):
             raise UsageError(f"{flag} needs a file, since standard output carries the results")
         try:
-            if not path.is_char_device():
+            if not _is_stream(path):
                 identity = _identity(path)
                 if identity in self._taken:
                     raise UsageError(f"{flag} {path} would overwrite {self._taken[identity]}")
@@ -62,7 +64,7 @@ def _identity(file: Path | int) -> object:
 
 def _is_stream(path: Path) -> bool:
     """Whether the path is a pipe, a device or the like, which can be written but not replaced."""
-    return path.exists() and (not path.is_file() or path.parent in (Path("/dev"), Path("/dev/fd")))
+    return path.exists() and not path.is_file()
 
 
 @contextmanager

@@ -38,6 +38,8 @@ class Source:
     def __init__(self, file: str, flags: FileFlags) -> None:
         if file != "-" and not Path(file).exists():
             raise UsageError(f"{file}: no such file")
+        if file != "-" and Path(file).is_dir():
+            raise UsageError(f"{file} is a folder, not a file")
         if file == "-" and sys.stdin.isatty():
             say("Reading standard input; end it with Ctrl-D.")
         self.file = file

@@ -33,7 +33,7 @@ class Feed:
         last = min((now - self._start) // _TICK, self._next + HISTORY_TICKS)
         ticks = np.arange(self._next, last + 1)
         self._next += len(ticks)
-        pnl = np.reshape([self._market.step(tick) for tick in ticks], (-1, len(self._key)))
+        pnl = np.reshape([self._market.step(tick) for tick in ticks.tolist()], (-1, len(self._key)))
         return EventBatch(
             names=[desk.name for desk in DESKS],
             portfolio=np.tile(np.arange(len(DESKS), dtype=np.int32), len(ticks)),

@@ -1,5 +1,7 @@
 """The P&L of the simulated books, a tick at a time."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -35,15 +37,17 @@ class Market:
     def step(self, tick: int) -> NDArray[np.float64]:
         """Each book's P&L over the next tick. Ticks before 0 are history, and calm."""
         news = self._random.standard_normal(len(DESKS))
-        self._unrest = _PERSISTENCE * self._unrest + np.sqrt(1 - _PERSISTENCE**2) * news
+        self._unrest = _PERSISTENCE * self._unrest + math.sqrt(1 - _PERSISTENCE**2) * news
         volatility = np.exp(_VOLATILITY_SWING * np.tanh(self._unrest))[self.desk_of_book]
         market = self._shocks(len(DESKS))[self.desk_of_book]
-        moves = self._exposure * market + self._own_risk * self._shocks(len(market))
+        moves: NDArray[np.float64] = self._exposure * market + self._own_risk * self._shocks(len(market))
         moves[self._stressed] *= _stress(tick)
-        return np.round(volatility * moves + self._edge, 2)
+        moves *= volatility
+        moves += self._edge
+        return moves.round(2)
 
     def _shocks(self, count: int) -> NDArray[np.float64]:
-        draws = self._random.standard_t(_TAIL_DEGREES, count) * np.sqrt(1 - 2 / _TAIL_DEGREES)
+        draws = self._random.standard_t(_TAIL_DEGREES, count) * math.sqrt(1 - 2 / _TAIL_DEGREES)
         return np.clip(draws, -_LARGEST_SHOCK, _LARGEST_SHOCK)
 
 
