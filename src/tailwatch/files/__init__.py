@@ -6,6 +6,7 @@ from tailwatch.files.options import (
     DecimalMark,
     FileError,
     FileOptions,
+    FlagError,
     NumericTime,
     RowOrder,
 )
@@ -17,6 +18,7 @@ __all__ = [
     "DecimalMark",
     "FileError",
     "FileOptions",
+    "FlagError",
     "NumericTime",
     "RowOrder",
     "read_events",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from tailwatch.files.encodings import repaired
 from tailwatch.files.header import OPENING_ROWS, Opening, Row
 from tailwatch.files.lines import Lines
-from tailwatch.files.options import DecimalMark, FileError, FileOptions
+from tailwatch.files.options import DecimalMark, FileError, FileOptions, FlagError
 from tailwatch.files.records import Record, Splitter
 
 NO_SEPARATOR = "\x1f"
@@ -58,7 +58,7 @@ def find_dialect(lines: Lines, options: FileOptions) -> Dialect:
 def _checked(separator: str) -> str:
     character = _SPELLED.get(separator.lower(), separator)
     if len(character) != 1 or not character.isascii() or re.match(r'[0-9"\r\n\0]', character):
-        raise FileError(f"--separator {separator!r} is not a sign such as ';', tab, space or none")
+        raise FlagError(f"--separator {separator!r} is not a sign such as ';', tab, space or none")
     return character
 
 

@@ -6,7 +6,7 @@ from itertools import chain
 
 from tailwatch.events.batch import EventError, Reason
 from tailwatch.events.fields import read_name, show
-from tailwatch.files.options import FileError
+from tailwatch.files.options import FileError, FlagError
 from tailwatch.files.sources import Pieces, with_opening
 
 UNDECODED = "\N{REPLACEMENT CHARACTER}"
@@ -51,7 +51,7 @@ def _checked(encoding: str | None) -> str | None:
     try:
         b"text".decode(encoding or "utf-8", "replace")
     except (LookupError, ValueError):
-        raise FileError(f"--encoding {encoding!r} is not an encoding such as cp1252") from None
+        raise FlagError(f"--encoding {encoding!r} is not an encoding such as cp1252") from None
     return encoding and codecs.lookup(encoding).name
 
 

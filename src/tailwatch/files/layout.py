@@ -9,7 +9,7 @@ from tailwatch.files.columns import Columns, Content
 from tailwatch.files.dates import is_date
 from tailwatch.files.encodings import read_cell_name
 from tailwatch.files.headings import LOOSE_RANK, Role, means_losses
-from tailwatch.files.options import FileError, FileOptions
+from tailwatch.files.options import FileError, FileOptions, FlagError
 from tailwatch.files.table import Block
 
 
@@ -80,12 +80,12 @@ def _holds_losses(columns: Columns, indexes: list[int], options: FileOptions, no
 def _check_flags(options: FileOptions) -> None:
     long = (options.portfolio, options.portfolio_column, options.pnl_column)
     if options.wide and (any(long) or options.component_columns):
-        raise FileError(
+        raise FlagError(
             "--wide makes each column a portfolio, so it cannot go with --portfolio, "
             "--portfolio-column, --pnl-column or --component-column"
         )
     if options.date is not None and not is_date(options.date):
-        raise FileError(f"--date {show(options.date)} is not a date such as 2026-01-05")
+        raise FlagError(f"--date {show(options.date)} is not a date such as 2026-01-05")
 
 
 def _named_parts(columns: Columns, options: FileOptions) -> dict[int, str]:

@@ -8,6 +8,10 @@ class FileError(ValueError):
     """A file that cannot be read, or not in one way only. The message names the way forward."""
 
 
+class FlagError(FileError):
+    """Options that could suit no file."""
+
+
 class DateOrder(StrEnum):
     DMY = "dmy"
     MDY = "mdy"

@@ -8,7 +8,7 @@ from pathlib import Path
 from tailwatch.config import Config
 from tailwatch.files.chunk import Chunk, Notes
 from tailwatch.files.following import GrowingFile
-from tailwatch.files.options import FileError, FileOptions, RowOrder
+from tailwatch.files.options import FileError, FileOptions, FlagError, RowOrder
 from tailwatch.files.order import last_to_first, oldest_first
 from tailwatch.files.sources import File, Pipe, Source
 
@@ -32,6 +32,8 @@ def read_events(
     try:
         for chunk in _in_order(file, config, options or FileOptions(), follow, notes):
             yield replace(chunk, notes=notes.take())
+    except FlagError:
+        raise
     except (FileError, OSError) as error:
         cause = error.strerror if isinstance(error, OSError) and error.strerror else error
         raise FileError(f"{file or 'standard input'}: {cause}") from None
@@ -50,7 +52,7 @@ def _in_order(
     if options.row_order is RowOrder.AS_IS:
         return chunks
     if follow:
-        raise FileError("--row-order reversed needs the whole file, so it cannot be followed")
+        raise FlagError("--row-order reversed needs the whole file, so it cannot be followed")
     return last_to_first(chunks)
 
 

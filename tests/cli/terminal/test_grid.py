@@ -3,6 +3,7 @@ from hypothesis import strategies as st
 from rich.cells import cell_len
 
 from tailwatch.cli.terminal.grid import figures, names, table
+from tailwatch.cli.terminal.streams import ANY_WIDTH
 
 
 def render(columns, width):
@@ -12,6 +13,12 @@ def render(columns, width):
 def test_wide_characters_keep_the_columns_in_line():
     columns = [names("name", ["東京", "paris"]), figures("var", ["1,000", "2"])]
     assert render(columns, 80) == ["name     var", "東京   1,000", "paris      2"]
+
+
+def test_a_long_table_repeats_its_heading_on_a_screen_only():
+    columns = [names("name", map(str, range(100)))]
+    assert render(columns, ANY_WIDTH) == ["name", *map(str, range(100))]
+    assert [row for row, line in enumerate(render(columns, 80)) if line == "name"] == [0, 41, 82]
 
 
 def test_a_long_name_loses_its_middle():

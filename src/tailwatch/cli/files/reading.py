@@ -18,6 +18,7 @@ from tailwatch.files import (
     DecimalMark,
     FileError,
     FileOptions,
+    FlagError,
     NumericTime,
     RowOrder,
     read_events,
@@ -55,6 +56,8 @@ class Source:
                     examined = True
                     chunk.notes.extend(running_total_notes(chunk.batch, config))
                 yield chunk
+        except FlagError as error:
+            raise UsageError(str(error)) from None
         except FileError as error:
             raise CommandError(str(error)) from None
 

@@ -40,7 +40,9 @@ class Market:
         self._unrest = _PERSISTENCE * self._unrest + math.sqrt(1 - _PERSISTENCE**2) * news
         volatility = np.exp(_VOLATILITY_SWING * np.tanh(self._unrest))[self.desk_of_book]
         market = self._shocks(len(DESKS))[self.desk_of_book]
-        moves: NDArray[np.float64] = self._exposure * market + self._own_risk * self._shocks(len(market))
+        moves: NDArray[np.float64] = self._exposure * market + self._own_risk * self._shocks(
+            len(market)
+        )
         moves[self._stressed] *= _stress(tick)
         moves *= volatility
         moves += self._edge

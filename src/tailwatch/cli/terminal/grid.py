@@ -9,10 +9,12 @@ from dataclasses import dataclass, replace
 from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
+from tailwatch.cli.terminal.streams import ANY_WIDTH
 from tailwatch.cli.terminal.text import printable
 
 _GAP = 2
 _SHORTEST_NAME = 16
+_ROWS_UNDER_A_HEADING = 40
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,12 @@ def table(columns: Sequence[Column], width: int, keys: int = 1) -> Iterator[Text
     for index, block in enumerate(blocks(columns, width, keys)):
         if index:
             yield Text()
-        yield from lines(block)
+        heading, *rows = lines(block)
+        # On a screen the heading would scroll away; a program wants it once.
+        step = len(rows) if width == ANY_WIDTH else _ROWS_UNDER_A_HEADING
+        for first in range(0, len(rows), step):
+            yield heading
+            yield from rows[first : first + step]
 
 
 def _width_of(columns: Sequence[Column]) -> int:

@@ -10,6 +10,8 @@ from rich.text import Text
 
 from tailwatch.cli.terminal.text import printable
 
+ANY_WIDTH = sys.maxsize
+
 
 def say(message: str) -> None:
     """Tell the user something that is not a result, on one line."""
@@ -29,4 +31,4 @@ def output_width() -> int:
     """The columns that a table may fill. A pipe or a file has room for all, unless told."""
     if sys.stdout.isatty() or "COLUMNS" in os.environ:
         return shutil.get_terminal_size().columns
-    return sys.maxsize
+    return ANY_WIDTH
