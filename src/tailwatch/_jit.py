@@ -18,7 +18,8 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching
+from llvmlite.binding import Linkage
+from numba.core import caching, codegen, compiler
 from numpy.typing import NDArray
 
 Struct: TypeAlias = Any
@@ -32,7 +33,7 @@ Floats: TypeAlias = NDArray[np.float64]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Counting references to the arrays that kernels pass around would cost more than their work.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def struct(**fields: Any) -> np.dtype[Any]:
@@ -40,21 +41,20 @@ def struct(**fields: Any) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
 
 
-def kernel(function: _Function) -> _Function:
-    """Compile a function that only other kernels call."""
-    return cast(_Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+def kernel(function: _Function, **options: bool) -> _Function:
+    """A function that only other kernels call."""
+    options = _OPTIONS | {"no_cpython_wrapper": True} | options
+    return cast(_Function, numba.njit(function, pipeline_class=_LinkOnlyCompiler, **options))
 
 
 def inline(function: _Function) -> _Function:
     """A kernel on the path that every observation takes, compiled into its callers."""
-    options = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
-    return cast(_Function, numba.njit(function, **options))
+    return kernel(function, forceinline=True)
 
 
 def counted(function: _Function) -> _Function:
     """A kernel that returns a slice or allocates, for which numba must count references."""
-    options = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": True}
-    return cast(_Function, numba.njit(function, **options))
+    return kernel(function, _nrt=True)
 
 
 def entry(function: _Function) -> _Function:
@@ -139,3 +139,27 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
         # A read-only or full disk costs the next start its speed, and nothing else.
         with suppress(OSError):
             super().save_overload(signature, compiled)
+
+
+class _LinkOnlyLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """Leaves optimisation and machine code to the entries that link it.
+
+    Numba would do both for every kernel with all its callees, which triples the compile time.
+    """
+
+    def _optimize_final_module(self) -> None:
+        self._shared_module = self._final_module.clone()
+        for module, linkage in (
+            (self._shared_module, "linkonce_odr"),
+            (self._final_module, "internal"),
+        ):
+            for function in module.functions:
+                if not function.is_declaration and function.linkage != Linkage.internal:
+                    function.linkage = linkage
+        super()._optimize_final_module()
+
+
+class _LinkOnlyCompiler(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
