@@ -58,11 +58,11 @@ class Limit(Section):
 
     def period(self, zone: tzinfo) -> tuple[float, float]:
         """When it holds, in seconds since the epoch. A time with no zone is in the one given."""
-        start, until = (
-            moment and moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
-            for moment in (self.start, self.until)
-        )
-        return -math.inf if start is None else start, math.inf if until is None else until
+
+        def seconds(moment: datetime | None, otherwise: float) -> float:
+            return moment.replace(tzinfo=moment.tzinfo or zone).timestamp() if moment else otherwise
+
+        return seconds(self.start, -math.inf), seconds(self.until, math.inf)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -14,10 +14,11 @@ from tailwatch.config.http import HttpSettings
 from tailwatch.config.kafka import KafkaSettings
 from tailwatch.config.problems import describe
 from tailwatch.config.root import Config
+from tailwatch.config.section import Section
 
 MAX_BYTES = 16 * 2**20
 
-_CONNECTIONS = {"kafka": KafkaSettings, "http": HttpSettings}
+_CONNECTIONS: dict[str, type[Section]] = {"kafka": KafkaSettings, "http": HttpSettings}
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

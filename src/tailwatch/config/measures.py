@@ -1,6 +1,7 @@
 """The entries of ``[measures]``, one class for each ``kind`` and form."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -151,7 +152,7 @@ class DistortionMeasure(_Built):
     def build(self) -> measures.Distortion: ...
 
 
-_FAMILIES = {
+_FAMILIES: dict[str, Callable[[float], measures.Distortion]] = {
     "exponential": measures.ExponentialDistortion,
     "power": measures.PowerDistortion,
     "dual_power": measures.DualPowerDistortion,
@@ -209,7 +210,7 @@ class CrossEntropy(DistortionMeasure):
 
 @lru_cache(maxsize=64)
 def _fit(moments: tuple[tuple[MomentName, float], ...]) -> measures.Distortion:
-    return measures.fit_distortion(moments).distortion
+    return measures.fit_distortion(dict(moments)).distortion
 
 
 Measure = Annotated[

@@ -1,5 +1,7 @@
 """Optimized certainty equivalents and shortfall risk, online."""
 
+import copy
+
 from tailwatch._jit import Floats, Struct
 from tailwatch.estimators.base import Estimator, warmup_for
 from tailwatch.estimators.estimate import Estimate, known
@@ -39,7 +41,7 @@ class _RootFinder(Estimator):
     def _observe(self, losses: Floats) -> None:
         if not self._bank.planner.callbacks:
             return super()._observe(losses)
-        before = self._bank.rows._make(table.copy() for table in self._bank.rows)
+        before = copy.deepcopy(self._bank.rows)
         super()._observe(losses)
         try:
             self._raise_failure()

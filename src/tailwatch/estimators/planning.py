@@ -38,7 +38,8 @@ class Planner:
     def _measure(self, spec: MeasureSpec) -> Fields:
         fields = {"source": spec.source, "mean_share": spec.mean_share, "max_shape": spec.max_shape}
         if isinstance(spec.estimator, TailSpec):
-            return fields | {"index": self.tails.index(spec.estimator)}
+            shape = {"family": distortion.Family.ES, "parameter": 1 - spec.estimator.level}
+            return fields | {"index": self.tails.index(spec.estimator), "distortion": shape}
         if isinstance(spec.estimator, RootSpec):
             return fields | {"index": self.roots.index(spec.estimator)}
         return fields | {"distortion": self._distortion(spec.estimator)}

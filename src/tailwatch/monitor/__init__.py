@@ -3,10 +3,6 @@
 from tailwatch.monitor.envelope import SnapshotError
 from tailwatch.monitor.monitor import Monitor
 from tailwatch.monitor.priming import compile_kernels, kernels_cached
-
-
-class WhatIfError(ValueError):
-    pass
-
+from tailwatch.monitor.what_if import WhatIfError
 
 __all__ = ["Monitor", "SnapshotError", "WhatIfError", "compile_kernels", "kernels_cached"]

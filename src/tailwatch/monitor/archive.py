@@ -11,7 +11,14 @@ from tailwatch.estimators.kernels import clvq, root, tables, tail
 from tailwatch.estimators.kernels.tables import Stage
 from tailwatch.monitor.book import Book
 from tailwatch.monitor.kernels import backtest, feed, limits
-from tailwatch.monitor.stored import Basis, StoredPortfolio, StoredQuantizer, StoredTail, one
+from tailwatch.monitor.stored import (
+    Basis,
+    StoredPortfolio,
+    StoredQuantizer,
+    StoredSplit,
+    StoredTail,
+    one,
+)
 
 
 class Archive:
@@ -47,6 +54,7 @@ class Archive:
             },
             roots={key: rows.roots[row, index].tobytes() for index, key in enumerate(self._roots)},
             quantizer=self._store_quantizer(row),
+            split=StoredSplit.of(split) if (split := book.splits.by_row.get(row)) else None,
         )
 
     def restore(self, row: int, stored: StoredPortfolio) -> None:
@@ -58,6 +66,10 @@ class Archive:
                 book.ledger.limits[row, slot] = one(stored.limits[name], limits.LIMIT)
         if stored.basis == self._basis:
             self._restore_estimators(row, stored)
+            if stored.split:
+                names, arrays = stored.split.names, stored.split.read()
+                split = book.splits.open(row, names, arrays, book.sample_rows(row))
+                book.ledger.places[row]["split"] = split.place
 
     def _store_tail(self, row: int, index: int) -> StoredTail:
         ledger = self._book.ledger

@@ -15,10 +15,12 @@ from tailwatch.estimators.kernels.readings import READING
 from tailwatch.estimators.memory import lengthened, regrown
 from tailwatch.events.batch import EventBatch
 from tailwatch.monitor.calendar import Calendar
+from tailwatch.monitor.entries import NO_ENTRIES, entries_of, find_arrivals
 from tailwatch.monitor.kernels import backtest, feed, limits, processing, tables
 from tailwatch.monitor.kernels.processing import Stop
 from tailwatch.monitor.measures import options_of, spec_of
 from tailwatch.monitor.rulebook import LimitSet, Rulebook
+from tailwatch.monitor.splits import SplitStore
 
 
 class Book:
@@ -28,6 +30,7 @@ class Book:
         self.config, self.profile = config, profile
         self.bank = Bank(options_of(profile), [*map(spec_of, config.measures.values())], 0)
         self.rulebook = Rulebook(config, profile)
+        self.splits = SplitStore(profile)
         self.names: list[str] = []
         self.limit_sets: list[LimitSet] = []
         self.horizon = duration_ns(profile.horizon) if profile.horizon else 0
@@ -69,6 +72,23 @@ class Book:
         for table in (*self.bank.rows, *self.ledger):
             if table is not self.ledger.places:
                 table[row] = 0
+        self.ledger.places[row]["split"] = 0
+        self.splits.by_row.pop(row, None)
+
+    def admit_components(self, batch: EventBatch, rows: Table) -> list[int]:
+        """Make room for a batch's new components. Gives the events that would add too many."""
+        if batch.components is None:
+            return []
+        arrivals, crowded = find_arrivals(self.splits, batch.components, rows[batch.portfolio])
+        for row, names in arrivals.items():
+            split = self.splits.extend(row, names, self.sample_rows(row))
+            self.ledger.places[row]["split"] = split.place
+        return crowded
+
+    def sample_rows(self, row: int) -> int:
+        """How long a row's first warm-up can get, or 0 if it is over."""
+        head = self.bank.rows.heads[row]
+        return 0 if head["stage"] else max(self.profile.warmup, int(head["sampled"]) + 1)
 
     def limits_in_force(self, row: int) -> Iterator[tuple[Struct, Limit, Struct]]:
         """For each of a portfolio's limits: its rule, its entry in the config, and its state."""
@@ -100,16 +120,20 @@ class Book:
             _column(batch.pnl, np.float64),
             _column(batch.id if use_ids else None, np.uint64),
             _column(batch.adjustment, np.bool_),
+            entries_of(self.splits, batch.components, rows[batch.portfolio])
+            if batch.components
+            else NO_ENTRIES,
         )
         lines = 0
         if traced is not None:
             traced = traced & (rows >= 0)
-            lines = np.count_nonzero(traced[batch.portfolio])
+            lines = int(np.count_nonzero(traced[batch.portfolio]))
             self.ledger.places["traced"][rows[traced]] = True
         out = self._run(events, lines)
         if traced is not None:
             self.ledger.places["traced"][rows[traced]] = False
-        self._release_samples(int(out.progress["warmups"][0]))
+        if finished := int(out.progress["warmups"][0]):
+            self._release_samples(finished, rows[out.touched])
         return out
 
     def _run(self, events: tables.Events, lines: int) -> tables.Output:
@@ -122,9 +146,14 @@ class Book:
             readings=np.zeros(shape, READING),
             exceptions=np.zeros(shape, np.bool_),
         )
+        queue = tables.Queue(
+            np.empty(len(events.rows), np.int64), np.empty(len(events.pnl), np.int64)
+        )
         while True:
             rules = tables.Rules(self._feed_rules, self.calendar.boundaries, self.rulebook.table)
-            stop = processing.process(self.bank.tables, self.ledger, rules, events, out)
+            stop = processing.process(
+                self.bank.tables, self.ledger, self.splits.tables, rules, events, queue, out
+            )
             if stop == Stop.DONE:
                 return out
             if stop == Stop.NEEDS_CALENDAR:
@@ -132,8 +161,10 @@ class Book:
             else:
                 out = out._replace(alerts=np.resize(out.alerts, 4 * len(out.alerts)))
 
-    def _release_samples(self, finished: int) -> None:
+    def _release_samples(self, finished: int, rows: Table) -> None:
         """Give back the memory of finished warm-ups, once that is worth copying the others."""
+        for row in rows[self.ledger.places["split"][rows] > 0].tolist():
+            self.splits.release_sample(self.splits.by_row[row])
         self._spent_samples += finished
         if self._spent_samples > max(len(self.names) // 4, 1000):
             self._spent_samples = 0

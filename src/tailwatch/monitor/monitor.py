@@ -8,16 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.config import Config
-from tailwatch.events.batch import NO_TIME, EventBatch, EventError, Reason, Reject
+from tailwatch.events.batch import MAX_COMPONENTS, NO_TIME, EventBatch, EventError, Reason, Reject
 from tailwatch.events.single import single_event
+from tailwatch.measures import Distortion
 from tailwatch.monitor import envelope
 from tailwatch.monitor.alerts import lifted_limits
+from tailwatch.monitor.attribution import scenarios, split_of
 from tailwatch.monitor.directory import UNKNOWN, Directory
 from tailwatch.monitor.outcome import Outcome, Overview
 from tailwatch.monitor.overview import overview_of
 from tailwatch.monitor.results import gather
-from tailwatch.monitor.schema import Alert, Distribution, Record
-from tailwatch.monitor.stored import StoredPortfolio
+from tailwatch.monitor.schema import Alert, Distribution, LimitRecord, Record, Scenario, WhatIf
+from tailwatch.monitor.stored import StoredMonitor, StoredPortfolio
+from tailwatch.monitor.what_if import what_if
 
 
 class Monitor:
@@ -80,10 +83,16 @@ class Monitor:
     def apply(self, batch: EventBatch, history: bool | Container[str] = False) -> Outcome:
         """Take a batch of events. ``history`` asks for each observation, of all or of some."""
         addresses, rejects = self._admit(batch)
+        books = self._directory.rows_by_book(addresses)
+        if crowded := [
+            event for book, rows in books for event in book.admit_components(batch, rows)
+        ]:
+            detail = f"new components, past the limit of {MAX_COMPONENTS} a portfolio"
+            rejects += _over_limit(batch.position[crowded], detail)
+            batch = batch.take(np.delete(np.arange(len(batch)), crowded))
         traced = None
         if history is not False:
             traced = np.array([history is True or name in history for name in batch.names], bool)
-        books = self._directory.rows_by_book(addresses)
         results = [(book, book.process(batch, rows, traced)) for book, rows in books]
         return gather(batch, results, rejects, traced is not None)
 
@@ -95,6 +104,11 @@ class Monitor:
     def records(self, portfolios: Iterable[str] | None = None) -> Iterator[Record]:
         return map(self.record, self.portfolios if portfolios is None else portfolios)
 
+    def limits(self, portfolio: str) -> list[LimitRecord]:
+        """Just the ``limits`` of a portfolio's record, at a fraction of its cost."""
+        shelf, row = self._directory.find(portfolio)
+        return shelf.recorder.limits(row)
+
     def overview(self) -> Overview:
         """Every portfolio's limit state and progress, far cheaper than their records."""
         return overview_of([shelf.book for shelf in self._directory.shelves])
@@ -105,12 +119,39 @@ class Monitor:
         points, weights, _ = shelf.book.bank.quantized(row)
         return {"points": (points + 0.0).tolist(), "weights": weights.tolist()}
 
+    def scenarios(self, portfolio: str) -> list[Scenario]:
+        """Representative periods with each component's loss, worst first. May be empty."""
+        shelf, row = self._directory.find(portfolio)
+        split = split_of(shelf.book, row)
+        return scenarios(shelf.book, split) if split else []
+
+    def what_if(
+        self,
+        portfolio: str,
+        weights: Mapping[str, float],
+        measure: str | Distortion | None = None,
+        *,
+        mean_loss: float | None = None,
+    ) -> WhatIf:
+        """The risk if components were rescaled: a weight of 0.5 halves one, and 0 drops it.
+
+        Args:
+            measure: A configured VaR, ES or distortion measure, by default the first ES; or any
+                distortion of `tailwatch.measures`.
+            mean_loss: A view: the law is tilted as little as possible to have this mean.
+
+        Raises:
+            WhatIfError: With the cause.
+        """
+        shelf, row = self._directory.find(portfolio)
+        return what_if(shelf.book, row, weights, measure, mean_loss)
+
     def reconfigure(self, config: Config) -> list[Alert]:
         """Carry on under another config, and judge every limit by it.
 
         Estimators that it leaves unchanged keep their state, and new ones warm up.
         """
-        alerts = []
+        alerts: list[Alert] = []
         if _substance(config) != _substance(self._config):
             successor = Monitor(config)
             successor._adopt(map(self._store, self.portfolios))
@@ -121,18 +162,20 @@ class Monitor:
         return alerts + self.apply(_no_news(self.portfolios)).alerts
 
     def snapshot(self) -> bytes:
-        """All the state, for `restore`. It holds no config and no code."""
-        return envelope.seal(envelope.MONITOR, self.snapshot_portfolios(self.portfolios))
+        """All the state, for `restore`. It holds no code, and no connection settings."""
+        stored = StoredMonitor.of(self._config, self.snapshot_portfolios(self.portfolios))
+        return envelope.seal(envelope.MONITOR, stored)
 
     @classmethod
     def restore(cls, snapshot: bytes, config: Config | None = None) -> Self:
-        """Carry on from a snapshot, under the config that it was taken with or another.
+        """Carry on from a snapshot, under the config that it holds unless another is given.
 
         Raises:
             SnapshotError: It is damaged, or of a newer format.
         """
-        monitor = cls(config)
-        monitor.restore_portfolios(envelope.unseal(envelope.MONITOR, snapshot, list[bytes]))
+        stored = envelope.unseal(envelope.MONITOR, snapshot, StoredMonitor)
+        monitor = cls(stored.read_config() if config is None else config)
+        monitor.restore_portfolios(stored.portfolios)
         return monitor
 
     def snapshot_portfolios(self, portfolios: Iterable[str]) -> list[bytes]:
@@ -157,9 +200,9 @@ class Monitor:
         admitted = names[np.argsort(first)][: max(limit - len(self), 0)].tolist()
         self._directory.add(batch.names[name] for name in admitted)
         addresses = self._directory.look_up(batch.names)
-        refused = batch.position[addresses[batch.portfolio] == UNKNOWN].tolist()
+        refused = batch.position[addresses[batch.portfolio] == UNKNOWN]
         detail = f"a new portfolio, past the limit of {limit:,} (input.max_portfolios)"
-        return addresses, [Reject(position, Reason.OVER_LIMIT, detail) for position in refused]
+        return addresses, _over_limit(refused, detail)
 
     def _store(self, portfolio: str) -> StoredPortfolio:
         shelf, row = self._directory.find(portfolio)
@@ -178,6 +221,10 @@ class Monitor:
     def _limit_names(self, portfolio: str) -> tuple[str, ...]:
         shelf, row = self._directory.find(portfolio)
         return shelf.book.limit_sets[row].names
+
+
+def _over_limit(positions: NDArray[np.int64], detail: str) -> list[Reject]:
+    return [Reject(position, Reason.OVER_LIMIT, detail) for position in positions.tolist()]
 
 
 def _substance(config: Config) -> object:

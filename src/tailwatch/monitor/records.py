@@ -10,12 +10,14 @@ from tailwatch.estimators.estimate import known
 from tailwatch.estimators.kernels.tables import Stage
 from tailwatch.events.times import format_time
 from tailwatch.measures import Distortion
-from tailwatch.monitor import backtests
+from tailwatch.monitor import attribution, backtests
 from tailwatch.monitor.alerts import STATES
 from tailwatch.monitor.book import Book
 from tailwatch.monitor.kernels import backtest, processing
 from tailwatch.monitor.kernels.limits import Subject
 from tailwatch.monitor.schema import SCHEMA, BacktestRecord, LimitRecord, MeasureRecord, Record
+
+WORST_SCENARIOS = 3
 
 
 class Recorder:
@@ -37,7 +39,7 @@ class Recorder:
         book = self._book
         feed = _fields(book.ledger.feeds[row])
         points, _, distortion = book.bank.quantized(row)
-        return {
+        record: Record = {
             "schema": SCHEMA,
             "portfolio": book.names[row],
             "ts": format_time(book.newest_time(row)),
@@ -64,8 +66,12 @@ class Recorder:
                 "highest": known(points[-1]) if len(points) else None,
             },
             "backtest": self._backtests(row),
-            "limits": self._limits(row),
+            "limits": self.limits(row),
         }
+        if split := attribution.split_of(book, row):
+            attribution.add_contributions(book, split, record["measures"])
+            record["worst_scenarios"] = attribution.scenarios(book, split, WORST_SCENARIOS)
+        return record
 
     def _read_measures(self, row: int, quantizer_error: float) -> dict[str, MeasureRecord]:
         records = {}
@@ -113,7 +119,7 @@ class Recorder:
             for name, level, index in self._backtested
         }
 
-    def _limits(self, row: int) -> list[LimitRecord]:
+    def limits(self, row: int) -> list[LimitRecord]:
         records: list[LimitRecord] = []
         for rule, limit, state in self._book.limits_in_force(row):
             if rule["subject"] == Subject.NOTHING:

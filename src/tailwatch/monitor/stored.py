@@ -5,14 +5,19 @@ filed under what they mean, not where they sat, so that state outlives a change 
 Changing any of these shapes, or a kernel record, needs a new format and a migration.
 """
 
+import json
 from typing import Any, Self
 
 import msgspec
 import numpy as np
 
-from tailwatch.estimators.kernels import clvq, histogram, root, tables, tail
+from tailwatch.config import Config, parse_config
+from tailwatch.estimators.kernels import clvq, components, histogram, root, tables, tail
+from tailwatch.estimators.options import MAX_POINTS, MAX_WARMUP
+from tailwatch.events.batch import MAX_COMPONENTS
 from tailwatch.monitor.envelope import PORTFOLIO, SnapshotError, unseal
 from tailwatch.monitor.kernels import backtest, feed, limits
+from tailwatch.monitor.splits import Arrays, Split
 
 
 class Basis(msgspec.Struct, array_like=True, frozen=True):
@@ -37,6 +42,35 @@ class StoredQuantizer(msgspec.Struct, array_like=True):
     cells: bytes
 
 
+class StoredSplit(msgspec.Struct, array_like=True):
+    """The names of the components, the remainder first, and the used rows of their ``Arrays``."""
+
+    names: list[str]
+    arrays: list[bytes]
+
+    @classmethod
+    def of(cls, split: Split) -> Self:
+        arrays = split.arrays
+        sampled, size = arrays.joint[0]["sampled"], arrays.quantizer[0]["size"]
+        used = arrays._replace(
+            sample=arrays.sample[:sampled], points=arrays.points[:size], cells=arrays.cells[:size]
+        )
+        return cls(list(split.axes), [array.tobytes() for array in used])
+
+    def read(self) -> Arrays:
+        require(0 < len(set(self.names)) == len(self.names) <= MAX_COMPONENTS + 1)
+        require(len(self.arrays) == len(Arrays._fields))
+        stored = dict(zip(Arrays._fields, self.arrays, strict=True))
+        sampled = one(stored["joint"], components.JOINT)["sampled"]
+        size = one(stored["quantizer"], clvq.QUANTIZER)["size"]
+        require(0 <= sampled <= MAX_WARMUP and 0 <= size <= MAX_POINTS)
+        arrays = Arrays.empty(len(self.names), sampled, size)
+        for array, data in zip(arrays, self.arrays, strict=True):
+            require(len(data) == array.nbytes)
+            array.reshape(-1).view(np.uint8)[:] = np.frombuffer(data, np.uint8)
+        return arrays
+
+
 class StoredPortfolio(msgspec.Struct, array_like=True):
     """Tails and the quantizer are left out while they are warming."""
 
@@ -52,6 +86,7 @@ class StoredPortfolio(msgspec.Struct, array_like=True):
     tails: dict[str, StoredTail]
     roots: dict[str, bytes]
     quantizer: StoredQuantizer | None
+    split: StoredSplit | None
 
     @classmethod
     def read(cls, snapshot: bytes) -> Self:
@@ -80,6 +115,26 @@ class StoredPortfolio(msgspec.Struct, array_like=True):
             size = one(self.quantizer.state, clvq.QUANTIZER)["size"]
             require(0 < size <= self.quantizer.capacity and len(self.quantizer.points) == 8 * size)
             require(len(self.quantizer.cells) == clvq.CELL.itemsize * size)
+        if self.split:
+            require(self.split.read().joint[0]["sampled"] <= sampled)
+
+
+class StoredMonitor(msgspec.Struct, array_like=True):
+    """A monitor's config as JSON, without its connections, and each portfolio's snapshot."""
+
+    config: str
+    portfolios: list[bytes]
+
+    @classmethod
+    def of(cls, config: Config, portfolios: list[bytes]) -> Self:
+        settings = config.model_dump(mode="json", by_alias=True, exclude={"kafka", "http"})
+        settings["portfolios"] = [
+            entry.model_dump(exclude_unset=True) for entry in config.portfolios
+        ]
+        return cls(json.dumps(settings), portfolios)
+
+    def read_config(self) -> Config:
+        return parse_config(json.loads(self.config))
 
 
 def one(data: bytes, dtype: np.dtype[Any]) -> Any:

@@ -22,15 +22,15 @@ QUANTIZER = struct(
 def merge_cost(mass: float, other_mass: float, square: float, order: float) -> float:
     """The distortion added by joining two masses, given their squared distance."""
     power = square if order == 2.0 else square ** (order / 2)
-    return float(mass * other_mass / (mass + other_mass) * power)
+    return float(mass * (other_mass / (mass + other_mass)) * power)
 
 
 @inline
 def attract(cell: Struct, weight: float, square: float, order: float) -> float:
     """Count an observation in a cell, and give the part of the way that its point moves."""
-    cell.error += merge_cost(cell.mass, weight, square, order)
-    cell.mass += weight
-    step: float = weight / cell.mass
+    mass = cell.mass
+    step: float = weight / (mass + weight)
+    put(cell, mass + weight, cell.error + merge_cost(mass, weight, square, order))
     if order == 2.0 or not cell.error or not square:
         return step
     # The gradient is distance^(p − 1). The cell's mean radius makes the step free of units.

@@ -14,6 +14,7 @@ class Family(IntEnum):
     WANG = 3
     UNIFORM_WEIGHTED_VAR = 4
     PIECEWISE_LINEAR = 5
+    ES = 6
 
 
 DISTORTION = struct(family="i8", parameter="f8", first_knot="i8", last_knot="i8")
@@ -27,6 +28,8 @@ def distort(shape: Struct, knots: Table, survival: float) -> float:
     parameter: float = shape.parameter
     if shape.family == Family.EXPONENTIAL:
         return math.expm1(-parameter * survival) / math.expm1(-parameter)
+    if shape.family == Family.ES:
+        return min(survival / parameter, 1.0)
     if shape.family == Family.POWER:
         return math.pow(survival, parameter)
     if shape.family == Family.DUAL_POWER:

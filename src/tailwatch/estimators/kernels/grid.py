@@ -30,21 +30,24 @@ class Metric(NamedTuple):
 def update(grid: Grid, metric: Metric, vector: Floats, growth: float) -> None:
     state = grid.state[0]
     weight = gain.advance(state.gain, growth)
-    nearest, square = _nearest(grid, metric, vector)
-    cell = grid.cells[nearest]
-    saving = clvq.merge_cost(cell.mass, weight, square, metric.order)
-    if not square or not _make_room(grid, metric, saving):
-        _spread(grid, metric, grid.points[nearest], vector, cell.mass, weight)
-        _pull(
-            metric, grid.points[nearest], vector, clvq.attract(cell, weight, square, metric.order)
-        )
-    else:
-        _found_cell(grid, vector, weight)
+    add(grid, metric, vector, weight)
     if weight >= gain.HEAVIEST:
         clvq.lighten(state, grid.cells)
         for row in grid.scatter:
             for axis in range(len(row)):
                 row[axis] /= gain.HEAVIEST
+
+
+@kernel
+def add(grid: Grid, metric: Metric, vector: Floats, weight: float) -> None:
+    nearest, square = _nearest(grid, metric, vector)
+    cell = grid.cells[nearest]
+    saving = clvq.merge_cost(cell.mass, weight, square, metric.order)
+    if not square or not _make_room(grid, metric, saving):
+        _spread(grid, grid.points[nearest], vector, cell.mass, weight)
+        _pull(grid.points[nearest], vector, clvq.attract(cell, weight, square, metric.order))
+    else:
+        _found_cell(grid, vector, weight)
 
 
 @entry
@@ -69,7 +72,7 @@ def update_as_published(
         clvq.put(cell, cell.mass + 1, cell.error + square ** (metric.order / 2))
         if square:
             step = first_gain / (1 + state.gain.count) ** exponent
-            _pull(metric, grid.points[nearest], vector, step * square ** (metric.order / 2 - 1))
+            _pull(grid.points[nearest], vector, step * square ** (metric.order / 2 - 1))
 
 
 @inline
@@ -104,9 +107,9 @@ def _make_room(grid: Grid, metric: Metric, saving: float) -> bool:
     if saving <= state.cheapest:
         return False
     square = _square(metric, points[kept], points[gone])
-    _spread(grid, metric, points[kept], points[gone], cells[kept].mass, cells[gone].mass)
+    _spread(grid, points[kept], points[gone], cells[kept].mass, cells[gone].mass)
     step = clvq.absorb(cells[kept], cells[gone], square, metric.order)
-    _pull(metric, points[kept], points[gone], step)
+    _pull(points[kept], points[gone], step)
     state.size -= 1
     _place(grid, gone, points[state.size], cells[state.size].mass, cells[state.size].error)
     return True
@@ -126,11 +129,9 @@ def _cheapest_pair(grid: Grid, metric: Metric) -> tuple[int, int, float]:
 
 
 @kernel
-def _spread(
-    grid: Grid, metric: Metric, point: Floats, other: Floats, mass: float, other_mass: float
-) -> None:
+def _spread(grid: Grid, point: Floats, other: Floats, mass: float, other_mass: float) -> None:
     weight = mass * other_mass / (mass + other_mass)
-    axes = min(len(grid.scatter), len(metric.scales))
+    axes = len(grid.scatter)
     for row in range(axes):
         offset = weight * (other[row] - point[row])
         for axis in range(axes):
@@ -138,8 +139,8 @@ def _spread(
 
 
 @inline
-def _pull(metric: Metric, point: Floats, towards: Floats, step: float) -> None:
-    for axis in range(len(metric.scales)):
+def _pull(point: Floats, towards: Floats, step: float) -> None:
+    for axis in range(len(point)):
         point[axis] += step * (towards[axis] - point[axis])
 
 

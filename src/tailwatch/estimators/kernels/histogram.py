@@ -84,13 +84,13 @@ def lighten(cells: Struct) -> None:
 
 
 @counted
-def lay_out(cells: Struct, total: float, scale: float, slabs: Table) -> Table:
+def lay_out(cells: Struct, total: float, slabs: Table) -> Table:
     for cell in range(cells.size):
         mean, upper = hinge(cells, cell)
         below, above = (mean - cells.low[cell]) / 2, (cells.high[cell] - mean) / 2
         lower = cells.mass[cell] - upper
-        law.put(slabs[2 * cell], scale * (mean - below), scale * below, lower / total)
-        law.put(slabs[2 * cell + 1], scale * (mean + above), scale * above, upper / total)
+        law.put(slabs[2 * cell], mean - below, below, lower / total)
+        law.put(slabs[2 * cell + 1], mean + above, above, upper / total)
     return slabs[: 2 * cells.size]
 
 

@@ -7,7 +7,7 @@ import math
 
 from tailwatch._jit import Struct, Table, inline, kernel, struct
 
-SLAB = struct(point="f8", radius="f8", weight="f8")
+SLAB = struct(point="f8", radius="f8", weight="f8", cell="i8")
 
 SLACK = 1 + 1e-12
 """Keeps the rounding of n·(1 − level) from moving VaR by a whole observation."""
@@ -18,6 +18,14 @@ def put(slab: Struct, point: float, radius: float, weight: float) -> None:
     slab.point = point
     slab.radius = radius
     slab.weight = weight
+
+
+@kernel
+def rescale(law: Table, units: tuple[float, float]) -> None:
+    """Turn each loss x into centre + unit·x."""
+    centre, unit = units
+    for slab in law:
+        put(slab, centre + unit * slab.point, unit * slab.radius, slab.weight)
 
 
 @kernel

@@ -95,8 +95,12 @@ def _end_warmup(tables: Tables, row: int) -> None:
 
     forecast = head.volatility if head.stage == Stage.WARMING else tables.scratch.volatility[0]
     losses = sample_law(tables, row)
+    low, high = law.quantile(losses, 0.84), law.quantile(losses, 0.16)
+    centre = law.quantile(losses, 0.5) if low > 0 or high < 0 else 0.0
+    if head.stage == Stage.RUNNING or not plan.settings[0].tracking:
+        centre = head.volatility.centre
     # Starting from a typical move keeps an outlier among the first losses from setting the scale.
-    volatility.start(forecast, max(law.quantile(losses, 0.16), -law.quantile(losses, 0.84)))
+    volatility.start(forecast, centre, max(high - centre, centre - low))
     for loss in rows.sample[row, : head.sampled]:
         _update(tables, row, forecast, loss, Stage.WARMING)
 

@@ -37,27 +37,24 @@ def distortion(state: Struct, cells: Table) -> float:
 
 
 @counted
-def lay_out(
-    state: Struct, points: Floats, cells: Table, scale: float, order: float, slabs: Table
-) -> Table:
+def lay_out(state: Struct, points: Floats, cells: Table, order: float, slabs: Table) -> Table:
     """Each cell as the uniform slab that has its distortion."""
     for index in range(state.size):
         cell = cells[index]
         power = (order + 1) * cell.error / cell.mass
         radius = math.sqrt(power) if order == 2.0 else power ** (1 / order)
-        law.put(slabs[index], scale * points[index], scale * radius, cell.mass / state.gain.total)
+        law.put(slabs[index], points[index], radius, cell.mass / state.gain.total)
     return slabs[: state.size]
 
 
 @inline
 def _nearest(points: Floats, size: int, loss: float) -> int:
-    index = 0
-    while size > 1:
-        half = size >> 1
-        upper = index + half
-        index += half * (points[upper - 1] + points[upper] < loss + loss)
-        size -= half
-    return index
+    # Counting is vectorised, and beats a binary search whose every branch is a guess.
+    below = 0
+    for point in points[:size]:
+        below += point < loss
+    lower, upper = max(below - 1, 0), max(min(below, size - 1), 0)
+    return lower + (upper - lower) * int(points[lower] + points[upper] < loss + loss)
 
 
 @kernel

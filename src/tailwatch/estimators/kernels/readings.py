@@ -14,6 +14,7 @@ from tailwatch.estimators.kernels import (
     values,
     volatility,
 )
+from tailwatch.estimators.kernels.penalty import Family
 from tailwatch.estimators.kernels.tables import Source, Stage, Tables
 
 READING = struct(
@@ -70,14 +71,15 @@ def read_quantizer(tables: Tables, row: int) -> tuple[int, float]:
     """Lay the quantizer out in the scratch slabs, in money. Gives its size and its distortion."""
     rows, scratch, order = tables.rows, tables.scratch, tables.plan.settings[0].order
     state, points, cells = rows.quantizers[row], rows.points[row], rows.cells[row]
-    unit = values.unit(tables, row)
+    units = values.units(tables, row)
     if state.stage == Stage.WARMING:
-        state, points, cells, unit = scratch.quantizer[0], scratch.points, scratch.cells, 1.0
+        state, points, cells = scratch.quantizer[0], scratch.points, scratch.cells
+        units = 0.0, 1.0
         quantizer.clear(state)
         for loss in rows.sample[row, : rows.heads[row].sampled]:
             quantizer.update(state, points, cells, loss, 1.0, order)
-    quantizer.lay_out(state, points, cells, unit, order, scratch.slabs)
-    return state.size, unit**order * quantizer.distortion(state, cells)
+    law.rescale(quantizer.lay_out(state, points, cells, order, scratch.slabs), units)
+    return state.size, units[1] ** order * quantizer.distortion(state, cells)
 
 
 @kernel
@@ -91,8 +93,8 @@ def _read_tail(tables: Tables, row: int, measure: Struct, out: Struct) -> None:
         return
     _read_gain(tables, state.gain, out)
     out.residual = state.exceeded / state.gain.total - state.tail
-    losses, unit = values.tail_law(tables, row, measure.index), values.unit(tables, row)
-    var, share = unit * state.var, measure.mean_share
+    losses = values.tail_law(tables, row, measure.index)
+    var, share = values.in_money(tables, row, state.var), measure.mean_share
     if measure.source == Source.VAR:
         centre = var
         # The order statistics that enclose VaR, whatever the law.
@@ -101,7 +103,8 @@ def _read_tail(tables: Tables, row: int, measure: Struct, out: Struct) -> None:
         out.high = law.quantile(losses, state.tail - reach)
         out.stderr = (out.high - out.low) / (2 * Z)
     else:
-        centre = share * law.mean(losses) + (1 - share) * unit * tail.shortfall(state)
+        es = values.in_money(tables, row, tail.shortfall(state))
+        centre = share * law.mean(losses) + (1 - share) * es
         variance, third = law.hinge_moments(losses, var, share, share + (1 - share) / state.tail)
         _read_mean(centre, variance, third, out)
     if state.paper.count:
@@ -110,7 +113,7 @@ def _read_tail(tables: Tables, row: int, measure: Struct, out: Struct) -> None:
     rarest = out.effective_n * min(state.tail, 1 - state.tail)
     if rarest < Z * Z:
         out.stderr = out.low = out.high = math.nan
-    _judge(tables, row, measure, losses, out.value, out)
+    _judge(tables, row, measure, losses, out.value - values.units(tables, row)[0], out)
     out.converged &= rarest >= FEWEST
 
 
@@ -120,9 +123,8 @@ def _read_distortion(tables: Tables, row: int, measure: Struct, out: Struct) -> 
     losses = values.quantized_law(tables, row)
     variance, third, bias = distortion.influence(measure.distortion, tables.plan.knots, losses)
     _read_mean(out.value, variance, third, out)
-    out.stderr = math.hypot(out.stderr, bias)
-    out.low, out.high = out.low + min(bias, 0.0), out.high + max(bias, 0.0)
-    _judge(tables, row, measure, losses, out.value, out)
+    _widen(bias, out)
+    _judge(tables, row, measure, losses, out.value - values.units(tables, row)[0], out)
     # Much of the weight on a few losses means that the tail which matters is yet to be seen.
     few = distortion.distort(measure.distortion, tables.plan.knots, FEWEST / out.effective_n)
     out.converged &= few < 1
@@ -140,9 +142,10 @@ def _read_root(tables: Tables, row: int, measure: Struct, out: Struct) -> None:
         return
 
     losses, slope = values.quantized_law(tables, row), 0.0
-    if tables.plan.settings[0].tracking:
+    tracking = tables.plan.settings[0].tracking
+    if tracking:
         _read_gain(tables, tables.rows.quantizers[row].gain, out)
-        slope = root.sensitivity(solved, spec, losses)
+        slope = root.sensitivity(solved, spec, losses, values.units(tables, row)[0])
     else:
         out.effective_n, out.gain = solved.count, 1 / solved.count
     out.residual = solved.surprise / solved.count
@@ -151,11 +154,32 @@ def _read_root(tables: Tables, row: int, measure: Struct, out: Struct) -> None:
     variance, third = law.central(solved.first / count, solved.second / count, solved.third / count)
     money = solved.scale / (solved.curvature * spec.penalty.target if spec.shortfall else 1.0)
     _read_mean(centre, variance * money**2, third * money**3, out)
+    if not tracking and spec.penalty.family != Family.EXPONENTIAL:
+        _cross_check(tables, row, state, spec, losses, out)
     if state.paper.count:
         _read_paper(state.paper, spec.schedule, centre, out)
     _judge(tables, row, measure, losses, slope, out)
     # The risk is a mean. Its error cannot be told if a few terms make up most of it.
     out.converged &= out.effective_n * solved.first**2 >= 4 * FEWEST * solved.second * count
+
+
+@kernel
+def _cross_check(
+    tables: Tables, row: int, state: Struct, spec: Struct, losses: Table, out: Struct
+) -> None:
+    """A recursion misled by the order of the losses disagrees with the quantizer, which is not."""
+    if tables.rows.quantizers[row].gain.count == state.count:
+        check = tables.scratch.root[0]
+        root.fit(check, spec, losses, 1.0, state.scale)
+        gap = root.risk(check, spec) - root.risk(state, spec)
+        if abs(gap) > out.stderr:
+            _widen(gap, out)
+
+
+@kernel
+def _widen(bias: float, out: Struct) -> None:
+    out.stderr = math.hypot(out.stderr, bias)
+    out.low, out.high = out.low + min(bias, 0.0), out.high + max(bias, 0.0)
 
 
 @kernel
@@ -169,8 +193,11 @@ def _read_mean(centre: float, variance: float, third: float, out: Struct) -> Non
     """The interval of a mean, shifted for the skewness of its terms (Johnson, 1978)."""
     out.stderr = math.sqrt(variance / out.effective_n)
     shift = third / (6 * variance * out.effective_n) * (2 * Z * Z + 1) if variance else 0.0
-    shift = min(max(shift, -out.stderr), out.stderr)
-    out.low, out.high = centre + shift - Z * out.stderr, centre + shift + Z * out.stderr
+    shift = min(max(shift, -2 * out.stderr), 2 * out.stderr)
+    # A sample that has missed the rare large terms understates their skewness too, so the long
+    # side is moved by more than the shift and the short side by less.
+    out.low = centre + shift - abs(shift) / 2 - Z * out.stderr
+    out.high = centre + shift + abs(shift) / 2 + Z * out.stderr
 
 
 @kernel
@@ -194,7 +221,7 @@ def _judge(
         size = max(abs(out.value), law.quantile(losses, 0.25) - law.quantile(losses, 0.75))
         out.heavy_tail = shape + SHAPE_BIAS - error > measure.max_shape
         out.converged = (
-            shape + SHAPE_BIAS + error <= measure.max_shape
+            shape + SHAPE_BIAS + Z * error <= measure.max_shape
             and Z * out.stderr <= settings.tolerance * size
             and out.effective_n >= 10 * FEWEST
         )

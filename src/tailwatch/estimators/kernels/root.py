@@ -62,15 +62,15 @@ def risk(state: Struct, spec: Struct) -> float:
 
 
 @kernel
-def sensitivity(state: Struct, spec: Struct, losses: Table) -> float:
-    """By how much the risk on a law changes for a relative change in the size of all losses."""
+def sensitivity(state: Struct, spec: Struct, losses: Table, centre: float) -> float:
+    """By how much the risk on a law changes for a relative change in the size of all moves."""
     moment = mass = 0.0
     for slab in losses:
         _, slope, bend = evaluate(spec.penalty, (slab.point - state.root) / state.scale)
         weight = slab.weight * (bend if spec.shortfall else slope)
-        moment += weight * slab.point
+        moment += weight * (slab.point - centre)
         mass += weight
-    return moment / mass if mass else float(state.root)
+    return moment / mass if mass else float(state.root - centre)
 
 
 @kernel

@@ -31,7 +31,7 @@ def var(tables: Tables, row: int, index: int) -> float:
     for lower in rows.tails[row, :index]:
         if lower.gain.count == state.gain.count:
             highest = max(highest, lower.var)
-    return unit(tables, row) * highest
+    return in_money(tables, row, highest)
 
 
 @inline
@@ -46,13 +46,20 @@ def shortfall(tables: Tables, row: int, index: int) -> float:
     for lower in rows.tails[row, :index]:
         if lower.gain.count == state.gain.count:
             highest = max(highest, tail.shortfall(lower))
-    return unit(tables, row) * highest
+    return in_money(tables, row, highest)
 
 
 @inline
-def unit(tables: Tables, row: int) -> float:
-    """The money that one unit of the running estimators stands for."""
-    return tables.rows.heads[row].volatility.value if tables.plan.settings[0].tracking else 1.0
+def units(tables: Tables, row: int) -> tuple[float, float]:
+    """The money that 0 stands for in the running estimators, and the money in a unit of theirs."""
+    forecast = tables.rows.heads[row].volatility
+    return forecast.centre, forecast.value if tables.plan.settings[0].tracking else 1.0
+
+
+@inline
+def in_money(tables: Tables, row: int, standard: float) -> float:
+    centre, unit = units(tables, row)
+    return centre + unit * standard
 
 
 @kernel
@@ -72,7 +79,9 @@ def tail_law(tables: Tables, row: int, index: int) -> Table:
     state = tables.rows.tails[row, index]
     if state.stage == Stage.WARMING:
         return sample_law(tables, row)
-    return histogram.lay_out(state.cells, state.gain.total, unit(tables, row), tables.scratch.slabs)
+    losses = histogram.lay_out(state.cells, state.gain.total, tables.scratch.slabs)
+    law.rescale(losses, units(tables, row))
+    return losses
 
 
 @counted
@@ -81,7 +90,9 @@ def quantized_law(tables: Tables, row: int) -> Table:
     state, points, cells = rows.quantizers[row], rows.points[row], rows.cells[row]
     if state.stage == Stage.WARMING:
         return sample_law(tables, row)
-    return quantizer.lay_out(state, points, cells, unit(tables, row), order, tables.scratch.slabs)
+    losses = quantizer.lay_out(state, points, cells, order, tables.scratch.slabs)
+    law.rescale(losses, units(tables, row))
+    return losses
 
 
 @kernel

@@ -10,12 +10,14 @@ from tailwatch._jit import Struct, inline, kernel, struct
 
 VOLATILITY = struct(
     value="f8",
+    centre="f8",  # what moves are measured from: 0, unless the warm-up lay to one side of it
     count="i8",
     fast="f8",
     medium="f8",
     slow="f8",
     zeros="i8",  # the length of the current run of them
     shock="f8",  # the size of the last move, if it was beyond LARGEST
+    headroom="f8",  # by how much earlier shocks have raised the ceiling above LARGEST
     square="f8",  # running means of the standardised square, and of its square
     fourth="f8",
 )
@@ -23,14 +25,19 @@ VOLATILITY = struct(
 FAST, MEDIUM, SLOW = 0.25, 0.04, 0.001
 FAST_SHARE, MEDIUM_SHARE, SLOW_SHARE = 0.35, 0.5, 0.15
 
-LOSS_WEIGHT, GAIN_WEIGHT = 1.2, 0.8
+ASYMMETRY = 0.2
 """Markets stay restless for longer after a loss than after a gain."""
 
 WINSOR = 6.0
 """A move counts towards volatility as at most this many volatilities."""
 
 LARGEST = 30.0
-"""A loss reaches the estimators as at most this many volatilities."""
+"""A lone loss reaches the estimators as at most this many volatilities: it may be a bad tick.
+
+Each loss that is cut down doubles the ceiling for a while, so jumps that recur count in full.
+"""
+
+_MOST_HEADROOM = 1e4
 
 SETTLING = 20
 """Until this many moves are in, the forecast is too rough to divide by."""
@@ -42,39 +49,54 @@ _TINIEST = 1e-100
 
 
 @kernel
-def start(state: Struct, typical: float) -> None:
+def start(state: Struct, centre: float, typical: float) -> None:
     """Begin afresh, from a typical size of move if one is known."""
-    _restart(state, typical)
-    state.count = typical >= _TINIEST
-    state.value = typical * state.count
+    _restart(state, typical * typical)
+    state.centre, state.count = centre, typical >= _TINIEST
     state.zeros = 0
-    state.square = state.fourth = 0.0
+    state.headroom = state.square = state.fourth = 0.0
 
 
 @inline
 def standardise(state: Struct, loss: float) -> float:
     """Give a loss in units of the forecast that stood before it, and move the forecast on."""
-    size = abs(loss)
+    move: float = loss - state.centre
+    size, weight = abs(move), 1 + math.copysign(ASYMMETRY, move)
     if size < _TINIEST:
         state.zeros += 1
         return 0.0
     state.zeros = 0
-    forecast: float = state.value
-    if size > LARGEST * forecast:
-        if state.shock or not state.count:
-            # One huge move may be a gap or a bad tick. Two in a row are a new scale.
-            forecast = min(size, state.shock) if state.shock else size
-            _restart(state, forecast)
-        else:
-            state.shock = size
-    else:
+    if size <= LARGEST * state.value:
         state.shock = 0.0
+    elif state.shock or not state.count:
+        # One huge move may be a gap or a bad tick. Two in a row are a new scale.
+        _restart(state, weight * min(size, state.shock or size) ** 2)
+    else:
+        state.shock = size
 
+    forecast = state.value
     size = min(size, WINSOR * forecast)
-    _include(state, size * size * (LOSS_WEIGHT if loss > 0 else GAIN_WEIGHT), forecast)
+    _include(state, weight * size * size, forecast)
     if state.count <= SETTLING:
-        return math.copysign(size / state.value, loss)
-    return min(max(loss / forecast, -LARGEST), LARGEST)
+        return math.copysign(size / state.value, move)
+    return _capped(state, move / forecast)
+
+
+@kernel
+def steady(state: Struct) -> float:
+    """A slower forecast, for comparing components, whose shares the fast one would make jitter."""
+    return math.sqrt(0.75 * state.medium + 0.25 * state.slow)
+
+
+@kernel
+def standardise_steadily(state: Struct, loss: float) -> float:
+    """As `standardise`, but by `steady`, and alike for gains and losses so that a hedge holds."""
+    forecast = steady(state)
+    if not standardise(state, abs(loss)):
+        return 0.0
+    ceiling = LARGEST + state.headroom
+    standard = loss / (forecast if state.count > SETTLING else steady(state))
+    return float(min(max(standard, -ceiling), ceiling))
 
 
 @kernel
@@ -114,9 +136,18 @@ def _include(state: Struct, square: float, forecast: float) -> None:
 
 
 @inline
-def _restart(state: Struct, size: float) -> None:
-    """Forget all moves but one, of the given size."""
-    state.value = size
-    state.count = 1
-    state.fast = state.medium = state.slow = size * size
-    state.shock = 0.0
+def _capped(state: Struct, standard: float) -> float:
+    ceiling: float = LARGEST + state.headroom
+    if abs(standard) > ceiling:
+        state.headroom = min(state.headroom + ceiling, _MOST_HEADROOM)
+        return math.copysign(ceiling, standard)
+    if state.headroom:
+        state.headroom = max(state.headroom - SLOW * ceiling, 0.0)
+    return standard
+
+
+@inline
+def _restart(state: Struct, square: float) -> None:
+    """Forget all moves but one."""
+    state.value, state.count, state.shock = math.sqrt(square), 1, 0.0
+    state.fast = state.medium = state.slow = square

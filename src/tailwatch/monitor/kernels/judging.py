@@ -6,14 +6,20 @@ from tailwatch._jit import Struct, Table, inline
 from tailwatch.estimators.kernels import values
 from tailwatch.estimators.kernels.tables import Source, Stage, Tables
 from tailwatch.monitor.kernels import feed as feeds
-from tailwatch.monitor.kernels import limits
+from tailwatch.monitor.kernels import limits, splitting
 from tailwatch.monitor.kernels.limits import Subject
-from tailwatch.monitor.kernels.tables import Ledger, Output
+from tailwatch.monitor.kernels.tables import Ledger, Output, Splits
 
 
 @inline
 def judge_row(
-    tables: Tables, ledger: Ledger, rules: Table, row: int, observed: bool, out: Output
+    tables: Tables,
+    ledger: Ledger,
+    splits: Splits,
+    rules: Table,
+    row: int,
+    observed: bool,
+    out: Output,
 ) -> None:
     """``observed`` says whether the measures have moved since the limits were last judged."""
     place, feed, progress = ledger.places[row], ledger.feeds[row], out.progress[0]
@@ -32,6 +38,13 @@ def judge_row(
             value, limit.warming = math.nan, False
         elif observed or limit.key != rule.key:
             value = _measure(tables, row, rule, limit, feed.observations)
+            if rule.subject == Subject.CONTRIBUTION:
+                known = place.split and not math.isnan(value)
+                value = (
+                    splitting.contribution(tables.plan, splits, place.split, rule, value)
+                    if known
+                    else math.nan
+                )
         else:
             continue
 

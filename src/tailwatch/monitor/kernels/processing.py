@@ -6,11 +6,11 @@ from enum import IntEnum
 from tailwatch._jit import Struct, Table, entry, inline, kernel
 from tailwatch.estimators.kernels import observing, readings, values
 from tailwatch.estimators.kernels.tables import Source, Stage, Tables
-from tailwatch.monitor.kernels import backtest
+from tailwatch.monitor.kernels import backtest, splitting
 from tailwatch.monitor.kernels import feed as feeds
 from tailwatch.monitor.kernels.feed import Effect
 from tailwatch.monitor.kernels.judging import judge_row
-from tailwatch.monitor.kernels.tables import Events, Ledger, Output, Rules
+from tailwatch.monitor.kernels.tables import Events, Ledger, Output, Queue, Rules, Splits
 
 
 class Stop(IntEnum):
@@ -22,28 +22,58 @@ class Stop(IntEnum):
 
 
 @entry
-def process(tables: Tables, ledger: Ledger, rules: Rules, events: Events, out: Output) -> int:
-    """Apply events in order. One with a P&L of NaN only has its portfolio's limits judged."""
+def process(
+    tables: Tables,
+    ledger: Ledger,
+    splits: Splits,
+    rules: Rules,
+    events: Events,
+    queue: Queue,
+    out: Output,
+) -> int:
+    """Apply events a portfolio at a time, which keeps its row in the processor's cache.
+
+    An event with a P&L of NaN only has its portfolio's limits judged.
+    """
     progress, boundaries = out.progress[0], rules.boundaries
-    for event in range(progress.event, len(events.pnl)):
-        name = events.portfolio[event]
-        row, ts = events.rows[name], events.ts[event]
+    if not progress.done:
+        _line_up(events, queue)
+    for name, row in enumerate(events.rows):
         if row < 0:
             continue
-        progress.event = event
-        if progress.alerts + ledger.limits.shape[1] > len(out.alerts):
-            return Stop.ALERTS_FULL.value
-        if feeds.starts_day(ledger.feeds[row], ts) and not boundaries[0] <= ts < boundaries[-1]:
-            return Stop.NEEDS_CALENDAR.value
+        start = max(queue.ends[name - 1] if name else 0, progress.done)
+        for turn in range(start, queue.ends[name]):
+            event = progress.event = queue.events[turn]
+            ts, progress.done = events.ts[event], turn
+            if progress.alerts + ledger.limits.shape[1] > len(out.alerts):
+                return Stop.ALERTS_FULL.value
+            if feeds.starts_day(ledger.feeds[row], ts) and not boundaries[0] <= ts < boundaries[-1]:
+                return Stop.NEEDS_CALENDAR.value
 
-        out.touched[name] = True
-        observed = False
-        if not math.isnan(events.pnl[event]):
-            if not _admits(ledger, rules, events, event, row, progress):
-                continue
-            observed = _apply(tables, ledger, rules, events, event, row, out)
-        judge_row(tables, ledger, rules.limits, row, observed, out)
+            out.touched[name], observed = True, False
+            if not math.isnan(events.pnl[event]):
+                if not _admits(ledger, rules, events, event, row, progress):
+                    continue
+                observed = _apply(tables, ledger, splits, rules, events, event, row, out)
+            judge_row(tables, ledger, splits, rules.limits, row, observed, out)
     return Stop.DONE.value
+
+
+@kernel
+def _line_up(events: Events, queue: Queue) -> None:
+    """A counting sort by name."""
+    ends = queue.ends
+    for name in range(len(ends)):
+        ends[name] = 0
+    for name in events.portfolio:
+        ends[name] += 1
+    start = 0
+    for name, count in enumerate(ends):
+        ends[name] = start
+        start += count
+    for event, name in enumerate(events.portfolio):
+        queue.events[ends[name]] = event
+        ends[name] += 1
 
 
 @inline
@@ -65,7 +95,14 @@ def _admits(
 
 @inline
 def _apply(
-    tables: Tables, ledger: Ledger, rules: Rules, events: Events, event: int, row: int, out: Output
+    tables: Tables,
+    ledger: Ledger,
+    splits: Splits,
+    rules: Rules,
+    events: Events,
+    event: int,
+    row: int,
+    out: Output,
 ) -> bool:
     """Book an event. True if that gave an observation, of which there is at most one."""
     feed, progress, ts = ledger.feeds[row], out.progress[0], events.ts[event]
@@ -77,13 +114,19 @@ def _apply(
     observed = feeds.closes_bucket(feed, rules.feed[0], ts)
     loss, moment = -feed.bucket_pnl, feed.bucket_start
     feed.bucket_open &= not observed
-    if feeds.starts_day(feed, ts):
-        progress.day_resets += feeds.start_day(feed, ts, rules.boundaries)
+    reset = feeds.starts_day(feed, ts) and feeds.start_day(feed, ts, rules.boundaries)
+    progress.day_resets += reset
     effect, change = feeds.accept(feed, rules.feed[0], ts, events.pnl[event], adjustment)
+    split = ledger.places[row].split
+    if split:
+        news, running = (observed, reset, effect, change), rules.feed[0].running
+        splitting.book(tables, splits, row, split, events.entries, event, feed, running, news)
     if effect == Effect.OBSERVED:
         observed, loss, moment = True, -change, ts
     if observed:
         _observe(tables, ledger, row, loss + 0.0, moment, out)
+        if split:
+            splitting.observe(splits, split, loss, tables.plan.settings[0], tables.rows.heads[row])
     return observed
 
 

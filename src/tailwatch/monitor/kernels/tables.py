@@ -3,13 +3,18 @@
 from typing import NamedTuple
 
 from tailwatch._jit import Floats, Table, struct
+from tailwatch.estimators.kernels.attribution import Room
 
-PLACE = struct(first_rule="i8", rules="i8", traced="?")
-"""What the config and the caller say about a portfolio. It is not part of the state."""
+PLACE = struct(first_rule="i8", rules="i8", split="i8", traced="?")
+"""What the config and the caller say about a portfolio. It is not part of the state.
+
+``split`` indexes the addresses of its components, and is 0 if it has none.
+"""
 
 OBSERVATION = struct(event="i8", ts="i8", loss="f8")
 
 PROGRESS = struct(
+    done="i8",
     event="i8",
     alerts="i8",
     traced="i8",
@@ -43,6 +48,23 @@ class Rules(NamedTuple):
     limits: Table
 
 
+class Splits(NamedTuple):
+    """The portfolios with components, and scratch as wide as the widest can be."""
+
+    addresses: Table
+    vector: Floats
+    scales: Floats
+    room: Room
+
+
+class Entries(NamedTuple):
+    """A batch's components. Event ``i`` has the entries ``start[i]:start[i + 1]``."""
+
+    start: Table
+    axis: Table
+    pnl: Floats
+
+
 class Events(NamedTuple):
     """A batch. ``rows`` gives each name's row, or -1. A column that no event has is empty."""
 
@@ -52,6 +74,14 @@ class Events(NamedTuple):
     pnl: Floats
     id: Table
     adjustment: Table
+    entries: Entries
+
+
+class Queue(NamedTuple):
+    """Name ``i`` has the events ``events[ends[i - 1]:ends[i]]``, in their order."""
+
+    ends: Table
+    events: Table
 
 
 class Output(NamedTuple):

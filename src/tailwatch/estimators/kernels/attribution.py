@@ -1,0 +1,199 @@
+"""Where a portfolio's risk comes from, read from the joint law of its components.
+
+A grid's points alone would shrink the tail, and more so with more components. So each cell is
+given back its spread, as a normal law with the cells' pooled covariance. The whole law is then
+stretched about its mean until it gives the published figure.
+"""
+
+import math
+from typing import NamedTuple
+
+from tailwatch._jit import Floats, Struct, Table, counted, entry, kernel
+from tailwatch.estimators.kernels import components, distortion, law
+from tailwatch.estimators.kernels.components import Joint
+from tailwatch.estimators.kernels.tables import Stage
+
+NODES = 9
+"""Equally spaced points that stand for the normal law within a cell."""
+
+_REACH = NODES // 2
+_SPACING = 0.85
+_DENSITIES = tuple(math.exp(-((node * _SPACING) ** 2) / 2) for node in range(-_REACH, _REACH + 1))
+_NODE_WEIGHTS = tuple(density / sum(_DENSITIES) for density in _DENSITIES)
+
+MOST_STRETCH = 4.0
+
+
+class Room(NamedTuple):
+    """Scratch. All but ``slabs`` have at least an element an axis."""
+
+    slabs: Table
+    holdings: Floats
+    means: Floats
+    slopes: Floats
+    contributions: Floats
+    shifts: Floats  # what a stretch within its bounds left unexplained
+
+
+@entry
+def attribute(
+    joint: Joint,
+    room: Room,
+    tracking: bool,
+    measures: Table,
+    knots: Table,
+    published: Floats,
+    contributions: Floats,
+    standalone: Floats,
+) -> None:
+    """Write a row for each measure. ``published`` is used up: each becomes its stretch."""
+    for index, measure in enumerate(measures):
+        shape = measure.distortion
+        published[index] = contribute(joint, room, tracking, shape, knots, published[index])
+        for axis, contribution in enumerate(room.contributions[: len(joint.axes)]):
+            contributions[index, axis] = contribution
+    for axis in range(len(joint.axes)):
+        for other in range(len(joint.axes)):
+            room.holdings[other] = other == axis
+        losses, mean = _lay_out(joint, room), room.means[axis]
+        for index, measure in enumerate(measures):
+            alone = distortion.risk(measure.distortion, knots, losses)
+            standalone[index, axis] = mean + published[index] * (alone - mean)
+
+
+@entry
+def project(
+    joint: Joint,
+    room: Room,
+    tracking: bool,
+    measures: Table,
+    knots: Table,
+    published: float,
+    holdings: Floats,
+) -> tuple[int, float, float]:
+    """Lay out the law of the loss at other holdings. Gives its size, stretch and shift."""
+    stretch = contribute(joint, room, tracking, measures[0].distortion, knots, published)
+    shift = 0.0
+    for axis, holding in enumerate(holdings):
+        room.holdings[axis] = holding
+        shift += holding * room.shifts[axis]
+    return len(_lay_out(joint, room)), stretch, shift
+
+
+@entry
+def read_scales(joint: Joint, tracking: bool) -> None:
+    components.set_scales(joint, tracking)
+
+
+@kernel
+def contribute(
+    joint: Joint, room: Room, tracking: bool, shape: Struct, knots: Table, published: float
+) -> float:
+    """Write the Euler contributions to a published risk, and give the stretch that they needed."""
+    components.set_scales(joint, tracking and joint.state[0].stage == Stage.RUNNING)
+    for axis in range(len(joint.axes)):
+        room.holdings[axis], room.contributions[axis] = 1.0, 0.0
+    _weigh(joint, room, _lay_out(joint, room), shape, knots)
+
+    risk = mean = gross = 0.0
+    for axis, contribution in enumerate(room.contributions[: len(joint.axes)]):
+        risk += contribution
+        mean += room.means[axis]
+        gross += abs(contribution)
+    stretch = (published - mean) / (risk - mean) if abs(risk - mean) > 1e-9 * gross else 1.0
+    stretch = min(max(stretch, 0.0), MOST_STRETCH)
+    left = published - mean - stretch * (risk - mean)
+    for axis, contribution in enumerate(room.contributions[: len(joint.axes)]):
+        share = abs(contribution) / gross if gross else 1.0 * (axis == 0)
+        centre, room.shifts[axis] = room.means[axis], share * left
+        room.contributions[axis] = centre + stretch * (contribution - centre) + share * left
+    return stretch
+
+
+@kernel
+def _weigh(joint: Joint, room: Room, losses: Table, shape: Struct, knots: Table) -> None:
+    """Sum each component's loss under the worst-case density, which equal losses share."""
+    top, survival, distorted = len(losses), 0.0, 0.0
+    while top and distorted < 1:
+        bottom, mass = top, 0.0
+        while bottom and _tied(losses[bottom - 1].point, losses[top - 1].point):
+            bottom -= 1
+            mass += losses[bottom].weight
+        survival += mass
+        above, distorted = distorted, distortion.distort(shape, knots, survival if bottom else 1.0)
+        for slab in losses[bottom:top]:
+            weight = (distorted - above) * slab.weight / mass
+            for axis, loss in enumerate(_points(joint)[slab.cell]):
+                within = slab.radius * room.slopes[axis]
+                room.contributions[axis] += weight * (joint.scales[axis] * loss + within)
+        top = bottom
+
+
+@kernel
+def _tied(loss: float, other: float) -> bool:
+    """Totals of different components may differ by rounding alone."""
+    return abs(loss - other) <= 1e-12 * abs(other)
+
+
+@counted
+def _points(joint: Joint) -> Floats:
+    if joint.state[0].stage == Stage.WARMING:
+        return joint.sample[: joint.state[0].sampled]
+    return joint.grid.points[: joint.grid.state[0].size]
+
+
+@counted
+def _lay_out(joint: Joint, room: Room) -> Table:
+    """The law of the loss at ``holdings``. A slab's radius is its distance from its cell's mean."""
+    warming, points = joint.state[0].stage == Stage.WARMING, _points(joint)
+    cells, total = joint.grid.cells, joint.grid.state[0].gain.total
+    variance, error = _regress(joint, room), 0.0
+    for cell in cells[: joint.grid.state[0].size]:
+        error += cell.error
+    for axis in range(len(joint.axes)):
+        room.means[axis] = 0.0
+
+    size = 0
+    for index, point in enumerate(points):
+        weight, centre = 1 / len(points) if warming else cells[index].mass / total, 0.0
+        for axis, coordinate in enumerate(point):
+            room.means[axis] += weight * joint.scales[axis] * coordinate
+            centre += room.holdings[axis] * joint.scales[axis] * coordinate
+        share = cells[index].error / error / weight if variance and error else 1.0
+        deviation = math.sqrt(variance * share)
+        for node in range(NODES) if deviation else range(_REACH, _REACH + 1):
+            offset, slab = (node - _REACH) * _SPACING * deviation, room.slabs[size]
+            law.put(
+                slab, centre + offset, offset, weight * (_NODE_WEIGHTS[node] if deviation else 1)
+            )
+            slab.cell = index
+            size += 1
+    _sort(room.slabs, size)
+    return room.slabs[:size]
+
+
+@kernel
+def _regress(joint: Joint, room: Room) -> float:
+    """Within cells: write each component's slope on the loss, and give the loss's variance."""
+    variance = 0.0
+    for axis, scatter in enumerate(joint.grid.scatter):
+        covariance = 0.0
+        for other, product in enumerate(scatter):
+            covariance += product * joint.scales[other] * room.holdings[other]
+        room.slopes[axis] = covariance * joint.scales[axis]
+        variance += room.slopes[axis] * room.holdings[axis]
+    for axis in range(len(joint.axes)):
+        room.slopes[axis] = room.slopes[axis] / variance if variance > 0 else 0.0
+    return variance / joint.grid.state[0].gain.total if variance > 0 else 0.0
+
+
+@kernel
+def _sort(slabs: Table, size: int) -> None:
+    """Shell's sort, which needs no memory but the spare slab after the last."""
+    for gap in (701, 301, 132, 57, 23, 10, 4, 1):
+        for index in range(gap, size):
+            slabs[size], place = slabs[index], index
+            while place >= gap and slabs[place - gap].point > slabs[size].point:
+                slabs[place] = slabs[place - gap]
+                place -= gap
+            slabs[place] = slabs[size]

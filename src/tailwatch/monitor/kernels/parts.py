@@ -1,0 +1,138 @@
+"""The feed rules for components: from each event's parts to the losses that the joint law takes.
+
+Few portfolios have components, and their number varies, so each such portfolio has arrays of its
+own. Its row holds their addresses.
+"""
+
+from typing import Any, NamedTuple
+
+from numba import carray, types
+from numba.extending import intrinsic
+
+from tailwatch._jit import Floats, Struct, Table, counted, kernel, struct
+from tailwatch.estimators.kernels import clvq, components
+from tailwatch.estimators.kernels.components import Joint
+from tailwatch.estimators.kernels.grid import Grid
+from tailwatch.monitor.kernels.feed import Effect
+
+SPLIT = struct(
+    active="?",  # from the first accepted event with components
+    gross="f8",  # the size of the amounts behind ``pending``, and so of their rounding
+    ready_gross="f8",
+)
+
+PART = struct(
+    key="i8",  # a digest of its name
+    total="f8",  # in a running feed, its last known total of the day
+    seen="i8",  # the number of the last event that named it
+    pending="f8",  # its P&L in the open bucket
+    ready="f8",  # its P&L in the observation to be made
+)
+
+ADDRESSES = struct(
+    split="i8",  # 0 for a portfolio without components
+    parts="i8",
+    joint="i8",
+    axes="i8",
+    sample="i8",
+    quantizer="i8",
+    points="i8",
+    cells="i8",
+    scatter="i8",
+    width="i8",
+    sample_rows="i8",
+    grid_rows="i8",
+)
+
+
+class Split(NamedTuple):
+    state: Table
+    parts: Table
+    joint: Joint
+
+
+@counted
+def attach(at: Struct, vector: Floats, scales: Floats) -> Split:
+    width, rows = at.width, at.grid_rows
+    grid = Grid(
+        carray(_pointer(at.quantizer), 1, clvq.QUANTIZER),
+        carray(_pointer(at.points), (rows, width), types.float64),
+        carray(_pointer(at.cells), rows, clvq.CELL),
+        carray(_pointer(at.scatter), (width, width), types.float64),
+    )
+    joint = Joint(
+        carray(_pointer(at.joint), 1, components.JOINT),
+        carray(_pointer(at.axes), width, components.AXIS),
+        carray(_pointer(at.sample), (at.sample_rows, width), types.float64),
+        grid,
+        vector[:width],
+        scales[:width],
+    )
+    return Split(
+        carray(_pointer(at.split), 1, SPLIT), carray(_pointer(at.parts), width, PART), joint
+    )
+
+
+@kernel
+def start_day(split: Split, event_number: int) -> None:
+    for part in split.parts:
+        part.total, part.seen = 0.0, event_number - 1
+
+
+@kernel
+def book(
+    split: Split,
+    axes: Table,
+    amounts: Floats,
+    number: int,
+    change: float,
+    effect: Effect,
+    running: bool,
+) -> None:
+    """Take the components of a portfolio's event with this number, whose P&L changed so."""
+    parts, resumes = split.parts, True
+    if running:
+        # The total of a part that was missing may be news, or may only take over what the
+        # remainder had stood in for. Take the reading that leaves less unexplained.
+        unexplained, returning = change, 0.0
+        for entry, axis in enumerate(axes):
+            step = amounts[entry] - parts[axis].total
+            if parts[axis].seen == number - 1:
+                unexplained -= step
+            else:
+                returning += step
+        resumes = abs(unexplained - returning) <= abs(unexplained)
+
+    for entry, axis in enumerate(axes):
+        part, amount = parts[axis], amounts[entry]
+        if axis and effect != Effect.NOTHING and (resumes or part.seen == number - 1):
+            part.pending += amount - part.total
+            split.state[0].gross += abs(amount) + abs(part.total)
+        part.total, part.seen = amount if running else 0.0, number
+
+
+@kernel
+def close(split: Split) -> None:
+    """What is pending becomes the next observation."""
+    state = split.state[0]
+    state.ready_gross, state.gross = state.gross, 0.0
+    for part in split.parts:
+        part.ready, part.pending = part.pending, 0.0
+
+
+@kernel
+def observe(split: Split, loss: float, settings: Struct, warm: bool) -> None:
+    vector, remainder = split.joint.vector, loss
+    for axis, part in enumerate(split.parts):
+        vector[axis] = -part.ready
+        remainder += part.ready
+    vector[0] = remainder if abs(remainder) > 1e-12 * split.state[0].ready_gross else 0.0
+    components.observe(split.joint, settings, warm)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _pointer(context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
+
+    return types.voidptr(types.int64), generate
