@@ -32,11 +32,10 @@ def read_events(
     try:
         for chunk in _in_order(file, config, options or FileOptions(), follow, notes):
             yield replace(chunk, notes=notes.take())
-    except FlagError:
-        raise
     except (FileError, OSError) as error:
         cause = error.strerror if isinstance(error, OSError) and error.strerror else error
-        raise FileError(f"{file or 'standard input'}: {cause}") from None
+        kind = FlagError if isinstance(error, FlagError) else FileError
+        raise kind(f"{file or 'standard input'}: {cause}") from None
 
 
 def _in_order(
