@@ -1,5 +1,6 @@
 """The read-only JSON routes under ``/api``."""
 
+import asyncio
 from itertools import islice
 from urllib.parse import unquote
 
@@ -11,6 +12,8 @@ from tailwatch.web.queries import AlertQuery, ListQuery, PortfolioQuery, WhatIfQ
 from tailwatch.web.ranking import Ranking
 from tailwatch.web.replies import RefusalError, reply
 from tailwatch.web.series import as_columns
+
+_RECORDS_PER_TURN = 100
 
 
 class Api:
@@ -35,7 +38,12 @@ class Api:
         ranking = Ranking(self._hub.monitors.values())
         found = ranking.find(query.search, query.state)
         names = ranking.top(found, query.offset + query.limit)[query.offset :]
-        records = [holder_of(self._hub, name).record(name) for name in names]
+        records = []
+        for count, name in enumerate(names, 1):
+            if (monitor := self._hub.monitor_of(name)) is not None:
+                records.append(monitor.record(name))
+            if count % _RECORDS_PER_TURN == 0:
+                await asyncio.sleep(0)  # Lets events in, and perhaps a rebalance.
         return reply({"total": len(found), "portfolios": records})
 
     async def _record(self, request: web.Request) -> web.Response:

@@ -47,17 +47,23 @@ function margin(measure) {
   return `95%: ${interval(measure.ci)}`;
 }
 
+/** A state outlasts its cause by a margin, so that it does not flap. */
+function isClearing({ state, value, threshold, warning_threshold: warning }) {
+  return state !== "ok" && value !== null && value < (state === "breach" ? threshold : warning);
+}
+
 function limitRow(record, limit) {
   const measure = measureLabel(record, limit.measure);
   const remarks = [
     limit.component === null ? measure : `${limit.component}’s part of ${measure}`,
+    isClearing(limit) && "back under, not yet cleared",
     limit.temporary && "temporary",
     limit.warming && "warming up",
     limit.breaches > 0 && (limit.breaches === 1 ? "breached once" : `breached ${limit.breaches} times`),
   ];
   return element(
     "li",
-    element("span", element("bdi", limit.name), " ", element("small", remarks.filter(Boolean).join(" · "))),
+    element("span", element("strong", element("bdi", limit.name)), " ", element("small", remarks.filter(Boolean).join(" · "))),
     meter(limit),
     element("span.number", `${money(limit.value)} of ${money(limit.threshold)}`),
     element("strong.number", utilisation(limit.utilisation)),

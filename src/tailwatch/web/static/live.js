@@ -2,7 +2,7 @@
 import { Detail } from "./detail.js";
 import { choice, onChoice, PAGE_SIZE } from "./navigation.js";
 import { portfolioCount, showOverview, showSource } from "./overview.js";
-import { getJson } from "./requests.js";
+import { getJson, RequestFailure } from "./requests.js";
 import { showStatus } from "./status.js";
 import { WhatIf } from "./what-if.js";
 import { badge, userText } from "./widgets.js";
@@ -32,6 +32,7 @@ async function refresh() {
     answeredAt = Date.now();
   } catch (failure) {
     if (turn !== latestTurn) return;
+    if (!(failure instanceof RequestFailure)) reportError(failure);
     document.title = "Stale · Tailwatch";
     showStatus(null, failure, answeredAt && (Date.now() - answeredAt) / 1000);
   }

@@ -1,7 +1,7 @@
 const PATIENCE_MS = 8000;
 
-/** The server answered, but not with what was asked for. */
-export class Refusal extends Error {
+/** `status` is the HTTP status, or 0 if no usable answer came. */
+export class RequestFailure extends Error {
   constructor(status, message) {
     super(message);
     this.status = status;
@@ -11,8 +11,9 @@ export class Refusal extends Error {
 /** Paths are relative, so that the page also works under a proxy's prefix. */
 export async function getJson(path, parameters) {
   const query = new URLSearchParams(parameters);
-  const response = await fetch(`${path}?${query}`, { signal: AbortSignal.timeout(PATIENCE_MS) });
-  const content = await response.json();
-  if (!response.ok) throw new Refusal(response.status, content.error);
+  const unanswered = () => Promise.reject(new RequestFailure(0, "No answer from Tailwatch."));
+  const response = await fetch(`${path}?${query}`, { signal: AbortSignal.timeout(PATIENCE_MS) }).catch(unanswered);
+  const content = await response.json().catch(unanswered);
+  if (!response.ok) throw new RequestFailure(response.status, content.error);
   return content;
 }

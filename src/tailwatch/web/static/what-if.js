@@ -2,7 +2,7 @@
 import { splitMeasures } from "./components.js";
 import { byId, element, patch } from "./dom.js";
 import { money, percent, signedMoney } from "./format.js";
-import { getJson, Refusal } from "./requests.js";
+import { getJson } from "./requests.js";
 import { measureLabel, userText } from "./widgets.js";
 
 const SETTLE_MS = 80;
@@ -61,7 +61,7 @@ export class WhatIf {
     const turn = ++this.#asked;
     const content = await getJson("api/what-if", parameters).then((result) => answer(record, result), (error) => error);
     if (turn !== this.#asked) return;
-    this.#refused = content instanceof Refusal ? question : "";
+    this.#refused = content.status === 400 ? question : "";
     patch(byId("what-if-result"), content instanceof Error ? element("p.answer.problem", content.message) : content);
   }
 }
@@ -89,6 +89,6 @@ function answer(record, { measure, value, published, change, error_bound: bound,
     element("small", `${measureLabel(record, measure)} would be`),
     element("strong", money(value)),
     moved ? `${signedMoney(change)}${share} from ${money(published)}` : "as published",
-    element("small", bound > 0 && moved && `At worst the grid of scenarios is out by ${money(bound)}. `, warming && "Still warming up."),
+    element("small", bound > 0 && moved && `Estimated from the scenarios; the worst-case error is ${money(bound)}. `, warming && "Still warming up."),
   );
 }
