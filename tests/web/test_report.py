@@ -31,7 +31,7 @@ def test_a_long_replay_is_thinned_but_keeps_every_exception():
     view = views_of(render_report(batch, cuts=15))["a"]
     history = view["history"]
     assert view["thinned"]
-    assert len(history["loss"]) <= 4000
+    assert len(history["loss"]) <= 6000
     assert history["loss"] == (-batch.pnl[np.array(history["observation"]) - 1]).tolist()
     for name, backtest in view["record"]["backtest"].items():
         assert len(history["measures"][name]["exceptions"]) == backtest["lifetime"]["exceptions"]

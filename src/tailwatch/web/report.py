@@ -20,7 +20,7 @@ MAX_FOLLOWED = 2000
 """Portfolios followed from their first event. Later ones are followed from their first alert."""
 
 _MAX_FOLLOWED_IN_ALERT = 500
-_MAX_ROWS = 4000
+_MAX_ROWS = 6000
 _BYTES_IN_MEMORY = 40_000_000
 _BYTES_IN_FILE = 4_000_000  # Of rows as arrays; as JSON they take about twice that.
 

@@ -7,14 +7,19 @@ const STRONGEST_TINT = 28;
 
 /** The names of the measures that are split by component. */
 export const splitMeasures = (record) =>
-  Object.keys(record.measures).filter((name) => Object.keys(record.measures[name].contributions ?? {}).length);
+  Object.keys(record.measures).filter(
+    (name) => Object.keys(record.measures[name].contributions ?? {}).length,
+  );
 
 export function showComponents(record) {
   const names = splitMeasures(record);
   const picker = byId("contribution-measure");
   byId("contributions-card").hidden = byId("what-if-card").hidden = !names.length;
   byId("scenarios-card").hidden = !record.worst_scenarios?.length;
-  patch(picker, names.map((name) => element("option", { value: name }, measureLabel(record, name))));
+  patch(
+    picker,
+    names.map((name) => element("option", { value: name }, measureLabel(record, name))),
+  );
   if (names.length) patch(byId("contributions"), contributions(record.measures[picker.value]));
   if (record.worst_scenarios?.length) patch(byId("scenarios"), scenarios(record));
 }
@@ -29,7 +34,12 @@ function contributions({ contributions: shares, standalone, diversification, val
       style: `--from: ${(100 * (Math.min(amount, 0) - lowest)) / span}%; --size: ${(100 * Math.abs(amount)) / span}%`,
     });
   const rows = parts.map(([name, amount]) =>
-    tableRow(userText(name), [bar(amount), money(amount), percent(value > 0 ? amount / value : null), money(alone.get(name))]),
+    tableRow(userText(name), [
+      bar(amount),
+      money(amount),
+      percent(value > 0 ? amount / value : null),
+      money(alone.get(name)),
+    ]),
   );
   const undiversified = diversification == null ? null : value + diversification;
   const remarks = [
@@ -49,7 +59,8 @@ function contributions({ contributions: shares, standalone, diversification, val
 
 function scenarios({ worst_scenarios: worst }) {
   const names = Object.keys(worst[0].components);
-  const largest = Math.max(...worst.flatMap((each) => Object.values(each.components).map(Math.abs))) || 1;
+  const largest =
+    Math.max(...worst.flatMap((each) => Object.values(each.components).map(Math.abs))) || 1;
   const cell = (loss) =>
     element(
       loss > 0 ? "td.heat.breach" : "td.heat.ok",
@@ -58,9 +69,22 @@ function scenarios({ worst_scenarios: worst }) {
     );
   const odds = ({ weight }) => (weight > 0 ? `1 in ${whole(1 / weight)}` : "–");
   const headings = worst.map((_, rank) => (rank ? `No. ${rank + 1}` : "Worst"));
-  return table("scenarios", ["Scenario", ...headings], [
-    tableRow("How often", worst.map(odds)),
-    names.map((name) => tableRow(userText(name), worst.map((each) => cell(each.components[name])))),
-    tableRow("Portfolio’s loss", worst.map((each) => money(each.loss)), "tr.total"),
-  ]);
+  return table(
+    "scenarios",
+    ["Scenario", ...headings],
+    [
+      tableRow("How often", worst.map(odds)),
+      names.map((name) =>
+        tableRow(
+          userText(name),
+          worst.map((each) => cell(each.components[name])),
+        ),
+      ),
+      tableRow(
+        "Portfolio’s loss",
+        worst.map((each) => money(each.loss)),
+        "tr.total",
+      ),
+    ],
+  );
 }

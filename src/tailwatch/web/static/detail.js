@@ -15,8 +15,11 @@ export class Detail {
     this.#lossChart = new LossChart(span);
     const redraw = () => this.#view && this.#drawCharts(this.#view);
     addEventListener("resize", redraw);
-    for (const medium of ["print", "(prefers-color-scheme: dark)"]) matchMedia(medium).addEventListener("change", redraw);
-    byId("contribution-measure").addEventListener("change", () => showComponents(this.#view.record));
+    for (const medium of ["print", "(prefers-color-scheme: dark)"])
+      matchMedia(medium).addEventListener("change", redraw);
+    byId("contribution-measure").addEventListener("change", () =>
+      showComponents(this.#view.record),
+    );
   }
 
   show(view) {

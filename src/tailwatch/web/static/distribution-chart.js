@@ -11,7 +11,10 @@ export function showDistribution({ record, distribution }) {
   const cells = cellsOf(distribution);
   box.hidden = cells.length < 2;
   if (box.hidden) {
-    patch(byId("distribution-note"), cells.length ? `Every loss so far is ${money(cells[0].point)}.` : "No observation yet.");
+    patch(
+      byId("distribution-note"),
+      cells.length ? `Every loss so far is ${money(cells[0].point)}.` : "No observation yet.",
+    );
     return;
   }
   const marks = headlineMeasures(record)
@@ -24,7 +27,10 @@ export function showDistribution({ record, distribution }) {
     yaxis: axis({ fixedrange: true, tickformat: ".0%", nticks: 5 }),
     ...markLines(record, marks),
   });
-  patch(byId("distribution-note"), `Dots are the quantizer’s ${counted(cells.length, "point")}; bars spread out their probability.`);
+  patch(
+    byId("distribution-note"),
+    `Dots are the quantizer’s ${counted(cells.length, "point")}; bars spread out their probability.`,
+  );
 }
 
 /** Each distinct point with its weight, and the stretch of losses that are nearest to it. */
@@ -34,7 +40,12 @@ function cellsOf({ points, weights }) {
   const distinct = [...merged.keys()];
   return distinct.map((point, at) => {
     const [below, above] = [point - distinct[at - 1], distinct[at + 1] - point];
-    return { point, weight: merged.get(point), from: point - (below || above) / 2, to: point + (above || below) / 2 };
+    return {
+      point,
+      weight: merged.get(point),
+      from: point - (below || above) / 2,
+      to: point + (above || below) / 2,
+    };
   });
 }
 
@@ -43,13 +54,20 @@ function histogram(cells, tone) {
   const count = Math.min(cells.length, MOST_BARS);
   const width = (cells.at(-1).to - cells[0].from) / count;
   const starts = Array.from({ length: count }, (_, at) => cells[0].from + at * width);
-  const overlap = ({ from, to }, start) => Math.max(0, Math.min(to, start + width) - Math.max(from, start)) / (to - from);
+  const overlap = ({ from, to }, start) =>
+    Math.max(0, Math.min(to, start + width) - Math.max(from, start)) / (to - from);
   return {
     type: "bar",
     hoverinfo: "skip",
     x: starts.map((start) => start + width / 2),
-    y: starts.map((start) => cells.reduce((sum, cell) => sum + cell.weight * overlap(cell, start), 0)),
-    marker: { color: starts.map((start) => tone(start + width / 2)), opacity: 0.6, line: { width: 0 } },
+    y: starts.map((start) =>
+      cells.reduce((sum, cell) => sum + cell.weight * overlap(cell, start), 0),
+    ),
+    marker: {
+      color: starts.map((start) => tone(start + width / 2)),
+      opacity: 0.6,
+      line: { width: 0 },
+    },
   };
 }
 
@@ -59,19 +77,37 @@ function rug(cells, tone) {
     hoverinfo: "text",
     x: cells.map(({ point }) => point),
     y: cells.map(() => 0),
-    text: cells.map(({ point, weight }) => `Loss ${money(point)}<br>Probability ${finePercent(weight)}`),
+    text: cells.map(
+      ({ point, weight }) => `Loss ${money(point)}<br>Probability ${finePercent(weight)}`,
+    ),
     marker: { color: cells.map(({ point }) => tone(point)), size: 4 },
   };
 }
 
 function markLines(record, marks) {
-  const beside = { x: Math.max(...marks.map(({ x }) => x)), xanchor: "left", xshift: 3, yref: "paper", yanchor: "top", align: "left" };
+  const beside = {
+    x: Math.max(...marks.map(({ x }) => x)),
+    xanchor: "left",
+    xshift: 3,
+    yref: "paper",
+    yanchor: "top",
+    align: "left",
+  };
   return {
     shapes: marks.map(({ x, color, dash }) => ({
-      type: "line", yref: "paper", y0: 0, y1: 1, x0: x, x1: x, line: { color, dash, width: 1.6 },
+      type: "line",
+      yref: "paper",
+      y0: 0,
+      y1: 1,
+      x0: x,
+      x1: x,
+      line: { color, dash, width: 1.6 },
     })),
     annotations: marks.map(({ name, x, color }, at) =>
-      tag(`${plain(measureLabel(record, name), 20)}<br>${money(x)}`, color, { ...beside, y: 1 - 0.2 * at }),
+      tag(`${plain(measureLabel(record, name), 20)}<br>${money(x)}`, color, {
+        ...beside,
+        y: 1 - 0.2 * at,
+      }),
     ),
   };
 }

@@ -14,7 +14,10 @@ export function showFigures(view) {
     figure("Day’s P&L", signedMoney(record.day_pnl), `Drawdown ${money(record.drawdown)}`),
   );
   const limits = record.limits.map((limit) => limitRow(record, limit));
-  patch(byId("limits"), limits.length ? limits : element("li.none", "No limit applies to this portfolio."));
+  patch(
+    byId("limits"),
+    limits.length ? limits : element("li.none", "No limit applies to this portfolio."),
+  );
 }
 
 function heading({ record, stale, silence }) {
@@ -56,17 +59,25 @@ function limitRow(record, limit) {
   const measure = measureLabel(record, limit.measure);
   const remarks = [
     limit.component === null ? measure : `${limit.component}’s part of ${measure}`,
-    isClearing(limit) && "back under, not yet cleared",
+    isClearing(limit) && "not yet cleared",
     limit.temporary && "temporary",
     limit.warming && "warming up",
-    limit.breaches > 0 && (limit.breaches === 1 ? "breached once" : `breached ${limit.breaches} times`),
+    limit.breaches > 0 &&
+      (limit.breaches === 1 ? "breached once" : `breached ${limit.breaches} times`),
   ];
   return element(
     "li",
-    element("span", element("strong", element("bdi", limit.name)), " ", element("small", remarks.filter(Boolean).join(" · "))),
+    element(
+      "span",
+      element("strong", element("bdi", limit.name)),
+      " ",
+      element("small", remarks.filter(Boolean).join(" · ")),
+    ),
     meter(limit),
     element("span.number", `${money(limit.value)} of ${money(limit.threshold)}`),
     element("strong.number", utilisation(limit.utilisation)),
-    limit.value === null && limit.state === "ok" ? badge("neutral", "Not judged yet") : badge(limit.state),
+    limit.value === null && limit.state === "ok"
+      ? badge("neutral", "Not judged yet")
+      : badge(limit.state),
   );
 }

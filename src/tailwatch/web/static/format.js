@@ -1,4 +1,4 @@
-// Numbers and times as people read them. Amounts are in the feed's own currency, so bear no sign of one.
+// Numbers and times as people read them. The feed names no currency, so amounts show none.
 
 const UNKNOWN = "–";
 
@@ -10,7 +10,11 @@ function formatter(options) {
 const threeDigits = formatter({ maximumSignificantDigits: 3 });
 const twoDecimals = formatter({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
 const scientific = formatter({ notation: "scientific", maximumSignificantDigits: 3 });
-const compact = formatter({ notation: "compact", minimumSignificantDigits: 4, maximumSignificantDigits: 4 });
+const compact = formatter({
+  notation: "compact",
+  minimumSignificantDigits: 4,
+  maximumSignificantDigits: 4,
+});
 const roundedDown = formatter({ style: "percent", roundingMode: "floor" });
 
 export const whole = formatter({ maximumFractionDigits: 0 });
@@ -20,7 +24,8 @@ export const finePercent = formatter({ style: "percent", maximumSignificantDigit
 export const levelPercent = formatter({ style: "percent", maximumFractionDigits: 6 });
 
 /** Rounded down, so that 100% is never shown of a limit that still holds. */
-export const utilisation = (share) => (share >= 100 ? ">9,999%" : roundedDown(share < 0 ? 0 : share));
+export const utilisation = (share) =>
+  share >= 100 ? ">9,999%" : roundedDown(share < 0 ? 0 : share);
 
 export function money(amount) {
   const size = Math.abs(amount);
@@ -33,7 +38,8 @@ export function money(amount) {
 export const signedMoney = (amount) => (amount > 0 ? "+" : "") + money(amount);
 export const interval = (ends) => (ends ? ends.map(money).join(" to ") : UNKNOWN);
 export const ratio = (value) => twoDecimals(value);
-export const pValue = (p) => (p != null && p < 0.001 ? "<0.001" : p?.toFixed(p < 0.1 ? 3 : 2) ?? UNKNOWN);
+export const pValue = (p) =>
+  p != null && p < 0.001 ? "<0.001" : (p?.toFixed(p < 0.1 ? 3 : 2) ?? UNKNOWN);
 export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 
 export function duration(seconds) {

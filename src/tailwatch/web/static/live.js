@@ -26,7 +26,10 @@ async function refresh() {
     const overview = await fetchOverview();
     waited = performance.now() - start;
     choice.portfolio ??= overview.portfolios[0]?.record.portfolio ?? null;
-    const view = choice.portfolio === null ? null : await getJson("page/portfolio", { portfolio: choice.portfolio });
+    const view =
+      choice.portfolio === null
+        ? null
+        : await getJson("page/portfolio", { portfolio: choice.portfolio });
     if (turn !== latestTurn) return;
     show(overview, view);
     answeredAt = Date.now();
@@ -41,7 +44,12 @@ async function refresh() {
 
 async function fetchOverview() {
   const { search, state, offset } = choice;
-  const overview = await getJson("page/overview", { search, offset, limit: PAGE_SIZE, ...(state && { state }) });
+  const overview = await getJson("page/overview", {
+    search,
+    offset,
+    limit: PAGE_SIZE,
+    ...(state && { state }),
+  });
   if (overview.portfolios.length || !offset) return overview;
   choice.offset = 0; // The list has shrunk from under this page.
   return fetchOverview();
@@ -52,14 +60,22 @@ function show(overview, view) {
   document.title = states.breach ? `${states.breach} in breach · Tailwatch` : "Tailwatch";
   showSource(status.simulated && badge("warning", "Simulated data"), userText(status.source));
   showStatus(status);
-  showOverview(overview);
+  // The selected portfolio was read a moment later, and must not show two different figures.
+  const latest = (entry) => (entry.record.portfolio === view?.record.portfolio ? view : entry);
+  showOverview({ ...overview, portfolios: overview.portfolios.map(latest) });
   if (view) {
     detail.show(view);
     whatIf.show(view.record);
   } else if (portfolioCount(overview) && choice.portfolio !== null) {
-    detail.explain(`“${choice.portfolio}” is not here`, "It has had no event, or another worker holds it.");
+    detail.explain(
+      `“${choice.portfolio}” is not here`,
+      "It has had no event, or another worker holds it.",
+    );
   } else {
-    detail.explain("Waiting for the first event", "A portfolio appears here as soon as its P&L arrives.");
+    detail.explain(
+      "Waiting for the first event",
+      "A portfolio appears here as soon as its P&L arrives.",
+    );
   }
 }
 

@@ -30,7 +30,8 @@ export class LossChart {
     });
     // A redraw in the middle of a drag would cancel the zoom.
     this.#box.addEventListener("pointerdown", () => (this.#dragging = true), true);
-    for (const end of ["pointerup", "pointercancel"]) addEventListener(end, () => (this.#dragging = false), true);
+    for (const end of ["pointerup", "pointercancel"])
+      addEventListener(end, () => (this.#dragging = false), true);
   }
 
   show(view) {
@@ -44,7 +45,9 @@ export class LossChart {
 
   #draw(view) {
     const { record, history } = view;
-    const offered = Object.keys(record.measures).filter((name) => Object.hasOwn(history.measures, name));
+    const offered = Object.keys(record.measures).filter((name) =>
+      Object.hasOwn(history.measures, name),
+    );
     const names = offered.filter((name) => this.#toggled.get(name) ?? shownAtFirst(record, name));
     const range = this.#range(view);
     const rows = [...history.observation.keys()].filter(
@@ -73,13 +76,20 @@ export class LossChart {
 
   #range({ record, history }) {
     const last = record.observations;
-    return this.#zoom ?? [Math.max(history.observation[0] - 0.5, last - this.#span + 0.5), last + 1.5];
+    return (
+      this.#zoom ?? [Math.max(history.observation[0] - 0.5, last - this.#span + 0.5), last + 1.5]
+    );
   }
 
   #layout({ record, history }, names, rows, range, gaps) {
     const columns = [history.loss, ...names.map((name) => history.measures[name].value)];
-    const limits = record.limits.filter((limit) => limit.component === null && names.includes(limit.measure));
-    const yaxis = lossAxis(columns.flatMap((column) => rows.map((row) => column[row])), limits);
+    const limits = record.limits.filter(
+      (limit) => limit.component === null && names.includes(limit.measure),
+    );
+    const yaxis = lossAxis(
+      columns.flatMap((column) => rows.map((row) => column[row])),
+      limits,
+    );
     const { shapes, annotations } = limitLines(limits, yaxis.range[1]);
     return {
       xaxis: timeAxis(history, rows, range, this.#box.clientWidth),
@@ -105,7 +115,9 @@ export class LossChart {
 }
 
 function shownAtFirst(record, name) {
-  return headlineMeasures(record).includes(name) || record.limits.some((limit) => limit.measure === name);
+  return (
+    headlineMeasures(record).includes(name) || record.limits.some((limit) => limit.measure === name)
+  );
 }
 
 /** The measure whose exceptions are marked: a VaR if one is on show, otherwise an ES. */
@@ -126,7 +138,9 @@ function unbrokenRuns({ observation }, rows) {
 /** The first and last number of each stretch that was counted but not recorded. */
 function gapsIn({ record, history: { observation } }) {
   const following = [...observation.slice(1), record.observations + 1];
-  return observation.map((number, row) => [number + 1, following[row] - 1]).filter(([first, last]) => first <= last);
+  return observation
+    .map((number, row) => [number + 1, following[row] - 1])
+    .filter(([first, last]) => first <= last);
 }
 
 function legend(record, offered, names, judge) {
@@ -135,7 +149,11 @@ function legend(record, offered, names, judge) {
     return element(
       "label",
       { style: `--series: ${color}; --stroke: ${border}` },
-      element("input", { type: "checkbox", value: name, ...(names.includes(name) && { checked: "" }) }),
+      element("input", {
+        type: "checkbox",
+        value: name,
+        ...(names.includes(name) && { checked: "" }),
+      }),
       element("span.swatch"),
       element("bdi.name", measureLabel(record, name)),
     );
@@ -144,7 +162,12 @@ function legend(record, offered, names, judge) {
   return [
     element("span", element("span.swatch.stem"), "Loss"),
     offered.map(toggle),
-    judge && element("span", element("span.toned.breach", "◆"), `Exception: a loss beyond ${beyond}${measureLabel(record, judge)}`),
+    judge &&
+      element(
+        "span",
+        element("span.toned.breach", "◆"),
+        `Exception: a loss beyond ${beyond}${measureLabel(record, judge)}`,
+      ),
   ];
 }
 
@@ -153,19 +176,26 @@ function lossNote({ record, history, thinned }, judge, gaps) {
   const missing = gaps.reduce((sum, [first, last]) => sum + last - first + 1, 0);
   const marked = history.measures[judge]?.exceptions.length;
   const scored = record.backtest[judge]?.lifetime.exceptions;
-  const which = marked < scored ? `${whole(marked)} of the ${counted(scored, "exception")}` : "every exception";
+  const which =
+    marked < scored ? `${whole(marked)} of the ${counted(scored, "exception")}` : "every exception";
   return [
     "Bands are 95% intervals. Times are UTC; drag to zoom.",
     record.status === "warming" && "Exceptions are marked once the warm-up ends.",
     thinned &&
       `Thinned to ${whole(kept)} of ${whole(record.observations)} observations, keeping each stretch’s worst loss, best gain and peak risk${judge ? `, and ${which}` : ""}.`,
-    history.observation[0] > 1 && !thinned && `The chart holds ${whole(kept)} of ${whole(record.observations)} observations.`,
-    missing > 0 && `Shaded gaps: ${counted(missing, "observation")} came too fast to chart. They count in every figure.`,
-  ].filter(Boolean).join(" ");
+    history.observation[0] > 1 &&
+      !thinned &&
+      `The chart holds ${whole(kept)} of ${whole(record.observations)} observations.`,
+    missing > 0 &&
+      `Shaded gaps: ${counted(missing, "observation")} came too fast to chart. They count in every figure.`,
+  ]
+    .filter(Boolean)
+    .join(" ");
 }
 
 function whyNoHistory({ record, history }) {
   if (!record.observations) return "No observation yet.";
-  if (history) return "No history was kept for this portfolio. It is being recorded now, and the chart starts with its next observation.";
+  if (history)
+    return "No history was kept for this portfolio. It is being recorded now, and the chart starts with its next observation.";
   return "To keep this file small, it holds no chart for this portfolio. Replay it alone to get one.";
 }

@@ -1,4 +1,4 @@
-// The marks of the loss chart. Its x is the observation's number, so nights and weekends take no room.
+// The marks of the loss chart. Its x is the observation's number, so nights take no room.
 import { moment, money, whole } from "./format.js";
 import { colour, plain, seriesStyle, translucent } from "./plot.js";
 import { measureLabel } from "./widgets.js";
@@ -6,7 +6,10 @@ import { measureLabel } from "./widgets.js";
 const LINE = { mode: "lines", hoverinfo: "skip" };
 
 export function stems(history, rows, width) {
-  return [["loss", 1], ["gain", -1]].map(([tone, sign]) => {
+  return [
+    ["loss", 1],
+    ["gain", -1],
+  ].map(([tone, sign]) => {
     const own = rows.filter((row) => sign * history.loss[row] > 0);
     return {
       ...LINE,
@@ -20,7 +23,10 @@ export function stems(history, rows, width) {
 // A value read after one observation is the forecast for the next, so its step lies over that one.
 function steps(history, run, values) {
   const starts = run.map((row) => history.observation[row] + 0.5);
-  return run.flatMap((row, at) => [[starts[at], values[row]], [starts[at + 1] ?? starts[at] + 1, values[row]]]);
+  return run.flatMap((row, at) => [
+    [starts[at], values[row]],
+    [starts[at + 1] ?? starts[at] + 1, values[row]],
+  ]);
 }
 
 function outline(pieces) {
@@ -64,7 +70,9 @@ export function tooltips({ record, history }, names, rows, exceptions) {
     return [
       moment(history.ts[row]) || `Observation ${whole(history.observation[row])}`,
       `${loss < 0 ? "Gain" : "Loss"} ${money(Math.abs(loss))}${beaten.has(row) ? " ◆ exception" : ""}`,
-      ...names.map((name, at) => `${labels[at]} after it: ${money(history.measures[name].value[row])}`),
+      ...names.map(
+        (name, at) => `${labels[at]} after it: ${money(history.measures[name].value[row])}`,
+      ),
     ].join("<br>");
   };
   return {

@@ -22,8 +22,12 @@ export function onChoice(refresh) {
     byId("portfolios").scrollTop = 0;
     choose({ offset: Math.max(0, choice.offset + pages * PAGE_SIZE) });
   };
-  byId("search").addEventListener("input", ({ target }) => choose({ search: target.value, offset: 0 }));
-  byId("state").addEventListener("change", ({ target }) => choose({ state: target.value, offset: 0 }));
+  byId("search").addEventListener("input", ({ target }) =>
+    choose({ search: target.value, offset: 0 }),
+  );
+  byId("state").addEventListener("change", ({ target }) =>
+    choose({ state: target.value, offset: 0 }),
+  );
   byId("previous").addEventListener("click", turn(-1));
   byId("next").addEventListener("click", turn(1));
   byId("skip").addEventListener("click", () => byId("detail").focus());

@@ -2,7 +2,15 @@
 import { byId, element, patch } from "./dom.js";
 import { counted, moment, money, signedMoney, utilisation, whole } from "./format.js";
 import { choice, linkTo, PAGE_SIZE } from "./navigation.js";
-import { badge, headlineMeasures, measureLabel, meter, shapeOf, stateBadge, userText } from "./widgets.js";
+import {
+  badge,
+  headlineMeasures,
+  measureLabel,
+  meter,
+  shapeOf,
+  stateBadge,
+  userText,
+} from "./widgets.js";
 
 export function showSource(...content) {
   byId("logo").src = document.querySelector("link[rel=icon]").href;
@@ -67,10 +75,18 @@ function portfolioRow({ record, stale }) {
       record.status === "warming" && badge("neutral", "Warm-up"),
       stateBadge(record),
     ),
-    tightest && element("span.line", meter(tightest), element("span.number", utilisation(tightest.utilisation))),
+    tightest &&
+      element(
+        "span.line",
+        meter(tightest),
+        element("span.number", utilisation(tightest.utilisation)),
+      ),
     element(
       "small.line.apart.number",
-      element("span", `${measureLabel(record, headline)}: ${money(record.measures[headline].value)}`),
+      element(
+        "span",
+        `${measureLabel(record, headline)}: ${money(record.measures[headline].value)}`,
+      ),
       element("span", `Day’s P&L: ${signedMoney(record.day_pnl)}`),
     ),
   );
@@ -78,7 +94,9 @@ function portfolioRow({ record, stale }) {
 }
 
 function showAlerts({ alerts, alert_count: count, has_limits: hasLimits }) {
-  const none = hasLimits ? "No limit has changed state." : "No limits are set. Add [[limits]] to the config.";
+  const none = hasLimits
+    ? "No limit has changed state."
+    : "No limits are set. Add [[limits]] to the config.";
   const cut = `Latest ${whole(alerts.length)} of ${counted(count, "alert")}`;
   patch(byId("alerts-note"), count > alerts.length ? cut : "Newest first");
   patch(byId("alerts"), alerts.length ? alerts.map(alertRow) : element("li.empty", none));

@@ -1,9 +1,14 @@
 // What the charts share.
 
-const STROKES = [["solid", "solid"], ["dot", "dotted"], ["dash", "dashed"]];
+const STROKES = [
+  ["solid", "solid"],
+  ["dot", "dotted"],
+  ["dash", "dashed"],
+];
 const SERIES_COLOURS = 4;
 
-export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+export const colour = (name) =>
+  getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 
 export function translucent(hex, alpha) {
   const channels = [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
@@ -42,7 +47,13 @@ export function moneyAxis(size, settings) {
 }
 
 export function tag(text, color, placement) {
-  return { text, showarrow: false, font: { color, size: 11 }, bgcolor: translucent(colour("card"), 0.85), ...placement };
+  return {
+    text,
+    showarrow: false,
+    font: { color, size: 11 },
+    bgcolor: translucent(colour("card"), 0.85),
+    ...placement,
+  };
 }
 
 export function draw(container, traces, layout) {
@@ -57,7 +68,17 @@ export function draw(container, traces, layout) {
     showlegend: false,
     hovermode: "closest",
     hoverdistance: -1,
-    hoverlabel: { align: "left", bgcolor: colour("card"), bordercolor: colour("loss"), font: { family, color: colour("ink") } },
+    hoverlabel: {
+      align: "left",
+      bgcolor: colour("card"),
+      bordercolor: colour("loss"),
+      font: { family, color: colour("ink") },
+    },
   };
-  return Plotly.react(container, traces, { ...common, ...layout }, { displayModeBar: false, showTips: false, doubleClick: "autosize" });
+  return Plotly.react(
+    container,
+    traces,
+    { ...common, ...layout },
+    { displayModeBar: false, showTips: false, doubleClick: "autosize" },
+  );
 }

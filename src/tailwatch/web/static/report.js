@@ -12,10 +12,16 @@ const reportDetail = new Detail(Infinity);
 function showReport() {
   const search = choice.search.toLowerCase();
   const found = report.portfolios.filter(
-    ({ record }) => record.portfolio.toLowerCase().includes(search) && ["", worstState(record)].includes(choice.state),
+    ({ record }) =>
+      record.portfolio.toLowerCase().includes(search) &&
+      ["", worstState(record)].includes(choice.state),
   );
   choice.portfolio ??= report.portfolios[0]?.record.portfolio ?? null;
-  showOverview({ ...report, total: found.length, portfolios: found.slice(choice.offset, choice.offset + PAGE_SIZE) });
+  showOverview({
+    ...report,
+    total: found.length,
+    portfolios: found.slice(choice.offset, choice.offset + PAGE_SIZE),
+  });
   const view = report.portfolios.find(({ record }) => record.portfolio === choice.portfolio);
   if (view) {
     reportDetail.show(view);
@@ -23,13 +29,17 @@ function showReport() {
   } else if (choice.portfolio === null) {
     reportDetail.explain("No portfolios", "The file held no usable event.");
   } else {
-    reportDetail.explain(`“${choice.portfolio}” is not in this report`, "Replay it alone to see its figures.");
+    reportDetail.explain(
+      `“${choice.portfolio}” is not in this report`,
+      "Replay it alone to see its figures.",
+    );
   }
 }
 
 function cutsTable({ record, cuts }) {
   const entries = Object.entries(cuts ?? {});
-  if (!entries.length) return element("p.empty", "This report holds no what-if for this portfolio.");
+  if (!entries.length)
+    return element("p.empty", "This report holds no what-if for this portfolio.");
   const [[, [{ measure, published }]]] = entries;
   const outcome = ({ value, change }) => [
     money(value),
@@ -40,15 +50,26 @@ function cutsTable({ record, cuts }) {
     .map(([component, results]) => tableRow(userText(component), results.map(outcome)));
   return [
     table("cuts", ["Component", "If halved", "If dropped"], rows),
-    element("p.note", `What ${measureLabel(record, measure)}, now ${money(published)}, would become, as estimated from the grid of scenarios.`),
+    element(
+      "p.note",
+      `What ${measureLabel(record, measure)}, now ${money(published)}, would become, as estimated from the grid of scenarios.`,
+    ),
   ];
 }
 
 function showOmissions() {
   const [listed, all] = [report.portfolios.length, portfolioCount(report)];
   if (listed === all) return;
-  const advice = " They are those that raised alerts, then those nearest their limits. The totals cover all.";
-  patch(byId("notices"), element("p.notice.neutral", element("strong", `This report lists ${whole(listed)} of ${whole(all)} portfolios.`), advice));
+  const advice =
+    " They are those that raised alerts, then those nearest their limits. The totals cover all.";
+  patch(
+    byId("notices"),
+    element(
+      "p.notice.neutral",
+      element("strong", `This report lists ${whole(listed)} of ${whole(all)} portfolios.`),
+      advice,
+    ),
+  );
 }
 
 showSource(userText(report.title));

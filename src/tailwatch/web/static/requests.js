@@ -12,7 +12,9 @@ export class RequestFailure extends Error {
 export async function getJson(path, parameters) {
   const query = new URLSearchParams(parameters);
   const unanswered = () => Promise.reject(new RequestFailure(0, "No answer from Tailwatch."));
-  const response = await fetch(`${path}?${query}`, { signal: AbortSignal.timeout(PATIENCE_MS) }).catch(unanswered);
+  const response = await fetch(`${path}?${query}`, {
+    signal: AbortSignal.timeout(PATIENCE_MS),
+  }).catch(unanswered);
   const content = await response.json().catch(unanswered);
   if (!response.ok) throw new RequestFailure(response.status, content.error);
   return content;

@@ -8,13 +8,22 @@ const QUIET_SECONDS = 10;
 /** `status` is the server's last word; `failure` and `age` are set while no newer one comes. */
 export function showStatus(status, failure, age) {
   const { tone, words, notice, stale } = failure ? cutOff(failure, age) : freshness(status);
-  const since = !failure && status.silence !== null && `Last event ${status.silence < 2 ? "just now" : `${duration(status.silence)} ago`}`;
+  const since =
+    !failure &&
+    status.silence !== null &&
+    `Last event ${status.silence < 2 ? "just now" : `${duration(status.silence)} ago`}`;
   document.body.classList.toggle("stale", Boolean(stale));
   patch(byId("status"), since && element("span.number", since), badge(tone, words));
   patch(
     byId("notices"),
     notice && noticeBar(tone, ...notice),
-    !failure && status.reload_problem && noticeBar("warning", "The new config was refused; the old one is in force.", status.reload_problem),
+    !failure &&
+      status.reload_problem &&
+      noticeBar(
+        "warning",
+        "The new config was refused; the old one is in force.",
+        status.reload_problem,
+      ),
   );
 }
 
@@ -24,9 +33,10 @@ function noticeBar(tone, headline, detail) {
 
 function cutOff(failure, age) {
   const old = age === null ? "" : `These figures are ${duration(age)} old.`;
-  const notice = failure.status === 401
-    ? ["Stale: signed out.", `${old} Reload the page to enter the token.`]
-    : ["Stale: no answer from Tailwatch.", `${old} Still trying.`];
+  const notice =
+    failure.status === 401
+      ? ["Stale: signed out.", `${old} Reload the page to enter the token.`]
+      : ["Stale: no answer from Tailwatch.", `${old} Still trying.`];
   return { tone: "breach", words: "Disconnected", notice, stale: true };
 }
 
@@ -37,16 +47,27 @@ function freshness({ problems, silence, lag, stale_after: staleAfter, simulated 
   }
   if (silence === null && lag === null) return { tone: "neutral", words: "Waiting for events" };
   if (silence === null) {
-    const notice = ["Stale: no event since Tailwatch started.", `These figures were restored; the newest is dated ${duration(lag)} ago.`];
+    const notice = [
+      "Stale: no event since Tailwatch started.",
+      `These figures were restored; the newest is dated ${duration(lag)} ago.`,
+    ];
     return { tone: "warning", words: "Stale", notice, stale: true };
   }
   if (silence > staleAfter) {
-    const notice = [`Stale: no event for ${duration(silence)}.`, "Figures and limits stand as they did at the last one."];
+    const notice = [
+      `Stale: no event for ${duration(silence)}.`,
+      "Figures and limits stand as they did at the last one.",
+    ];
     return { tone: "warning", words: "Stale", notice, stale: true };
   }
   if (lag - silence > staleAfter && !simulated) {
-    const notice = [`Behind: the newest event is dated ${duration(lag)} ago.`, "This is a backlog or a recording, not the risk as of now."];
+    const notice = [
+      `Behind: the newest event is dated ${duration(lag)} ago.`,
+      "This is a backlog or a recording, not the risk as of now.",
+    ];
     return { tone: "warning", words: "Behind", notice };
   }
-  return silence > QUIET_SECONDS ? { tone: "neutral", words: "Quiet" } : { tone: "ok", words: "Live" };
+  return silence > QUIET_SECONDS
+    ? { tone: "neutral", words: "Quiet" }
+    : { tone: "ok", words: "Live" };
 }

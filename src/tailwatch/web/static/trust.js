@@ -10,7 +10,10 @@ const ZONE_WORDS = { green: "Green zone", amber: "Amber zone", red: "Red zone" }
 export function showTrust(record) {
   patch(byId("convergence"), convergence(record));
   const tests = Object.entries(record.backtest).map(([name, test]) => backtest(record, name, test));
-  patch(byId("backtests"), tests.length ? tests : element("p.empty", "Backtests need a VaR or ES measure."));
+  patch(
+    byId("backtests"),
+    tests.length ? tests : element("p.empty", "Backtests need a VaR or ES measure."),
+  );
 }
 
 function convergence(record) {
@@ -23,16 +26,28 @@ function convergence(record) {
       whole(measure.effective_n),
     ]),
   );
-  const headings = ["Measure", "State", "Estimate", "95% interval", "Standard error", "Effective sample"];
-  const tracking = "In tracking mode an interval stays wide even once converged, as it allows for a moving market.";
-  return [table("convergence", headings, rows), record.mode === "tracking" && element("p.note", tracking)];
+  const headings = [
+    "Measure",
+    "State",
+    "Estimate",
+    "95% interval",
+    "Standard error",
+    "Effective sample",
+  ];
+  const tracking =
+    "In tracking mode an interval stays wide even once converged, as it allows for a moving market.";
+  return [
+    table("convergence", headings, rows),
+    record.mode === "tracking" && element("p.note", tracking),
+  ];
 }
 
 function precision({ warming, heavy_tail: heavyTail, converged }) {
   const explained = (tone, words, why) => [badge(tone, words), " ", element("small", why)];
   if (warming) return explained("neutral", "Warming up", "exact for the few losses seen so far");
   if (converged) return explained("ok", "Converged", "enough data has been seen");
-  if (heavyTail) return explained("warning", "Tail too heavy", "a few extreme losses decide this figure");
+  if (heavyTail)
+    return explained("warning", "Tail too heavy", "a few extreme losses decide this figure");
   return explained("warning", "Not converged", "too few large losses to rely on it yet");
 }
 
@@ -45,8 +60,17 @@ function backtest(record, name, { window: recent, lifetime }) {
       pValue(score.kupiec?.p_value),
       isEs ? ratio(score.z2) : pValue(score.independence?.p_value),
     ]);
-  const headings = ["Forecasts", "Exceptions", "Expected", "Kupiec\u00a0p", isEs ? "Z2" : "Clusters\u00a0p"];
-  const rows = [row("Last", recent), lifetime.observations > recent.observations && row("All", lifetime)];
+  const headings = [
+    "Forecasts",
+    "Exceptions",
+    "Expected",
+    "Kupiec\u00a0p",
+    isEs ? "Z2" : "Clusters\u00a0p",
+  ];
+  const rows = [
+    row("Last", recent),
+    lifetime.observations > recent.observations && row("All", lifetime),
+  ];
   return element(
     "div.backtest",
     element(
@@ -61,15 +85,16 @@ function backtest(record, name, { window: recent, lifetime }) {
 
 function verdict(recent, lifetime, isEs) {
   if (!recent.observations) return "Forecasts are scored once the warm-up ends.";
-  const subject = isEs ? "Losses beat the VaR at this level" : "Losses beat it";
-  const lately = recent.zone && recent.zone !== "green" ? "more often than they should" : frequency(recent);
+  const subject = isEs ? "Losses exceed the VaR at this level" : "Losses exceed it";
+  const lately =
+    recent.zone && recent.zone !== "green" ? "more often than expected" : frequency(recent);
   const overall = lifetime.observations > recent.observations ? frequency(lifetime) : lately;
-  const often = overall === lately ? lately : `${lately} of late, and overall ${overall}`;
+  const often = overall === lately ? lately : `${lately} lately; overall, ${overall}`;
   const clustered = !isEs && recent.independence?.p_value < SIGNIFICANCE;
   return `${subject} ${often}.${clustered ? " Recent exceptions come in clusters." : ""}`;
 }
 
 function frequency({ kupiec, exceptions, expected }) {
-  if (!(kupiec?.p_value < SIGNIFICANCE)) return "about as often as they should";
-  return `${exceptions > expected ? "more" : "less"} often than they should`;
+  if (!(kupiec?.p_value < SIGNIFICANCE)) return "about as often as expected";
+  return `${exceptions > expected ? "more" : "less"} often than expected`;
 }

@@ -31,11 +31,18 @@ export class WhatIf {
     this.#record = split.length ? record : null;
     if (!this.#record) return;
     const components = Object.keys(record.measures[split[0]].contributions);
-    const names = [...split, ...Object.keys(record.measures).filter((name) => record.measures[name].kind === "var")];
+    const names = [
+      ...split,
+      ...Object.keys(record.measures).filter((name) => record.measures[name].kind === "var"),
+    ];
     const shape = JSON.stringify([record.portfolio, components, names]);
     if (shape !== this.#shape) {
       [this.#shape, this.#refused] = [shape, ""];
-      this.#form.replaceChildren(...components.map(slider), measurePicker(record, names), meanView());
+      this.#form.replaceChildren(
+        ...components.map(slider),
+        measurePicker(record, names),
+        meanView(),
+      );
       patch(byId("what-if-result"));
     }
     this.#ask();
@@ -43,12 +50,15 @@ export class WhatIf {
 
   #parameters() {
     const sliders = [...this.#form.querySelectorAll("[type=range]")];
-    for (const input of sliders) input.nextSibling.value = input.ariaValueText = percent(input.valueAsNumber);
+    for (const input of sliders)
+      input.nextSibling.value = input.ariaValueText = percent(input.valueAsNumber);
     const mean = this.#form.querySelector("[type=number]").value;
     return [
       ["portfolio", this.#record.portfolio],
       ["measure", this.#form.querySelector("select").value],
-      ...sliders.filter((input) => input.valueAsNumber !== 1).map((input) => ["weight", `${input.dataset.component}=${input.value}`]),
+      ...sliders
+        .filter((input) => input.valueAsNumber !== 1)
+        .map((input) => ["weight", `${input.dataset.component}=${input.value}`]),
       ...(mean ? [["mean_loss", mean]] : []),
     ];
   }
@@ -59,25 +69,44 @@ export class WhatIf {
     const question = JSON.stringify([parameters, record.observations]);
     if (question === this.#refused) return;
     const turn = ++this.#asked;
-    const content = await getJson("api/what-if", parameters).then((result) => answer(record, result), (error) => error);
+    const content = await getJson("api/what-if", parameters).then(
+      (result) => answer(record, result),
+      (error) => error,
+    );
     if (turn !== this.#asked) return;
     this.#refused = content.status === 400 ? question : "";
-    patch(byId("what-if-result"), content instanceof Error ? element("p.answer.problem", content.message) : content);
+    patch(
+      byId("what-if-result"),
+      content instanceof Error ? element("p.answer.problem", content.message) : content,
+    );
   }
 }
 
 function slider(component) {
-  const range = { type: "range", min: 0, max: 2, step: 0.05, value: 1, "data-component": component };
+  const range = {
+    type: "range",
+    min: 0,
+    max: 2,
+    step: 0.05,
+    value: 1,
+    "data-component": component,
+  };
   return element("label", userText(component), element("input", range), element("output.number"));
 }
 
 function measurePicker(record, names) {
-  const options = names.map((name) => element("option", { value: name }, measureLabel(record, name)));
+  const options = names.map((name) =>
+    element("option", { value: name }, measureLabel(record, name)),
+  );
   return element("label", element("span", "Measure"), element("select", options));
 }
 
 function meanView() {
-  const input = element("input", { type: "number", step: "any", placeholder: "Optional: the mean loss you expect" });
+  const input = element("input", {
+    type: "number",
+    step: "any",
+    placeholder: "Optional: your own view",
+  });
   return element("label", element("span", "Mean loss"), input);
 }
 
@@ -89,6 +118,12 @@ function answer(record, { measure, value, published, change, error_bound: bound,
     element("small", `${measureLabel(record, measure)} would be`),
     element("strong", money(value)),
     moved ? `${signedMoney(change)}${share} from ${money(published)}` : "as published",
-    element("small", bound > 0 && moved && `Estimated from the scenarios; the worst-case error is ${money(bound)}. `, warming && "Still warming up."),
+    element(
+      "small",
+      bound > 0 &&
+        moved &&
+        `Estimated from the scenarios; the worst-case error is ${money(bound)}. `,
+      warming && "Still warming up.",
+    ),
   );
 }

@@ -5,7 +5,10 @@ import { levelPercent } from "./format.js";
 const SHAPES = { ok: "●", warning: "▲", breach: "■" };
 const STATE_WORDS = { ok: "OK", warning: "Warning", breach: "Breach" };
 const TAIL_KINDS = { var: "VaR", es: "ES" };
-const LOSS_MEASURES = new Map([["day_loss", "Day’s loss"], ["drawdown", "Drawdown"]]);
+const LOSS_MEASURES = new Map([
+  ["day_loss", "Day’s loss"],
+  ["drawdown", "Drawdown"],
+]);
 const METER_END = 1.2;
 
 export const shapeOf = (tone) => SHAPES[tone];
@@ -35,7 +38,13 @@ export function table(kind, headings, rows) {
     "div.scroll",
     element(
       `table.${kind}`,
-      element("thead", element("tr", headings.map((text) => element("th", { scope: "col" }, text)))),
+      element(
+        "thead",
+        element(
+          "tr",
+          headings.map((text) => element("th", { scope: "col" }, text)),
+        ),
+      ),
       element("tbody", rows),
     ),
   );
@@ -73,5 +82,7 @@ export function worstState(record) {
 export function stateBadge(record) {
   if (!record.limits.length) return badge("neutral", "No limit");
   const judged = record.limits.some((limit) => limit.value !== null);
-  return judged || worstState(record) !== "ok" ? badge(worstState(record)) : badge("neutral", "Not judged yet");
+  return judged || worstState(record) !== "ok"
+    ? badge(worstState(record))
+    : badge("neutral", "Not judged yet");
 }
