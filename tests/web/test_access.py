@@ -70,7 +70,7 @@ def test_a_new_token_ends_the_old_one_and_its_sign_ins(serve):
     ["localhost:9480", "127.0.0.1", "[::1]:80", "worker", "host.docker.internal", "RISK.example"],
 )
 def test_local_and_allowed_host_names_are_answered(serve, host):
-    site = serve({"http": {"allowed_hosts": ["risk.example"]}})
+    site = serve({"http": {"allowed_hosts": "desk.example, risk.example"}})
     assert site.get("/api/alerts", {"Host": host}).status == 200
 
 

@@ -22,6 +22,12 @@ class HttpSettings(Section):
         1000, ge=0, description="Portfolios with their own series, beyond those in alert."
     )
 
+    @field_validator("allowed_hosts", mode="before")
+    @classmethod
+    def _split_at_commas(cls, hosts: object) -> object:
+        # An environment variable can hold a list in no other way.
+        return hosts.replace(",", " ").split() if isinstance(hosts, str) else hosts
+
     @field_validator("token")
     @classmethod
     def _fit_a_header(cls, token: SecretStr | None) -> SecretStr | None:
