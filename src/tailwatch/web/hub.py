@@ -30,8 +30,7 @@ class Hub:
 
     Attributes:
         monitors: By partition. Change it through ``attach`` and ``detach``.
-        attached_at: When each partition was attached. All times here are the wall clock's.
-        last_event_at: When an event last arrived, for any portfolio.
+        last_event_at: When an event last arrived, for any portfolio, by the wall clock.
         source: Where events come from, in a few words for the page's header.
         simulated: Whether the page must say that the data is not real.
         alert_listeners: Each is called with every alert, as it is raised.
@@ -53,10 +52,8 @@ class Hub:
         self.source = source
         self.simulated = simulated
         self.clock = clock
-        self.started_at = clock()
         self.last_event_at: float | None = None
         self.monitors: dict[int, Monitor] = {}
-        self.attached_at: dict[int, float] = {}
         self.rejects: Counter[Reason] = Counter()
         self.alerts = AlertFeed()
         self.alert_listeners: list[Callable[[Sequence[Alert]], None]] = []
@@ -82,16 +79,15 @@ class Hub:
         """Start serving a monitor, in place of any that the partition had."""
         self.detach(partition)
         self.monitors[partition] = monitor
-        self.attached_at[partition] = now = self.clock()
         self._arrivals[partition] = {}
-        overview = monitor.overview()
+        overview, now = monitor.overview(), self.clock()
         for index in np.flatnonzero(overview.severity):
             self.history.offer(overview.names[index], now)
 
     def detach(self, partition: int) -> None:
         """Stop serving a partition's portfolios, if it is attached."""
         if self.monitors.pop(partition, None) is not None:
-            del self.attached_at[partition], self._arrivals[partition]
+            del self._arrivals[partition]
             self.history.interrupt()
 
     def apply(self, batch: EventBatch, partition: int = 0) -> Outcome:
