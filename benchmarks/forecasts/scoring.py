@@ -65,7 +65,7 @@ def summary(scores: Scores) -> Table:
             "VaR 0.99 pinball": f"{mean.pinball:.3f}",
             "Exceptions": f"{mean.exception_rate:.2%}",
             "Pass Kupiec": f"{passes} of {len(column)}",
-            "ES 0.975 joint loss": f"{mean.joint:.3f}",
+            "ES 0.975 joint loss": f"{mean.joint:#.3g}",
             "Z2": f"{mean.z2:+.3f}",
         }
         may_fail = math.ceil(len(column) / SERIES_PER_FAILURE)
@@ -78,7 +78,7 @@ def by_series(scores: Scores) -> Table:
     findings = []
     for series, by_method in scores.items():
         cells = {
-            method: f"{each.pinball:.3f} / {each.kupiec_p:.2f} / {each.joint:.3f}"
+            method: f"{each.pinball:.3f} / {each.kupiec_p:.2f} / {each.joint:#.3g}"
             for method, each in by_method.items()
         }
         findings.append(Finding({"Series": series} | cells))
