@@ -85,12 +85,12 @@ def reproduce(
 def _roots(
     experiment: Experiment, exponent: float, steps: Sequence[int], rng: np.random.Generator
 ) -> list[float]:
-    """One run's η_n. The start is η₁, so η_n has seen n − 1 draws."""
+    """One run's root after each number of steps."""
     bounds = (experiment.root - 5, experiment.root + 5)
     recursion = Recursion(gain=1, exponent=exponent, start=rng.uniform(*bounds), bounds=bounds)
     estimator = Oce(experiment.utility, scale=1, recursion=recursion)
     roots = []
     for step in steps:
-        estimator.update_many(rng.standard_normal(step - 1 - estimator.count))
+        estimator.update_many(rng.standard_normal(step - estimator.count))
         roots.append(estimator.root)
     return roots
