@@ -13,8 +13,8 @@ risk.update_many(losses)
 print(f"VaR {risk.var:,.0f}  ES {risk.es:,.0f}")
 
 # A monitor holds many portfolios, takes P&L (the loss with its sign changed) and judges limits.
-monitor = Monitor(parse_config({"limits": [{"name": "var", "measure": "var_99", "limit": 9000}]}))
-calm_then_wild = np.concatenate([losses[:1000], 5 * losses[1000:1100]])
+monitor = Monitor(parse_config({"limits": [{"name": "var", "measure": "var_99", "limit": 20_000}]}))
+calm_then_wild = np.concatenate([losses[:1000], 10 * losses[1000:1100]])
 for loss in calm_then_wild:
     for alert in monitor.update("rates", pnl=-loss):
         print(f"{alert['portfolio']}: {alert['state']} at {alert['value']:,.0f}")

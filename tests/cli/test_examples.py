@@ -6,16 +6,11 @@ from scipy import stats
 from tests.support.command import EXAMPLES
 
 
-def test_under_the_commented_config_only_the_stressed_desk_breaches(tailwatch):
+def test_under_the_commented_config_only_the_stressed_desk_ends_in_breach(tailwatch):
     config = ["--config", EXAMPLES / "tailwatch.toml"]
-    result = tailwatch("replay", EXAMPLES / "pnl.csv", *config, "--format", "json")
-    breached = {
-        (name, limit["name"])
-        for name, record in result.records.items()
-        for limit in record["limits"]
-        if limit["breaches"]
-    }
-    assert breached == {("sim-credit", "es")}
+    out = tailwatch("replay", EXAMPLES / "pnl.csv", *config).out
+    breaches = [line.split()[:2] for line in out.splitlines() if "BREACH" in line]
+    assert breaches == [["sim-credit", "es"]]
 
 
 def test_the_components_add_up_to_the_credit_desk(tailwatch):

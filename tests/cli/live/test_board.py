@@ -21,6 +21,12 @@ def test_of_many_portfolios_the_most_urgent_show_and_the_rest_are_counted():
     assert "and 1,005 more: 6 breach, 200 warning, 799 ok" in lines
 
 
+def test_the_most_urgent_portfolio_shows_what_drives_it():
+    monitor = Monitor()
+    monitor.update("fx", -5, components={"hedge": 2, "spot": -7})
+    assert lines_of(monitor)[-1] == "fx es_975: spot 7.000, hedge -2.000"
+
+
 def test_columns_that_do_not_fit_are_named():
     monitor = Monitor()
     monitor.update("fx", -5)
