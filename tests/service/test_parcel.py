@@ -3,7 +3,7 @@ import json
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tailwatch.service.parcel import MAX_BYTES, Parcel, Stream, owner_of, pack, unpack
+from tailwatch.service.parcel import MAX_BYTES, Parcel, Stream, owners_of, pack, unpack
 from tests.support.events import bits, decode, message
 
 STREAMS = [Stream("ab", 3)]
@@ -33,7 +33,7 @@ def test_each_owner_gets_its_events_unchanged_and_in_order(events, partitions):
     }
     expected = {}
     for event, row in zip(events, rows_of(batch), strict=True):
-        expected.setdefault(owner_of(event["portfolio"], partitions), []).append(row)
+        expected.setdefault(owners_of([event["portfolio"]], partitions)[0], []).append(row)
     assert received == expected
 
 
@@ -46,4 +46,4 @@ def test_a_large_batch_is_cut_to_fit_in_messages():
 
 def test_owners_never_change():
     # XXH3-64 of no bytes is published as 2d06800538d394c2.
-    assert owner_of("", 4096) == 0x4C2
+    assert owners_of([""], 4096).tolist() == [0x4C2]

@@ -66,10 +66,12 @@ class Lifecycle:
             patience = seconds(self._settings.shutdown_timeout)
             stopping = self._tasks.spawn(self._worker.stop())
             await self._unless_failed(stopping, max(patience - _GOODBYE_SECONDS, patience / 2))
-            if stopping.done():
+            if stopping.done() and self._worker.is_settled:
                 log.info("Stopped after a last checkpoint")
             else:
-                log.warning("Stopped before a last checkpoint; the next worker will catch up")
+                log.warning(
+                    "Stopped before all was stored and published; the next worker catches up"
+                )
 
     async def _unless_failed(self, task: asyncio.Task[None], timeout: float | None = None) -> None:
         failure = self._tasks.failure
@@ -115,4 +117,4 @@ def _calm_the_collector() -> None:
     """A poll makes tens of thousands of short-lived objects, none of them in a cycle."""
     gc.collect()
     gc.freeze()
-    gc.set_threshold(200_000)
+    gc.set_threshold(50_000)

@@ -57,16 +57,16 @@ class _Packed(msgspec.Struct, array_like=True):
     components: tuple[list[str], bytearray, bytearray, bytearray] | None
 
 
-def owner_of(portfolio: str, partitions: int) -> int:
-    """The routed partition of a portfolio. Stored state depends on this never changing."""
-    return xxh3_64_intdigest(portfolio.encode()) % partitions
+def owners_of(portfolios: list[str], partitions: int) -> NDArray[np.int16]:
+    """The routed partition of each portfolio. Stored state depends on this never changing."""
+    hashes = np.fromiter(map(xxh3_64_intdigest, map(str.encode, portfolios)), np.uint64)
+    return (hashes % partitions).astype(np.int16)
 
 
 def pack(parcel: Parcel, partitions: int) -> Iterator[tuple[int, bytes]]:
     """Split events among their owners, keeping their order, as partitions and values."""
     batch = replace(parcel.batch, raw_id=None)
-    owners = np.array([owner_of(name, partitions) for name in batch.names], np.int16)
-    owner = owners[batch.portfolio]
+    owner = owners_of(batch.names, partitions)[batch.portfolio]
     order, start = owner.argsort(kind="stable"), 0
     for partition, count in enumerate(np.bincount(owner).tolist()):
         if count:

@@ -12,17 +12,18 @@ from tailwatch.service.pacer import Pacer
 from tailwatch.service.shard import Shard
 
 _REPEATS_A_ROUND = 500
+_RECORDS_A_WRITE = 128
 
 
 class Publisher:
     """Goes round the changed portfolios, so that none goes out twice while another waits.
 
     Args:
-        may_publish: Whether the shards are known to be this worker's still.
+        owns: Whether a shard is known to be this worker's still.
     """
 
-    def __init__(self, links: Links, pacer: Pacer, may_publish: Callable[[], bool]) -> None:
-        self._links, self._pacer, self._may_publish = links, pacer, may_publish
+    def __init__(self, links: Links, pacer: Pacer, owns: Callable[[Shard], bool]) -> None:
+        self._links, self._pacer, self._owns = links, pacer, owns
         self._one_at_a_time = asyncio.Lock()
 
     async def publish(self, shards: dict[int, Shard], repeats: int = _REPEATS_A_ROUND) -> None:
@@ -30,16 +31,22 @@ class Publisher:
         async with self._one_at_a_time:
             self._pacer.begin()
             for shard in list(shards.values()):
-                if shard.is_live and shards.get(shard.partition) is shard and self._may_publish():
+                if shard.is_live and self._owns(shard):
                     shard.unpublished.update(shard.to_repeat[:repeats])
                     del shard.to_repeat[:repeats]
                     await self._publish(shard)
 
     async def _publish(self, shard: Shard) -> None:
         names = list(shard.unpublished)
-        while names and self._may_publish():
-            records = self._pacer.slice(names, partial(_records, shard))
-            await self._links.storing.write(self._links.settings.estimates_topic, records)
+        records: list[Message] = []
+        while names:
+            records += self._pacer.slice(names, partial(_records, shard))
+            if not self._owns(shard):
+                shard.to_repeat = shard.monitor.portfolios  # should it prove to be ours after all
+                return
+            if len(records) >= _RECORDS_A_WRITE or not names:
+                await self._links.storing.write(self._links.settings.estimates_topic, records)
+                records = []
             await self._pacer.rest()
 
 

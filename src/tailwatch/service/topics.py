@@ -43,8 +43,8 @@ class Topics:
     def check_layout(self, stored: str) -> None:
         if stored != self.layout:
             raise ServiceError(
-                f"{self.routed.name} was recreated or given more partitions, so the stored state "
-                "no longer fits it. To start afresh from the events topic, set a new kafka.group"
+                f"{self.routed.name} was recreated or given more partitions, so the state no "
+                "longer fits it. To start afresh from the events topic, set a new kafka.group"
             )
 
 

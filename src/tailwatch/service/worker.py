@@ -54,13 +54,16 @@ class Worker:
         self._checkpointer = Checkpointer(
             links, self._turn, Pacer(_CHECKPOINTING_SHARE, self._is_busy), self._instruments
         )
-        self._publisher = Publisher(
-            links, Pacer(_PUBLISHING_SHARE, self._is_busy), lambda: membership.is_confirmed
-        )
+        self._publisher = Publisher(links, Pacer(_PUBLISHING_SHARE, self._is_busy), self._owns)
         self._taking_over: asyncio.Task[None] | None = None
         self._reading = False
         self._stopping = False
         self._processed_at = 0.0
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether every change is checkpointed and published."""
+        return not any(each.unsaved_since or each.unpublished for each in self._shards.values())
 
     def start(self) -> None:
         settings, tasks = self._links.settings, self._tasks
@@ -87,8 +90,9 @@ class Worker:
         self._config = config
         self._router.reconfigure(config)
         for shard in list(self._shards.values()):
+            began = time.monotonic()
             await self._reconfigure(shard)
-            await asyncio.sleep(0.01)
+            await asyncio.sleep(min(time.monotonic() - began, 1))  # events catch up meanwhile
         self._tasks.spawn(self._checkpoint())
 
     async def poll(self) -> list[Chunk]:
@@ -112,7 +116,9 @@ class Worker:
 
     def on_assigned(self, generation: int) -> None:
         unbroken = self._membership.begin(generation)
-        if not self._stopping:
+        if self._stopping:
+            self._membership.end()
+        else:
             self._taking_over = self._tasks.spawn(self._take_over(unbroken))
 
     async def on_revoked(self) -> None:
@@ -189,7 +195,7 @@ class Worker:
     async def _store(self, repeats: int) -> None:
         if await self._membership.confirm(self.health.positions()):
             await self._router.save()
-            await self._checkpoint()
+        await self._checkpoint()
         await self._publisher.publish(self._shards, repeats)
 
     async def _route(self, chunks: list[Chunk]) -> None:
@@ -215,6 +221,9 @@ class Worker:
     def _repeat_records(self) -> None:
         for shard in self._shards.values():
             shard.to_repeat = shard.to_repeat or shard.monitor.portfolios
+
+    def _owns(self, shard: Shard) -> bool:
+        return self._membership.is_confirmed and self._shards.get(shard.partition) is shard
 
     def _is_busy(self) -> bool:
         return self._reading and time.monotonic() - self._processed_at < _BUSY_SECONDS

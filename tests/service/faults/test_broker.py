@@ -28,7 +28,7 @@ def test_the_broker_killed_and_restarted(broker, deploy, under_load, rounds):
             asked_at = time.monotonic()
             leaving.stop()
             assert time.monotonic() - asked_at < 10
-            assert "Stopped before a last checkpoint" in leaving.err
+            assert "Stopped before all was stored" in leaving.err
 
             staying.wait_for(lambda: "does not answer" in staying.fetch("/healthz")[1])
             assert staying.fetch("/healthz")[0] == 503

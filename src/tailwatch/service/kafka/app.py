@@ -136,6 +136,7 @@ class App(faust.App):  # type: ignore[misc]
     async def _work(self, polls: AsyncIterator[_Poll]) -> None:
         async for poll in polls:
             await self.member.process(poll.chunks)
+            poll.chunks = []  # Faust's message lingers in a cycle
             poll.done.set()
 
     async def run(self) -> None:

@@ -9,6 +9,8 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.consumer.fetcher import FetchError
 from aiokafka.errors import CorruptRecordException
 
+_BACKLOG = 5000
+
 
 class Record(Protocol):
     offset: int
@@ -50,6 +52,7 @@ class BatchConsumer(AIOKafkaConsumer):  # type: ignore[misc]
         self._coordinator.check_errors()
         if fetcher.error_future.done():
             fetcher.error_future.result()
+        fetcher._notify(fetcher._wait_consume_future)
         with self._subscription.fetch_context():
             if not fetcher._records or self._subscription.reassignment_in_progress:
                 waiter = fetcher._create_fetch_waiter()
@@ -60,8 +63,11 @@ class BatchConsumer(AIOKafkaConsumer):  # type: ignore[misc]
             return []
         fetched = list(fetcher._records.items())
         fetcher._records.clear()
-        fetcher._notify(fetcher._wait_consume_future)
-        return [chunk for place, result in fetched if (chunk := _consume(place, result))]
+        chunks = [chunk for place, result in fetched if (chunk := _consume(place, result))]
+        # Fetching ahead pays on a backlog. Otherwise it only makes the next poll's news stale.
+        if sum(len(chunk.records) for chunk in chunks) >= _BACKLOG:
+            fetcher._notify(fetcher._wait_consume_future)
+        return chunks
 
     def rejoin(self) -> None:
         """Give up every partition and be assigned afresh."""
@@ -71,9 +77,10 @@ class BatchConsumer(AIOKafkaConsumer):  # type: ignore[misc]
 def _consume(place: TopicPartition, result: Any) -> Chunk | None:
     if isinstance(result, FetchError):
         result.check_raise()
+    fetch = result._partition_records
+    fetch._records_iterator = None  # a cycle, which would keep megabytes until a collection
     if not result.check_assignment(place):
         return None
-    fetch = result._partition_records
     start = fetch.next_fetch_offset
     records: list[Record] = []
     while fetch._records.has_next():
