@@ -2,11 +2,13 @@
 
 import asyncio
 import struct
+from dataclasses import replace
 
 import pytest
 from prometheus_client import CollectorRegistry
 
 from tailwatch.config import load_config
+from tailwatch.config.kafka import KafkaSettings
 from tailwatch.service import ServiceError
 from tailwatch.service.checkpoint import Checkpointer
 from tailwatch.service.links import Links
@@ -117,6 +119,13 @@ def test_a_damaged_checkpoint_is_refused_and_left_as_it_is(bench, damage, messag
     with pytest.raises(ServiceError, match=f"partition 0 {message}.*=bad-checkpoint$"):
         bench.restore()
     assert bench.table() == before
+
+
+def test_a_newer_checkpoint_once_accepted_is_deleted_for_a_rebuild(bench):
+    bench.overwrite(b"2/a", newer(bench.table()[b"2/a"]))
+    bench.links = replace(bench.links, settings=KafkaSettings(accept="bad-checkpoint"))
+    shard = bench.restore()
+    assert (shard.position, events_of(shard), bench.table()) == (0, {}, {})
 
 
 def test_a_recreated_routed_topic_voids_the_checkpoint(bench):

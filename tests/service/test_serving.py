@@ -1,6 +1,7 @@
 import json
 import signal
 import subprocess
+from operator import itemgetter
 
 from tests.support.broker import free_port
 from tests.support.command import COMMAND, json_lines
@@ -140,18 +141,18 @@ def test_a_portfolio_has_one_owner_whatever_the_keys_codecs_and_transactions(gro
         worker.wait_for(lambda worker=worker: worker.reading("tailwatch_assigned_partitions") == 2)
     events = feed(portfolios=8)
 
-    def produce(key_of, **options):
+    def produce(key_of, *partition, **options):
         # Each portfolio changes partition between calls, so let one be read before the next.
         some = take(events, 300)
-        messages = [(*key_of(event), json.dumps(event)) for event in some]
-        group.client.produce(group.events, [(m[0], m[-1], *m[1:-1]) for m in messages], **options)
+        messages = [(key_of(event), json.dumps(event), *partition) for event in some]
+        group.client.produce(group.events, messages, **options)
         group.sent += some
         group.assert_matches_replay()
 
-    produce(lambda event: [event["portfolio"]], compression_type="gzip")
-    produce(lambda event: [event["portfolio"]], partitioner="murmur2", compression_type="zstd")
-    produce(lambda event: [None, len(event["portfolio"]) % 4], compression_type="lz4")
-    produce(lambda event: ["another portfolio"], compression_type="snappy")
+    produce(itemgetter("portfolio"), compression_type="gzip")
+    produce(itemgetter("portfolio"), partitioner="murmur2", compression_type="zstd")
+    produce(lambda _: None, 1, compression_type="lz4")
+    produce(lambda _: "another portfolio", compression_type="snappy")
 
     producer = group.client.producer(transactional_id=group.group)
     producer.init_transactions()

@@ -82,12 +82,12 @@ class Deployment:
             "session_timeout": "3s",
         }
         self.config = folder / f"{self.group}.toml"
-        self.configure()
+        self.configure(rules="")
         self.workers, self.sent = [], []
 
     def configure(self, rules=None, **kafka):
         """Write the config file, with other ``rules`` in TOML or other ``[kafka]`` keys."""
-        self.rules = getattr(self, "rules", "") if rules is None else rules
+        self.rules = self.rules if rules is None else rules
         self.kafka.update(kafka)
         keys = (f"{key} = {json.dumps(value)}" for key, value in self.kafka.items())
         self.config.write_text("\n".join([self.rules, "[kafka]", *keys, ""]))

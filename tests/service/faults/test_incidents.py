@@ -6,7 +6,10 @@ import re
 import pytest
 from confluent_kafka.admin import NewPartitions
 
+from tailwatch.config.kafka import KafkaSettings
+from tailwatch.service.bookmarks import find_bookmark
 from tests.support.feed import RULES, feed, take
+from tests.support.kafka import wait_until
 
 
 @pytest.fixture
@@ -69,6 +72,25 @@ def test_a_gap_left_by_retention_though_the_groups_offsets_are_gone_too(group, w
     assert f"Offsets 400 to 449 of {group.events} partition 0 were deleted" in refusal
     follow_the_advice(group, refusal)
     group.assert_matches_replay(group.sent[:400] + group.sent[450:])
+
+
+def test_routed_events_deleted_before_a_checkpoint_covered_them(group, worker, events):
+    def routed_so_far():
+        return find_bookmark(group.client.table(group.offsets), 0, KafkaSettings()).offset
+
+    worker.stop()
+    group.configure(checkpoint_interval="1h")
+    group.send(take(events, 100))
+    doomed = group.start()
+    wait_until(lambda: routed_so_far() == 500)
+    doomed.kill()
+    group.client.trim(group.routed, 0)
+
+    refusal = group.start().refusal()
+    assert "were deleted, and no checkpoint covers them" in refusal
+    group.send(take(events, 100))
+    follow_the_advice(group, refusal)
+    group.await_records(group.replay(group.sent[:400] + group.sent[500:])[0])
 
 
 def test_a_corrupt_checkpoint_is_rebuilt_exactly(group, worker, events):

@@ -8,7 +8,7 @@ import time
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 
 from tailwatch.service.stored import parse_key
-from tests.support.feed import feed, take
+from tests.support.feed import feed, losses, take
 from tests.support.kafka import wait_until
 
 
@@ -26,6 +26,30 @@ def test_kills_at_random_moments(group, under_load, rounds):
             time.sleep(moments.uniform(0, 1.5))
             worker.kill()
         group.start()
+
+
+def test_keyless_events_count_once_across_kills(group, rounds):
+    def scatter(count):
+        # Whole amounts add up exactly in any order, which is all that is promised here.
+        events = losses("a", *range(count)) + losses("b", *range(count))
+        messages = [(None, json.dumps(event), at % 4) for at, event in enumerate(events)]
+        group.client.produce(group.events, messages)
+
+    def totals():
+        return {name: (each["events"], each["day_pnl"]) for name, each in group.records().items()}
+
+    staying = group.start()
+    for _ in range(rounds):
+        doomed = holding(group.start(), 2)
+        holding(staying, 2)
+        scatter(20_000)
+        doomed.kill()
+        holding(staying, 4)
+    scatter(20_000)
+    expected = ((rounds + 1) * 20_000, -(rounds + 1) * sum(range(20_000)))
+    wait_until(lambda: totals() == {"a": expected, "b": expected}, totals)
+    staying.stop()
+    assert totals() == {"a": expected, "b": expected}
 
 
 def is_torn(group):
@@ -116,8 +140,8 @@ def test_a_restore_after_stale_writes_and_compaction(group, under_load):
     topic = ConfigResource("topic", group.checkpoints, incremental_configs=entries)
     group.client.admin.incremental_alter_configs([topic])[topic].result()
     wait_until(compacted)
-    for partition_of in (group.events, group.routed):
-        group.client.trim(partition_of, 0)  # so that only the checkpoint can give the figures
+    for history in (group.events, group.routed):
+        group.client.trim(history, 0)  # so that only the checkpoint can give the figures
 
     group.start()
     group.assert_matches_replay()

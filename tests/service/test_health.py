@@ -1,0 +1,26 @@
+from types import SimpleNamespace as Stub
+
+from tailwatch.config.kafka import KafkaSettings
+from tailwatch.service import health
+
+
+def test_a_worker_is_unhealthy_only_while_it_has_work_and_makes_no_progress(monkeypatch):
+    cluster, bookmark, log_end = Stub(answered_at=0), Stub(offset=0), 0
+    monkeypatch.setattr(health, "time", Stub(monotonic=lambda: cluster.answered_at))
+    topics = Stub(routed=Stub(name="routed"))
+    links = Stub(settings=KafkaSettings(), topics=topics, cluster=cluster, writers=())
+    membership = Stub(session=10, outside_since=None, lag=lambda _, __, at: log_end - at)
+    watched = health.Health(links, membership, Stub(bookmarks={3: bookmark}), {})
+
+    def problem_after(seconds):
+        watched.watch()
+        cluster.answered_at += seconds
+        watched.watch()
+        return watched.problem()
+
+    assert problem_after(3600) is None
+    log_end = 100
+    assert problem_after(29) is None
+    assert problem_after(2) == "pnl.events partition 3 has messages that are not being read"
+    bookmark.offset = 1
+    assert problem_after(29) is None
