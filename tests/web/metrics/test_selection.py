@@ -62,5 +62,6 @@ def test_when_everything_breaches_every_portfolio_can_still_page():
     scrape = desk.scrape()
     assert scrape.by("portfolio", "limit_state") == dict.fromkeys(names, 2)
     assert scrape.by("portfolio", "limit_breach_age_seconds") == dict.fromkeys(names, 0)
+    assert scrape.by("portfolio", "portfolio_events_total") == dict.fromkeys(names, 1)
     assert len(scrape.matching("portfolio_day_pnl")) == MAX_DETAILED_ALERTS + 1
     assert scrape.value("exported_portfolios", series="paging") == 3

@@ -1,7 +1,7 @@
 """Prometheus's text format, for the series that number in the hundreds of thousands.
 
 prometheus-client checks every name again for each sample. With a third of 100,000 portfolios
-in breach, that alone would take a good part of a scrape's timeout.
+in breach, that alone took a good part of a scrape's timeout.
 """
 
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""Answering a scrape in slices, so that events keep flowing meanwhile."""
+"""Answering a scrape in short turns, so that events keep flowing meanwhile."""
 
 import asyncio
 from collections.abc import Iterable, Sequence
@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from prometheus_client import ProcessCollector, generate_latest
 from prometheus_client.metrics_core import Metric as Family
 
+from tailwatch.monitor.schema import Record
 from tailwatch.web.hub import Hub
+from tailwatch.web.metrics.census import Census
 from tailwatch.web.metrics.exposition import Exposition
 from tailwatch.web.metrics.portfolios import EVERYTHING, PAGING, Reading
 from tailwatch.web.metrics.recent import BREACH_AGE, RecentAlerts
 from tailwatch.web.metrics.selection import Selection
-from tailwatch.web.metrics.totals import Census, collect_totals
+from tailwatch.web.metrics.totals import collect_totals
 from tailwatch.web.metrics.turns import Turns
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -40,20 +42,19 @@ class Scraper:
     async def _render(self) -> bytes:
         census = await self._take_census()
         cap = self._hub.config.http.max_metric_portfolios
-        choice = self._selection.choose(census.monitor_of, census.in_alert, cap)
+        choice = self._selection.choose(census.portfolios, census.in_alert, cap)
         totals = Collected(collect_totals(self._hub, census, choice))
         collectors = (totals, self._hub.registry, self._process)
         head = [generate_latest(collector) for collector in collectors]
         text = Exposition()
-        await self._write(text, census, choice.full, EVERYTHING)
-        await self._write(text, census, choice.brief, PAGING)
+        await self._write(text, map(census.record, choice.full), EVERYTHING)
+        await self._write(text, map(census.paging_record, choice.brief), PAGING)
         return b"".join((*head, *text.pieces()))
 
     async def _write(
-        self, text: Exposition, census: Census, names: set[str], readings: Sequence[Reading]
+        self, text: Exposition, records: Iterable[Record], readings: Sequence[Reading]
     ) -> None:
-        for name in names:
-            record = census.monitor_of[name].record(name)
+        for record in records:
             for reading in (*readings, self._breach_age):
                 text.add(reading.metric, reading.read(record))
             await self._turns.share()
@@ -63,7 +64,7 @@ class Scraper:
         for monitor in list(self._hub.monitors.values()):
             census.add(monitor)
             await self._turns.share()
-        census.in_alert.update(filter(census.monitor_of.__contains__, self._recent.portfolios()))
+        census.in_alert |= self._recent.portfolios() & census.portfolios
         return census
 
 

@@ -1,16 +1,14 @@
 """The series of the whole process, which count every portfolio whatever the cap."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields
+from dataclasses import fields
 
-import numpy as np
-from numpy.typing import NDArray
 from prometheus_client.metrics_core import Metric as Family
 
 from tailwatch.events.batch import Reason
-from tailwatch.monitor import Monitor
 from tailwatch.monitor.outcome import Counts
 from tailwatch.web.hub import Hub
+from tailwatch.web.metrics.census import Census
 from tailwatch.web.metrics.declaration import Metric
 from tailwatch.web.metrics.portfolios import STATES
 from tailwatch.web.metrics.selection import Choice
@@ -50,28 +48,11 @@ METRICS = (
 )
 
 
-@dataclass(slots=True)
-class Census:
-    """Every portfolio of the process, gathered a monitor at a time."""
-
-    monitor_of: dict[str, Monitor] = field(default_factory=dict)
-    in_alert: set[str] = field(default_factory=set)
-    by_state: NDArray[np.int64] = field(default_factory=lambda: np.zeros(len(STATES), np.int64))
-    warming: int = 0
-
-    def add(self, monitor: Monitor) -> None:
-        overview = monitor.overview()
-        self.monitor_of.update(dict.fromkeys(overview.names, monitor))
-        self.in_alert.update(overview.names[row] for row in np.flatnonzero(overview.severity))
-        self.by_state += np.bincount(overview.severity, minlength=len(STATES))
-        self.warming += int(overview.warming.sum())
-
-
 def collect_totals(hub: Hub, census: Census, choice: Choice) -> Iterator[Family]:
     """Every label value is there from the start, so that a counter's first step is a rise."""
     counts = hub.counts
     full, brief = len(choice.full), len(choice.brief)
-    omitted = len(census.monitor_of) - full - brief
+    omitted = len(census.portfolios) - full - brief
     yield EVENTS.family([((), counts.events)])
     yield OBSERVATIONS.family([((), counts.observations)])
     yield FEED_RULES.family(([rule], getattr(counts, rule)) for rule in RULES)
