@@ -38,7 +38,8 @@ class Topics:
 
     @property
     def layout(self) -> str:
-        return layout_of(self.routed)
+        """Changes if the routed topic is recreated or grows, which voids all that is stored."""
+        return f"{self.routed.id}/{self.routed.partitions}"
 
     def check_layout(self, stored: str) -> None:
         if stored != self.layout:
@@ -46,11 +47,6 @@ class Topics:
                 f"{self.routed.name} was recreated or given more partitions, so the state no "
                 "longer fits it. To start afresh from the events topic, set a new kafka.group"
             )
-
-
-def layout_of(routed: Topic | None) -> str:
-    """Changes if the routed topic is recreated or grows, which voids all that is stored."""
-    return f"{routed.id}/{routed.partitions}" if routed else ""
 
 
 async def ensure_source(cluster: Cluster, settings: KafkaSettings) -> Topic:

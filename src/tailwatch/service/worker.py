@@ -12,7 +12,7 @@ from tailwatch.config import Config
 from tailwatch.config.kafka import Incident, seconds
 from tailwatch.service.assessor import Assessor
 from tailwatch.service.checkpoint import Checkpointer
-from tailwatch.service.errors import stop_unless_accepted
+from tailwatch.service.errors import ServiceError, stop_unless_accepted
 from tailwatch.service.health import Health
 from tailwatch.service.kafka.app import App
 from tailwatch.service.kafka.clients import Chunk
@@ -25,7 +25,6 @@ from tailwatch.service.restore import restore
 from tailwatch.service.router import Router
 from tailwatch.service.shard import Shard
 from tailwatch.service.tasks import Tasks
-from tailwatch.service.topics import layout_of
 from tailwatch.service.turn import Turn
 from tailwatch.web.hub import Hub
 
@@ -139,7 +138,8 @@ class Worker:
             for partition in list(self._shards):
                 if not (unbroken and partition in partitions):
                     self._assessor.release(partition)
-        self._links.topics.check_layout(layout_of(await self._links.cluster.describe(self._routed)))
+        if await self._links.cluster.describe(self._routed) != self._links.topics.routed:
+            raise ServiceError(f"{self._routed} was deleted or changed. Start the worker again")
         await self._router.take_over(membership.partitions_of(self._source))
         self._reading = True
         for partition, bookmark in self._router.bookmarks.items():

@@ -120,7 +120,8 @@ def test_lost_bookmarks_count_nothing_twice(group, worker, events):
 
 def test_a_repartitioned_routed_topic_needs_a_new_group(group, worker, events):
     grow(group, group.routed, 2)
-    assert "set a new kafka.group" in worker.refusal()
+    assert "Start the worker again" in worker.refusal()
+    assert "set a new kafka.group" in group.start().refusal()
 
     group.configure(group=f"{group.group}-2")
     group.send(take(events, 100))
