@@ -42,8 +42,8 @@ def struct(**fields: Any) -> np.dtype[Any]:
 
 
 def kernel(function: _Function, **options: bool) -> _Function:
-    """A function that only other kernels call."""
-    options = _OPTIONS | {"no_cpython_wrapper": True} | options
+    """A function that only other kernels call. It is never compiled into them."""
+    options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": False} | options
     return cast(_Function, numba.njit(function, pipeline_class=_LinkOnlyCompiler, **options))
 
 
@@ -148,6 +148,10 @@ class _LinkOnlyLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
     """
 
     def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            own = "tailwatch" in function.name and function.linkage == Linkage.external
+            if own and b"alwaysinline" not in b" ".join(function.attributes):
+                function.add_function_attribute("noinline")
         self._shared_module = self._final_module.clone()
         for module, linkage in (
             (self._shared_module, "linkonce_odr"),

@@ -97,5 +97,6 @@ def _decode(content: bytes, path: Path) -> str:
     try:
         return content.decode("utf-8-sig")
     except UnicodeDecodeError:
+        text = content.decode("cp1252")
         _log.warning("%s is not UTF-8 and was read as Windows-1252; check its names", path)
-        return content.decode("cp1252")
+        return text

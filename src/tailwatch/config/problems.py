@@ -9,6 +9,7 @@ from pydantic_core import ErrorDetails
 _MOST = 10
 _WORDING = {
     "extra_forbidden": "unknown key",
+    "too_short": "cannot be empty",
     "missing": "is required",
     "tuple_type": "should be a list; a list of tables is written [[name]]",
     "model_type": "should be a table",

@@ -7,7 +7,7 @@ import numpy as np
 from tailwatch._jit import Floats, Table
 from tailwatch.estimators.kernels import clvq, histogram, law, readings, root, tables, tail
 from tailwatch.estimators.kernels.volatility import VOLATILITY
-from tailwatch.estimators.memory import lengthened, regrown
+from tailwatch.estimators.memory import regrown
 from tailwatch.estimators.options import Options
 from tailwatch.estimators.planning import Planner
 from tailwatch.estimators.specs import MeasureSpec
@@ -54,16 +54,23 @@ class Bank:
     def resize(self, capacity: int) -> None:
         """Make room for more rows."""
         self.renew_samples(capacity, self.rows.sample.shape[1])
-        self.adopt(lengthened(self.rows, capacity))
+        rows, heads = self.rows, self.rows.heads
+        running = np.flatnonzero(heads["stage"])
+        estimators = {
+            name: regrown(getattr(rows, name), running, capacity)
+            for name in ("tails", "roots", "quantizers", "points", "cells")
+        }
+        self.adopt(
+            rows._replace(heads=regrown(heads, np.arange(len(heads)), capacity), **estimators)
+        )
 
     def renew_samples(self, capacity: int, width: int) -> None:
         """Move the samples in use to fresh arrays, whose other rows take no memory yet."""
-        rows = self.rows
-        used = np.flatnonzero(rows.heads["sampled"])
-        sample, ranking = (
-            regrown(old, used, capacity, width) for old in (rows.sample, rows.ranking)
+        rows, used = self.rows, np.flatnonzero(self.rows.heads["sampled"])
+        sample = regrown(rows.sample, used, capacity, width)
+        self.adopt(
+            rows._replace(sample=sample, ranking=regrown(rows.ranking, used, capacity, width))
         )
-        self.adopt(rows._replace(sample=sample, ranking=ranking))
 
     def read(self, row: int) -> Table:
         """A ``READING`` of each measure, valid until the next call."""

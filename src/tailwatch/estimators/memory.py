@@ -2,14 +2,12 @@
 
 import math
 import mmap
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch._jit import Table
-
-_Group = TypeVar("_Group", bound=tuple[Table, ...])
 
 
 def untouched(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Table:
@@ -21,20 +19,11 @@ def untouched(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Table:
     return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), dtype).reshape(shape)
 
 
-def regrown(table: Table, used: NDArray[np.intp], length: int, width: int) -> Table:
-    """A larger copy of a table of which few rows are in use. The others become zeros."""
-    larger = untouched((length, width), table.dtype)
+def regrown(table: Table, used: NDArray[np.intp], length: int, width: int | None = None) -> Table:
+    """A longer or wider copy of the rows in use. The others become zeros that take no memory."""
+    shape = table.shape[1:] if width is None else (width,)
+    larger = untouched((length, *shape), table.dtype)
+    kept = larger if width is None else larger[:, : table.shape[1]]
     for some in np.array_split(used, len(used) // 4096 + 1):
-        larger[some, : table.shape[1]] = table[some]
+        kept[some] = table[some]
     return larger
-
-
-def lengthened(group: _Group, length: int) -> _Group:
-    """A named tuple of tables, each with rows of zeros added up to the length."""
-    longer = []
-    for table in group:
-        if len(table) < length:
-            table, old = np.zeros((length, *table.shape[1:]), table.dtype), table
-            table[: len(old)] = old
-        longer.append(table)
-    return type(group)(*longer)

@@ -50,7 +50,7 @@ class Archive:
             tails={
                 key: self._store_tail(row, index)
                 for index, key in enumerate(self._tails)
-                if rows.tails[row, index]["stage"] == Stage.RUNNING
+                if head["stage"] and rows.tails[row, index]["stage"]
             },
             roots={key: rows.roots[row, index].tobytes() for index, key in enumerate(self._roots)},
             quantizer=self._store_quantizer(row),

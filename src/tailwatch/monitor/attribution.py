@@ -22,7 +22,7 @@ def shown_axes(split: Split) -> dict[str, int]:
     axes = split.arrays.axes
     remainder, *named = split.axes.items()
     shown = {name: axis for name, axis in named if axes[axis]["named"]}
-    return shown | dict([remainder]) if axes[0]["moves"] or not shown else shown
+    return shown | dict([remainder]) if axes[0]["moved"] or not shown else shown
 
 
 def add_contributions(book: Book, split: Split, records: Mapping[str, MeasureRecord]) -> None:

@@ -12,7 +12,7 @@ from tailwatch.config.limits import Limit
 from tailwatch.config.profile import Profile
 from tailwatch.estimators.bank import Bank
 from tailwatch.estimators.kernels.readings import READING
-from tailwatch.estimators.memory import lengthened, regrown
+from tailwatch.estimators.memory import regrown, untouched
 from tailwatch.events.batch import EventBatch
 from tailwatch.monitor.calendar import Calendar
 from tailwatch.monitor.entries import NO_ENTRIES, entries_of, find_arrivals
@@ -54,7 +54,7 @@ class Book:
         """Give each new portfolio an empty row."""
         rows = range(len(self.names), len(self.names) + len(names))
         if rows.stop > len(self.ledger.feeds):
-            self._resize(max(rows.stop, len(self.ledger.feeds) * 3 // 2))
+            self._resize(max(rows.stop, 2 * len(self.ledger.feeds)))
         sets = [self.rulebook.limits_of(name) for name in names]
         self.names += names
         self.limit_sets += sets
@@ -63,8 +63,8 @@ class Book:
         places["rules"] = [len(limit_set.rules) for limit_set in sets]
         missing = max(len(limit_set.names) for limit_set in sets) - self.ledger.limits.shape[1]
         if missing > 0:
-            more = np.zeros((len(self.ledger.limits), missing), limits.LIMIT)
-            wider = np.concatenate([self.ledger.limits, more], axis=1, dtype=limits.LIMIT)
+            length, width = self.ledger.limits.shape
+            wider = regrown(self.ledger.limits, np.arange(rows.start), length, width + missing)
             self.ledger = self.ledger._replace(limits=wider)
         return rows
 
@@ -106,7 +106,8 @@ class Book:
     def expect_ids(self) -> None:
         """Make room for ids, which until now took none."""
         if self.ledger.ids.shape[1] < self.profile.id_window:
-            self._resize_ids(len(self.ledger.ids), self.profile.id_window)
+            ids = untouched((len(self.ledger.ids), self.profile.id_window), self.ledger.ids.dtype)
+            self.ledger = self.ledger._replace(ids=ids)
 
     def process(self, batch: EventBatch, rows: Table, traced: Table | None) -> tables.Output:
         """Apply the events of the names that have a row here, tracing the names so marked."""
@@ -147,7 +148,7 @@ class Book:
             exceptions=np.zeros(shape, np.bool_),
         )
         queue = tables.Queue(
-            np.empty(len(events.rows), np.int64), np.empty(len(events.pnl), np.int64)
+            np.empty(len(events.rows), np.int64), np.empty(len(events.pnl), tables.QUEUED)
         )
         while True:
             rules = tables.Rules(self._feed_rules, self.calendar.boundaries, self.rulebook.table)
@@ -171,13 +172,18 @@ class Book:
             self.bank.renew_samples(*self.bank.rows.sample.shape)
 
     def _resize(self, capacity: int) -> None:
+        ledger, every = self.ledger, np.arange(len(self.names))
+        running = np.flatnonzero(self.bank.rows.heads["stage"])
         self.bank.resize(capacity)
-        self._resize_ids(capacity, self.ledger.ids.shape[1])
-        self.ledger = lengthened(self.ledger, capacity)
-
-    def _resize_ids(self, capacity: int, window: int) -> None:
-        used = np.flatnonzero(self.ledger.feeds["ids"])
-        self.ledger = self.ledger._replace(ids=regrown(self.ledger.ids, used, capacity, window))
+        self.ledger = tables.Ledger(
+            places=regrown(ledger.places, every, capacity),
+            feeds=regrown(ledger.feeds, every, capacity),
+            ids=regrown(ledger.ids, np.flatnonzero(ledger.feeds["ids"]), capacity),
+            tallies=regrown(ledger.tallies, running, capacity),
+            marks=regrown(ledger.marks, running, capacity),
+            severities=regrown(ledger.severities, running, capacity),
+            limits=regrown(ledger.limits, every, capacity),
+        )
 
 
 def _severities_kept(window: int, levels: Sequence[float]) -> int:

@@ -27,6 +27,8 @@ class Arrays(NamedTuple):
     points: Floats
     cells: Table
     scatter: Floats
+    axis_points: Floats
+    axis_cells: Table
 
     @classmethod
     def empty(cls, width: int, sample_rows: int, grid_rows: int) -> "Arrays":
@@ -40,6 +42,8 @@ class Arrays(NamedTuple):
             points=np.zeros((grid_rows, width)),
             cells=np.zeros(grid_rows, clvq.CELL),
             scatter=np.zeros((width, width)),
+            axis_points=np.zeros((width, components.AXIS_POINTS)),
+            axis_cells=np.zeros((width, components.AXIS_POINTS), clvq.CELL),
         )
 
     def resized(self, width: int, sample_rows: int, grid_rows: int) -> "Arrays":
@@ -101,14 +105,23 @@ class SplitStore:
         arrays, width = split.arrays, len(split.axes)
         grid = Grid(arrays.quantizer, arrays.points, arrays.cells, arrays.scatter)
         vector, scales = self.tables.vector[:width], self.tables.scales[:width]
-        return components.Joint(arrays.joint, arrays.axes, arrays.sample, grid, vector, scales)
+        return components.Joint(
+            arrays.joint,
+            arrays.axes,
+            arrays.sample,
+            grid,
+            arrays.axis_points,
+            arrays.axis_cells,
+            vector,
+            scales,
+        )
 
     def _fit(self, split: Split, sample_rows: int) -> None:
         arrays = split.arrays._replace(sample=split.arrays.sample[:sample_rows])
         grid_rows = max(self._profile.scenario_points, len(arrays.points))
         split.arrays = arrays.resized(len(split.axes), sample_rows, grid_rows)
         split.arrays.parts["key"] = [digest(name) for name in split.axes]
-        slabs = max(attribution.NODES * grid_rows, sample_rows) + 1
+        slabs = max(attribution.NODES * grid_rows, sample_rows, components.AXIS_POINTS) + 1
         if slabs > len(self.tables.room.slabs):
             room = self.tables.room._replace(slabs=np.zeros(slabs, law.SLAB))
             self.tables = self.tables._replace(room=room)

@@ -68,6 +68,8 @@ class StoredSplit(msgspec.Struct, array_like=True):
         for array, data in zip(arrays, self.arrays, strict=True):
             require(len(data) == array.nbytes)
             array.reshape(-1).view(np.uint8)[:] = np.frombuffer(data, np.uint8)
+        sizes = arrays.axes["quantizer"]["size"]
+        require(0 <= sizes.min() <= sizes.max() <= components.AXIS_POINTS)
         return arrays
 
 

@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from tailwatch._jit import Floats, Struct, Table, counted, entry, kernel
-from tailwatch.estimators.kernels import components, distortion, law
+from tailwatch.estimators.kernels import components, distortion, law, quantizer
 from tailwatch.estimators.kernels.components import Joint
 from tailwatch.estimators.kernels.tables import Stage
 
@@ -53,12 +53,14 @@ def attribute(
         for axis, contribution in enumerate(room.contributions[: len(joint.axes)]):
             contributions[index, axis] = contribution
     for axis in range(len(joint.axes)):
-        for other in range(len(joint.axes)):
-            room.holdings[other] = other == axis
-        losses, mean = _lay_out(joint, room), room.means[axis]
+        losses = _alone(joint, room, axis)
+        if not len(losses):
+            continue
+        mean = law.mean(losses)
         for index, measure in enumerate(measures):
             alone = distortion.risk(measure.distortion, knots, losses)
-            standalone[index, axis] = mean + published[index] * (alone - mean)
+            # Tracking totals follow a faster volatility than components do.
+            standalone[index, axis] = mean + (published[index] if tracking else 1) * (alone - mean)
 
 
 @entry
@@ -170,6 +172,23 @@ def _lay_out(joint: Joint, room: Room) -> Table:
             size += 1
     _sort(room.slabs, size)
     return room.slabs[:size]
+
+
+@counted
+def _alone(joint: Joint, room: Room, axis: int) -> Table:
+    """The law of one component's loss."""
+    if joint.state[0].stage == Stage.WARMING:
+        for other in range(len(joint.axes)):
+            room.holdings[other] = other == axis
+        return _lay_out(joint, room)
+    state, points, cells = (
+        joint.axes[axis].quantizer,
+        joint.axis_points[axis],
+        joint.axis_cells[axis],
+    )
+    losses = quantizer.lay_out(state, points, cells, 2.0, room.slabs)
+    law.rescale(losses, (0.0, joint.scales[axis]))
+    return losses
 
 
 @kernel

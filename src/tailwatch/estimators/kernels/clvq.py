@@ -5,6 +5,8 @@ giving the observation a point of its own would save more distortion than mergin
 pair of cells would cost, that is done instead.
 """
 
+import math
+
 from tailwatch._jit import Struct, Table, inline, kernel, struct
 from tailwatch.estimators.kernels import gain
 
@@ -21,7 +23,7 @@ QUANTIZER = struct(
 @inline
 def merge_cost(mass: float, other_mass: float, square: float, order: float) -> float:
     """The distortion added by joining two masses, given their squared distance."""
-    power = square if order == 2.0 else square ** (order / 2)
+    power = square if order == 2.0 else _power(square, order / 2)
     return float(mass * (other_mass / (mass + other_mass)) * power)
 
 
@@ -33,9 +35,20 @@ def attract(cell: Struct, weight: float, square: float, order: float) -> float:
     put(cell, mass + weight, cell.error + merge_cost(mass, weight, square, order))
     if order == 2.0 or not cell.error or not square:
         return step
+    return _gradient_step(cell, step, square, order)
+
+
+@kernel
+def _gradient_step(cell: Struct, step: float, square: float, order: float) -> float:
     # The gradient is distance^(p − 1). The cell's mean radius makes the step free of units.
     radius = (cell.error / cell.mass) ** (1 / order)
     return float(min(step * (square**0.5 / radius) ** (order - 2), 0.5 + step / 2))
+
+
+@kernel
+def _power(base: float, exponent: float) -> float:
+    """Out of line, or the compiler would compute it even where the order is 2."""
+    return math.pow(base, exponent)
 
 
 @inline

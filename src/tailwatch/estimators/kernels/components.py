@@ -8,26 +8,25 @@ import math
 from typing import NamedTuple
 
 from tailwatch._jit import Floats, Struct, Table, kernel, struct
-from tailwatch.estimators.kernels import grid, volatility
+from tailwatch.estimators.kernels import clvq, grid, quantizer, volatility
 from tailwatch.estimators.kernels.grid import Grid, Metric
 from tailwatch.estimators.kernels.tables import Stage
 
 JOINT = struct(
     stage="i8",
     sampled="i8",
-    moves="i8",  # observations in which any component moved
-    zeros="i8",  # those in a row in which none did
     gross="f8",  # running means of Σx² and of (Σx)²
     net="f8",
 )
 
 AXIS = struct(
     named="?",  # whether an event has named it
-    born="i8",  # the joint law's moves by then
-    moves="i8",
+    moved="?",
     volatility=volatility.VOLATILITY,
+    quantizer=clvq.QUANTIZER,  # of this component alone, whose tail the grid would blur
 )
 
+AXIS_POINTS = 48
 MOST_EMPHASIS = 1e4
 
 
@@ -38,6 +37,8 @@ class Joint(NamedTuple):
     axes: Table
     sample: Floats
     grid: Grid
+    axis_points: Floats
+    axis_cells: Table
     vector: Floats
     scales: Floats
 
@@ -48,46 +49,53 @@ def begin(joint: Joint, earlier: Floats, law: Table, count: float) -> None:
 
     They are a warm-up's sample or else a law that stands for ``count`` of them.
     """
-    state, whole = joint.state[0], joint.grid.state[0]
+    state, remainder = joint.state[0], joint.axes[0]
+    remainder.named = True
     for loss in earlier:
         joint.sample[state.sampled, 0] = loss
         state.sampled += 1
-        state.moves += loss != 0
-        joint.axes[0].moves += loss != 0
+        remainder.moved |= loss != 0
     set_scales(joint, False)
     for slab in law:
         for axis in range(len(joint.vector)):
             joint.vector[axis] = 0.0 if axis else slab.point
         grid.add(joint.grid, Metric(joint.scales, 1.0, 2.0), joint.vector, slab.weight * count)
-        whole.gain.count, whole.gain.weight, whole.gain.total = int(count), 1.0, count
-        joint.axes[0].moves += slab.point != 0
+        _add_past(joint, 0, slab.point, slab.weight * count)
+        remainder.moved |= slab.point != 0
+    whole = joint.grid.state[0].gain
+    whole.count, whole.weight, whole.total = (
+        remainder.quantizer.gain.count,
+        1.0,
+        count * bool(len(law)),
+    )
 
 
 @kernel
 def name(joint: Joint, axis: int, tracking: bool) -> None:
     """Note that a component has appeared."""
-    joint.axes[axis].named, joint.axes[axis].born = True, joint.state[0].moves
+    joint.axes[axis].named, past = True, joint.grid.state[0].gain.total
     if tracking:
         # It is part of the portfolio now, so it is taken to have moved in the past too.
-        joint.grid.scatter[axis, axis] += joint.grid.state[0].gain.total
+        joint.grid.scatter[axis, axis] += past
+    elif past:
+        _add_past(joint, axis, 0.0, past)
 
 
 @kernel
-def observe(joint: Joint, settings: Struct, warm: bool) -> None:
-    """Take the losses in ``vector``. ``warm`` says that the portfolio's warm-up has ended."""
-    state, moved = joint.state[0], False
+def observe(joint: Joint, settings: Struct, head: Struct) -> None:
+    """Take the losses in ``vector``, after the portfolio with this head has taken their sum."""
+    state = joint.state[0]
     for axis, loss in enumerate(joint.vector):
-        joint.axes[axis].moves += loss != 0
-        moved |= loss != 0
-    state.moves += moved
+        joint.axes[axis].moved |= loss != 0
     if state.stage == Stage.RUNNING:
-        _update(joint, settings)
+        if _moves(joint.vector) or not volatility.is_quiet(head.volatility):
+            _update(joint, settings)
         return
 
     for axis, loss in enumerate(joint.vector):
         joint.sample[state.sampled, axis] = loss
     state.sampled += 1
-    if warm:
+    if head.stage == Stage.RUNNING:
         for losses in joint.sample[: state.sampled]:
             for axis, loss in enumerate(losses):
                 joint.vector[axis] = loss
@@ -101,16 +109,25 @@ def set_scales(joint: Joint, tracking: bool) -> None:
     for index, axis in enumerate(joint.axes):
         joint.scales[index] = 1.0
         if tracking:
-            # A silence far longer than its habit means that a component has been closed.
-            habit = (joint.state[0].moves - axis.born - axis.volatility.zeros) / max(axis.moves, 1)
-            closed = axis.volatility.zeros > max(volatility.QUIET, 10 * habit)
+            closed = volatility.is_quiet(axis.volatility)
             joint.scales[index] = 0.0 if closed else volatility.steady(axis.volatility)
 
 
 @kernel
 def _update(joint: Joint, settings: Struct) -> None:
-    if settings.tracking and not _standardise(joint):
-        return
+    moves = _moves(joint.vector)
+    for index, axis in enumerate(joint.axes):
+        if not axis.named:
+            continue
+        if settings.tracking and moves:
+            joint.vector[index] = volatility.standardise_steadily(
+                axis.volatility, joint.vector[index]
+            )
+        if not volatility.is_quiet(axis.volatility):
+            points, cells = joint.axis_points[index], joint.axis_cells[index]
+            quantizer.update(
+                axis.quantizer, points, cells, joint.vector[index], settings.growth, 2.0
+            )
     set_scales(joint, settings.tracking)
     if settings.tracking:
         # Distances are in units of the present volatility, as the cells' past errors are.
@@ -136,14 +153,17 @@ def _emphasis(joint: Joint) -> float:
 
 
 @kernel
-def _standardise(joint: Joint) -> bool:
-    """Divide each loss by its volatility. False if the market is closed."""
-    state = joint.state[0]
-    state.zeros += 1
-    for loss in joint.vector:
-        if loss:
-            state.zeros = 0
-    if not state.zeros:
-        for axis, loss in enumerate(joint.vector):
-            joint.vector[axis] = volatility.standardise_steadily(joint.axes[axis].volatility, loss)
-    return bool(state.zeros <= volatility.QUIET)
+def _add_past(joint: Joint, axis: int, loss: float, count: float) -> None:
+    state = joint.axes[axis].quantizer
+    quantizer.add(state, joint.axis_points[axis], joint.axis_cells[axis], loss, count, 2.0)
+    state.gain.count += max(round(count), 1)
+    state.gain.weight = 1.0
+    state.gain.total += count
+
+
+@kernel
+def _moves(losses: Floats) -> bool:
+    moves = False
+    for loss in losses:
+        moves |= loss != 0
+    return moves

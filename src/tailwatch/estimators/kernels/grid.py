@@ -78,8 +78,8 @@ def update_as_published(
 @inline
 def _square(metric: Metric, point: Floats, other: Floats) -> float:
     square = total = 0.0
-    for axis, scale in enumerate(metric.scales):
-        offset = scale * (other[axis] - point[axis])
+    for axis in range(len(point)):
+        offset = metric.scales[axis] * (other[axis] - point[axis])
         square += offset * offset
         total += offset
     return square + metric.emphasis * total * total

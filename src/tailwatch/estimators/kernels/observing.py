@@ -62,7 +62,7 @@ def _update(tables: Tables, row: int, forecast: Struct, loss: float, stage: Stag
     plan, rows = tables.plan, tables.rows
     settings = plan.settings[0]
     standard = volatility.standardise(forecast, loss) if settings.tracking else loss
-    heard = forecast.zeros <= volatility.QUIET
+    heard = not volatility.is_quiet(forecast)
     for index, spec in enumerate(plan.tails):
         state = rows.tails[row, index]
         if state.stage == stage:

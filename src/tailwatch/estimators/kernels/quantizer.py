@@ -17,14 +17,21 @@ def update(
     state: Struct, points: Floats, cells: Table, loss: float, growth: float, order: float
 ) -> None:
     weight = gain.advance(state.gain, growth)
+    add(state, points, cells, loss, weight, order)
+    if weight >= gain.HEAVIEST:
+        clvq.lighten(state, cells)
+
+
+@inline
+def add(
+    state: Struct, points: Floats, cells: Table, loss: float, weight: float, order: float
+) -> None:
     nearest = _nearest(points, state.size, loss)
     offset = loss - points[nearest]
     cost = clvq.merge_cost(cells[nearest].mass, weight, offset * offset, order)
     stays = state.size and cost <= state.cheapest
-    if stays or not _found_cell(state, points, cells, loss, cost, order):
+    if stays or not _found_cell(state, points, cells, loss, weight, cost, order):
         points[nearest] += offset * clvq.attract(cells[nearest], weight, offset * offset, order)
-    if weight >= gain.HEAVIEST:
-        clvq.lighten(state, cells)
 
 
 @kernel
@@ -49,17 +56,26 @@ def lay_out(state: Struct, points: Floats, cells: Table, order: float, slabs: Ta
 
 @inline
 def _nearest(points: Floats, size: int, loss: float) -> int:
-    # Counting is vectorised, and beats a binary search whose every branch is a guess.
+    # Counting in two stages beats a binary search, whose every branch is a guess.
     below = 0
-    for point in points[:size]:
-        below += point < loss
-    lower, upper = max(below - 1, 0), max(min(below, size - 1), 0)
+    for block in range((size - 1) >> 3):
+        below += 8 * (points[8 * block + 7] < loss)
+    first = below
+    for step in range(8):
+        below += points[max(min(first + step, size - 1), 0)] < loss
+    lower, upper = max(min(below, size) - 1, 0), max(min(below, size - 1), 0)
     return lower + (upper - lower) * int(points[lower] + points[upper] < loss + loss)
 
 
 @kernel
 def _found_cell(
-    state: Struct, points: Floats, cells: Table, loss: float, saving: float, order: float
+    state: Struct,
+    points: Floats,
+    cells: Table,
+    loss: float,
+    weight: float,
+    saving: float,
+    order: float,
 ) -> bool:
     """Give the loss a point of its own, if there is room or it is worth making some."""
     if state.size == len(points):
@@ -77,7 +93,7 @@ def _found_cell(
         _move(points, cells, index - 1, index)
         index -= 1
     points[index] = loss
-    clvq.put(cells[index], state.gain.weight, 0.0)
+    clvq.put(cells[index], weight, 0.0)
     state.size += 1
     return True
 

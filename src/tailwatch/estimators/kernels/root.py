@@ -143,7 +143,7 @@ def _implicit_step(state: Struct, penalty: Struct, losses: Table, count: float) 
 
         move = excess / decline
         if not (low < step + move < high and abs(move) < last / 2):
-            reach *= 4
+            reach = max(4 * reach, abs(step))
             move = (
                 (low + high) / 2 - step if high - low < math.inf else math.copysign(reach, excess)
             )

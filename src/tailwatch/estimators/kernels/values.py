@@ -106,7 +106,7 @@ def solved_root(tables: Tables, row: int, index: int) -> Struct:
     if state.stage == Stage.RUNNING and not tables.plan.settings[0].tracking:
         return state
     if state.stage == Stage.RUNNING:
-        losses, scale = quantized_law(tables, row), state.scale
+        losses, scale = _recent_law(tables, row), state.scale
     else:
         losses = root_law(tables, row, state)
         scale = spec.scale or (law.spread(losses) if len(losses) else 0.0)
@@ -118,6 +118,21 @@ def solved_root(tables: Tables, row: int, index: int) -> Struct:
         if not scale:
             solved.root, solved.scale = losses[0].point, 0.0
     return solved
+
+
+@counted
+def _recent_law(tables: Tables, row: int) -> Table:
+    """The quantized law, less the largest losses if they are lone ones, five memories old.
+
+    An exponential utility would otherwise be ruled by them long after all else has forgotten.
+    """
+    losses, gain = quantized_law(tables, row), tables.rows.quantizers[row].gain
+    if tables.rows.quantizers[row].stage == Stage.WARMING:
+        return losses
+    size, faded = len(losses), gain.weight / gain.total / 2**5
+    while size > 1 and losses[size - 1].weight < faded:
+        size -= 1
+    return losses[:size]
 
 
 @kernel

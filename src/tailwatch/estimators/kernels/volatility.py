@@ -16,6 +16,7 @@ VOLATILITY = struct(
     medium="f8",
     slow="f8",
     zeros="i8",  # the length of the current run of them
+    habit="f8",  # the usual length of such a run
     shock="f8",  # the size of the last move, if it was beyond LARGEST
     headroom="f8",  # by how much earlier shocks have raised the ceiling above LARGEST
     square="f8",  # running means of the standardised square, and of its square
@@ -43,7 +44,7 @@ SETTLING = 20
 """Until this many moves are in, the forecast is too rough to divide by."""
 
 QUIET = 64
-"""Zeros in a row beyond this mean a closed market, and do not reach the estimators."""
+"""More zeros in a row than this, and than eight usual runs, mean a closed market."""
 
 _TINIEST = 1e-100
 
@@ -54,7 +55,7 @@ def start(state: Struct, centre: float, typical: float) -> None:
     _restart(state, typical * typical)
     state.centre, state.count = centre, typical >= _TINIEST
     state.zeros = 0
-    state.headroom = state.square = state.fourth = 0.0
+    state.habit = state.headroom = state.square = state.fourth = 0.0
 
 
 @inline
@@ -65,6 +66,9 @@ def standardise(state: Struct, loss: float) -> float:
     if size < _TINIEST:
         state.zeros += 1
         return 0.0
+    if state.zeros or state.habit > 1e-3:
+        run = min(state.zeros, _patience(state))
+        state.habit += max(MEDIUM, 1 / (state.count + 1)) * (run - state.habit)
     state.zeros = 0
     if size <= LARGEST * state.value:
         state.shock = 0.0
@@ -80,6 +84,12 @@ def standardise(state: Struct, loss: float) -> float:
     if state.count <= SETTLING:
         return math.copysign(size / state.value, move)
     return _capped(state, move / forecast)
+
+
+@inline
+def is_quiet(state: Struct) -> bool:
+    """Whether the market seems closed, so that its zeros should not reach the estimators."""
+    return bool(state.zeros > QUIET and state.zeros > _patience(state))
 
 
 @kernel
@@ -133,6 +143,11 @@ def _include(state: Struct, square: float, forecast: float) -> None:
         rate = 1.0
     state.square += rate * (standard - state.square)
     state.fourth += rate * (standard * standard - state.fourth)
+
+
+@inline
+def _patience(state: Struct) -> float:
+    return max(float(QUIET), 8 * float(state.habit))
 
 
 @inline

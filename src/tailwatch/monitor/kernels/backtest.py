@@ -26,10 +26,14 @@ def exceeds(loss: float, var: float) -> bool:
 @kernel
 def note_exception(tally: Struct, marks: Table, severities: Floats, loss: float, es: float) -> None:
     """Mark the newest observation as an exception."""
-    size, number = 8 * len(marks), tally.observations
-    for earlier in range(max(tally.latest + 1, number - size + 1), number):
-        marks[earlier % size >> 3] &= ~(1 << (earlier & 7))
-    marks[number % size >> 3] |= 1 << (number & 7)
+    number, ring = tally.observations, len(marks)
+    # Clear the marks since the last exception, whole bytes at once.
+    earlier = max(tally.latest + 1, number - 8 * ring + 1)
+    while earlier < number:
+        step = 8 if not earlier & 7 and earlier + 8 <= number else 1
+        marks[(earlier >> 3) % ring] &= ~((1 << step) - 1 << (earlier & 7))
+        earlier += step
+    marks[(number >> 3) % ring] |= 1 << (number & 7)
     # Against an ES that is no loss the ratio means nothing, and the exception counts as expected.
     severities[tally.exceptions % len(severities)] = severity = loss / es if es > 0 else 1.0
     _count(tally, number)
@@ -39,12 +43,11 @@ def note_exception(tally: Struct, marks: Table, severities: Floats, loss: float,
 @kernel
 def window(tally: Struct, marks: Table, severities: Floats, length: int, out: Struct) -> None:
     """The tally of the latest observations."""
-    size = 8 * len(marks)
     before = max(tally.observations - length, tally.forgotten)
     out.observations = tally.observations - before
     out.exceptions = out.repeats = out.first = out.latest = 0
     for number in range(before + 1, tally.latest + 1):
-        if marks[number % size >> 3] >> (number & 7) & 1:
+        if marks[(number >> 3) % len(marks)] >> (number & 7) & 1:
             _count(out, number - before)
 
     kept, out.severity = min(out.exceptions, len(severities)), 0.0

@@ -43,8 +43,8 @@ class Effect(IntEnum):
 def is_repeat(feed: Struct, ids: Table, id: int) -> bool:
     matches = 0
     # With no early exit the loop is vectorised, and a repeat is rare.
-    for known in ids[: min(feed.ids, len(ids))]:
-        matches += known == id
+    for index in range(min(feed.ids, len(ids))):
+        matches += ids[index] == id
     feed.duplicates += matches > 0
     return matches > 0
 

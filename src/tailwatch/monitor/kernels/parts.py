@@ -39,6 +39,8 @@ ADDRESSES = struct(
     points="i8",
     cells="i8",
     scatter="i8",
+    axis_points="i8",
+    axis_cells="i8",
     width="i8",
     sample_rows="i8",
     grid_rows="i8",
@@ -65,6 +67,8 @@ def attach(at: Struct, vector: Floats, scales: Floats) -> Split:
         carray(_pointer(at.axes), width, components.AXIS),
         carray(_pointer(at.sample), (at.sample_rows, width), types.float64),
         grid,
+        carray(_pointer(at.axis_points), (width, components.AXIS_POINTS), types.float64),
+        carray(_pointer(at.axis_cells), (width, components.AXIS_POINTS), clvq.CELL),
         vector[:width],
         scales[:width],
     )
@@ -75,8 +79,9 @@ def attach(at: Struct, vector: Floats, scales: Floats) -> Split:
 
 @kernel
 def start_day(split: Split, event_number: int) -> None:
-    for part in split.parts:
-        part.total, part.seen = 0.0, event_number - 1
+    for axis, part in enumerate(split.parts):
+        if split.joint.axes[axis].named:
+            part.total, part.seen = 0.0, event_number - 1
 
 
 @kernel
@@ -121,13 +126,13 @@ def close(split: Split) -> None:
 
 
 @kernel
-def observe(split: Split, loss: float, settings: Struct, warm: bool) -> None:
+def observe(split: Split, loss: float, settings: Struct, head: Struct) -> None:
     vector, remainder = split.joint.vector, loss
     for axis, part in enumerate(split.parts):
-        vector[axis] = -part.ready
+        vector[axis] = 0.0 - part.ready
         remainder += part.ready
     vector[0] = remainder if abs(remainder) > 1e-12 * split.state[0].ready_gross else 0.0
-    components.observe(split.joint, settings, warm)
+    components.observe(split.joint, settings, head)
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -43,18 +43,18 @@ def process(
             continue
         start = max(queue.ends[name - 1] if name else 0, progress.done)
         for turn in range(start, queue.ends[name]):
-            event = progress.event = queue.events[turn]
-            ts, progress.done = events.ts[event], turn
+            queued = queue.events[turn]
+            ts, progress.event, progress.done = queued.ts, queued.event, turn
             if progress.alerts + ledger.limits.shape[1] > len(out.alerts):
                 return Stop.ALERTS_FULL.value
             if feeds.starts_day(ledger.feeds[row], ts) and not boundaries[0] <= ts < boundaries[-1]:
                 return Stop.NEEDS_CALENDAR.value
 
             out.touched[name], observed = True, False
-            if not math.isnan(events.pnl[event]):
-                if not _admits(ledger, rules, events, event, row, progress):
+            if not math.isnan(queued.pnl):
+                if not _admits(ledger, rules, events, queued, row, progress):
                     continue
-                observed = _apply(tables, ledger, splits, rules, events, event, row, out)
+                observed = _apply(tables, ledger, splits, rules, events, queued, row, out)
             judge_row(tables, ledger, splits, rules.limits, row, observed, out)
     return Stop.DONE.value
 
@@ -72,20 +72,21 @@ def _line_up(events: Events, queue: Queue) -> None:
         ends[name] = start
         start += count
     for event, name in enumerate(events.portfolio):
-        queue.events[ends[name]] = event
+        queued = queue.events[ends[name]]
+        queued.event, queued.ts, queued.pnl = event, events.ts[event], events.pnl[event]
         ends[name] += 1
 
 
 @inline
 def _admits(
-    ledger: Ledger, rules: Rules, events: Events, event: int, row: int, progress: Struct
+    ledger: Ledger, rules: Rules, events: Events, queued: Struct, row: int, progress: Struct
 ) -> bool:
-    feed = ledger.feeds[row]
+    feed, event = ledger.feeds[row], queued.event
     has_id = len(events.id) and events.id[event]
     if has_id and feeds.is_repeat(feed, ledger.ids[row], events.id[event]):
         progress.duplicates += 1
         return False
-    if feeds.is_stale(feed, rules.feed[0], events.ts[event]):
+    if feeds.is_stale(feed, rules.feed[0], queued.ts):
         progress.stale += 1
         return False
     if has_id:
@@ -100,12 +101,12 @@ def _apply(
     splits: Splits,
     rules: Rules,
     events: Events,
-    event: int,
+    queued: Struct,
     row: int,
     out: Output,
 ) -> bool:
     """Book an event. True if that gave an observation, of which there is at most one."""
-    feed, progress, ts = ledger.feeds[row], out.progress[0], events.ts[event]
+    feed, progress, event, ts = ledger.feeds[row], out.progress[0], queued.event, queued.ts
     adjustment = len(events.adjustment) > 0 and events.adjustment[event]
     progress.events += 1
     progress.adjustments += adjustment
@@ -116,7 +117,7 @@ def _apply(
     feed.bucket_open &= not observed
     reset = feeds.starts_day(feed, ts) and feeds.start_day(feed, ts, rules.boundaries)
     progress.day_resets += reset
-    effect, change = feeds.accept(feed, rules.feed[0], ts, events.pnl[event], adjustment)
+    effect, change = feeds.accept(feed, rules.feed[0], ts, queued.pnl, adjustment)
     split = ledger.places[row].split
     if split:
         news, running = (observed, reset, effect, change), rules.feed[0].running

@@ -32,7 +32,7 @@ def book(
             return
         _activate(tables, row, split)
     for axis in entries.axis[first:last]:
-        if axis and not split.joint.axes[axis].named:
+        if not split.joint.axes[axis].named:
             components.name(split.joint, axis, tables.plan.settings[0].tracking)
 
     if closed_bucket:
@@ -49,7 +49,7 @@ def book(
 def observe(splits: Splits, place: int, loss: float, settings: Struct, head: Struct) -> None:
     split = parts.attach(splits.addresses[place], splits.vector, splits.scales)
     if split.state[0].active:
-        parts.observe(split, loss, settings, head.stage == Stage.RUNNING)
+        parts.observe(split, loss, settings, head)
 
 
 @kernel
@@ -60,7 +60,7 @@ def contribution(plan: Plan, splits: Splits, place: int, rule: Struct, published
     if not (joint.state[0].sampled or joint.grid.state[0].size):
         return math.nan
     for axis, part in enumerate(split.parts):
-        if part.key == rule.component and (joint.axes[axis].named or not axis):
+        if part.key == rule.component and joint.axes[axis].named:
             shape, tracking = plan.measures[rule.measure].distortion, plan.settings[0].tracking
             attribution.contribute(joint, room, tracking, shape, plan.knots, published)
             return float(room.contributions[axis])

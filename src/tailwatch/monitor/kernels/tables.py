@@ -11,6 +11,8 @@ PLACE = struct(first_rule="i8", rules="i8", split="i8", traced="?")
 ``split`` indexes the addresses of its components, and is 0 if it has none.
 """
 
+QUEUED = struct(event="i8", ts="i8", pnl="f8")
+
 OBSERVATION = struct(event="i8", ts="i8", loss="f8")
 
 PROGRESS = struct(
@@ -78,7 +80,7 @@ class Events(NamedTuple):
 
 
 class Queue(NamedTuple):
-    """Name ``i`` has the events ``events[ends[i - 1]:ends[i]]``, in their order."""
+    """Name ``i`` has the events ``events[ends[i - 1]:ends[i]]``, each a ``QUEUED``, in order."""
 
     ends: Table
     events: Table
