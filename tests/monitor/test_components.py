@@ -1,0 +1,220 @@
+import numpy as np
+import pytest
+
+from tailwatch import EventError, WhatIfError, measures
+from tests.support.monitoring import (
+    batch_of,
+    busy_feed,
+    busy_monitor,
+    feed_columns,
+    feed_losses,
+    monitor_with,
+    states,
+)
+
+ES = measures.WeightedVar([0.975])
+LOADINGS = np.array(
+    [[3, 1, 0, 0, 0], [2, 0, 2, 0, 0], [1, 0, 0, 1, 0], [0.5, 0, 0, 0, 2], [-2, 0, 0.5, 0, 0.5]]
+)
+
+
+def book_of(rows, **settings):
+    monitor = monitor_with(**{"mode": "stationary"} | settings)
+    feed_columns(monitor, dict(zip("abcde", rows.T, strict=False)))
+    return monitor
+
+
+def es_of(monitor):
+    return monitor.record("p")["measures"]["es_975"]
+
+
+def exact_contributions(rows, distortion=ES):
+    return measures.worst_case_density(rows.sum(axis=1), distortion) @ rows / len(rows)
+
+
+@pytest.fixture(scope="module", params=[None, 5])
+def elliptical(request):
+    rng, df = np.random.default_rng(1), request.param
+    rows = rng.standard_normal((100_000, 5)) @ LOADINGS.T
+    rows /= np.sqrt(rng.chisquare(df, (len(rows), 1)) / df) if df else 1
+    return measures.Elliptical(np.zeros(5), LOADINGS @ LOADINGS.T, df), rows, book_of(rows)
+
+
+def test_contributions_are_those_of_the_closed_form_and_add_up(elliptical):
+    law, _, monitor = elliptical
+    figure = es_of(monitor)
+    parts = list(figure["contributions"].values())
+    assert parts == pytest.approx(law.es_contributions(0.975), abs=0.03 * law.es(0.975))
+    assert parts[4] < 0
+    assert sum(parts) == pytest.approx(figure["value"], rel=1e-9)
+
+
+def test_a_distortion_is_split_by_its_worst_case_density(elliptical):
+    _, rows, monitor = elliptical
+    figure = monitor.record("p")["measures"]["spectral"]
+    exact = exact_contributions(rows, measures.ExponentialDistortion(10))
+    assert list(figure["contributions"].values()) == pytest.approx(exact, abs=0.02 * exact.sum())
+
+
+def test_standalone_risks_and_the_benefit_of_diversifying(elliptical):
+    _, rows, monitor = elliptical
+    figure, alone = es_of(monitor), [measures.es(column, 0.975) for column in rows.T]
+    assert list(figure["standalone"].values()) == pytest.approx(alone, rel=0.04)
+    assert figure["diversification"] == pytest.approx(sum(alone) - figure["value"], rel=0.05)
+
+
+@pytest.mark.parametrize("weight", [0, 0.5, 2])
+def test_what_if_is_close_to_recomputing_from_all_the_data(elliptical, weight):
+    _, rows, monitor = elliptical
+    for name, column in zip("abcde", rows.T, strict=True):
+        losses = rows.sum(axis=1) + (weight - 1) * column
+        answer, exact = monitor.what_if("p", {name: weight}), measures.es(losses, 0.975)
+        assert answer["value"] == pytest.approx(exact, rel=0.03)
+        assert abs(answer["value"] - exact) < answer["error_bound"]
+        answer = monitor.what_if("p", {name: weight}, "var_99")
+        assert answer["value"] == pytest.approx(measures.var(losses, 0.99), rel=0.05)
+        assert answer["error_bound"] is None
+
+
+@pytest.mark.parametrize("measure", ["var_99", "es_975", "spectral", measures.WangDistortion(1)])
+def test_what_if_is_the_published_figure_at_unchanged_weights_and_scales(elliptical, measure):
+    monitor = elliptical[2]
+    same = monitor.what_if("p", {}, measure)
+    assert (same["value"], same["change"]) == (same["published"], 0)
+    doubled = monitor.what_if("p", dict.fromkeys("abcde", 2), measure)
+    assert doubled["value"] == pytest.approx(2 * same["published"], rel=1e-9)
+
+
+def test_a_view_on_the_mean_of_a_normal_law_shifts_it(rng):
+    monitor = book_of(rng.standard_normal((50_000, 2)))
+    assert monitor.what_if("p", {}, mean_loss=0.5)["change"] == pytest.approx(0.5, abs=0.06)
+
+
+def test_scenarios_are_a_law_with_the_worst_first(elliptical):
+    _, rows, monitor = elliptical
+    scenarios = monitor.scenarios("p")
+    losses, weights = (np.array([s[key] for s in scenarios]) for key in ("loss", "weight"))
+    assert (len(scenarios), weights.sum()) == (64, pytest.approx(1))
+    assert (np.diff(losses) <= 0).all()
+    assert weights @ losses == pytest.approx(rows.sum(axis=1).mean())
+    assert monitor.record("p")["worst_scenarios"] == scenarios[:3]
+    assert sum(scenarios[0]["components"].values()) == pytest.approx(losses[0])
+
+
+@pytest.mark.parametrize("mode", ["stationary", "tracking"])
+def test_the_warmup_is_exact_ties_included(mode, rng):
+    rows = rng.integers(-3, 4, (200, 3)).astype(float)
+    monitor = book_of(rows, mode=mode)
+    assert list(es_of(monitor)["contributions"].values()) == pytest.approx(
+        exact_contributions(rows)
+    )
+    rest = rows[:, 1:].sum(axis=1)
+    assert monitor.what_if("p", {"a": 0})["value"] == pytest.approx(measures.es(rest, 0.975))
+    assert monitor.what_if("p", {"a": 0}, "var_99")["value"] == measures.var(rest, 0.99)
+
+
+@pytest.mark.parametrize(("count", "error"), [(100, 1e-9), (10_000, 0.1)])
+def test_what_components_do_not_explain_is_the_remainder(count, error, rng):
+    """Here that is all of the first half, which has no components, and a part of the second."""
+    rows, monitor = rng.standard_normal((2 * count, 2)), monitor_with(mode="stationary")
+    rows[:count, 0] = 0
+    feed_losses(monitor, rows[:count, 1])
+    assert "contributions" not in es_of(monitor)
+    monitor.apply(batch_of(rows[count:].sum(axis=1), "p", [{"a": -a} for a in rows[count:, 0]]))
+    expected = dict(zip(("a", "remainder"), exact_contributions(rows), strict=True))
+    assert es_of(monitor)["contributions"] == pytest.approx(expected, abs=error)
+
+
+def test_a_rare_jump_is_seen_to_drive_the_tail(rng):
+    rows = np.c_[rng.standard_normal((30_000, 2)), 30 * (rng.random(30_000) < 0.005)]
+    parts = list(es_of(book_of(rows))["contributions"].values())
+    assert parts == pytest.approx(exact_contributions(rows), abs=0.2)
+
+
+def test_tracking_soon_points_at_the_component_that_turned_wild(rng):
+    rows = rng.standard_normal((5040, 3))
+    rows[5000:, 1] *= 5
+    figure = es_of(book_of(rows, mode="tracking"))
+    assert figure["contributions"]["b"] > 0.7 * figure["value"]
+
+
+def test_tracking_drops_a_closed_component_and_takes_up_a_new_one(rng):
+    monitor = book_of(rng.standard_normal((3000, 2)), mode="tracking")
+    feed_columns(monitor, {"a": rng.standard_normal(100), "new": 5 * rng.standard_normal(100)})
+    figure = es_of(monitor)
+    assert abs(figure["contributions"]["b"]) < 1e-9
+    assert figure["contributions"]["new"] > 0.8 * figure["value"]
+
+
+def test_running_totals_and_buckets_give_the_same_as_the_changes_they_stand_for(rng):
+    changes = rng.integers(-9, 10, (400, 3, 2)).astype(float)
+    monitor = monitor_with(feed="running", horizon="1m", mode="stationary")
+    monitor.update("p", 0, "2026-01-04T12:00:00Z")
+    for tick, (a, b) in enumerate(-changes.reshape(-1, 2).cumsum(axis=0)):
+        monitor.update("p", a + b, 1767571200 + 20 * tick, components={"a": a, "b": b})
+    assert es_of(monitor) == es_of(book_of(changes.sum(axis=1)[:-1]))
+
+
+def test_a_running_total_that_comes_back_is_not_read_as_one_move():
+    monitor = monitor_with(feed="running")
+    for pnl, parts in [
+        (0, {"a": 0}),
+        (-50, None),
+        (-100, None),
+        (-101, {"a": -101}),
+        (-103, {"a": -103}),
+    ]:
+        monitor.update("p", pnl, components=parts)
+    assert [s["components"]["a"] for s in monitor.scenarios("p")] == [0, 0, 2, 0]
+
+
+@pytest.mark.parametrize("mode", ["stationary", "tracking"])
+def test_contributions_add_up_whatever_the_feed(mode):
+    batch, monitor, checked = busy_feed(3000, 10), busy_monitor(mode), 0
+    for index in np.array_split(np.arange(3000), 30):
+        monitor.apply(batch.take(index))
+        for figure in (f for record in monitor.records() for f in record["measures"].values()):
+            if "contributions" in figure:
+                checked += 1
+                assert sum(figure["contributions"].values()) == pytest.approx(
+                    figure["value"], rel=1e-9
+                )
+    assert checked > 400
+
+
+def test_a_limit_on_a_contribution(rng):
+    limits = [{"measure": "es_975", "component": name, "limit": 10} for name in ("a", "b", "none")]
+    monitor = book_of(rng.standard_normal((1000, 2)), mode="tracking", limits=limits)
+    alerts = feed_columns(
+        monitor, {"a": rng.standard_normal(50), "b": 20 * rng.standard_normal(50)}
+    ).alerts
+    assert ({alert["component"] for alert in alerts}, states(alerts)[-1]) == ({"b"}, "breach")
+    values = [limit["value"] for limit in monitor.limits("p")]
+    assert values == [*es_of(monitor)["contributions"].values(), None]
+
+
+def test_components_past_the_limit_are_refused_and_change_nothing():
+    monitor = monitor_with()
+    monitor.update("p", 64, components={f"c{number}": 1 for number in range(64)})
+    before = monitor.snapshot()
+    with pytest.raises(EventError, match="limit of 64"):
+        monitor.update("p", 1, components={"c1": 1, "more": 0})
+    assert monitor.snapshot() == before
+
+
+@pytest.mark.parametrize(
+    ("question", "cause"),
+    [
+        (("plain", {}), "no observation with components"),
+        (("p", {"z": 1}), "no component"),
+        (("p", {"a": np.nan}), "weight"),
+        (("p", {}, "entropic"), "needs a VaR, ES or distortion"),
+    ],
+)
+def test_a_what_if_that_cannot_be_answered_says_why(question, cause):
+    monitor = book_of(np.eye(2))
+    monitor.update("plain", 1)
+    with pytest.raises(WhatIfError, match=cause):
+        monitor.what_if(*question)
+    with pytest.raises(WhatIfError, match="outside the losses"):
+        monitor.what_if("p", {}, mean_loss=9)
