@@ -25,7 +25,7 @@ def tables(rng: np.random.Generator, runs: int) -> Iterator[Table]:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
     parser.add_argument(
-        "--runs", type=int, default=1000, help="samples for each RMSE; coverage takes four times so"
+        "--runs", type=int, default=1000, help="runs for each RMSE; the other tables take 4× it"
     )
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
