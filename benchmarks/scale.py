@@ -61,7 +61,7 @@ class Book:
             warm_up = self.work_off(Feed.warm_up(self.portfolios, Config().defaults.warmup + 1))
             check(worker.total("warming_portfolios") == 0, "every portfolio warmed up")
             steady = self.work_off(Feed.shuffled(self.portfolios, events, first=self.events))
-            megabytes = worker.megabytes()
+            megabytes = worker.peak_megabytes()
             worker.stop()
         audit_worker(self.kafka.latest(worker.estimates), *self.feeds)
         return Run(warm_up.seconds + steady.seconds, steady.microseconds_each, megabytes)
@@ -96,24 +96,24 @@ class Book:
 
 
 @contextmanager
-def scraping(worker: Worker) -> Iterator[list[tuple[float, float]]]:
-    """Scrape without a pause, noting the seconds of each scrape and the worker's MB after it."""
-    notes, finished = [], threading.Event()
+def scraping(worker: Worker) -> Iterator[list[float]]:
+    """Scrape without a pause, noting the seconds of each scrape."""
+    durations, finished = [], threading.Event()
 
     def scrape() -> None:
         while not finished.is_set():
             start = time.perf_counter()
             if worker.scrape():
-                notes.append((time.perf_counter() - start, worker.megabytes()))
+                durations.append(time.perf_counter() - start)
 
     thread = threading.Thread(target=scrape, daemon=True)
     thread.start()
     try:
-        yield notes
+        yield durations
     finally:
         finished.set()
         thread.join()
-    check(bool(notes), "scrapes were answered")
+    check(bool(durations), "scrapes were answered")
 
 
 def main() -> None:
@@ -131,17 +131,17 @@ def main() -> None:
             resident = worker.megabytes()
             worker.set_cap(Config().http.max_metric_portfolios)
             large.breach()
-            with scraping(worker) as notes:
+            with scraping(worker) as durations:
                 longest_wait = large.longest_wait(options.seconds)
-    slowest_scrape, busiest = np.max(notes, axis=0)
+            busiest = worker.peak_megabytes()
 
     show(
         f"{large.portfolios:,} warmed-up portfolios in one worker",
         ["", "measured", "target: at most"],
         [
-            ["resident MB, after their events", f"{many.megabytes:.0f}", "1,000"],
+            ["peak MB, through their events", f"{many.megabytes:.0f}", "1,000"],
             ["resident MB, restored", f"{resident:.0f}", "1,000"],
-            ["resident MB, under load and scrapes", f"{busiest:.0f}", "1,000"],
+            ["peak MB, under load and scrapes", f"{busiest:.0f}", "1,000"],
             ["seconds to restore", f"{restore:.1f}", ""],
             ["seconds that their events took", f"{many.seconds:.1f}", ""],
             ["  ratio", f"{restore / many.seconds:.2f}", "1"],
@@ -149,7 +149,7 @@ def main() -> None:
             [f"CPU µs an event, {small.portfolios:,}", f"{few.microseconds_each:.2f}", ""],
             ["  ratio", f"{many.microseconds_each / few.microseconds_each:.2f}", "1.5"],
             ["longest wait for an alert, seconds", f"{longest_wait:.2f}", "1"],
-            ["slowest scrape, seconds", f"{slowest_scrape:.1f}", ""],
+            ["slowest scrape, seconds", f"{max(durations):.1f}", ""],
         ],
     )
 

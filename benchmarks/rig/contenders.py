@@ -104,6 +104,12 @@ class Contender:
     def megabytes(self) -> float:
         return self.process.memory_info().rss / 1e6
 
+    def peak_megabytes(self) -> float:
+        """The most that it has ever held; where only the present is known, that."""
+        status = Path(f"/proc/{self.process.pid}/status")
+        peak = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
+        return int(peak[1]) * 1024 / 1e6 if peak else self.megabytes()
+
     def wait_until(self, condition: Callable[[], object], seconds: float) -> bool:
         deadline = time.monotonic() + seconds
         while not condition():

@@ -122,7 +122,7 @@ groups:
         expr: >
           (max without (instance) (tailwatch_measure_converged) == 0)
           + on (job, portfolio) group_left ()
-            max without (instance) (tailwatch_portfolio_observations_total)
+            max by (job, portfolio) (tailwatch_portfolio_observations_total)
           and on (job, portfolio, measure) tailwatch_limit_state
 
       # It keeps its own first value for as long as the spell lasts.
