@@ -119,6 +119,13 @@ def test_awkward_streams_give_finite_figures_inside_their_intervals(subject, rng
     assert estimate.ci is not None
 
 
+@pytest.mark.parametrize("centre", [1000, -1000])
+def test_tracking_lets_go_of_a_warmup_that_lay_to_one_side(centre, rng):
+    tracking, losses = Subject("var", "tracking"), rng.standard_normal(1500)
+    flat_start = tracking.on(np.r_[np.full(300, centre), losses])
+    assert flat_start.value == pytest.approx(tracking.on(losses).value, rel=0.1)
+
+
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_tracking_recovers_from_outliers_and_jumps(name, rng):
     """Its figure is then that of an estimator which never saw them."""

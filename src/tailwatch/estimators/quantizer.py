@@ -72,6 +72,7 @@ class Quantizer(Estimator):
                 np.zeros((int(points), self._dimension)),
                 np.zeros(int(points), clvq.CELL),
                 np.zeros((0, 0)),
+                np.zeros(0, grid.SPREAD),
             )
 
     @property

@@ -1,14 +1,15 @@
 """The monitor: events in; records, alerts and snapshots out."""
 
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from tailwatch.config import Config
 from tailwatch.events.batch import MAX_COMPONENTS, NO_TIME, EventBatch, EventError, Reason, Reject
+from tailwatch.events.columns import column_events
 from tailwatch.events.single import single_event
 from tailwatch.measures import Distortion
 from tailwatch.monitor import envelope
@@ -21,6 +22,8 @@ from tailwatch.monitor.results import gather
 from tailwatch.monitor.schema import Alert, Distribution, LimitRecord, Record, Scenario, WhatIf
 from tailwatch.monitor.stored import StoredMonitor, StoredPortfolio
 from tailwatch.monitor.what_if import what_if
+
+_TOO_MANY = "a new portfolio, past the limit of {:,} (input.max_portfolios)"
 
 
 class Monitor:
@@ -79,6 +82,20 @@ class Monitor:
         if outcome.rejects:
             raise EventError(outcome.rejects[0].detail, outcome.rejects[0].reason)
         return outcome.alerts
+
+    def update_many(
+        self, portfolio: str | Sequence[str], pnl: ArrayLike, ts: ArrayLike | None = None
+    ) -> list[Alert]:
+        """Take events in order, given as columns: far faster than one at a time.
+
+        Raises:
+            EventError: An event cannot be used. None has been taken.
+        """
+        batch = column_events(self._config, portfolio, pnl, ts)
+        limit = self._config.input.max_portfolios
+        if len(self) + len(batch.names) > limit < len({*self._directory.addresses, *batch.names}):
+            raise EventError(_TOO_MANY.format(limit), Reason.OVER_LIMIT)
+        return self.apply(batch).alerts
 
     def apply(self, batch: EventBatch, history: bool | Container[str] = False) -> Outcome:
         """Take a batch of events. ``history`` asks for each observation, of all or of some."""
@@ -201,8 +218,7 @@ class Monitor:
         self._directory.add(batch.names[name] for name in admitted)
         addresses = self._directory.look_up(batch.names)
         refused = batch.position[addresses[batch.portfolio] == UNKNOWN]
-        detail = f"a new portfolio, past the limit of {limit:,} (input.max_portfolios)"
-        return addresses, _over_limit(refused, detail)
+        return addresses, _over_limit(refused, _TOO_MANY.format(limit))
 
     def _store(self, portfolio: str) -> StoredPortfolio:
         shelf, row = self._directory.find(portfolio)

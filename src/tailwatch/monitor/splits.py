@@ -8,7 +8,7 @@ import numpy as np
 from tailwatch._jit import Floats, Table
 from tailwatch.config.profile import Profile
 from tailwatch.estimators.kernels import attribution, clvq, components, law
-from tailwatch.estimators.kernels.grid import Grid
+from tailwatch.estimators.kernels.grid import SPREAD, Grid
 from tailwatch.events.batch import MAX_COMPONENTS
 from tailwatch.monitor.kernels import parts, tables
 from tailwatch.monitor.rulebook import digest
@@ -27,6 +27,7 @@ class Arrays(NamedTuple):
     points: Floats
     cells: Table
     scatter: Floats
+    spreads: Table
     axis_points: Floats
     axis_cells: Table
 
@@ -42,6 +43,7 @@ class Arrays(NamedTuple):
             points=np.zeros((grid_rows, width)),
             cells=np.zeros(grid_rows, clvq.CELL),
             scatter=np.zeros((width, width)),
+            spreads=np.zeros(grid_rows, SPREAD),
             axis_points=np.zeros((width, components.AXIS_POINTS)),
             axis_cells=np.zeros((width, components.AXIS_POINTS), clvq.CELL),
         )
@@ -103,7 +105,7 @@ class SplitStore:
 
     def joint(self, split: Split) -> components.Joint:
         arrays, width = split.arrays, len(split.axes)
-        grid = Grid(arrays.quantizer, arrays.points, arrays.cells, arrays.scatter)
+        grid = Grid(arrays.quantizer, arrays.points, arrays.cells, arrays.scatter, arrays.spreads)
         vector, scales = self.tables.vector[:width], self.tables.scales[:width]
         return components.Joint(
             arrays.joint,

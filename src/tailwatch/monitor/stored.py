@@ -53,7 +53,10 @@ class StoredSplit(msgspec.Struct, array_like=True):
         arrays = split.arrays
         sampled, size = arrays.joint[0]["sampled"], arrays.quantizer[0]["size"]
         used = arrays._replace(
-            sample=arrays.sample[:sampled], points=arrays.points[:size], cells=arrays.cells[:size]
+            sample=arrays.sample[:sampled],
+            points=arrays.points[:size],
+            cells=arrays.cells[:size],
+            spreads=arrays.spreads[:size],
         )
         return cls(list(split.axes), [array.tobytes() for array in used])
 

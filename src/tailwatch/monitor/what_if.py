@@ -115,7 +115,9 @@ def _law(
         return points.copy(), probabilities, np.zeros(size)
     correction = (stretch - 1) * (points - probabilities @ points) + shift
     # A true loss and its stand-in each lie about one cell's deviation from that cell's mean.
-    errors = math.sqrt(2) * np.abs(slabs["radius"]) + np.abs(correction)
+    # When tracking, the correction is the change of volatility, and no error of the grid's.
+    errors = math.sqrt(2) * np.abs(slabs["radius"])
+    errors = stretch * errors if tracking else errors + np.abs(correction)
     return points + correction, probabilities, errors
 
 

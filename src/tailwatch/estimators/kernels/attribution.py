@@ -1,8 +1,8 @@
 """Where a portfolio's risk comes from, read from the joint law of its components.
 
 A grid's points alone would shrink the tail, and more so with more components. So each cell is
-given back its spread, as a normal law with the cells' pooled covariance. The whole law is then
-stretched about its mean until it gives the published figure.
+given back its spread, as a normal law of its own size with the cells' pooled correlations.
+The whole law is then stretched about its mean until it gives the published figure.
 """
 
 import math
@@ -149,9 +149,10 @@ def _lay_out(joint: Joint, room: Room) -> Table:
     """The law of the loss at ``holdings``. A slab's radius is its distance from its cell's mean."""
     warming, points = joint.state[0].stage == Stage.WARMING, _points(joint)
     cells, total = joint.grid.cells, joint.grid.state[0].gain.total
-    variance, error = _regress(joint, room), 0.0
-    for cell in cells[: joint.grid.state[0].size]:
-        error += cell.error
+    (along, across), net, gross = _regress(joint, room), 0.0, 0.0
+    for spread in joint.grid.spreads:
+        net += spread.net
+        gross += spread.gross
     for axis in range(len(joint.axes)):
         room.means[axis] = 0.0
 
@@ -161,8 +162,11 @@ def _lay_out(joint: Joint, room: Room) -> Table:
         for axis, coordinate in enumerate(point):
             room.means[axis] += weight * joint.scales[axis] * coordinate
             centre += room.holdings[axis] * joint.scales[axis] * coordinate
-        share = cells[index].error / error / weight if variance and error else 1.0
-        deviation = math.sqrt(variance * share)
+        deviation = 0.0
+        if gross:
+            spread = joint.grid.spreads[index]
+            share = spread.net / net if net else 0.0
+            deviation = math.sqrt((along * share + across * spread.gross / gross) / weight)
         for node in range(NODES) if deviation else range(_REACH, _REACH + 1):
             offset, slab = (node - _REACH) * _SPACING * deviation, room.slabs[size]
             law.put(
@@ -192,18 +196,24 @@ def _alone(joint: Joint, room: Room, axis: int) -> Table:
 
 
 @kernel
-def _regress(joint: Joint, room: Room) -> float:
-    """Within cells: write each component's slope on the loss, and give the loss's variance."""
-    variance = 0.0
+def _regress(joint: Joint, room: Room) -> tuple[float, float]:
+    """The loss's variance within cells: the part that moves with the total, and the rest.
+
+    Also writes each component's slope on that total.
+    """
+    variance = shared = whole = 0.0
     for axis, scatter in enumerate(joint.grid.scatter):
-        covariance = 0.0
+        room.slopes[axis] = 0.0
         for other, product in enumerate(scatter):
-            covariance += product * joint.scales[other] * room.holdings[other]
-        room.slopes[axis] = covariance * joint.scales[axis]
-        variance += room.slopes[axis] * room.holdings[axis]
+            covariance = product * joint.scales[axis] * joint.scales[other]
+            room.slopes[axis] += covariance
+            variance += covariance * room.holdings[axis] * room.holdings[other]
+        shared += room.slopes[axis] * room.holdings[axis]
+        whole += room.slopes[axis]
     for axis in range(len(joint.axes)):
-        room.slopes[axis] = room.slopes[axis] / variance if variance > 0 else 0.0
-    return variance / joint.grid.state[0].gain.total if variance > 0 else 0.0
+        room.slopes[axis] = room.slopes[axis] / whole if whole > 0 else 0.0
+    along, total = shared * (shared / whole) if whole > 0 else 0.0, joint.grid.state[0].gain.total
+    return along / total, max(variance - along, 0.0) / total
 
 
 @kernel

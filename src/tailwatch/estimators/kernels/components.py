@@ -27,6 +27,7 @@ AXIS = struct(
 )
 
 AXIS_POINTS = 48
+EMPHASIS = 4.0
 MOST_EMPHASIS = 1e4
 
 
@@ -142,14 +143,18 @@ def _update(joint: Joint, settings: Struct) -> None:
 
 @kernel
 def _emphasis(joint: Joint) -> float:
-    """The weight that makes the total count as much as the components, however hedged they are."""
+    """The weight that makes the total count for more than the components, however hedged."""
     state, gross, net = joint.state[0], 0.0, 0.0
     for axis, loss in enumerate(joint.vector):
         gross += (joint.scales[axis] * loss) ** 2
         net += joint.scales[axis] * loss
     state.gross += volatility.SLOW * (gross - state.gross)
     state.net += volatility.SLOW * (net * net - state.net)
-    return min(max(float(state.gross / state.net), 1.0), MOST_EMPHASIS) if state.net else 1.0
+    return (
+        min(max(EMPHASIS * float(state.gross / state.net), 1.0), MOST_EMPHASIS)
+        if state.net
+        else 1.0
+    )
 
 
 @kernel

@@ -7,17 +7,24 @@ a grid over a portfolio's components resolve their total, however well they hedg
 import math
 from typing import NamedTuple
 
-from tailwatch._jit import Floats, Table, entry, inline, kernel
+from tailwatch._jit import Floats, Table, entry, inline, kernel, struct
 from tailwatch.estimators.kernels import clvq, gain
+
+SPREAD = struct(gross="f8", net="f8")
+"""Σ weight·Σ(sΔ)² and Σ weight·(ΣsΔ)² within a cell."""
 
 
 class Grid(NamedTuple):
-    """``scatter`` is Σ weight·ΔΔᵀ within cells, pooled. It is not kept if it has no rows."""
+    """``scatter`` is Σ weight·ΔΔᵀ within cells, pooled, and ``spreads`` has each cell's own.
+
+    Neither is kept if they have no rows.
+    """
 
     state: Table
     points: Floats
     cells: Table
     scatter: Floats
+    spreads: Table
 
 
 class Metric(NamedTuple):
@@ -36,6 +43,9 @@ def update(grid: Grid, metric: Metric, vector: Floats, growth: float) -> None:
         for row in grid.scatter:
             for axis in range(len(row)):
                 row[axis] /= gain.HEAVIEST
+        for spread in grid.spreads:
+            spread.gross /= gain.HEAVIEST
+            spread.net /= gain.HEAVIEST
 
 
 @kernel
@@ -44,7 +54,7 @@ def add(grid: Grid, metric: Metric, vector: Floats, weight: float) -> None:
     cell = grid.cells[nearest]
     saving = clvq.merge_cost(cell.mass, weight, square, metric.order)
     if not square or not _make_room(grid, metric, saving):
-        _spread(grid, grid.points[nearest], vector, cell.mass, weight)
+        _spread(grid, metric, nearest, vector, weight)
         _pull(grid.points[nearest], vector, clvq.attract(cell, weight, square, metric.order))
     else:
         _found_cell(grid, vector, weight)
@@ -107,11 +117,13 @@ def _make_room(grid: Grid, metric: Metric, saving: float) -> bool:
     if saving <= state.cheapest:
         return False
     square = _square(metric, points[kept], points[gone])
-    _spread(grid, points[kept], points[gone], cells[kept].mass, cells[gone].mass)
+    _spread(grid, metric, kept, points[gone], cells[gone].mass)
     step = clvq.absorb(cells[kept], cells[gone], square, metric.order)
     _pull(points[kept], points[gone], step)
     state.size -= 1
     _place(grid, gone, points[state.size], cells[state.size].mass, cells[state.size].error)
+    _pass_spread(grid, gone, kept)
+    _pass_spread(grid, state.size, gone)
     return True
 
 
@@ -129,13 +141,27 @@ def _cheapest_pair(grid: Grid, metric: Metric) -> tuple[int, int, float]:
 
 
 @kernel
-def _spread(grid: Grid, point: Floats, other: Floats, mass: float, other_mass: float) -> None:
-    weight = mass * other_mass / (mass + other_mass)
-    axes = len(grid.scatter)
-    for row in range(axes):
-        offset = weight * (other[row] - point[row])
-        for axis in range(axes):
-            grid.scatter[row, axis] += offset * (other[axis] - point[axis])
+def _spread(grid: Grid, metric: Metric, cell: int, other: Floats, other_mass: float) -> None:
+    """Note the scatter that a cell gains by taking in a mass at another point."""
+    if not len(grid.spreads):
+        return
+    point, mass = grid.points[cell], grid.cells[cell].mass
+    weight, total = mass * other_mass / (mass + other_mass), 0.0
+    for row in range(len(point)):
+        offset = other[row] - point[row]
+        total += metric.scales[row] * offset
+        grid.spreads[cell].gross += weight * (metric.scales[row] * offset) ** 2
+        for axis in range(len(point)):
+            grid.scatter[row, axis] += weight * offset * (other[axis] - point[axis])
+    grid.spreads[cell].net += weight * total * total
+
+
+@inline
+def _pass_spread(grid: Grid, source: int, cell: int) -> None:
+    if len(grid.spreads) and source != cell:
+        grid.spreads[cell].gross += grid.spreads[source].gross
+        grid.spreads[cell].net += grid.spreads[source].net
+        grid.spreads[source].gross = grid.spreads[source].net = 0.0
 
 
 @inline

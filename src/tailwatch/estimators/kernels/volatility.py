@@ -11,6 +11,7 @@ from tailwatch._jit import Struct, inline, kernel, struct
 VOLATILITY = struct(
     value="f8",
     centre="f8",  # what moves are measured from: 0, unless the warm-up lay to one side of it
+    astray="i8",  # losses in a row that were nearer zero than the centre
     count="i8",
     fast="f8",
     medium="f8",
@@ -54,13 +55,15 @@ def start(state: Struct, centre: float, typical: float) -> None:
     """Begin afresh, from a typical size of move if one is known."""
     _restart(state, typical * typical)
     state.centre, state.count = centre, typical >= _TINIEST
-    state.zeros = 0
+    state.zeros = state.astray = 0
     state.habit = state.headroom = state.square = state.fourth = 0.0
 
 
 @inline
 def standardise(state: Struct, loss: float) -> float:
     """Give a loss in units of the forecast that stood before it, and move the forecast on."""
+    if state.centre and loss:
+        _check_centre(state, loss)
     move: float = loss - state.centre
     size, weight = abs(move), 1 + math.copysign(ASYMMETRY, move)
     if size < _TINIEST:
@@ -143,6 +146,15 @@ def _include(state: Struct, square: float, forecast: float) -> None:
         rate = 1.0
     state.square += rate * (standard - state.square)
     state.fourth += rate * (standard * standard - state.fourth)
+
+
+@kernel
+def _check_centre(state: Struct, loss: float) -> None:
+    """Give up a centre that the losses have left. The shape learnt around it has no units."""
+    state.astray = state.astray + 1 if abs(loss) < abs(loss - state.centre) else 0
+    if state.astray > 2 * SETTLING:
+        state.centre = 0.0
+        _restart(state, loss * loss)
 
 
 @inline

@@ -12,7 +12,7 @@ from numba.extending import intrinsic
 from tailwatch._jit import Floats, Struct, Table, counted, kernel, struct
 from tailwatch.estimators.kernels import clvq, components
 from tailwatch.estimators.kernels.components import Joint
-from tailwatch.estimators.kernels.grid import Grid
+from tailwatch.estimators.kernels.grid import SPREAD, Grid
 from tailwatch.monitor.kernels.feed import Effect
 
 SPLIT = struct(
@@ -39,6 +39,7 @@ ADDRESSES = struct(
     points="i8",
     cells="i8",
     scatter="i8",
+    spreads="i8",
     axis_points="i8",
     axis_cells="i8",
     width="i8",
@@ -61,6 +62,7 @@ def attach(at: Struct, vector: Floats, scales: Floats) -> Split:
         carray(_pointer(at.points), (rows, width), types.float64),
         carray(_pointer(at.cells), rows, clvq.CELL),
         carray(_pointer(at.scatter), (width, width), types.float64),
+        carray(_pointer(at.spreads), rows, SPREAD),
     )
     joint = Joint(
         carray(_pointer(at.joint), 1, components.JOINT),
