@@ -55,7 +55,7 @@ def test_a_scrape_takes_as_long_a_turn_as_the_others_but_never_a_long_one(
             records_by_turn.append(0)
 
     monkeypatch.setattr(Monitor, "record", slow_record)
-    monkeypatch.setattr(turns, "perf_counter", lambda: now)
+    monkeypatch.setattr(turns, "thread_time", lambda: now)
     scrape_during(desk, others)
     assert sum(records_by_turn) == len(NAMES)
     assert max(records_by_turn) == portfolios_a_turn

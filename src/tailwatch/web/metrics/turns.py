@@ -1,17 +1,18 @@
 """Sharing the event loop between a long job and the consumer."""
 
 import asyncio
-from time import perf_counter
+from time import thread_time
 
-SHORTEST = 0.01
+SHORTEST = 0.002
 LONGEST = 0.1
+"""Seconds. An alert can wait for a turn at each of its dozens of steps through the loop."""
 
 PAUSE = 0.001
 """A fetch from Kafka takes many rounds of the loop, and a pause of 0 would give it one."""
 
 
 class Turns:
-    """A turn lasts as long as the others' last did, within bounds.
+    """A turn lasts as long as the others' last did, in CPU time and within bounds.
 
     So a quiet worker's alerts hardly wait for a scrape, and a busy worker's scrape still gets
     half of the time, which it needs to finish before Prometheus gives up.
@@ -22,8 +23,8 @@ class Turns:
 
     async def share(self) -> None:
         """Call between small steps of the job. It gives way once the turn is over."""
-        paused = perf_counter()
+        paused = thread_time()
         if paused >= self._ends:
             await asyncio.sleep(PAUSE)
-            resumed = perf_counter()
+            resumed = thread_time()
             self._ends = resumed + min(max(resumed - paused, SHORTEST), LONGEST)
