@@ -98,7 +98,7 @@ def lay_out(cells: Struct, total: float, slabs: Table) -> Table:
 def _coarseness(above: float, share: float, tail: float) -> float:
     """A cell's share of the mass, relative to what suits a cell with this share above it."""
     distance = max(above - tail, tail - above - share, 0.0)
-    suitable = (distance + 0.5 * min(tail, 1 - tail)) * (1 + min(distance / (4 * tail), 1.5))
+    suitable = (distance + 0.5 * min(tail, 1 - tail)) * (1 + min(distance * (0.25 / tail), 1.5))
     # The largest losses are kept apart too, because the error of ES depends on them most.
     return share / min(suitable, 3 * (above + share / 2) + 0.02 * tail)
 

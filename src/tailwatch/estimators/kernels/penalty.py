@@ -6,13 +6,9 @@ E[h((L − root)/scale)] = target. Shortfall risk is the root; an OCE's risk is 
 
 import math
 from enum import IntEnum
-from typing import Any
-
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from tailwatch._jit import Struct, inline, kernel, struct
+from tailwatch.estimators.kernels import machine
 
 
 class Family(IntEnum):
@@ -43,13 +39,4 @@ def evaluate(penalty: Struct, x: float) -> tuple[float, float, float]:
 
 @kernel
 def _call_back(address: int, x: float) -> tuple[float, float, float]:
-    return _call(address, x, 0), _call(address, x, 1), _call(address, x, 2)
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _call(context: Any, address: Any, x: Any, derivative: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        function = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), ir.IntType(64)])
-        return builder.call(builder.inttoptr(arguments[0], function.as_pointer()), arguments[1:])
-
-    return types.float64(types.int64, types.float64, types.int64), generate
+    return machine.call(address, x, 0), machine.call(address, x, 1), machine.call(address, x, 2)

@@ -56,15 +56,18 @@ def lay_out(state: Struct, points: Floats, cells: Table, order: float, slabs: Ta
 
 @inline
 def _nearest(points: Floats, size: int, loss: float) -> int:
-    # Counting in two stages beats a binary search, whose every branch is a guess.
-    below = 0
+    """Counting the midpoints below, in two stages, beats a binary search's guessed branches."""
+    first, twice = 0, loss + loss
+    if size <= 8:
+        for index in range(1, size):
+            first += points[index - 1] + points[index] < twice
+        return first
     for block in range((size - 1) >> 3):
-        below += 8 * (points[8 * block + 7] < loss)
-    first = below
+        first += 8 * (points[8 * block + 7] < loss)
+    nearest = first = max(min(first - 1, size - 9), 0)
     for step in range(8):
-        below += points[max(min(first + step, size - 1), 0)] < loss
-    lower, upper = max(min(below, size) - 1, 0), max(min(below, size - 1), 0)
-    return lower + (upper - lower) * int(points[lower] + points[upper] < loss + loss)
+        nearest += points[first + step] + points[first + step + 1] < twice
+    return nearest
 
 
 @kernel

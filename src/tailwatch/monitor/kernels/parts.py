@@ -4,15 +4,15 @@ Few portfolios have components, and their number varies, so each such portfolio 
 own. Its row holds their addresses.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from numba import carray, types
-from numba.extending import intrinsic
 
 from tailwatch._jit import Floats, Struct, Table, counted, kernel, struct
 from tailwatch.estimators.kernels import clvq, components
 from tailwatch.estimators.kernels.components import Joint
 from tailwatch.estimators.kernels.grid import SPREAD, Grid
+from tailwatch.estimators.kernels.machine import pointer
 from tailwatch.monitor.kernels.feed import Effect
 
 SPLIT = struct(
@@ -58,25 +58,23 @@ class Split(NamedTuple):
 def attach(at: Struct, vector: Floats, scales: Floats) -> Split:
     width, rows = at.width, at.grid_rows
     grid = Grid(
-        carray(_pointer(at.quantizer), 1, clvq.QUANTIZER),
-        carray(_pointer(at.points), (rows, width), types.float64),
-        carray(_pointer(at.cells), rows, clvq.CELL),
-        carray(_pointer(at.scatter), (width, width), types.float64),
-        carray(_pointer(at.spreads), rows, SPREAD),
+        carray(pointer(at.quantizer), 1, clvq.QUANTIZER),
+        carray(pointer(at.points), (rows, width), types.float64),
+        carray(pointer(at.cells), rows, clvq.CELL),
+        carray(pointer(at.scatter), (width, width), types.float64),
+        carray(pointer(at.spreads), rows, SPREAD),
     )
     joint = Joint(
-        carray(_pointer(at.joint), 1, components.JOINT),
-        carray(_pointer(at.axes), width, components.AXIS),
-        carray(_pointer(at.sample), (at.sample_rows, width), types.float64),
+        carray(pointer(at.joint), 1, components.JOINT),
+        carray(pointer(at.axes), width, components.AXIS),
+        carray(pointer(at.sample), (at.sample_rows, width), types.float64),
         grid,
-        carray(_pointer(at.axis_points), (width, components.AXIS_POINTS), types.float64),
-        carray(_pointer(at.axis_cells), (width, components.AXIS_POINTS), clvq.CELL),
+        carray(pointer(at.axis_points), (width, components.AXIS_POINTS), types.float64),
+        carray(pointer(at.axis_cells), (width, components.AXIS_POINTS), clvq.CELL),
         vector[:width],
         scales[:width],
     )
-    return Split(
-        carray(_pointer(at.split), 1, SPLIT), carray(_pointer(at.parts), width, PART), joint
-    )
+    return Split(carray(pointer(at.split), 1, SPLIT), carray(pointer(at.parts), width, PART), joint)
 
 
 @kernel
@@ -135,11 +133,3 @@ def observe(split: Split, loss: float, settings: Struct, head: Struct) -> None:
         remainder += part.ready
     vector[0] = remainder if abs(remainder) > 1e-12 * split.state[0].ready_gross else 0.0
     components.observe(split.joint, settings, head)
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _pointer(context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
-
-    return types.voidptr(types.int64), generate

@@ -5,6 +5,7 @@ from enum import IntEnum
 
 from tailwatch._jit import Struct, Table, entry, inline, kernel
 from tailwatch.estimators.kernels import observing, readings, values
+from tailwatch.estimators.kernels.machine import prefetch
 from tailwatch.estimators.kernels.tables import Source, Stage, Tables
 from tailwatch.monitor.kernels import backtest, splitting
 from tailwatch.monitor.kernels import feed as feeds
@@ -41,6 +42,8 @@ def process(
     for name, row in enumerate(events.rows):
         if row < 0:
             continue
+        if name + 1 < len(events.rows) and queue.ends[name + 1] > queue.ends[name]:
+            _prefetch(tables, ledger, max(events.rows[name + 1], 0))
         start = max(queue.ends[name - 1] if name else 0, progress.done)
         for turn in range(start, queue.ends[name]):
             queued = queue.events[turn]
@@ -57,6 +60,20 @@ def process(
                 observed = _apply(tables, ledger, splits, rules, events, queued, row, out)
             judge_row(tables, ledger, splits, rules.limits, row, observed, out)
     return Stop.DONE.value
+
+
+@inline
+def _prefetch(tables: Tables, ledger: Ledger, row: int) -> None:
+    """A portfolio's turn would otherwise be spent waiting for memory, a line at a time."""
+    prefetch(ledger.feeds, row)
+    prefetch(ledger.places, row)
+    prefetch(ledger.tallies, row)
+    prefetch(ledger.limits, row)
+    prefetch(tables.rows.heads, row)
+    prefetch(tables.rows.quantizers, row)
+    prefetch(tables.rows.tails, row)
+    prefetch(tables.rows.points, row)
+    prefetch(tables.rows.cells, row)
 
 
 @kernel
