@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.findings import Finding, Table, publish
-from tailwatch import Monitor, measures, parse_config
+from tailwatch import measures, parse_config
 from tailwatch.events.batch import NO_TIME, EventBatch
 from tailwatch.events.draft import pack_components
+from tailwatch.monitor import BatchMonitor
 
 LEVEL = 0.975
 # Four books that share a factor, and a hedge against it.
@@ -22,11 +23,11 @@ LOADINGS = np.array(
 )
 
 
-def monitored(losses: np.ndarray, names: list[str]) -> Monitor:
+def monitored(losses: np.ndarray, names: list[str]) -> BatchMonitor:
     count = len(losses)
     parts = pack_components([dict(zip(names, row, strict=True)) for row in (-losses).tolist()])
     columns = np.zeros(count, np.int32), np.full(count, NO_TIME), -losses.sum(axis=1)
-    monitor = Monitor(parse_config({"defaults": {"mode": "stationary"}}))
+    monitor = BatchMonitor(parse_config({"defaults": {"mode": "stationary"}}))
     monitor.apply(EventBatch(["book"], *columns, np.arange(count), components=parts))
     return monitor
 

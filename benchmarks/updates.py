@@ -7,8 +7,9 @@ import numpy as np
 from fastdigest import TDigest
 
 from benchmarks.findings import Finding, Table, publish
-from tailwatch import Monitor, VarEs, parse_config
+from tailwatch import VarEs, parse_config
 from tailwatch.events.batch import EventBatch
+from tailwatch.monitor import BatchMonitor
 
 LOSSES, PORTFOLIOS, BATCH, RUNS = 5_000_000, 1000, 100_000, 5
 
@@ -60,7 +61,7 @@ def in_bulk(losses: np.ndarray, rng: np.random.Generator) -> Iterator[Finding]:
     batches = [EventBatch(names, *batch) for batch in zip(*columns, strict=True)]
 
     def monitor() -> None:
-        fresh = Monitor(config)
+        fresh = BatchMonitor(config)
         assert sum(fresh.apply(batch).counts.observations for batch in batches) == LOSSES
 
     array, faster, risk, whole = nanoseconds(

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from tailwatch import Config, Monitor, parse_config
+from tailwatch import Config, parse_config
 from tailwatch.events.batch import NO_TIME, EventBatch
 from tailwatch.files import read_events
+from tailwatch.monitor import BatchMonitor
 
 # The default VaR and ES, and the VaR at the ES's level, without which ES cannot be scored.
 MEASURES = {
@@ -34,5 +35,5 @@ def history(losses: np.ndarray, **defaults: str) -> np.ndarray:
     batch = EventBatch(
         ["series"], np.zeros(size, np.int32), np.full(size, NO_TIME), -losses, np.arange(size)
     )
-    monitor = Monitor(parse_config({"defaults": defaults, "measures": MEASURES}))
+    monitor = BatchMonitor(parse_config({"defaults": defaults, "measures": MEASURES}))
     return monitor.apply(batch, history=True).history.values

@@ -68,7 +68,7 @@ def summary(scores: Scores) -> Table:
             "ES 0.975 joint loss": f"{mean.joint:#.3g}",
             "Z2": f"{mean.z2:+.3f}",
         }
-        may_fail = math.ceil(len(column) / SERIES_PER_FAILURE)
+        may_fail = len(column) // SERIES_PER_FAILURE
         met = mean.pinball <= PINBALL_TARGET and len(column) - passes <= may_fail
         findings.append(Finding(cells, met if method == "Tailwatch" else None))
     return Table("Forecasts: the mean over all series", findings)

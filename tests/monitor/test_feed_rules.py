@@ -3,7 +3,8 @@ import sys
 import numpy as np
 import pytest
 
-from tailwatch import EventError, Monitor, parse_config
+from tailwatch import EventError, parse_config
+from tailwatch.monitor import BatchMonitor
 from tests.support.monitoring import busy_feed, monitor_with, value_of
 
 NEW_YORK = "17:00 America/New_York"
@@ -115,7 +116,7 @@ def test_the_first_override_that_matches_wins():
 
 
 def test_portfolios_past_the_limit_are_refused_and_the_rest_carry_on():
-    monitor, batch = Monitor(parse_config({"input": {"max_portfolios": 2}})), busy_feed(200, 1)
+    monitor, batch = BatchMonitor(parse_config({"input": {"max_portfolios": 2}})), busy_feed(200, 1)
     outcome = monitor.apply(batch)
     (refused,) = set(batch.names) - set(monitor.portfolios)
     theirs = batch.position[batch.portfolio == batch.names.index(refused)]

@@ -6,8 +6,8 @@ import msgspec
 import numpy as np
 import pytest
 
-from tailwatch import Monitor, SnapshotError, parse_config
-from tailwatch.monitor import envelope
+from tailwatch import SnapshotError, parse_config
+from tailwatch.monitor import BatchMonitor, envelope
 from tests.support.monitoring import busy_feed, busy_monitor
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -22,7 +22,7 @@ def test_restoring_at_any_moment_changes_nothing(mode):
         [],
     )
     for index in np.array_split(np.arange(2000), 60):
-        restarted = Monitor.restore(restarted.snapshot())
+        restarted = BatchMonitor.restore(restarted.snapshot())
         alerts += restarted.apply(batch.take(index)).alerts
     assert steady.apply(batch).alerts == alerts
     assert list(steady.records()) == list(restarted.records())
@@ -48,7 +48,7 @@ def test_a_monitor_pickles():
 
 
 def test_a_snapshot_holds_no_secret():
-    assert b"hunter2" not in Monitor(parse_config({"http": {"token": "hunter2"}})).snapshot()
+    assert b"hunter2" not in BatchMonitor(parse_config({"http": {"token": "hunter2"}})).snapshot()
 
 
 def test_any_damage_is_noticed(rng):
@@ -59,13 +59,13 @@ def test_any_damage_is_noticed(rng):
         flipped = snapshot[:place] + bytes([snapshot[place] ^ 4]) + snapshot[place + 1 :]
         for damaged in (flipped, snapshot[:place]):
             with pytest.raises(SnapshotError):
-                Monitor.restore(damaged)
+                BatchMonitor.restore(damaged)
 
 
 def test_a_newer_format_is_refused_by_name():
-    snapshot = Monitor().snapshot()
+    snapshot = BatchMonitor().snapshot()
     with pytest.raises(SnapshotError, match=r"format 2.*newer release"):
-        Monitor.restore(snapshot[:4] + b"\2" + snapshot[5:])
+        BatchMonitor.restore(snapshot[:4] + b"\2" + snapshot[5:])
 
 
 @pytest.mark.parametrize("part", [3, 6, 7, 8])
@@ -94,7 +94,7 @@ def assert_within(stored, now):
 
 @pytest.mark.parametrize("version", range(1, envelope.VERSION + 1))
 def test_the_stored_sample_of_each_format_opens_whole(version):
-    monitor = Monitor.restore((SAMPLES / f"monitor-{version}.bin").read_bytes())
+    monitor = BatchMonitor.restore((SAMPLES / f"monitor-{version}.bin").read_bytes())
     assert_within(
         json.loads((SAMPLES / f"monitor-{version}.json").read_text()), [*monitor.records()]
     )

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tailwatch.monitor import Monitor
+from tailwatch.monitor import BatchMonitor
 from tailwatch.service.parcel import OFFSET_BITS, Parcel, Stream
 from tailwatch.service.shard import Shard
 from tests.support.events import decode, message
@@ -26,7 +26,7 @@ def parcel(offsets_by_stream, portfolios="a"):
 @settings(derandomize=True, deadline=None)
 @given(st.lists(st.tuples(st.integers(0, 9), st.integers(1, 9)), max_size=12))
 def test_however_routers_go_back_each_offset_is_admitted_once_and_in_order(attempts):
-    shard, reached, admitted = Shard(0, Monitor()), 0, []
+    shard, reached, admitted = Shard(0, BatchMonitor()), 0, []
     for offset, (back, length) in enumerate(attempts):
         start = max(reached - back, 0)
         batch = shard.admit(parcel({OLD: range(start, start + length)}), offset)
@@ -36,13 +36,13 @@ def test_however_routers_go_back_each_offset_is_admitted_once_and_in_order(attem
 
 
 def test_a_recreated_source_starts_its_own_count():
-    shard = Shard(0, Monitor())
+    shard = Shard(0, BatchMonitor())
     shard.admit(parcel({OLD: [0, 1, 7]}), 0)
     assert shard.admit(parcel({NEW: [0, 1], OLD: [7]}), 1).position.tolist() == [0, 1]
 
 
 def test_a_snapshot_ahead_of_its_checkpoint_skips_what_it_has_counted():
-    shard = Shard(0, Monitor())
+    shard = Shard(0, BatchMonitor())
     shard.position, shard.live_from, shard.stored = 4, 9, {"a": 5, "b": 2}
     assert shard.admit(parcel({OLD: [0, 1, 2]}, "abc"), 4).position.tolist() == [1, 2]
     assert shard.admit(parcel({OLD: [0, 1, 2, 3, 4]}, "abc"), 5).position.tolist() == [3, 4]

@@ -10,7 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tailwatch.config import load_config
 from tailwatch.files import read_events
-from tailwatch.monitor import Monitor
+from tailwatch.monitor import BatchMonitor
 from tests.support.broker import free_port
 from tests.support.command import Running
 from tests.support.kafka import Client, wait_until
@@ -127,7 +127,7 @@ class Deployment:
     def replay(self, events=None):
         """The records and alerts of one monitor that reads the same events from a file."""
         config = load_config(self.config)
-        monitor = Monitor(config)
+        monitor = BatchMonitor(config)
         chunks = read_events(self.write_events(events), config)
         alerts = [alert for chunk in chunks for alert in monitor.apply(chunk.batch).alerts]
         return {record["portfolio"]: record for record in monitor.records()}, alerts

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from tailwatch import Monitor, parse_config
+from tailwatch import parse_config
 from tailwatch.events.batch import NO_TIME, EventBatch
 from tailwatch.events.draft import pack_components
+from tailwatch.monitor import BatchMonitor
 
 EVERY_KIND = {
     "var_99": {"kind": "var", "level": 0.99},
@@ -35,7 +36,7 @@ EVERY_KIND = {
 
 def monitor_with(*, measures=None, limits=(), portfolios=(), **defaults):
     settings = {"defaults": defaults, "limits": limits, "portfolios": portfolios}
-    return Monitor(parse_config(settings | ({"measures": measures} if measures else {})))
+    return BatchMonitor(parse_config(settings | ({"measures": measures} if measures else {})))
 
 
 def batch_of(losses, portfolio="p", components=None):

@@ -6,7 +6,7 @@ import time
 
 from tailwatch.config import parse_config
 from tailwatch.events.decoding import Decoder
-from tailwatch.monitor import Monitor
+from tailwatch.monitor import BatchMonitor
 from tailwatch.web.hub import Hub
 from tailwatch.web.metrics.scrape import Scraper
 from tests.support.exposition import Scrape
@@ -20,7 +20,7 @@ class Desk:
         self.config = parse_config({"limits": [DAY_LOSS_LIMIT], **settings})
         self.now = 0.0
         self.hub = Hub(self.config, clock=lambda: self.now)
-        self.hub.attach(Monitor(self.config))
+        self.hub.attach(BatchMonitor(self.config))
         self.scraper = Scraper(self.hub)
 
     def send(self, *events, partition=0):

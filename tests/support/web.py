@@ -11,7 +11,7 @@ import numpy as np
 
 from tailwatch.config import parse_config
 from tailwatch.events.batch import Components, EventBatch
-from tailwatch.monitor import Monitor
+from tailwatch.monitor import BatchMonitor
 from tailwatch.web.hub import Hub
 from tailwatch.web.report import Report
 from tailwatch.web.server import Server
@@ -78,13 +78,13 @@ def hub_of(settings=None, **options):
     settings = dict(settings or {})
     config = parse_config(settings | {"http": {"port": 0} | settings.get("http", {})})
     hub = Hub(config, clock=Clock(), **options)
-    hub.attach(Monitor(config))
+    hub.attach(BatchMonitor(config))
     return hub
 
 
 def render_report(batch, settings=None, cuts=1, title="pnl.csv"):
     """Replay events, cut into batches as ``numpy.array_split`` would."""
-    monitor, report = Monitor(parse_config(settings or {})), Report(title)
+    monitor, report = BatchMonitor(parse_config(settings or {})), Report(title)
     for index in np.array_split(np.arange(len(batch)), cuts):
         part = batch.take(index)
         report.add(monitor.apply(part, history=report.wanted(part)))

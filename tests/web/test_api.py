@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tailwatch.events.batch import NO_TIME
-from tailwatch.monitor import Monitor
+from tailwatch.monitor import BatchMonitor
 from tests.support.web import AWKWARD_NAMES, DAY_LIMIT, batch_of, book_of, noise
 
 
@@ -26,7 +26,7 @@ def test_any_name_in_a_path_gives_exactly_its_record(serve):
 
 def test_portfolios_are_sorted_by_utilisation_across_partitions(serve):
     site = serve({"limits": [DAY_LIMIT | {"match": "fx-*"}]})
-    site.call(site.hub.attach, Monitor(site.hub.config), 1)
+    site.call(site.hub.attach, BatchMonitor(site.hub.config), 1)
     site.feed(batch_of({"unlimited": -500, "fx-b": -10, "fx-c": -120}))
     site.call(site.hub.apply, batch_of({"fx-a": -10, "fx-d": -90}), 1)
     assert listed(site) == (5, ["fx-c", "fx-d", "fx-a", "fx-b", "unlimited"])

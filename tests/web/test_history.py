@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tailwatch.config import parse_config
-from tailwatch.monitor import Monitor
+from tailwatch.monitor import BatchMonitor
 from tailwatch.web import history
 from tests.support.web import DAY_LIMIT, batch_of, hub_of, noise
 
@@ -22,7 +22,7 @@ def test_history_is_the_latest_observations_however_they_are_batched(sizes):
     hub, whole = hub_of(), batch_of({"a": noise(sum(sizes))})
     for part in np.split(np.arange(len(whole)), np.cumsum(sizes)[:-1]):
         hub.apply(whole.take(part))
-    expected, rows = Monitor().apply(whole, history=True).history, rows_of(hub, "a")
+    expected, rows = BatchMonitor().apply(whole, history=True).history, rows_of(hub, "a")
     latest = slice(-history.LENGTH, None)
     np.testing.assert_array_equal(rows["number"], np.arange(1, len(whole) + 1)[latest])
     for column in ("ts", "loss", "values", "low", "high", "exception"):
@@ -70,7 +70,7 @@ def test_observations_gone_through_again_after_a_restore_are_not_charted_twice()
     hub.apply(batch_of({"a": [1, 2]}))
     checkpoint = hub.monitors[0].snapshot()
     hub.apply(batch_of({"a": [3, 4]}))
-    hub.attach(Monitor.restore(checkpoint))
+    hub.attach(BatchMonitor.restore(checkpoint))
     hub.apply(batch_of({"a": [3, 4, 5]}))
     assert rows_of(hub, "a")["loss"].tolist() == [-1, -2, -3, -4, -5]
 

@@ -1,12 +1,12 @@
 from tailwatch.config import parse_config
 from tailwatch.events.batch import Reason, Reject
-from tailwatch.monitor import Monitor
+from tailwatch.monitor import BatchMonitor
 from tailwatch.web.alerts import FEED_LENGTH
 from tests.support.web import DAY_LIMIT, NOON, batch_of, hub_of, noise
 
 
 def test_feeding_through_the_hub_changes_no_figure():
-    hub, alone = hub_of(), Monitor()
+    hub, alone = hub_of(), BatchMonitor()
     batch = batch_of({"a": noise(600), "b": noise(400, seed=1)})
     hub.apply(batch)
     alone.apply(batch)
@@ -15,7 +15,7 @@ def test_feeding_through_the_hub_changes_no_figure():
 
 def test_totals_cover_every_partition_and_outlive_it():
     hub = hub_of({"limits": [DAY_LIMIT], "input": {"max_portfolios": 1}})
-    hub.attach(Monitor(hub.config), 1)
+    hub.attach(BatchMonitor(hub.config), 1)
     hub.apply(batch_of({"a": [-85, -20], "one too many": 1}), 0)
     hub.apply(batch_of({"b": -200}), 1)
     hub.note_rejects([Reject(7, Reason.MALFORMED, "not JSON")])
@@ -34,7 +34,7 @@ def test_arrival_times_are_kept_by_portfolio_while_it_is_attached():
     hub.apply(batch_of({"b": 1}))
     assert (hub.last_event_of("a"), hub.last_event_of("b")) == (NOON, NOON + 60)
     assert hub.last_event_at == NOON + 60
-    hub.attach(Monitor.restore(hub.monitors[0].snapshot()))
+    hub.attach(BatchMonitor.restore(hub.monitors[0].snapshot()))
     assert hub.last_event_of("a") is None
 
 
@@ -65,6 +65,6 @@ def test_the_feed_keeps_the_latest_alerts():
 def test_an_alert_raised_again_after_a_rebalance_is_listed_once():
     hub = hub_of({"limits": [DAY_LIMIT]})
     for _ in range(2):
-        hub.attach(Monitor(hub.config))
+        hub.attach(BatchMonitor(hub.config))
         hub.apply(batch_of({"a": -150}))
     assert len(list(hub.alerts.newest_first())) == 1

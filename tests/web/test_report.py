@@ -4,7 +4,7 @@ import tracemalloc
 
 import numpy as np
 
-from tailwatch.monitor import Monitor
+from tailwatch.monitor import BatchMonitor
 from tailwatch.web import report
 from tests.support.web import DAY_LIMIT, batch_of, noise, render_report
 
@@ -18,7 +18,7 @@ def views_of(html):
 
 
 def test_a_short_replay_is_charted_whole_beside_its_last_record():
-    batch, monitor = batch_of({"a": noise(300)}), Monitor()
+    batch, monitor = batch_of({"a": noise(300)}), BatchMonitor()
     monitor.apply(batch)
     view = views_of(render_report(batch, cuts=4))["a"]
     assert view["record"] == monitor.record("a")
@@ -50,7 +50,7 @@ def test_among_thousands_a_late_portfolio_that_breached_and_cleared_is_charted()
 
 def test_memory_does_not_grow_with_the_rows():
     batch = batch_of({"a": noise(5000)})
-    outcome, gathered = Monitor().apply(batch, history=True), report.Report("long")
+    outcome, gathered = BatchMonitor().apply(batch, history=True), report.Report("long")
     tracemalloc.start()
     try:
         for _ in range(100):

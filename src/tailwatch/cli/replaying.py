@@ -10,7 +10,7 @@ from tailwatch.cli.files.rejects import RejectLog
 from tailwatch.cli.kernels import prepare_kernels
 from tailwatch.config import Config
 from tailwatch.events.batch import EventBatch
-from tailwatch.monitor import Monitor
+from tailwatch.monitor import BatchMonitor
 from tailwatch.monitor.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -28,13 +28,13 @@ class Sinks:
     rejects: BinaryIO | None = None
 
 
-def replay_source(source: Source, config: Config, sinks: Sinks) -> Monitor:
+def replay_source(source: Source, config: Config, sinks: Sinks) -> BatchMonitor:
     """Apply every event, writing the outputs a chunk at a time."""
     rejects = RejectLog(sinks.rejects)
     with source.read_through(config) as chunks:
         writers = _Writers(sinks, config, source.name)
         prepare_kernels()
-        monitor = Monitor(config)
+        monitor = BatchMonitor(config)
         for chunk in chunks:
             outcome = monitor.apply(chunk.batch, history=writers.wanted(chunk.batch))
             writers.add(outcome)
@@ -72,6 +72,6 @@ class _Writers:
         if self._sinks.alerts:
             write_json_lines(self._sinks.alerts, outcome.alerts)
 
-    def finish(self, monitor: Monitor, rejected: int) -> None:
+    def finish(self, monitor: BatchMonitor, rejected: int) -> None:
         if self._report and self._sinks.report:
             self._sinks.report.write(self._report.render(monitor, rejected=rejected).encode())

@@ -16,10 +16,9 @@ from tailwatch.monitor import envelope
 from tailwatch.monitor.alerts import lifted_limits
 from tailwatch.monitor.attribution import scenarios, split_of
 from tailwatch.monitor.directory import UNKNOWN, Directory
-from tailwatch.monitor.outcome import Outcome, Overview
-from tailwatch.monitor.overview import overview_of
+from tailwatch.monitor.outcome import Outcome
 from tailwatch.monitor.results import gather
-from tailwatch.monitor.schema import Alert, Distribution, LimitRecord, Record, Scenario, WhatIf
+from tailwatch.monitor.schema import Alert, Distribution, Record, Scenario, WhatIf
 from tailwatch.monitor.stored import StoredMonitor, StoredPortfolio
 from tailwatch.monitor.what_if import what_if
 
@@ -78,7 +77,7 @@ class Monitor:
             EventError: The event cannot be used. Nothing has changed.
         """
         fields = {"id": id, "adjustment": adjustment, "components": components}
-        outcome = self.apply(single_event(self._config, portfolio, pnl, ts, **fields))
+        outcome = self._apply(single_event(self._config, portfolio, pnl, ts, **fields))
         if outcome.rejects:
             raise EventError(outcome.rejects[0].detail, outcome.rejects[0].reason)
         return outcome.alerts
@@ -95,23 +94,7 @@ class Monitor:
         limit = self._config.input.max_portfolios
         if len(self) + len(batch.names) > limit < len({*self._directory.addresses, *batch.names}):
             raise EventError(_TOO_MANY.format(limit), Reason.OVER_LIMIT)
-        return self.apply(batch).alerts
-
-    def apply(self, batch: EventBatch, history: bool | Container[str] = False) -> Outcome:
-        """Take a batch of events. ``history`` asks for each observation, of all or of some."""
-        addresses, rejects = self._admit(batch)
-        books = self._directory.rows_by_book(addresses)
-        if crowded := [
-            event for book, rows in books for event in book.admit_components(batch, rows)
-        ]:
-            detail = f"new components, past the limit of {MAX_COMPONENTS} a portfolio"
-            rejects += _over_limit(batch.position[crowded], detail)
-            batch = batch.take(np.delete(np.arange(len(batch)), crowded))
-        traced = None
-        if history is not False:
-            traced = np.array([history is True or name in history for name in batch.names], bool)
-        results = [(book, book.process(batch, rows, traced)) for book, rows in books]
-        return gather(batch, results, rejects, traced is not None)
+        return self._apply(batch).alerts
 
     def record(self, portfolio: str) -> Record:
         """A portfolio's state after its latest event."""
@@ -120,15 +103,6 @@ class Monitor:
 
     def records(self, portfolios: Iterable[str] | None = None) -> Iterator[Record]:
         return map(self.record, self.portfolios if portfolios is None else portfolios)
-
-    def limits(self, portfolio: str) -> list[LimitRecord]:
-        """Just the ``limits`` of a portfolio's record, at a fraction of its cost."""
-        shelf, row = self._directory.find(portfolio)
-        return shelf.recorder.limits(row)
-
-    def overview(self) -> Overview:
-        """Every portfolio's limit state and progress, far cheaper than their records."""
-        return overview_of([shelf.book for shelf in self._directory.shelves])
 
     def distribution(self, portfolio: str) -> Distribution:
         """The quantized law of the portfolio's next loss."""
@@ -176,11 +150,13 @@ class Monitor:
                 alerts += lifted_limits(shelf.book, successor._limit_names)
             self._directory = successor._directory
         self._config = config
-        return alerts + self.apply(_no_news(self.portfolios)).alerts
+        return alerts + self._apply(_no_news(self.portfolios)).alerts
 
     def snapshot(self) -> bytes:
         """All the state, for `restore`. It holds no code, and no connection settings."""
-        stored = StoredMonitor.of(self._config, self.snapshot_portfolios(self.portfolios))
+        stored = StoredMonitor.of(
+            self._config, [self._store(name).write() for name in self.portfolios]
+        )
         return envelope.seal(envelope.MONITOR, stored)
 
     @classmethod
@@ -192,19 +168,26 @@ class Monitor:
         """
         stored = envelope.unseal(envelope.MONITOR, snapshot, StoredMonitor)
         monitor = cls(stored.read_config() if config is None else config)
-        monitor.restore_portfolios(stored.portfolios)
+        monitor._adopt(map(StoredPortfolio.read, stored.portfolios))
         return monitor
-
-    def snapshot_portfolios(self, portfolios: Iterable[str]) -> list[bytes]:
-        """The state of each of some portfolios, for `restore_portfolios`."""
-        return [envelope.seal(envelope.PORTFOLIO, self._store(name)) for name in portfolios]
-
-    def restore_portfolios(self, snapshots: Iterable[bytes]) -> None:
-        """Add portfolios, or replace those of the same name. Raises as `restore` does."""
-        self._adopt(map(StoredPortfolio.read, snapshots))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self).restore, (self.snapshot(), self._config)
+
+    def _apply(self, batch: EventBatch, history: bool | Container[str] = False) -> Outcome:
+        addresses, rejects = self._admit(batch)
+        books = self._directory.rows_by_book(addresses)
+        if crowded := [
+            event for book, rows in books for event in book.admit_components(batch, rows)
+        ]:
+            detail = f"new components, past the limit of {MAX_COMPONENTS} a portfolio"
+            rejects += _over_limit(batch.position[crowded], detail)
+            batch = batch.take(np.delete(np.arange(len(batch)), crowded))
+        traced = None
+        if history is not False:
+            traced = np.array([history is True or name in history for name in batch.names], bool)
+        results = [(book, book.process(batch, rows, traced)) for book, rows in books]
+        return gather(batch, results, rejects, traced is not None)
 
     def _admit(self, batch: EventBatch) -> tuple[NDArray[np.int64], list[Reject]]:
         """Add new portfolios in the order of their events, and refuse those past the limit."""

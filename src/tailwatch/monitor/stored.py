@@ -15,7 +15,7 @@ from tailwatch.config import Config, parse_config
 from tailwatch.estimators.kernels import clvq, components, histogram, root, tables, tail
 from tailwatch.estimators.options import MAX_POINTS, MAX_WARMUP
 from tailwatch.events.batch import MAX_COMPONENTS
-from tailwatch.monitor.envelope import PORTFOLIO, SnapshotError, unseal
+from tailwatch.monitor.envelope import PORTFOLIO, SnapshotError, seal, unseal
 from tailwatch.monitor.kernels import backtest, feed, limits
 from tailwatch.monitor.splits import Arrays, Split
 
@@ -98,6 +98,9 @@ class StoredPortfolio(msgspec.Struct, array_like=True):
         stored = unseal(PORTFOLIO, snapshot, cls)
         stored._check()
         return stored
+
+    def write(self) -> bytes:
+        return seal(PORTFOLIO, self)
 
     def _check(self) -> None:
         """Kernels do not check their indexes, so all that can become one is checked here."""

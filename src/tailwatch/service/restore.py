@@ -4,7 +4,7 @@ import asyncio
 
 from tailwatch.config import Config
 from tailwatch.config.kafka import Incident
-from tailwatch.monitor import Monitor, SnapshotError
+from tailwatch.monitor import BatchMonitor, SnapshotError
 from tailwatch.service.errors import stop_unless_accepted
 from tailwatch.service.kafka.writer import Message
 from tailwatch.service.links import Links
@@ -19,7 +19,7 @@ async def restore(links: Links, partition: int, config: Config) -> Shard:
     """The latest stored state, or an empty one if there is none."""
     table = await links.restoring.table(links.topics.checkpoints, partition)
     extent = await links.restoring.extent(links.topics.routed.name, partition)
-    keys, shard = list(table), Shard(partition, Monitor(config))
+    keys, shard = list(table), Shard(partition, BatchMonitor(config))
     try:
         if manifest := await _load(shard, table):
             links.topics.check_layout(manifest.layout)
@@ -28,7 +28,7 @@ async def restore(links: Links, partition: int, config: Config) -> Shard:
             raise UnreadableError("is ahead of the routed events, some of which Kafka has lost")
     except UnreadableError as error:
         await _discard(links, partition, keys, error, extent)
-        shard = Shard(partition, Monitor(config))
+        shard = Shard(partition, BatchMonitor(config))
         shard.position = extent.start
     shard.live_from = extent.stop
     return shard

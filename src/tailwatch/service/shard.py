@@ -8,7 +8,7 @@ from xxhash import xxh3_64_hexdigest
 
 from tailwatch.config import Config
 from tailwatch.events.batch import EventBatch
-from tailwatch.monitor import Monitor
+from tailwatch.monitor import BatchMonitor
 from tailwatch.service.parcel import OFFSET_BITS, OFFSET_MASK, Parcel, Stream
 
 
@@ -34,7 +34,7 @@ class Shard:
         to_repeat: Portfolios whose record is to go out again.
     """
 
-    def __init__(self, partition: int, monitor: Monitor) -> None:
+    def __init__(self, partition: int, monitor: BatchMonitor) -> None:
         self.partition = partition
         self.monitor = monitor
         self.position = 0

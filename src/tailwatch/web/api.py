@@ -6,7 +6,7 @@ from urllib.parse import unquote
 
 from aiohttp import web
 
-from tailwatch.monitor import Monitor, WhatIfError
+from tailwatch.monitor import BatchMonitor, WhatIfError
 from tailwatch.web.hub import Hub
 from tailwatch.web.queries import AlertQuery, ListQuery, PortfolioQuery, WhatIfQuery, parse
 from tailwatch.web.ranking import Ranking
@@ -87,7 +87,7 @@ class Api:
             raise RefusalError(400, str(error)) from None
 
 
-def holder_of(hub: Hub, portfolio: str) -> Monitor:
+def holder_of(hub: Hub, portfolio: str) -> BatchMonitor:
     """The monitor that holds a portfolio; without one the request ends in 404."""
     if (monitor := hub.monitor_of(portfolio)) is None:
         raise RefusalError(404, f"this process holds no portfolio named {portfolio!r}")

@@ -5,7 +5,7 @@ from collections import OrderedDict
 import numpy as np
 
 from tailwatch.events.batch import EventBatch
-from tailwatch.monitor import Monitor
+from tailwatch.monitor import BatchMonitor
 from tailwatch.monitor.outcome import History, Outcome
 from tailwatch.web.series import Rows, row_type, split_by_portfolio
 
@@ -90,7 +90,7 @@ class Recorder:
         """Note that the next observations may not follow on from the last ones recorded."""
         self._interrupted = True
 
-    def apply(self, monitor: Monitor, batch: EventBatch, now: float, *, few: bool) -> Outcome:
+    def apply(self, monitor: BatchMonitor, batch: EventBatch, now: float, *, few: bool) -> Outcome:
         """Run a batch through a monitor, recording it if there is time to."""
         if few and len(batch.names) <= FEW_PORTFOLIOS:
             for name in batch.names:
@@ -112,7 +112,7 @@ class Recorder:
         earned = max(0.0, now - self._credited_at) * ROWS_PER_SECOND
         self._credit, self._credited_at = min(ceiling, self._credit + earned), now
 
-    def _record(self, history: History, monitor: Monitor) -> None:
+    def _record(self, history: History, monitor: BatchMonitor) -> None:
         if self._interrupted:
             self._interrupted = False
             for track in self._tracks.values():

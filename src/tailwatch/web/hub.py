@@ -11,7 +11,7 @@ from prometheus_client import CollectorRegistry
 
 from tailwatch.config import Config
 from tailwatch.events.batch import EventBatch, Reason, Reject
-from tailwatch.monitor import Monitor
+from tailwatch.monitor import BatchMonitor
 from tailwatch.monitor.outcome import Counts, Outcome
 from tailwatch.monitor.schema import Alert
 from tailwatch.web.alerts import AlertFeed
@@ -53,7 +53,7 @@ class Hub:
         self.simulated = simulated
         self.clock = clock
         self.last_event_at: float | None = None
-        self.monitors: dict[int, Monitor] = {}
+        self.monitors: dict[int, BatchMonitor] = {}
         self.rejects: Counter[Reason] = Counter()
         self.alerts = AlertFeed()
         self.alert_listeners: list[Callable[[Sequence[Alert]], None]] = []
@@ -75,7 +75,7 @@ class Hub:
     def portfolio_count(self) -> int:
         return sum(map(len, self.monitors.values()))
 
-    def attach(self, monitor: Monitor, partition: int = 0) -> None:
+    def attach(self, monitor: BatchMonitor, partition: int = 0) -> None:
         """Start serving a monitor, in place of any that the partition had."""
         self.detach(partition)
         self.monitors[partition] = monitor
@@ -146,7 +146,7 @@ class Hub:
         waiting = [problem for probe in self.readiness_probes if (problem := probe())]
         return self.health_problems() + waiting
 
-    def monitor_of(self, portfolio: str) -> Monitor | None:
+    def monitor_of(self, portfolio: str) -> BatchMonitor | None:
         """The monitor that holds a portfolio, if this process has it."""
         return next((each for each in self.monitors.values() if portfolio in each), None)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.events.batch import NO_TIME
-from tailwatch.monitor import Monitor
+from tailwatch.monitor import BatchMonitor
 from tailwatch.monitor.schema import State
 
 STATES: tuple[State, ...] = ("ok", "warning", "breach")
@@ -18,7 +18,7 @@ STATES: tuple[State, ...] = ("ok", "warning", "breach")
 class Ranking:
     """The portfolios of some monitors at one moment."""
 
-    def __init__(self, monitors: Iterable[Monitor]) -> None:
+    def __init__(self, monitors: Iterable[BatchMonitor]) -> None:
         parts = [monitor.overview() for monitor in monitors]
         self._names = list(chain.from_iterable(part.names for part in parts))
         self._severity = np.concatenate([np.empty(0, int), *(part.severity for part in parts)])

@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable
 import numpy as np
 
 from tailwatch.events.batch import EventBatch
-from tailwatch.monitor import Monitor, WhatIfError
+from tailwatch.monitor import BatchMonitor, WhatIfError
 from tailwatch.monitor.outcome import History, Outcome
 from tailwatch.monitor.schema import Record, WhatIf
 from tailwatch.web import documents
@@ -75,7 +75,7 @@ class Report:
             self._worst_severity[name] = max(severity, self._worst_severity.get(name, 0))
             self._follow([name], MAX_FOLLOWED + _MAX_FOLLOWED_IN_ALERT)
 
-    def render(self, monitor: Monitor, rejected: int = 0) -> str:
+    def render(self, monitor: BatchMonitor, rejected: int = 0) -> str:
         """The HTML, to be saved as UTF-8. ``rejected`` counts the rows that were set aside."""
         ranking = Ranking([monitor])
         ranked = ranking.top(ranking.find(), len(monitor))
@@ -117,7 +117,7 @@ class Report:
     def _has_rows(self, name: str) -> bool:
         return name in self._trails and bool(self._trails[name].parts)
 
-    def _view(self, monitor: Monitor, name: str, rows: Rows | None) -> dict[str, object]:
+    def _view(self, monitor: BatchMonitor, name: str, rows: Rows | None) -> dict[str, object]:
         record = monitor.record(name)
         view: dict[str, object] = {"record": record, "distribution": monitor.distribution(name)}
         if rows is not None:
@@ -129,7 +129,7 @@ class Report:
         return view
 
 
-def _cuts(monitor: Monitor, record: Record) -> dict[str, list[WhatIf]]:
+def _cuts(monitor: BatchMonitor, record: Record) -> dict[str, list[WhatIf]]:
     """What halving, then dropping, each component would do: a file has no server to ask."""
     shares = (measure.get("contributions") for measure in record["measures"].values())
     try:

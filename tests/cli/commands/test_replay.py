@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tailwatch import Monitor
 from tailwatch.cli import kernels
+from tailwatch.monitor import BatchMonitor
 from tests.support.command import json_lines, write_loss_limit, write_pnl
 
 AWKWARD = ["=1+1", "[red]x[/red]", "a\x1b[2Jb", "two\nlines", 'say "hi", go', "\x9b31m", "<b>/"]
@@ -22,7 +22,7 @@ def test_json_is_the_record_that_the_library_gives_event_by_event(tailwatch):
     pnl = np.random.default_rng(1).standard_t(4, 900)
     rows = [("abc"[index % 3], value) for index, value in enumerate(pnl)]
     result = tailwatch("replay", write_pnl(rows), "--format", "json")
-    monitor = Monitor()
+    monitor = BatchMonitor()
     for row in read_csv("pnl.csv"):
         monitor.update(row["portfolio"], float(row["pnl"]), row["ts"])
     assert result.status == 0

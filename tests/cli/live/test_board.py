@@ -1,6 +1,6 @@
-from tailwatch import Monitor
 from tailwatch.cli.live.board import board
 from tailwatch.config import parse_config
+from tailwatch.monitor import BatchMonitor
 
 LIMIT = {"name": "stop", "measure": "day_loss", "limit": 1000}
 
@@ -10,7 +10,7 @@ def lines_of(monitor, width=80, height=10):
 
 
 def test_of_many_portfolios_the_most_urgent_show_and_the_rest_are_counted():
-    monitor = Monitor(parse_config({"limits": [LIMIT]}))
+    monitor = BatchMonitor(parse_config({"limits": [LIMIT]}))
     for loss in range(1, 1011):
         monitor.update(f"desk-{loss}", -loss)
     lines = lines_of(monitor)
@@ -22,12 +22,12 @@ def test_of_many_portfolios_the_most_urgent_show_and_the_rest_are_counted():
 
 
 def test_the_most_urgent_portfolio_shows_what_drives_it():
-    monitor = Monitor()
+    monitor = BatchMonitor()
     monitor.update("fx", -5, components={"hedge": 2, "spot": -7})
     assert lines_of(monitor)[-1] == "fx es_975: spot 7.000, hedge -2.000"
 
 
 def test_columns_that_do_not_fit_are_named():
-    monitor = Monitor()
+    monitor = BatchMonitor()
     monitor.update("fx", -5)
     assert "A wider window would show: entropic, spectral" in lines_of(monitor, width=48)

@@ -1,10 +1,10 @@
 import pytest
 
-from tailwatch import Monitor
 from tailwatch.cli.simulation.desks import with_demo_limits
 from tailwatch.cli.simulation.feed import Feed
 from tailwatch.config import Config, load_config, parse_config
 from tailwatch.config.clock import SECOND
+from tailwatch.monitor import BatchMonitor
 from tests.support.command import EXAMPLES
 
 START = 1_700_000_000
@@ -17,7 +17,7 @@ def advance(monitor, feed, second):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_one_desk_warns_then_breaches_within_a_minute_and_recovers_in_every_cycle(seed):
-    monitor, feed = Monitor(with_demo_limits(Config())), Feed(seed, START * SECOND)
+    monitor, feed = BatchMonitor(with_demo_limits(Config())), Feed(seed, START * SECOND)
     assert advance(monitor, feed, 0) == []
     assert {record["status"] for record in monitor.records()} == {"ready"}
     for begin in range(0, 4 * CYCLE, CYCLE):
@@ -34,7 +34,7 @@ def test_one_desk_warns_then_breaches_within_a_minute_and_recovers_in_every_cycl
 
 
 def test_a_hedge_contributes_less_than_nothing():
-    monitor = Monitor()
+    monitor = BatchMonitor()
     advance(monitor, Feed(0, START * SECOND), 0)
     assert (
         monitor.record("sim-equities")["measures"]["es_975"]["contributions"]["futures-hedge"] < 0

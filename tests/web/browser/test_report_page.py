@@ -1,7 +1,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from tailwatch.monitor import Monitor
+from tailwatch.monitor import BatchMonitor
 from tailwatch.web.report import Report
 from tests.support.web import DAY_LIMIT, MARKUP, batch_of, book_of, noise, render_report
 
@@ -21,7 +21,7 @@ def open_report(page, tmp_path):
 
 
 def test_a_report_has_the_charts_the_components_and_what_if(page, open_report):
-    batch, monitor = book_of(MARKUP), Monitor()
+    batch, monitor = book_of(MARKUP), BatchMonitor()
     monitor.apply(batch)
     open_report(render_report(batch, title=f"</title>{MARKUP}"))
     expect(page).to_have_title(f"</title>{MARKUP} · Tailwatch")
@@ -63,6 +63,6 @@ def test_a_report_on_many_portfolios_says_what_it_leaves_out(page, open_report):
 
 
 def test_a_report_on_nothing_says_so(page, open_report):
-    open_report(Report("empty.csv").render(Monitor(), rejected=3))
+    open_report(Report("empty.csv").render(BatchMonitor(), rejected=3))
     expect(page.locator("#placeholder")).to_contain_text("no usable event")
     expect(page.locator("#summary div", has_text="rejected")).to_contain_text("3")

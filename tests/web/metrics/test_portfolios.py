@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tailwatch.monitor import Monitor
+from tailwatch.monitor import BatchMonitor
 from tailwatch.web.metrics.portfolios import EVERYTHING
 from tests.support.scraped import AWKWARD_NAMES, Desk
 
@@ -96,7 +96,7 @@ def test_series_follow_a_portfolio_to_its_new_worker():
     first, second = Desk(), Desk()
     first.send(("fx", -150))
     assert (first.scrape().portfolios, second.scrape().portfolios) == ({"fx"}, set())
-    second.hub.attach(Monitor.restore(first.hub.monitors[0].snapshot(), second.config))
+    second.hub.attach(BatchMonitor.restore(first.hub.monitors[0].snapshot(), second.config))
     first.hub.detach(0)
     assert (first.scrape().portfolios, second.scrape().portfolios) == (set(), {"fx"})
     assert second.scrape().value("limit_state") == 2

@@ -3,7 +3,7 @@ from collections import Counter
 
 import pytest
 
-from tailwatch.monitor import Monitor
+from tailwatch.monitor import BatchMonitor
 from tailwatch.web.metrics import turns
 from tests.support.exposition import Scrape
 from tests.support.scraped import Desk
@@ -40,7 +40,7 @@ def test_a_scrape_takes_as_long_a_turn_as_the_others_but_never_a_long_one(
     desk, monkeypatch, others_take, portfolios_a_turn
 ):
     """On a clock by which a record takes 1/64 s."""
-    now, records_by_turn, record = 0.0, [0], Monitor.record
+    now, records_by_turn, record = 0.0, [0], BatchMonitor.record
 
     def slow_record(monitor, name):
         nonlocal now
@@ -54,7 +54,7 @@ def test_a_scrape_takes_as_long_a_turn_as_the_others_but_never_a_long_one(
             now += others_take
             records_by_turn.append(0)
 
-    monkeypatch.setattr(Monitor, "record", slow_record)
+    monkeypatch.setattr(BatchMonitor, "record", slow_record)
     monkeypatch.setattr(turns, "thread_time", lambda: now)
     scrape_during(desk, others)
     assert sum(records_by_turn) == len(NAMES)

@@ -7,7 +7,7 @@ from tailwatch.cli.terminal import records
 from tailwatch.cli.terminal.grid import blocks, lines, names
 from tailwatch.cli.terminal.records import Row
 from tailwatch.cli.terminal.text import UNKNOWN, amount, counted, printable
-from tailwatch.monitor import Monitor
+from tailwatch.monitor import BatchMonitor
 from tailwatch.web.hub import Hub
 
 _NOTE_LINES = 5
@@ -25,7 +25,7 @@ def totals(hub: Hub) -> Text:
     return Text(", ".join(parts))
 
 
-def board(monitor: Monitor, width: int, height: int) -> list[Text]:
+def board(monitor: BatchMonitor, width: int, height: int) -> list[Text]:
     """As many portfolios and columns as fit, the most urgent first, and what was left out."""
     overview = monitor.overview()
     utilisation = np.nan_to_num(overview.utilisation, nan=-np.inf)

@@ -14,7 +14,7 @@ from tailwatch.cli.terminal.records import summary
 from tailwatch.cli.terminal.streams import output_width, show
 from tailwatch.config import Config, ConfigError
 from tailwatch.files import Chunk
-from tailwatch.monitor import Monitor
+from tailwatch.monitor import BatchMonitor
 from tailwatch.monitor.schema import Alert
 from tailwatch.web.hub import Hub
 from tailwatch.web.server import Server
@@ -42,7 +42,7 @@ class Session:
     def run(self, chunks: Iterator[Chunk]) -> None:
         """``chunks`` may block, but must yield several times a second, if only an empty one."""
         prepare_kernels()
-        monitor = Monitor(self._hub.config)
+        monitor = BatchMonitor(self._hub.config)
         self._hub.attach(monitor)
         self._hub.alert_listeners.append(self._announce)
         asyncio.run(self._follow(chunks))

@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from tailwatch.monitor import Monitor
+from tailwatch.monitor import BatchMonitor
 from tailwatch.monitor.schema import Record
 from tailwatch.web.metrics.portfolios import STATES
 
@@ -17,14 +17,14 @@ class Census:
         self.in_alert: set[str] = set()
         self.by_state = np.zeros(len(STATES), np.int64)
         self.warming = 0
-        self._monitors: dict[str, Monitor] = {}
+        self._monitors: dict[str, BatchMonitor] = {}
         self._events: dict[str, int] = {}
 
     @property
     def portfolios(self) -> KeysView[str]:
         return self._monitors.keys()
 
-    def add(self, monitor: Monitor) -> None:
+    def add(self, monitor: BatchMonitor) -> None:
         overview = monitor.overview()
         self.in_alert.update(overview.names[row] for row in np.flatnonzero(overview.severity))
         self.by_state += np.bincount(overview.severity, minlength=len(STATES))

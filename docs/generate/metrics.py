@@ -1,12 +1,12 @@
-"""The tables of docs/metrics.md. ``python -m deploy.metrics_reference`` rewrites them."""
+"""The tables of docs/metrics.md. ``python -m docs.generate.metrics`` rewrites them."""
 
 from pathlib import Path
 
 from tailwatch.service import metrics as worker
 from tailwatch.web.metrics import portfolios, recent, totals
 
-PAGE = Path(__file__).parents[1] / "docs" / "metrics.md"
-MARKER = "<!-- The rest is written by `python -m deploy.metrics_reference`. -->\n"
+PAGE = Path(__file__).parents[1] / "metrics.md"
+MARKER = "<!-- The rest is written by `python -m docs.generate.metrics`. -->\n"
 
 
 def _of(readings):

@@ -1,0 +1,1 @@
+"""Scripts that write the parts of the manual which the code declares."""

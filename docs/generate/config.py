@@ -1,0 +1,36 @@
+"""The tables of keys in docs/config.md. ``python -m docs.generate.config`` rewrites them."""
+
+import json
+import re
+from pathlib import Path
+
+from tailwatch.config.http import HttpSettings
+from tailwatch.config.kafka import KafkaSettings
+from tailwatch.config.limits import Limit
+from tailwatch.config.profile import Profile
+from tailwatch.config.root import InputSettings
+
+PAGE = Path(__file__).parents[1] / "config.md"
+SECTIONS = {
+    model.__name__: model for model in (Profile, Limit, InputSettings, KafkaSettings, HttpSettings)
+}
+
+
+def _table(marker: re.Match) -> str:
+    lines = [marker[1], "", "| Key | Default | Meaning |", "|---|---|---|"]
+    for key, field in SECTIONS[marker[2]].model_fields.items():
+        default = "" if field.is_required() or field.default is None else json.dumps(field.default)
+        lines.append(
+            f"| `{field.alias or key}` | {default and f'`{default}`'} | {field.description} |"
+        )
+    return "\n".join([*lines, "", "<!-- end -->"])
+
+
+def render() -> str:
+    """The page as it should be."""
+    page = PAGE.read_text(encoding="utf-8")
+    return re.sub(r"(<!-- keys: (\w+) -->).*?<!-- end -->", _table, page, flags=re.DOTALL)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(render(), encoding="utf-8")

@@ -1,0 +1,35 @@
+"""The monitor as Tailwatch's own commands drive it. What it adds is not a public interface."""
+
+from collections.abc import Container, Iterable
+
+from tailwatch.events.batch import EventBatch
+from tailwatch.monitor.monitor import Monitor
+from tailwatch.monitor.outcome import Outcome, Overview
+from tailwatch.monitor.overview import overview_of
+from tailwatch.monitor.schema import LimitRecord
+from tailwatch.monitor.stored import StoredPortfolio
+
+
+class BatchMonitor(Monitor):
+    """Takes batches that a reader has checked, and is read and stored a part at a time."""
+
+    def apply(self, batch: EventBatch, history: bool | Container[str] = False) -> Outcome:
+        """Take a batch of events. ``history`` asks for each observation, of all or of some."""
+        return self._apply(batch, history)
+
+    def limits(self, portfolio: str) -> list[LimitRecord]:
+        """Just the ``limits`` of a portfolio's record, at a fraction of its cost."""
+        shelf, row = self._directory.find(portfolio)
+        return shelf.recorder.limits(row)
+
+    def overview(self) -> Overview:
+        """Every portfolio's limit state and progress, far cheaper than their records."""
+        return overview_of([shelf.book for shelf in self._directory.shelves])
+
+    def snapshot_portfolios(self, portfolios: Iterable[str]) -> list[bytes]:
+        """The state of each of some portfolios."""
+        return [self._store(name).write() for name in portfolios]
+
+    def restore_portfolios(self, snapshots: Iterable[bytes]) -> None:
+        """Add portfolios, or replace those of the same name. Raises as `restore` does."""
+        self._adopt(map(StoredPortfolio.read, snapshots))
