@@ -8,14 +8,15 @@ from string import Template
 
 import pytest
 
-from deploy import dashboards, metrics_reference
+from deploy import dashboards
+from docs.generate import metrics
 from tests.deploy.monitoring import DEPLOY, ask, load, run, wait_for
 from tests.support.exposition import Scrape
 from tests.support.scraped import AWKWARD_NAMES
 
 BOARDS = {path.stem: json.loads(path.read_bytes()) for path in dashboards.FOLDER.iterdir()}
 PORTFOLIO_BOARD = BOARDS["tailwatch-portfolio"]
-DECLARED = {metric.name for group in metrics_reference.SECTIONS.values() for metric in group}
+DECLARED = {metric.name for group in metrics.SECTIONS.values() for metric in group}
 
 
 def answer(stack, target, portfolio="sim-credit"):
