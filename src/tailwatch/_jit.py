@@ -20,6 +20,7 @@ import numba
 import numpy as np
 from llvmlite.binding import Linkage
 from numba.core import caching, codegen, compiler
+from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
 Struct: TypeAlias = Any
@@ -134,6 +135,12 @@ class _Store(caching.CompileResultCacheImpl):  # type: ignore[misc]
 
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _Store
+
+    def load_overload(self, signature: object, context: object) -> Any:
+        # Numba would first import its whole compiler and SciPy, which cached code does not need.
+        rtsys.initialize(context)
+        with suppress(OSError):
+            return self._load_overload(signature, context)
 
     def save_overload(self, signature: object, compiled: object) -> None:
         # A read-only or full disk costs the next start its speed, and nothing else.

@@ -152,3 +152,9 @@ def test_losses_may_come_in_any_flat_container():
     assert len({fed(losses).es for losses in [*forms, np.repeat(frozen, 2)[::2]]}) == 1
     with pytest.raises(ValueError, match="shape"):
         fed([[1, 2], [3, 4]])
+
+
+def test_the_first_loss_of_a_new_scale_is_not_remembered_as_an_outlier(rng):
+    calm, wild = rng.standard_normal(250), np.r_[1, 1, rng.standard_normal(300)]
+    jumped = fed(np.r_[calm, 1e4 * wild], mode="tracking")
+    assert jumped.es / 1e4 == pytest.approx(fed(np.r_[calm, wild], mode="tracking").es, rel=0.15)

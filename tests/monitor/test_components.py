@@ -218,3 +218,28 @@ def test_a_what_if_that_cannot_be_answered_says_why(question, cause):
         monitor.what_if(*question)
     with pytest.raises(WhatIfError, match="outside the losses"):
         monitor.what_if("p", {}, mean_loss=9)
+
+
+def test_the_legs_of_a_hedge_do_not_swell_with_a_move_of_their_small_total(rng):
+    leg = 1000 * rng.standard_normal(2000)
+    monitor = book_of(np.c_[leg + 10 * rng.standard_normal(2000), -leg], mode="tracking")
+    before = es_of(monitor)
+    feed_columns(monitor, {"a": [1060.0], "b": [-1000.0]})
+    after = es_of(monitor)
+    assert after["value"] > 1.5 * before["value"]
+    assert after["standalone"] == pytest.approx(before["standalone"], rel=0.1)
+    assert monitor.what_if("p", {"b": 0})["value"] == pytest.approx(2338, rel=0.3)
+
+
+def test_a_components_first_running_total_in_mid_day_is_no_move():
+    monitor = monitor_with(feed="running")
+    for pnl, parts in [(0, None), (1, None), (-2, {"a": -50_001, "b": 49_999})]:
+        monitor.update("p", pnl, components=parts)
+    assert es_of(monitor)["contributions"] == {"a": 0, "b": 0, "remainder": 3}
+
+
+def test_components_that_have_not_moved_leave_the_risk_to_the_remainder(rng):
+    monitor = monitor_with()
+    feed_losses(monitor, rng.standard_normal(300))
+    monitor.update("p", 0, components={"a": 0})
+    assert es_of(monitor)["contributions"] == {"a": 0, "remainder": es_of(monitor)["value"]}

@@ -128,3 +128,9 @@ def test_limits_go_by_pattern_and_the_first_of_a_name_wins():
     overview = monitor.overview()
     assert overview.severity.tolist() == [0, 2, 2, 1]
     assert overview.utilisation == pytest.approx([np.nan, 2, 2, 0.8], nan_ok=True)
+
+
+def test_limits_with_no_name_do_not_hide_each_other():
+    wide, tight = {"measure": "day_loss", "limit": 1e6}, {"measure": "day_loss", "limit": 100}
+    (alert,) = monitor_with(limits=[wide, tight | {"match": "fx-*"}]).update("fx-1", -5000)
+    assert (alert["limit"], alert["state"]) == ("day_loss:fx-*", "breach")

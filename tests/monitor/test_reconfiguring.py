@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tailwatch import measures
+from tailwatch import Monitor, measures
 from tests.support.monitoring import feed_losses, monitor_with, states, value_of
 
 VAR = {"var": {"kind": "var", "level": 0.99}}
@@ -122,3 +122,33 @@ def test_a_resized_backtest_window_claims_only_what_it_knows(window, rng):
     score = monitor.record("p")["backtest"]["es"]["window"]
     assert min(window, 250) <= score["observations"] < 400
     assert score["exceptions"] == history.exception[-score["observations"] :, 0].sum()
+
+
+def test_an_override_that_newly_sets_a_key_to_its_default_takes_effect():
+    monitor = monitor_with(feed="running", portfolios=[{"match": "p"}])
+    monitor.update("p", 0)
+    change(monitor, feed="running", portfolios=[{"match": "p", "feed": "increment"}])
+    feed_losses(monitor, [60, 60])
+    assert monitor.record("p")["day_pnl"] == -120
+
+
+def test_a_limit_is_judged_again_when_it_needs_fewer_observations():
+    monitor = monitor_with(limits=[{"measure": "var_99", "limit": 1, "min_observations": 1000}])
+    assert feed_losses(monitor, [5] * 50).alerts == []
+    assert states(change(monitor, limits=[{"measure": "var_99", "limit": 1}])) == ["breach"]
+
+
+@pytest.mark.parametrize(("limits", "expected"), [([], "ok"), ([STOP | {"limit": 50}], "breach")])
+def test_a_restore_under_other_limits_gives_their_alerts_with_the_next_update(limits, expected):
+    monitor = monitor_with(limits=[STOP])
+    monitor.update("p", -90)
+    restored = Monitor.restore(monitor.snapshot(), monitor_with(limits=limits).config)
+    assert states(restored.update("other", 1)) == [expected]
+    assert restored.update("p", 0) == []
+
+
+def test_a_limit_removed_and_put_back_raises_an_alert_with_a_new_id():
+    monitor = monitor_with(limits=[STOP])
+    alerts = monitor.update("p", -200) + change(monitor) + change(monitor, limits=[STOP])
+    assert states(alerts) == ["breach", "ok", "breach"]
+    assert len({alert["id"] for alert in alerts}) == 3

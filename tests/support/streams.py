@@ -11,6 +11,9 @@ AWKWARD = {
     "a huge gain": lambda rng: np.r_[rng.standard_normal(1000), -9e17, rng.standard_normal(4000)],
     "a jump up": lambda rng: np.r_[rng.standard_normal(2000), 1e4 * rng.standard_normal(3000)],
     "a jump down": lambda rng: np.r_[1e4 * rng.standard_normal(2000), rng.standard_normal(3000)],
+    "one-sided, then dust": lambda rng: np.r_[
+        10 + rng.random(250), [1e-300] * 45, rng.standard_normal(3000)
+    ],
     "dust, then money": lambda rng: np.r_[
         1e-12 * rng.standard_normal(300), 1e17 * rng.standard_normal(3000)
     ],

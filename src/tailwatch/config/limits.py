@@ -14,7 +14,9 @@ LOSS_MEASURES = ("day_loss", "drawdown")
 class Limit(Section):
     """A ceiling on a measure, on one component's contribution to it, or on the day's loss."""
 
-    name: Name = Field(description="Names the limit in alerts. Default: the measure's name.")
+    name: Name = Field(
+        description="Names the limit in alerts. Default: its `measure`, `component` and `match`."
+    )
     match: Name = Field("*", description="The portfolios that it holds for.")
     measure: Name = Field(description='A measure\'s name, "day_loss" or "drawdown".')
     component: Name | None = Field(
@@ -47,7 +49,9 @@ class Limit(Section):
     @classmethod
     def _name_after_measure(cls, keys: Any) -> Any:
         if isinstance(keys, dict) and "name" not in keys and "measure" in keys:
-            parts = (keys[key] for key in ("measure", "component") if key in keys)
+            parts = (
+                keys[key] for key in ("measure", "component", "match") if keys.get(key, "*") != "*"
+            )
             return keys | {"name": ":".join(map(str, parts))}
         return keys
 

@@ -11,7 +11,7 @@ from tailwatch import measures
 from tailwatch.config.section import Section
 from tailwatch.measures.cross_entropy import MomentName
 
-Level = Annotated[float, Field(gt=0, lt=1, description="The confidence, such as 0.99.")]
+Level = Annotated[float, Field(ge=1e-9, le=1 - 1e-9, description="The confidence, such as 0.99.")]
 Scale = Annotated[
     float | None,
     Field(ge=1e-18, le=1e18, description="Money that counts as 1; else the warm-up's spread."),

@@ -1,6 +1,7 @@
 """The whole config, and which parts of it hold for a portfolio."""
 
 import fnmatch
+import json
 import re
 from functools import lru_cache
 from typing import Self
@@ -75,6 +76,13 @@ class Config(Section):
                 f"limit {limit.name!r} is on a component of {limit.measure!r}, "
                 "but only ES and distortion measures have contributions"
             )
+
+
+def rules_text(config: Config) -> str:
+    """All that bears on the figures, as JSON. Which keys an override sets is part of that."""
+    rules = config.model_dump(mode="json", by_alias=True, exclude={"kafka", "http"})
+    rules["portfolios"] = [entry.model_dump(exclude_unset=True) for entry in config.portfolios]
+    return json.dumps(rules)
 
 
 def matches(pattern: str, portfolio: str) -> bool:

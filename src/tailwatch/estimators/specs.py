@@ -28,7 +28,9 @@ class TailSpec:
     utility: PiecewiseLinearUtility | None = None
 
     def __post_init__(self) -> None:
-        require(0 < self.level < 1, "level", "between 0 and 1, such as 0.99", self.level)
+        require(
+            1e-9 <= self.level <= 1 - 1e-9, "level", "between 0 and 1, such as 0.99", self.level
+        )
 
 
 @dataclass(frozen=True)

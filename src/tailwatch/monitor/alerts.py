@@ -2,9 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Container, Iterator
 
-import numpy as np
 import xxhash
 
 from tailwatch._jit import Struct
@@ -12,8 +10,9 @@ from tailwatch.config.limits import Limit
 from tailwatch.estimators.estimate import known
 from tailwatch.events.times import format_time
 from tailwatch.monitor.book import Book
-from tailwatch.monitor.kernels.limits import Severity
+from tailwatch.monitor.kernels.limits import LIMIT, Severity
 from tailwatch.monitor.schema import SCHEMA, Alert, State
+from tailwatch.monitor.stored import StoredLimit, one
 
 STATES: tuple[State, ...] = ("ok", "warning", "breach")
 
@@ -25,7 +24,7 @@ def alert_of(portfolio: str, limit: Limit, change: Struct) -> Alert:
         portfolio,
         limit.name,
         state,
-        *(int(change[key]) for key in ("events", "ts", "changes")),
+        *(int(change[key]) for key in ("events", "ts", "changes", "lifts")),
     ]
     return {
         "schema": SCHEMA,
@@ -44,18 +43,21 @@ def alert_of(portfolio: str, limit: Limit, change: Struct) -> Alert:
     }
 
 
-def lifted_limits(book: Book, kept: Callable[[str], Container[str]]) -> Iterator[Alert]:
-    """Close each warning or breach of a limit that is not among those its portfolio keeps."""
-    for row in np.flatnonzero(book.ledger.limits["severity"].any(axis=1)).tolist():
-        for _, limit, state in book.limits_in_force(row):
-            if state["severity"] != Severity.OK and limit.name not in kept(book.names[row]):
-                change = {
-                    "previous": state["severity"],
-                    "severity": Severity.OK,
-                    "value": math.nan,
-                    "warming": False,
-                    "ts": book.newest_time(row),
-                    "events": book.ledger.feeds[row]["events"],
-                    "changes": state["changes"] + 1,
-                }
-                yield alert_of(book.names[row], limit, change)
+def lifting_alert(book: Book, row: int, name: str, stored: StoredLimit) -> Alert:
+    """Close the warning or breach of a limit that the config no longer has."""
+    assert stored.raised
+    (measure, component, threshold), state = stored.raised, one(stored.state, LIMIT)
+    limit = Limit.model_construct(name=name, measure=measure, component=component, limit=threshold)
+    feed = book.ledger.feeds[row]
+    feed["lifts"] += 1
+    change = {
+        "previous": state["severity"],
+        "severity": Severity.OK,
+        "value": math.nan,
+        "warming": False,
+        "ts": book.newest_time(row),
+        "events": feed["events"],
+        "lifts": feed["lifts"],
+        "changes": state["changes"] + 1,
+    }
+    return alert_of(book.names[row], limit, change)

@@ -9,10 +9,13 @@ import numpy as np
 from tailwatch._jit import Table
 from tailwatch.estimators.kernels import clvq, root, tables, tail
 from tailwatch.estimators.kernels.tables import Stage
+from tailwatch.monitor.alerts import lifting_alert
 from tailwatch.monitor.book import Book
 from tailwatch.monitor.kernels import backtest, feed, limits
+from tailwatch.monitor.schema import Alert
 from tailwatch.monitor.stored import (
     Basis,
+    StoredLimit,
     StoredPortfolio,
     StoredQuantizer,
     StoredSplit,
@@ -40,10 +43,7 @@ class Archive:
             day_start=book.profile.day_start,
             feed=state.tobytes(),
             ids=ledger.ids[row, : state["ids"]].tobytes(),
-            limits={
-                name: ledger.limits[row, slot].tobytes()
-                for slot, name in enumerate(book.limit_sets[row].names)
-            },
+            limits=self._store_limits(row),
             head=head.tobytes(),
             sample=rows.sample[row, : head["sampled"]].tobytes(),
             ranking=rows.ranking[row, : head["sampled"]].tobytes(),
@@ -57,19 +57,36 @@ class Archive:
             split=StoredSplit.of(split) if (split := book.splits.by_row.get(row)) else None,
         )
 
-    def restore(self, row: int, stored: StoredPortfolio) -> None:
-        """Fill an empty row with all of a portfolio that still means the same."""
+    def restore(self, row: int, stored: StoredPortfolio) -> list[Alert]:
+        """Fill an empty row with all of a portfolio that still means the same.
+
+        Gives an alert for each limit that was raised and is gone.
+        """
         book = self._book
         self._restore_feed(row, stored)
-        for slot, name in enumerate(book.limit_sets[row].names):
-            if name in stored.limits:
-                book.ledger.limits[row, slot] = one(stored.limits[name], limits.LIMIT)
+        names, alerts = book.limit_sets[row].names, []
+        for name, limit in stored.limits.items():
+            if name in names:
+                book.ledger.limits[row, names.index(name)] = one(limit.state, limits.LIMIT)
+            elif limit.raised:
+                alerts.append(lifting_alert(book, row, name, limit))
         if stored.basis == self._basis:
             self._restore_estimators(row, stored)
             if stored.split:
-                names, arrays = stored.split.names, stored.split.read()
-                split = book.splits.open(row, names, arrays, book.sample_rows(row))
+                parts, arrays = stored.split.names, stored.split.read()
+                split = book.splits.open(row, parts, arrays, book.sample_rows(row))
                 book.ledger.places[row]["split"] = split.place
+        return alerts
+
+    def _store_limits(self, row: int) -> dict[str, StoredLimit]:
+        book, stored = self._book, {}
+        for slot, name in enumerate(book.limit_sets[row].names):
+            state = book.ledger.limits[row, slot]
+            stored[name] = StoredLimit(state.tobytes())
+            if state["severity"]:
+                (limit,) = (each for _, each, _ in book.limits_in_force(row) if each.name == name)
+                stored[name].raised = limit.measure, limit.component, limit.limit
+        return stored
 
     def _store_tail(self, row: int, index: int) -> StoredTail:
         ledger = self._book.ledger

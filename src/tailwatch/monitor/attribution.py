@@ -17,12 +17,12 @@ def split_of(book: Book, row: int) -> Split | None:
     return split if split and split.size else None
 
 
-def shown_axes(split: Split) -> dict[str, int]:
+def shown_axes(split: Split, unexplained: bool = False) -> dict[str, int]:
     """The components that events have named, then the remainder if there has been one."""
     axes = split.arrays.axes
     remainder, *named = split.axes.items()
     shown = {name: axis for name, axis in named if axes[axis]["named"]}
-    return shown | dict([remainder]) if axes[0]["moved"] or not shown else shown
+    return shown | dict([remainder]) if axes[0]["moved"] or unexplained or not shown else shown
 
 
 def add_contributions(book: Book, split: Split, records: Mapping[str, MeasureRecord]) -> None:
@@ -32,7 +32,7 @@ def add_contributions(book: Book, split: Split, records: Mapping[str, MeasureRec
         for index, (name, measure) in enumerate(book.config.measures.items())
         if measure.has_contributions and (value := records[name]["value"]) is not None
     }
-    plan, shown = book.bank.tables.plan, shown_axes(split)
+    plan = book.bank.tables.plan
     published = np.array([value for _, value in chosen.values()])
     contributions, standalone = np.zeros((2, len(chosen), len(split.axes)))
     attribution.attribute(
@@ -45,6 +45,7 @@ def add_contributions(book: Book, split: Split, records: Mapping[str, MeasureRec
         contributions,
         standalone,
     )
+    shown = shown_axes(split, bool(contributions[:, 0].any()))
     for (record, value), parts, alone in zip(
         chosen.values(), contributions, standalone, strict=True
     ):

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tailwatch.config import Config
+from tailwatch.config.root import rules_text
 from tailwatch.events.batch import MAX_COMPONENTS, NO_TIME, EventBatch, EventError, Reason, Reject
 from tailwatch.events.columns import column_events
 from tailwatch.events.single import single_event
 from tailwatch.measures import Distortion
 from tailwatch.monitor import envelope
-from tailwatch.monitor.alerts import lifted_limits
 from tailwatch.monitor.attribution import scenarios, split_of
 from tailwatch.monitor.directory import UNKNOWN, Directory
 from tailwatch.monitor.outcome import Outcome
@@ -45,6 +45,7 @@ class Monitor:
     def __init__(self, config: Config | None = None) -> None:
         self._config = Config() if config is None else Config.model_validate(config)
         self._directory = Directory(self._config)
+        self._unsent: list[Alert] = []
 
     @property
     def config(self) -> Config:
@@ -79,6 +80,7 @@ class Monitor:
         fields = {"id": id, "adjustment": adjustment, "components": components}
         outcome = self._apply(single_event(self._config, portfolio, pnl, ts, **fields))
         if outcome.rejects:
+            self._unsent = outcome.alerts
             raise EventError(outcome.rejects[0].detail, outcome.rejects[0].reason)
         return outcome.alerts
 
@@ -142,20 +144,18 @@ class Monitor:
 
         Estimators that it leaves unchanged keep their state, and new ones warm up.
         """
-        alerts: list[Alert] = []
-        if _substance(config) != _substance(self._config):
+        if config is not self._config and rules_text(config) != rules_text(self._config):
             successor = Monitor(config)
             successor._adopt(map(self._store, self.portfolios))
-            for shelf in self._directory.shelves:
-                alerts += lifted_limits(shelf.book, successor._limit_names)
+            self._unsent += successor._unsent
             self._directory = successor._directory
         self._config = config
-        return alerts + self._apply(_no_news(self.portfolios)).alerts
+        return self._apply(_no_news(self.portfolios)).alerts
 
     def snapshot(self) -> bytes:
         """All the state, for `restore`. It holds no code, and no connection settings."""
-        stored = StoredMonitor.of(
-            self._config, [self._store(name).write() for name in self.portfolios]
+        stored = StoredMonitor(
+            rules_text(self._config), [self._store(name).write() for name in self.portfolios]
         )
         return envelope.seal(envelope.MONITOR, stored)
 
@@ -163,12 +163,16 @@ class Monitor:
     def restore(cls, snapshot: bytes, config: Config | None = None) -> Self:
         """Carry on from a snapshot, under the config that it holds unless another is given.
 
+        Alerts that another config causes come with those of the next update.
+
         Raises:
             SnapshotError: It is damaged, or of a newer format.
         """
         stored = envelope.unseal(envelope.MONITOR, snapshot, StoredMonitor)
         monitor = cls(stored.read_config() if config is None else config)
         monitor._adopt(map(StoredPortfolio.read, stored.portfolios))
+        if config is not None:
+            monitor._unsent = monitor.reconfigure(monitor._config)
         return monitor
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -187,7 +191,9 @@ class Monitor:
         if history is not False:
             traced = np.array([history is True or name in history for name in batch.names], bool)
         results = [(book, book.process(batch, rows, traced)) for book, rows in books]
-        return gather(batch, results, rejects, traced is not None)
+        outcome = gather(batch, results, rejects, traced is not None)
+        outcome.alerts[:0], self._unsent = self._unsent, []
+        return outcome
 
     def _admit(self, batch: EventBatch) -> tuple[NDArray[np.int64], list[Reject]]:
         """Add new portfolios in the order of their events, and refuse those past the limit."""
@@ -215,19 +221,11 @@ class Monitor:
             self._directory.add([name for name in some if name not in self])
             for name, stored in some.items():
                 shelf, row = self._directory.find(name)
-                shelf.archive.restore(row, stored)
-
-    def _limit_names(self, portfolio: str) -> tuple[str, ...]:
-        shelf, row = self._directory.find(portfolio)
-        return shelf.book.limit_sets[row].names
+                self._unsent += shelf.archive.restore(row, stored)
 
 
 def _over_limit(positions: NDArray[np.int64], detail: str) -> list[Reject]:
     return [Reject(position, Reason.OVER_LIMIT, detail) for position in positions.tolist()]
-
-
-def _substance(config: Config) -> object:
-    return config.defaults, list(config.measures.items()), config.portfolios, config.limits
 
 
 def _no_news(names: list[str]) -> EventBatch:

@@ -94,7 +94,8 @@ class Rulebook:
         rule["min_observations"] = limit.min_observations or profile.min_observations
         meaning = [limit.measure, limit.component, limit.limit, limit.warn_at]
         if measure:
-            meaning += [measure.model_dump_json(), profile.mode, profile.horizon]
+            meaning += [measure.model_dump_json(), profile.mode, profile.feed, profile.horizon]
+            meaning.append(int(rule["min_observations"]))
         rule["key"] = digest(repr(meaning))
         return rule
 

@@ -35,6 +35,13 @@ class StoredTail(msgspec.Struct, array_like=True):
     severities: bytes
 
 
+class StoredLimit(msgspec.Struct, array_like=True):
+    """``raised`` is the measure, component and threshold of a limit in warning or breach."""
+
+    state: bytes
+    raised: tuple[str, str | None, float] | None = None
+
+
 class StoredQuantizer(msgspec.Struct, array_like=True):
     capacity: int
     state: bytes
@@ -84,7 +91,7 @@ class StoredPortfolio(msgspec.Struct, array_like=True):
     day_start: str
     feed: bytes
     ids: bytes
-    limits: dict[str, bytes]
+    limits: dict[str, StoredLimit]
     head: bytes
     sample: bytes
     ranking: bytes
@@ -108,8 +115,8 @@ class StoredPortfolio(msgspec.Struct, array_like=True):
         require(len(self.sample) == 8 * sampled and len(self.ranking) == 2 * sampled)
         require(not sampled or np.frombuffer(self.ranking, np.uint16).max() < sampled)
         require(one(self.feed, feed.FEED)["ids"] >= len(self.ids) / 8 and not len(self.ids) % 8)
-        for state in self.limits.values():
-            require(0 <= one(state, limits.LIMIT)["severity"] <= limits.Severity.BREACH)
+        for limit in self.limits.values():
+            require(0 <= one(limit.state, limits.LIMIT)["severity"] <= limits.Severity.BREACH)
         for state in self.roots.values():
             one(state, root.ROOT)
         for stored in self.tails.values():
@@ -132,14 +139,6 @@ class StoredMonitor(msgspec.Struct, array_like=True):
 
     config: str
     portfolios: list[bytes]
-
-    @classmethod
-    def of(cls, config: Config, portfolios: list[bytes]) -> Self:
-        settings = config.model_dump(mode="json", by_alias=True, exclude={"kafka", "http"})
-        settings["portfolios"] = [
-            entry.model_dump(exclude_unset=True) for entry in config.portfolios
-        ]
-        return cls(json.dumps(settings), portfolios)
 
     def read_config(self) -> Config:
         return parse_config(json.loads(self.config))

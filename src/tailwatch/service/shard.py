@@ -7,6 +7,7 @@ import numpy as np
 from xxhash import xxh3_64_hexdigest
 
 from tailwatch.config import Config
+from tailwatch.config.root import rules_text
 from tailwatch.events.batch import EventBatch
 from tailwatch.monitor import BatchMonitor
 from tailwatch.service.parcel import OFFSET_BITS, OFFSET_MASK, Parcel, Stream
@@ -14,7 +15,7 @@ from tailwatch.service.parcel import OFFSET_BITS, OFFSET_MASK, Parcel, Stream
 
 def rules_of(config: Config) -> str:
     """A digest of the settings that bear on the figures."""
-    return xxh3_64_hexdigest(config.model_dump_json(exclude={"kafka", "http"}).encode())
+    return xxh3_64_hexdigest(rules_text(config).encode())
 
 
 class Shard:

@@ -56,11 +56,10 @@ def attribute(
         losses = _alone(joint, room, axis)
         if not len(losses):
             continue
-        mean = law.mean(losses)
+        mean, kinship = law.mean(losses), _kinship(joint, room) if tracking else 0.0
         for index, measure in enumerate(measures):
             alone = distortion.risk(measure.distortion, knots, losses)
-            # Tracking totals follow a faster volatility than components do.
-            standalone[index, axis] = mean + (published[index] if tracking else 1) * (alone - mean)
+            standalone[index, axis] = mean + _share(published[index], kinship) * (alone - mean)
 
 
 @entry
@@ -79,7 +78,7 @@ def project(
     for axis, holding in enumerate(holdings):
         room.holdings[axis] = holding
         shift += holding * room.shifts[axis]
-    return len(_lay_out(joint, room)), stretch, shift
+    return len(_lay_out(joint, room)), _share(stretch, _kinship(joint, room)), shift
 
 
 @entry
@@ -110,6 +109,35 @@ def contribute(
         centre, room.shifts[axis] = room.means[axis], share * left
         room.contributions[axis] = centre + stretch * (contribution - centre) + share * left
     return stretch
+
+
+@kernel
+def _share(stretch: float, kinship: float) -> float:
+    """A loss is stretched only as far as it moves with the total, which a hedge's leg does not."""
+    return math.sqrt(max(1 + (stretch * stretch - 1) * kinship, 0.0))
+
+
+@kernel
+def _kinship(joint: Joint, room: Room) -> float:
+    """The squared correlation, over the grid, of the loss at ``holdings`` with the total."""
+    grid, own_mean, mean = joint.grid, 0.0, 0.0
+    whole, own, shared, variance = grid.state[0].gain.total, 0.0, 0.0, 0.0
+    for index in range(grid.state[0].size):
+        weight, loss, total = grid.cells[index].mass / whole, 0.0, 0.0
+        for axis, scale in enumerate(joint.scales):
+            offset = scale * (grid.points[index, axis] - grid.points[0, axis])
+            loss, total = loss + room.holdings[axis] * offset, total + offset
+        own_mean, mean = own_mean + weight * loss, mean + weight * total
+        own, variance = own + weight * loss * loss, variance + weight * total * total
+        shared += weight * loss * total
+    own, shared, variance = own - own_mean**2, shared - own_mean * mean, variance - mean**2
+    for axis, scatter in enumerate(grid.scatter):
+        for other, product in enumerate(scatter):
+            covariance = product * joint.scales[axis] * joint.scales[other] / whole
+            own += covariance * room.holdings[axis] * room.holdings[other]
+            shared += covariance * room.holdings[axis]
+            variance += covariance
+    return min(shared / own * (shared / variance), 1.0) if own > 0 and variance > 0 else 0.0
 
 
 @kernel
@@ -181,9 +209,9 @@ def _lay_out(joint: Joint, room: Room) -> Table:
 @counted
 def _alone(joint: Joint, room: Room, axis: int) -> Table:
     """The law of one component's loss."""
+    for other in range(len(joint.axes)):
+        room.holdings[other] = other == axis
     if joint.state[0].stage == Stage.WARMING:
-        for other in range(len(joint.axes)):
-            room.holdings[other] = other == axis
         return _lay_out(joint, room)
     state, points, cells = (
         joint.axes[axis].quantizer,

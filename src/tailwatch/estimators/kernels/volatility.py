@@ -19,6 +19,7 @@ VOLATILITY = struct(
     zeros="i8",  # the length of the current run of them
     habit="f8",  # the usual length of such a run
     shock="f8",  # the size of the last move, if it was beyond LARGEST
+    held="f8",  # that move standardised, until the next shows that it stood alone
     headroom="f8",  # by how much earlier shocks have raised the ceiling above LARGEST
     square="f8",  # running means of the standardised square, and of its square
     fourth="f8",
@@ -62,7 +63,7 @@ def start(state: Struct, centre: float, typical: float) -> None:
 @inline
 def standardise(state: Struct, loss: float) -> float:
     """Give a loss in units of the forecast that stood before it, and move the forecast on."""
-    if state.centre and loss:
+    if state.centre and abs(loss) >= _TINIEST:
         _check_centre(state, loss)
     move: float = loss - state.centre
     size, weight = abs(move), 1 + math.copysign(ASYMMETRY, move)
@@ -86,7 +87,11 @@ def standardise(state: Struct, loss: float) -> float:
     _include(state, weight * size * size, forecast)
     if state.count <= SETTLING:
         return math.copysign(size / state.value, move)
-    return _capped(state, move / forecast)
+    standard = _capped(state, move / forecast)
+    if state.shock or state.held:
+        # A shock may be the first move of a new scale. It waits, and takes the next move's place.
+        standard, state.held = state.held, standard if state.shock else 0.0
+    return standard
 
 
 @inline
@@ -105,7 +110,8 @@ def steady(state: Struct) -> float:
 def standardise_steadily(state: Struct, loss: float) -> float:
     """As `standardise`, but by `steady`, and alike for gains and losses so that a hedge holds."""
     forecast = steady(state)
-    if not standardise(state, abs(loss)):
+    standardise(state, abs(loss))
+    if state.zeros:
         return 0.0
     ceiling = LARGEST + state.headroom
     standard = loss / (forecast if state.count > SETTLING else steady(state))
@@ -178,3 +184,4 @@ def _restart(state: Struct, square: float) -> None:
     """Forget all moves but one."""
     state.value, state.count, state.shock = math.sqrt(square), 1, 0.0
     state.fast = state.medium = state.slow = square
+    state.held = 0.0

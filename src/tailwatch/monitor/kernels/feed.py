@@ -21,6 +21,7 @@ FEED = struct(
     bucket_start="i8",
     bucket_pnl="f8",
     ids="i8",  # how many have been remembered, ever
+    lifts="i8",  # limits that a new config removed while they were in warning or breach
     duplicates="i8",
     late="i8",
     stale="i8",

@@ -54,7 +54,7 @@ def judge_row(
             progress.alerts += 1
             limits.change(limit, severity, feed.observations, alert)
             alert.event, alert.row, alert.rule = progress.event, row, index
-            alert.ts, alert.events = now, feed.events
+            alert.ts, alert.events, alert.lifts = now, feed.events, feed.lifts
 
 
 @inline

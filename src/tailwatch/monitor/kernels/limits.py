@@ -59,6 +59,7 @@ ALERT = struct(
     warming="?",
     ts="i8",
     events="i8",
+    lifts="i8",
     changes="i8",
 )
 

@@ -104,13 +104,15 @@ def book(
             step = amounts[entry] - parts[axis].total
             if parts[axis].seen == number - 1:
                 unexplained -= step
-            else:
+            elif parts[axis].seen:
                 returning += step
         resumes = abs(unexplained - returning) <= abs(unexplained)
 
     for entry, axis in enumerate(axes):
         part, amount = parts[axis], amounts[entry]
-        if axis and effect != Effect.NOTHING and (resumes or part.seen == number - 1):
+        # A first total in mid-day covers more than this event, and only sets the base.
+        counts = not running or part.seen == number - 1 or (resumes and part.seen > 0)
+        if axis and effect != Effect.NOTHING and counts:
             part.pending += amount - part.total
             split.state[0].gross += abs(amount) + abs(part.total)
         part.total, part.seen = amount if running else 0.0, number

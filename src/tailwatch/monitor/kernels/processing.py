@@ -53,7 +53,7 @@ def process(
             if feeds.starts_day(ledger.feeds[row], ts) and not boundaries[0] <= ts < boundaries[-1]:
                 return Stop.NEEDS_CALENDAR.value
 
-            out.touched[name], observed = True, False
+            out.touched[name], observed = True, True
             if not math.isnan(queued.pnl):
                 if not _admits(ledger, rules, events, queued, row, progress):
                     continue
