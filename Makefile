@@ -18,7 +18,7 @@ demo: $(VENV)/installed
 	@$(BIN)/tailwatch demo $(ARGS)
 
 test: $(VENV)/installed-dev
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 # The broker needs nothing of Tailwatch, but whoever starts one wants `tailwatch serve` next.
 kafka: $(VENV)/installed

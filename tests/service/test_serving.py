@@ -174,3 +174,13 @@ def test_with_no_broker_it_says_so_in_one_line_and_exits_1(group):
     worker = group.start("--broker", address)
     assert f"Cannot reach Kafka at {address}: nothing is listening" in worker.refusal()
     assert len(worker.err.splitlines()) == 1
+
+
+def test_a_stop_that_outlasts_the_session_timeout_still_sends_every_last_record(group):
+    intervals = {"publish_interval": "1h", "checkpoint_interval": "1h"}
+    group.configure("[http]\nmax_metric_portfolios = 0", shutdown_timeout="2m", **intervals)
+    group.send([{"portfolio": f"desk-{number}", "pnl": -1} for number in range(50_000)])
+    worker = group.start().ready()
+    worker.wait_for(lambda: worker.reading("tailwatch_events_total") == 50_000)
+    worker.stop()
+    assert len(group.records()) == 50_000

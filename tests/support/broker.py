@@ -5,6 +5,7 @@ standard library, Java 17 and, once, Maven.
 """
 
 import base64
+import fcntl
 import os
 import shutil
 import signal
@@ -71,6 +72,14 @@ def available():
 
 
 def fetch_jars():
+    """One process at a time, since Maven's own cache is not safe to share."""
+    jar_folder().parent.mkdir(parents=True, exist_ok=True)
+    with (jar_folder().parent / "kafka.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        return _resolve_jars()
+
+
+def _resolve_jars():
     """Have Maven resolve Kafka into the cache, unless it is there already."""
     jars = jar_folder()
     if jars.is_dir():
