@@ -14,7 +14,7 @@ from tests.support.feed import losses
 from tests.support.kafka import Client
 from tests.support.requirements import require
 
-PASSWORD, KEY_PASSWORD = "open-sesame-1", "open-sesame-2"
+PASSWORD, KEY_PASSWORD = "sesame-sesame-1", "sesame-sesame-2"
 MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 
 
@@ -88,21 +88,21 @@ def test_each_way_of_logging_in_delivers(broker, settings, listener, changes):
 @pytest.mark.parametrize(
     ("listener", "changes", "cause"),
     [
-        ("CLEAR", {"sasl_password": "open-wrong"}, "refused the sasl_username and sasl_password"),
-        ("LOGIN", {"sasl_mechanism": "SCRAM-SHA-512", "sasl_password": "open-wrong"}, "refused"),
+        ("CLEAR", {"sasl_password": "sesame-wrong"}, "refused the sasl_username and sasl_password"),
+        ("LOGIN", {"sasl_mechanism": "SCRAM-SHA-512", "sasl_password": "sesame-wrong"}, "refused"),
         ("CLEAR", {"sasl_mechanism": "SCRAM-SHA-256"}, "does not take this sasl_mechanism"),
         ("CLEAR", dict.fromkeys(["sasl_mechanism", "sasl_username", "sasl_password"]), "sasl"),
         ("LOGIN", {"tls_ca_file": None, "tls": True}, "certificate is not trusted"),
         ("LOGIN", {"tls_ca_file": None}, "Check the tls and sasl settings"),
         ("LOGIN", {"tls_ca_file": "missing.crt"}, "Cannot use tls_ca_file missing.crt"),
-        ("MUTUAL", {"tls_key_password": "open-wrong"}, "tls_key_password"),
+        ("MUTUAL", {"tls_key_password": "sesame-wrong"}, "tls_key_password"),
         ("MUTUAL", dict.fromkeys(["tls_cert_file", "tls_key_file", "tls_key_password"]), "tls"),
     ],
 )
 def test_a_refused_login_names_its_cause_and_no_secret(settings, listener, changes, cause):
     with pytest.raises(ServiceError, match=cause) as refusal:
         send_one(settings[listener] | changes)
-    assert "open-" not in str(refusal.value)
+    assert "sesame-" not in str(refusal.value)
 
 
 def test_a_worker_runs_behind_a_login_and_logs_no_secret(broker, settings, deploy):
@@ -115,4 +115,4 @@ def test_a_worker_runs_behind_a_login_and_logs_no_secret(broker, settings, deplo
     pages = worker.fetch("/metrics")[1] + worker.fetch("/page/overview")[1]
     worker.stop()
     assert "Authenticated as risk" in worker.err
-    assert "open-" not in worker.err + worker.out + pages
+    assert "sesame-" not in worker.err + worker.out + pages

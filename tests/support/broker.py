@@ -85,13 +85,12 @@ def _resolve_jars():
     if jars.is_dir():
         return jars
     print(f"Fetching Apache Kafka {VERSION} into {jars}", file=sys.stderr)
-    jars.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=jars.parent) as scratch:
         Path(scratch, "pom.xml").write_text(POM)
         goal = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
         run(["mvn", "-B", "-q", goal, "-DincludeScope=runtime", "-DoutputDirectory=jars"], scratch)
-        if not jars.is_dir():  # renamed last, so that a broken download leaves no cache
-            Path(scratch, "jars").rename(jars)
+        # Renamed last, so that a broken download leaves no cache.
+        Path(scratch, "jars").rename(jars)
     return jars
 
 
