@@ -71,11 +71,6 @@ class Membership:
     def partitions_of(self, topic: str) -> list[int]:
         return sorted(place.partition for place in self._assigned if place.topic == topic)
 
-    def partitions_read(self, topic: str) -> list[int]:
-        """Those that are assigned at this moment and not paused."""
-        places = self.consumer.assignment() - self.consumer.paused() if self.term else ()
-        return [place.partition for place in places if place.topic == topic]
-
     def read_from(self, topic: str, partition: int, offset: int) -> None:
         place = TopicPartition(topic, partition)
         self.consumer.seek(place, offset)

@@ -78,23 +78,22 @@ class Router:
             self._verified_at = asked_at
         return False
 
-    async def route(self, chunks: list[Chunk]) -> list[Chunk]:
-        """Once every event is acknowledged, as routed or as rejected, give what was routed."""
+    async def route(self, chunks: list[Chunk]) -> None:
+        """Return once every event is acknowledged, as routed or as rejected."""
         for chunk in chunks:
             if chunk.start != self.bookmarks[chunk.partition].offset:
                 raise RuntimeError(
                     f"partition {chunk.partition} of the source was read out of turn"
                 )
-        links, written = self._links, []
+        links = self._links
         for records, positions in _in_portions(chunks):
             routed, rejected = self._sort(chunks, records, positions)
-            written += await links.routing.write(links.topics.routed.name, routed)
+            await links.routing.write(links.topics.routed.name, routed)
             await links.routing.write(links.settings.rejected_topic, rejected)
         for chunk in chunks:
             self.bookmarks[chunk.partition] = replace(
                 self.bookmarks[chunk.partition], offset=chunk.end
             )
-        return written
 
     async def save(self) -> None:
         current = set(self.bookmarks.values())

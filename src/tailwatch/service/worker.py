@@ -108,10 +108,7 @@ class Worker:
         try:
             async with self._turn:
                 if self._reading and term is self._membership.term:
-                    written, _ = await asyncio.gather(
-                        self._route(events), self._assessor.assess(routed)
-                    )
-                    await self._assess_unfetched(written)
+                    await asyncio.gather(self._route(events), self._assessor.assess(routed))
                     self._processed_at = time.monotonic()
         except Exception as error:
             self._tasks.fail(error)
@@ -201,25 +198,11 @@ class Worker:
         await self._checkpoint()
         await self._publisher.publish(self._shards, repeats)
 
-    async def _route(self, chunks: list[Chunk]) -> list[Chunk]:
-        if not chunks:
-            return []
-        if await self._router.source_changed():
+    async def _route(self, chunks: list[Chunk]) -> None:
+        if chunks and await self._router.source_changed():
             self._start_over()
-            return []
-        return await self._router.route(chunks)
-
-    async def _assess_unfetched(self, written: list[Chunk]) -> None:
-        """Save a trip to the broker where what was just routed is what a shard would read next."""
-        reading = self._membership.partitions_read(self._routed) if self._reading else []
-        ahead = {partition: self._shards[partition].position for partition in reading}
-        chunks = []
-        for chunk in written:
-            if ahead.get(chunk.partition) == chunk.start:
-                ahead[chunk.partition] = chunk.end
-                self._membership.read_from(self._routed, chunk.partition, chunk.end)
-                chunks.append(chunk)
-        await self._assessor.assess(chunks)
+        elif chunks:
+            await self._router.route(chunks)
 
     async def _checkpoint(self) -> None:
         await self._checkpointer.save(self._shards)

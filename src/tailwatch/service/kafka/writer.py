@@ -4,7 +4,6 @@ import asyncio
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from itertools import zip_longest
 from typing import Any, NamedTuple
@@ -14,7 +13,7 @@ from aiokafka.partitioner import murmur2
 
 from tailwatch.config.kafka import KafkaSettings
 from tailwatch.service.errors import ServiceError
-from tailwatch.service.kafka.clients import Chunk, PatientProducer, Record
+from tailwatch.service.kafka.clients import PatientProducer
 from tailwatch.service.kafka.connection import client_options
 
 
@@ -25,33 +24,6 @@ class Message(NamedTuple):
     value: bytes | None
     partition: int | None = None
     headers: Sequence[tuple[str, bytes]] = ()
-
-
-@dataclass(slots=True)
-class _Written:
-    offset: int
-    timestamp: int
-    key: bytes | None
-    value: bytes | None
-
-
-class _Batch(NamedTuple):
-    partition: int
-    builder: Any
-    records: list[Record]
-
-    def append(self, message: Message, now: int) -> bool:
-        """False if the batch is full."""
-        key, value, _, headers = message
-        fits = bool(self.builder.append(key=key, value=value, timestamp=now, headers=[*headers]))
-        if fits:
-            self.records.append(_Written(len(self.records), now, key, value))
-        return fits
-
-    def as_read(self, topic: str, start: int) -> Chunk:
-        for record in self.records:
-            record.offset += start
-        return Chunk(topic, self.partition, start, start + len(self.records), self.records)
 
 
 class Writer:
@@ -72,43 +44,37 @@ class Writer:
         """For how many seconds the oldest unfinished write has waited."""
         return time.monotonic() - self._started_at[0] if self._started_at else 0.0
 
-    async def write(self, topic: str, messages: Sequence[Message]) -> list[Chunk]:
+    async def write(self, topic: str, messages: Sequence[Message]) -> None:
         """Return once every message is acknowledged, however long the broker is away.
 
         A partition is sent one batch at a time, so a failure never leaves a hole: what it
-        holds of ``messages`` is always a prefix. The result is what a reader will find, as far
-        as the broker has told the offsets.
+        holds of ``messages`` is always a prefix.
         """
         if not messages:
-            return []
+            return
         self._started_at.append(started := time.monotonic())
-        written = []
         try:
-            queues = self._pack(messages, len(await self._producer.partitions_for(topic)))
-            for wave in zip_longest(*queues.values()):
-                batches = [batch for batch in wave if batch is not None]
+            batches = self._pack(messages, len(await self._producer.partitions_for(topic)))
+            for wave in zip_longest(*batches.values()):
                 sent = [
-                    await self._send(batch.builder, topic, batch.partition) for batch in batches
+                    await self._send(batch, topic, partition)
+                    for partition, batch in zip(batches, wave, strict=True)
+                    if batch is not None
                 ]
-                for batch, receipt in zip(batches, await asyncio.gather(*sent), strict=True):
-                    if receipt.offset >= 0:
-                        written.append(batch.as_read(topic, receipt.offset))
+                await asyncio.gather(*sent)
         except KafkaError as error:
             raise ServiceError(f"Kafka refused a write to {topic}: {error}") from error
         finally:
             self._started_at.remove(started)
-        return written
 
-    def _pack(self, messages: Iterable[Message], partitions: int) -> dict[int, list[_Batch]]:
-        queues: dict[int, list[_Batch]] = defaultdict(list)
+    def _pack(self, messages: Iterable[Message], partitions: int) -> dict[int, list[Any]]:
+        batches: dict[int, list[Any]] = defaultdict(lambda: [self._producer.create_batch()])
         now = time.time_ns() // 1_000_000
-        for message in messages:
-            key, _, partition, _ = message
-            partition = _hash(key or b"") % partitions if partition is None else partition
-            queue = queues[partition]
-            while not (queue and queue[-1].append(message, now)):
-                queue.append(_Batch(partition, self._producer.create_batch(), []))
-        return queues
+        for key, value, partition, headers in messages:
+            queue = batches[_hash(key or b"") % partitions if partition is None else partition]
+            while not queue[-1].append(key=key, value=value, timestamp=now, headers=[*headers]):
+                queue.append(self._producer.create_batch())
+        return batches
 
     async def _send(self, batch: Any, topic: str, partition: int) -> Any:
         while True:
