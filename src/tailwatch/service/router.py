@@ -15,7 +15,7 @@ from tailwatch.service.bookmarks import (
     require_source,
     resume,
 )
-from tailwatch.service.kafka.clients import Chunk, Record
+from tailwatch.service.kafka.clients import Chunk, Record, Written
 from tailwatch.service.kafka.cluster import Topic
 from tailwatch.service.kafka.writer import Message
 from tailwatch.service.links import Links
@@ -78,28 +78,44 @@ class Router:
             self._verified_at = asked_at
         return False
 
-    async def route(self, chunks: list[Chunk]) -> None:
-        """Return once every event is acknowledged, as routed or as rejected."""
+    async def route(self, chunks: list[Chunk]) -> list[Chunk]:
+        """Return once every event is acknowledged, as routed or as rejected.
+
+        Returns:
+            Each message that was added to the routed topic, in the order of its partition.
+        """
         for chunk in chunks:
             if chunk.start != self.bookmarks[chunk.partition].offset:
                 raise RuntimeError(
                     f"partition {chunk.partition} of the source was read out of turn"
                 )
-        links = self._links
+        links, written = self._links, []
         for records, positions in _in_portions(chunks):
             routed, rejected = self._sort(chunks, records, positions)
-            await links.routing.write(links.topics.routed.name, routed)
+            written += await self._send(routed)
             await links.routing.write(links.settings.rejected_topic, rejected)
         for chunk in chunks:
             self.bookmarks[chunk.partition] = replace(
                 self.bookmarks[chunk.partition], offset=chunk.end
             )
+        return written
 
     async def save(self) -> None:
         current = set(self.bookmarks.values())
         messages = [bookmark.message() for bookmark in current - self._saved]
         await self._links.storing.write(self._links.topics.offsets, messages)
         self._saved = current
+
+    async def _send(self, parcels: list[Message]) -> list[Chunk]:
+        topic = self._links.topics.routed.name
+        offsets = await self._links.routing.write(topic, parcels)
+        return [
+            Chunk(topic, partition, offset, offset + 1, [Written(offset, parcel.value)])
+            for partition, stored_at in offsets.items()
+            for offset, parcel in zip(
+                stored_at, [each for each in parcels if each.partition == partition], strict=True
+            )
+        ]
 
     def _sort(
         self, chunks: list[Chunk], records: list[Record], positions: list[int]

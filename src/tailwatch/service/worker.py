@@ -108,7 +108,12 @@ class Worker:
         try:
             async with self._turn:
                 if self._reading and term is self._membership.term:
-                    await asyncio.gather(self._route(events), self._assessor.assess(routed))
+                    written, _ = await asyncio.gather(
+                        self._route(events), self._assessor.assess(routed)
+                    )
+                    if term is self._membership.term:
+                        # Parcels that are next in a partition of ours need not be fetched back.
+                        await self._assessor.assess([*filter(self.consumer.pass_over, written)])
                     self._processed_at = time.monotonic()
         except Exception as error:
             self._tasks.fail(error)
@@ -198,11 +203,11 @@ class Worker:
         await self._checkpoint()
         await self._publisher.publish(self._shards, repeats)
 
-    async def _route(self, chunks: list[Chunk]) -> None:
+    async def _route(self, chunks: list[Chunk]) -> list[Chunk]:
         if chunks and await self._router.source_changed():
             self._start_over()
-        elif chunks:
-            await self._router.route(chunks)
+            return []
+        return await self._router.route(chunks)
 
     async def _checkpoint(self) -> None:
         await self._checkpointer.save(self._shards)

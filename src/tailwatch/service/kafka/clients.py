@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
@@ -17,6 +18,16 @@ class Record(Protocol):
     timestamp: int
     key: bytes | None
     value: bytes | None
+
+
+@dataclass(slots=True)
+class Written:
+    """A record as its writer knows it, without reading it back."""
+
+    offset: int
+    value: bytes | None
+    key: bytes | None = None
+    timestamp: int = -1
 
 
 class Chunk(NamedTuple):
@@ -52,9 +63,9 @@ class BatchConsumer(AIOKafkaConsumer):  # type: ignore[misc]
         self._coordinator.check_errors()
         if fetcher.error_future.done():
             fetcher.error_future.result()
-        fetcher._notify(fetcher._wait_consume_future)
         with self._subscription.fetch_context():
             if not fetcher._records or self._subscription.reassignment_in_progress:
+                fetcher._notify(fetcher._wait_consume_future)
                 waiter = fetcher._create_fetch_waiter()
                 await asyncio.wait([waiter], timeout=timeout)
                 if not waiter.cancel():
@@ -68,6 +79,17 @@ class BatchConsumer(AIOKafkaConsumer):  # type: ignore[misc]
         if sum(len(chunk.records) for chunk in chunks) >= _BACKLOG:
             fetcher._notify(fetcher._wait_consume_future)
         return chunks
+
+    def pass_over(self, chunk: Chunk) -> bool:
+        """If these are the next records of a partition being read, go on from after them."""
+        place = TopicPartition(chunk.topic, chunk.partition)
+        if self._subscription.reassignment_in_progress:
+            return False
+        state = self._subscription.subscription.assignment.state_value(place)
+        if not state or state.paused or state._position != chunk.start:
+            return False
+        self.seek(place, chunk.end)
+        return True
 
     def rejoin(self) -> None:
         """Give up every partition and be assigned afresh."""

@@ -1,6 +1,5 @@
 """Producing messages, in order and for certain."""
 
-import asyncio
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -44,24 +43,34 @@ class Writer:
         """For how many seconds the oldest unfinished write has waited."""
         return time.monotonic() - self._started_at[0] if self._started_at else 0.0
 
-    async def write(self, topic: str, messages: Sequence[Message]) -> None:
+    async def write(self, topic: str, messages: Sequence[Message]) -> dict[int, list[int]]:
         """Return once every message is acknowledged, however long the broker is away.
 
         A partition is sent one batch at a time, so a failure never leaves a hole: what it
         holds of ``messages`` is always a prefix.
+
+        Returns:
+            The offsets of each partition's messages, in order; -1 where Kafka did not say.
         """
+        offsets: dict[int, list[int]] = defaultdict(list)
         if not messages:
-            return
+            return offsets
         self._started_at.append(started := time.monotonic())
         try:
             batches = self._pack(messages, len(await self._producer.partitions_for(topic)))
             for wave in zip_longest(*batches.values()):
                 sent = [
-                    await self._send(batch, topic, partition)
+                    (batch.record_count(), await self._send(batch, topic, partition))
                     for partition, batch in zip(batches, wave, strict=True)
                     if batch is not None
                 ]
-                await asyncio.gather(*sent)
+                for count, acknowledgement in sent:
+                    stored = await acknowledgement
+                    first = stored.offset
+                    offsets[stored.partition] += (
+                        range(first, first + count) if first >= 0 else [-1] * count
+                    )
+            return offsets
         except KafkaError as error:
             raise ServiceError(f"Kafka refused a write to {topic}: {error}") from error
         finally:
