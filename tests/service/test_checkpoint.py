@@ -38,7 +38,7 @@ class Bench:
             for portfolio in portfolios:
                 shard.monitor.update(portfolio, -1.0)
         shard.position = position
-        shard.note_changed(portfolios)
+        shard.note_changed([*map(shard.monitor.number_of, portfolios)])
         return shard
 
     def save(self, shard):

@@ -34,4 +34,4 @@ class Desk:
         self.hub.apply(batch, partition)
 
     def scrape(self):
-        return Scrape(asyncio.run(self.scraper.render()))
+        return Scrape(b"".join(asyncio.run(self.scraper.render())))

@@ -84,7 +84,7 @@ class Archive:
             state = book.ledger.limits[row, slot]
             stored[name] = StoredLimit(state.tobytes())
             if state["severity"]:
-                (limit,) = (each for _, each, _ in book.limits_in_force(row) if each.name == name)
+                (limit,) = (rule.limit for rule in book.rules_in_force(row) if rule.slot == slot)
                 stored[name].raised = limit.measure, limit.component, limit.limit
         return stored
 

@@ -1,6 +1,6 @@
 """The monitor as Tailwatch's own commands drive it. What it adds is not a public interface."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Sequence
 
 from tailwatch.events.batch import EventBatch
 from tailwatch.monitor.monitor import Monitor
@@ -13,9 +13,21 @@ from tailwatch.monitor.stored import StoredPortfolio
 class BatchMonitor(Monitor):
     """Takes batches that a reader has checked, and is read and stored a part at a time."""
 
+    @property
+    def names(self) -> Sequence[str]:
+        """Not a copy. A portfolio's place here is its number, which it keeps under any config."""
+        return self._directory.names
+
+    def number_of(self, portfolio: str) -> int:
+        return self._directory.numbers[portfolio]
+
     def apply(self, batch: EventBatch, history: bool | Container[str] = False) -> Outcome:
         """Take a batch of events. ``history`` asks for each observation, of all or of some."""
         return self._apply(batch, history)
+
+    def events_of(self, portfolio: str) -> int:
+        shelf, row = self._directory.find(portfolio)
+        return int(shelf.book.ledger.feeds[row]["events"])
 
     def limits(self, portfolio: str) -> list[LimitRecord]:
         """Just the ``limits`` of a portfolio's record, at a fraction of its cost."""

@@ -5,10 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tailwatch._jit import Struct, Table
+from tailwatch._jit import Table
 from tailwatch.config import Config
 from tailwatch.config.clock import duration_ns
-from tailwatch.config.limits import Limit
 from tailwatch.config.profile import Profile
 from tailwatch.estimators.bank import Bank
 from tailwatch.estimators.kernels.readings import READING
@@ -19,7 +18,7 @@ from tailwatch.monitor.entries import NO_ENTRIES, entries_of, find_arrivals
 from tailwatch.monitor.kernels import backtest, feed, limits, processing, tables
 from tailwatch.monitor.kernels.processing import Stop
 from tailwatch.monitor.measures import options_of, spec_of
-from tailwatch.monitor.rulebook import LimitSet, Rulebook
+from tailwatch.monitor.rulebook import LimitSet, Rule, Rulebook
 from tailwatch.monitor.splits import SplitStore
 
 
@@ -50,7 +49,7 @@ class Book:
             limits=np.zeros((0, 0), limits.LIMIT),
         )
 
-    def add(self, names: Sequence[str]) -> range:
+    def add(self, names: Sequence[str]) -> None:
         """Give each new portfolio an empty row."""
         rows = range(len(self.names), len(self.names) + len(names))
         if rows.stop > len(self.ledger.feeds):
@@ -66,7 +65,6 @@ class Book:
             length, width = self.ledger.limits.shape
             wider = regrown(self.ledger.limits, np.arange(rows.start), length, width + missing)
             self.ledger = self.ledger._replace(limits=wider)
-        return rows
 
     def clear(self, row: int) -> None:
         for table in (*self.bank.rows, *self.ledger):
@@ -90,14 +88,14 @@ class Book:
         head = self.bank.rows.heads[row]
         return 0 if head["stage"] else max(self.profile.warmup, int(head["sampled"]) + 1)
 
-    def limits_in_force(self, row: int) -> Iterator[tuple[Struct, Limit, Struct]]:
-        """For each of a portfolio's limits: its rule, its entry in the config, and its state."""
+    def rules_in_force(self, row: int) -> Iterator[Rule]:
+        """One for each of a portfolio's limits."""
         now, found = self.newest_time(row), -1
         for index in self.limit_sets[row].rules:
-            rule = self.rulebook.table[index]
-            if rule["slot"] != found and rule["start"] <= now < rule["until"]:
-                found = rule["slot"]
-                yield rule, self.rulebook.limits[index], self.ledger.limits[row, found]
+            rule = self.rulebook.rules[index]
+            if rule.slot != found and rule.start <= now < rule.until:
+                found = rule.slot
+                yield rule
 
     def newest_time(self, row: int) -> int:
         state = self.ledger.feeds[row]

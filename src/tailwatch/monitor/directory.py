@@ -1,5 +1,7 @@
 """Which book and row each portfolio is in."""
 
+from array import array
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import repeat
@@ -27,48 +29,52 @@ class Shelf:
 
 
 class Directory:
-    """Portfolios in order of arrival. An address holds a shelf's number and a row."""
+    """Portfolios, numbered in order of arrival. An address holds a shelf's index and a row."""
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._numbers: dict[Profile, int] = {}
+        self._shelf_indexes: dict[Profile, int] = {}
+        self._addresses = array("q")
         self.shelves: list[Shelf] = []
-        self.addresses: dict[str, int] = {}
-        self._number(config.defaults)
+        self.names: list[str] = []
+        self.numbers: dict[str, int] = {}
+        self._shelf_index(config.defaults)
 
     def find(self, name: str) -> tuple[Shelf, int]:
-        number, row = divmod(self.addresses[name], 1 << _ROW_BITS)
-        return self.shelves[number], row
+        index, row = divmod(self._addresses[self.numbers[name]], 1 << _ROW_BITS)
+        return self.shelves[index], row
 
     def look_up(self, names: Sequence[str]) -> NDArray[np.int64]:
-        return np.fromiter(map(self.addresses.get, names, repeat(UNKNOWN)), np.int64, len(names))
+        return np.fromiter(map(self.numbers.get, names, repeat(UNKNOWN)), np.int64, len(names))
 
-    def rows_by_book(self, addresses: NDArray[np.int64]) -> list[tuple[Book, NDArray[np.int64]]]:
-        """For at least one book, the row of each address, or -1 for one that is not there."""
+    def rows_by_book(self, numbers: NDArray[np.int64]) -> list[tuple[Book, NDArray[np.int64]]]:
+        """For at least one book, the row of each number, or -1 for one that is not there."""
         if len(self.shelves) == 1:
-            return [(self.shelves[0].book, addresses)]
-        numbers, rows = np.divmod(addresses, 1 << _ROW_BITS)
+            return [(self.shelves[0].book, numbers)]
+        addresses = np.where(numbers == UNKNOWN, UNKNOWN, np.asarray(self._addresses)[numbers])
+        indexes, rows = np.divmod(addresses, 1 << _ROW_BITS)
         return [
-            (self.shelves[number].book, np.where(numbers == number, rows, UNKNOWN))
-            for number in np.unique(numbers[numbers >= 0]).tolist() or [0]
+            (self.shelves[index].book, np.where(indexes == index, rows, UNKNOWN))
+            for index in np.unique(indexes[indexes >= 0]).tolist() or [0]
         ]
 
     def add(self, names: Iterable[str]) -> None:
-        """Give each of some new portfolios an empty row."""
-        arrivals: dict[int, list[str]] = {}
+        """Give each of some new portfolios a number and an empty row."""
+        config = self._config
+        arrivals: dict[int, list[str]] = defaultdict(list)
         for name in names:
-            self.addresses[name] = UNKNOWN
-            number = self._number(self._config.profile_of(name)) if self._config.portfolios else 0
-            arrivals.setdefault(number, []).append(name)
-        for number, group in arrivals.items():
-            rows = self.shelves[number].book.add(group)
-            self.addresses.update(
-                zip(group, ((number << _ROW_BITS) + row for row in rows), strict=True)
-            )
+            index = self._shelf_index(config.profile_of(name)) if config.portfolios else 0
+            row = len(self.shelves[index].book.names) + len(arrivals[index])
+            arrivals[index].append(name)
+            self.numbers[name] = len(self.names)
+            self.names.append(name)
+            self._addresses.append((index << _ROW_BITS) + row)
+        for index, group in arrivals.items():
+            self.shelves[index].book.add(group)
 
-    def _number(self, profile: Profile) -> int:
-        if profile not in self._numbers:
-            self._numbers[profile] = len(self.shelves)
+    def _shelf_index(self, profile: Profile) -> int:
+        if profile not in self._shelf_indexes:
+            self._shelf_indexes[profile] = len(self.shelves)
             book = Book(self._config, profile)
             self.shelves.append(Shelf(book, Recorder(book), Archive(book)))
-        return self._numbers[profile]
+        return self._shelf_indexes[profile]

@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -54,13 +54,13 @@ class Monitor:
     @property
     def portfolios(self) -> list[str]:
         """Their names, in order of arrival."""
-        return list(self._directory.addresses)
+        return list(self._directory.names)
 
     def __len__(self) -> int:
-        return len(self._directory.addresses)
+        return len(self._directory.names)
 
     def __contains__(self, portfolio: object) -> bool:
-        return portfolio in self._directory.addresses
+        return portfolio in self._directory.numbers
 
     def update(
         self,
@@ -94,7 +94,7 @@ class Monitor:
         """
         batch = column_events(self._config, portfolio, pnl, ts)
         limit = self._config.input.max_portfolios
-        if len(self) + len(batch.names) > limit < len({*self._directory.addresses, *batch.names}):
+        if len(self) + len(batch.names) > limit < len({*self._directory.names, *batch.names}):
             raise EventError(_TOO_MANY.format(limit), Reason.OVER_LIMIT)
         return self._apply(batch).alerts
 
@@ -179,35 +179,33 @@ class Monitor:
         return type(self).restore, (self.snapshot(), self._config)
 
     def _apply(self, batch: EventBatch, history: bool | Container[str] = False) -> Outcome:
-        addresses, rejects = self._admit(batch)
-        books = self._directory.rows_by_book(addresses)
+        numbers, rejects = self._admit(batch)
+        books = self._directory.rows_by_book(numbers)
         if crowded := [
             event for book, rows in books for event in book.admit_components(batch, rows)
         ]:
             detail = f"new components, past the limit of {MAX_COMPONENTS} a portfolio"
             rejects += _over_limit(batch.position[crowded], detail)
             batch = batch.take(np.delete(np.arange(len(batch)), crowded))
-        traced = None
-        if history is not False:
-            traced = np.array([history is True or name in history for name in batch.names], bool)
+        traced = None if history is False else _traced(batch.names, history)
         results = [(book, book.process(batch, rows, traced)) for book, rows in books]
-        outcome = gather(batch, results, rejects, traced is not None)
+        outcome = gather(batch, numbers, results, rejects, traced is not None)
         outcome.alerts[:0], self._unsent = self._unsent, []
         return outcome
 
     def _admit(self, batch: EventBatch) -> tuple[NDArray[np.int64], list[Reject]]:
         """Add new portfolios in the order of their events, and refuse those past the limit."""
-        addresses = self._directory.look_up(batch.names)
-        if addresses.min(initial=0) != UNKNOWN:
-            return addresses, []
-        strangers = batch.portfolio[addresses[batch.portfolio] == UNKNOWN]
+        numbers = self._directory.look_up(batch.names)
+        if numbers.min(initial=0) != UNKNOWN:
+            return numbers, []
+        strangers = batch.portfolio[numbers[batch.portfolio] == UNKNOWN]
         names, first = np.unique(strangers, return_index=True)
         limit = self._config.input.max_portfolios
         admitted = names[np.argsort(first)][: max(limit - len(self), 0)].tolist()
         self._directory.add(batch.names[name] for name in admitted)
-        addresses = self._directory.look_up(batch.names)
-        refused = batch.position[addresses[batch.portfolio] == UNKNOWN]
-        return addresses, _over_limit(refused, _TOO_MANY.format(limit))
+        numbers = self._directory.look_up(batch.names)
+        refused = batch.position[numbers[batch.portfolio] == UNKNOWN]
+        return numbers, _over_limit(refused, _TOO_MANY.format(limit))
 
     def _store(self, portfolio: str) -> StoredPortfolio:
         shelf, row = self._directory.find(portfolio)
@@ -222,6 +220,12 @@ class Monitor:
             for name, stored in some.items():
                 shelf, row = self._directory.find(name)
                 self._unsent += shelf.archive.restore(row, stored)
+
+
+def _traced(names: list[str], history: Literal[True] | Container[str]) -> NDArray[np.bool_]:
+    if history is True:
+        return np.ones(len(names), np.bool_)
+    return np.fromiter(map(history.__contains__, names), np.bool_, len(names))
 
 
 def _over_limit(positions: NDArray[np.int64], detail: str) -> list[Reject]:

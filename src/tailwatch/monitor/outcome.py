@@ -1,6 +1,7 @@
 """What a batch of events leads to, and the monitor's portfolios at a glance."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,8 +34,7 @@ class History:
     exception: NDArray[np.bool_]
 
 
-@dataclass(frozen=True, slots=True)
-class Counts:
+class Counts(NamedTuple):
     """Accepted events, the observations they gave, and how often each feed rule applied."""
 
     events: int = 0
@@ -53,13 +53,13 @@ class Outcome:
     Attributes:
         alerts: In event order.
         rejects: Events past the limit on portfolios or on components.
-        changed: The portfolios whose record and snapshot are now different.
+        changed: The numbers of the portfolios whose record and snapshot are now different.
         history: Present if it was asked for.
     """
 
     alerts: list[Alert]
     rejects: list[Reject]
-    changed: list[str]
+    changed: NDArray[np.int64]
     counts: Counts
     history: History | None
 

@@ -121,10 +121,11 @@ class Recorder:
 
     def limits(self, row: int) -> list[LimitRecord]:
         records: list[LimitRecord] = []
-        for rule, limit, state in self._book.limits_in_force(row):
-            if rule["subject"] == Subject.NOTHING:
+        for rule in self._book.rules_in_force(row):
+            if rule.subject == Subject.NOTHING:
                 continue
-            judged = state["key"] == rule["key"]
+            limit, state = rule.limit, _fields(self._book.ledger.limits[row, rule.slot])
+            judged = state["key"] == rule.key
             records.append(
                 {
                     "name": limit.name,
@@ -136,9 +137,9 @@ class Recorder:
                     "warning_threshold": limit.limit * limit.warn_at,
                     "utilisation": known(state["utilisation"]) if judged else None,
                     "temporary": limit.temporary,
-                    "warming": bool(state["warming"]),
-                    "warnings": int(state["warnings"]),
-                    "breaches": int(state["breaches"]),
+                    "warming": state["warming"],
+                    "warnings": state["warnings"],
+                    "breaches": state["breaches"],
                 }
             )
         return records

@@ -1,7 +1,8 @@
 """What the kernels wrote for a batch, gathered from every book into one outcome."""
 
-import dataclasses
 from collections.abc import Sequence
+from functools import reduce
+from operator import itemgetter
 
 import numpy as np
 
@@ -9,23 +10,25 @@ from tailwatch._jit import Table
 from tailwatch.events.batch import EventBatch, Reject
 from tailwatch.monitor.alerts import alert_of
 from tailwatch.monitor.book import Book
-from tailwatch.monitor.kernels.tables import Output
+from tailwatch.monitor.kernels.tables import PROGRESS, Output
 from tailwatch.monitor.outcome import Counts, History, Outcome
 from tailwatch.monitor.schema import Alert
 
 Results = Sequence[tuple[Book, Output]]
 
-_COUNTS = [field.name for field in dataclasses.fields(Counts)]
+_counts_of = itemgetter(*map(list(PROGRESS.fields or ()).index, Counts._fields))
 
 
-def gather(batch: EventBatch, results: Results, rejects: list[Reject], traced: bool) -> Outcome:
-    touched = np.logical_or.reduce([out.touched for _, out in results])
-    progress = [out.progress[0] for _, out in results]
+def gather(
+    batch: EventBatch, numbers: Table, results: Results, rejects: list[Reject], traced: bool
+) -> Outcome:
+    """``numbers`` are those of the batch's names."""
+    counts = [_counts_of(out.progress.item()) for _, out in results]
     return Outcome(
         alerts=_alerts(results),
         rejects=rejects,
-        changed=[batch.names[name] for name in np.flatnonzero(touched).tolist()],
-        counts=Counts(*(sum(int(part[count]) for part in progress) for count in _COUNTS)),
+        changed=numbers[reduce(np.logical_or, [out.touched for _, out in results])],
+        counts=Counts(*map(sum, zip(*counts, strict=True))),
         history=_history(batch, results) if traced else None,
     )
 
@@ -38,7 +41,7 @@ def _alerts(results: Results) -> list[Alert]:
     ]
     changes.sort(key=lambda found: found[1]["event"])
     return [
-        alert_of(book.names[change["row"]], book.rulebook.limits[change["rule"]], change)
+        alert_of(book.names[change["row"]], book.rulebook.rules[change["rule"]].limit, change)
         for book, change in changes
     ]
 

@@ -29,18 +29,30 @@ class LimitSet:
     rules: range
 
 
+@dataclass(frozen=True, slots=True)
+class Rule:
+    """What Python reads of a ``RULE``, which is far slower to read from the table."""
+
+    limit: Limit
+    key: int
+    slot: int
+    subject: int
+    start: int
+    until: int
+
+
 class Rulebook:
     """The rules of one profile's portfolios, added as portfolios that need them appear.
 
     Attributes:
-        limits: The limit behind each rule of ``table``.
+        rules: One for each element of ``table`` that is in use.
     """
 
     def __init__(self, config: Config, profile: Profile) -> None:
         self._config, self._profile = config, profile
         self._sets: dict[tuple[int, ...], LimitSet] = {}
         self.table = np.zeros(0, RULE)
-        self.limits: list[Limit] = []
+        self.rules: list[Rule] = []
         # Firms have thousands of limits that each name one portfolio, and few patterns.
         self._named: dict[str, list[int]] = {}
         self._patterns: list[tuple[int, str]] = []
@@ -58,23 +70,28 @@ class Rulebook:
         return self._sets[indexes]
 
     def _add_set(self, limits: list[Limit]) -> LimitSet:
-        first, names = len(self.limits), tuple(dict.fromkeys(limit.name for limit in limits))
+        first, names = len(self.rules), tuple(dict.fromkeys(limit.name for limit in limits))
         for slot, name in enumerate(names):
             temporary = [limit for limit in limits if limit.name == name and limit.temporary]
             standing = [limit for limit in limits if limit.name == name and not limit.temporary]
             for limit in temporary + standing[:1]:
-                self._add_rule(slot, limit)
+                self._add_rule(limit, self._compile(slot, limit))
             if not standing:
-                rule = self._add_rule(slot, temporary[-1])
+                rule = self._compile(slot, temporary[-1])
                 rule["key"], rule["subject"] = 0, Subject.NOTHING
                 rule["start"], rule["until"] = NO_TIME, _END_OF_TIME
-        return LimitSet(names, range(first, len(self.limits)))
+                self._add_rule(temporary[-1], rule)
+        return LimitSet(names, range(first, len(self.rules)))
 
-    def _add_rule(self, slot: int, limit: Limit) -> np.void:
-        if len(self.limits) == len(self.table):
+    def _add_rule(self, limit: Limit, rule: np.void) -> None:
+        if len(self.rules) == len(self.table):
             self.table = np.resize(self.table, 2 * len(self.table) + 1)
-        rule: np.void = self.table[len(self.limits)]
-        self.limits.append(limit)
+        self.table[len(self.rules)] = rule
+        fields = rule[["key", "slot", "subject", "start", "until"]]
+        self.rules.append(Rule(limit, *fields.item()))
+
+    def _compile(self, slot: int, limit: Limit) -> np.void:
+        rule: np.void = np.zeros(1, RULE)[0]
         profile, measure = self._profile, self._config.measures.get(limit.measure)
         on_measure = Subject.MEASURE if limit.component is None else Subject.CONTRIBUTION
         patient = measure is not None and profile.mode == "tracking"

@@ -77,7 +77,7 @@ class Assessor:
         if not rules == shard.rules == rules_of(shard.monitor.config):
             alerts = shard.monitor.reconfigure(config)
             shard.rules = rules
-            shard.note_changed(shard.monitor.portfolios)
+            shard.note_changed(shard.everyone)
             self._hub.note_alerts(alerts)
             await self._raise(alerts)
 

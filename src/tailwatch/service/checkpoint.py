@@ -7,7 +7,7 @@ from functools import partial
 from tailwatch.service.kafka.writer import Message
 from tailwatch.service.links import Links
 from tailwatch.service.metrics import Instruments
-from tailwatch.service.pacer import Pacer
+from tailwatch.service.pacer import MESSAGES_A_WRITE, Pacer
 from tailwatch.service.shard import Shard
 from tailwatch.service.stored import Manifest, replacing
 from tailwatch.service.turn import Turn
@@ -33,11 +33,14 @@ class Checkpointer:
     async def _commit(self, shard: Shard) -> None:
         """The order is what makes a crash harmless: alerts, then snapshots, then the manifest."""
         async with self._turn:
-            manifest, names, began = self._manifest(shard), list(shard.unsaved), time.monotonic()
-        while names:
+            manifest, todo, began = self._manifest(shard), shard.unsaved.members(), time.monotonic()
+        snapshots: list[Message] = []
+        while todo:
             async with self._turn:
-                snapshots = self._pacer.slice(names, partial(_snapshots, shard))
-            await self._write(snapshots)
+                snapshots += self._pacer.slice(todo, partial(_snapshots, shard))
+            if len(snapshots) >= MESSAGES_A_WRITE or not todo:
+                await self._write(snapshots)
+                snapshots = []
             await self._pacer.rest()
         old, shard.checkpointed = shard.checkpointed, manifest.position
         await self._write(replacing(shard.partition, None, old, manifest.position, manifest))
@@ -55,11 +58,11 @@ class Checkpointer:
         await self._links.storing.write(self._links.topics.checkpoints, messages)
 
 
-def _snapshots(shard: Shard, names: list[str]) -> list[Message]:
-    messages = []
+def _snapshots(shard: Shard, numbers: list[int]) -> list[Message]:
+    messages, names = [], shard.names_of(numbers)
     for name, snapshot in zip(names, shard.monitor.snapshot_portfolios(names), strict=True):
         old = shard.stored.get(name)
         shard.stored[name] = new = max(shard.position, old or 0)
         messages += replacing(shard.partition, name, old, new, snapshot)
-    shard.unsaved.difference_update(names)
+    shard.unsaved.remove(numbers)
     return messages

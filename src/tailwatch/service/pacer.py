@@ -6,6 +6,9 @@ from collections.abc import Callable
 
 from tailwatch.service.kafka.writer import Message
 
+MESSAGES_A_WRITE = 128
+"""A write has a cost of its own, which a short slice would not be worth."""
+
 _STEP = 8
 _SHORTEST, _UNHURRIED, _LONGEST = 0.001, 0.02, 0.1
 
@@ -29,15 +32,15 @@ class Pacer:
         """Forget the time since the last slice: it was not spent waiting to work."""
         self._ended_at = time.perf_counter()
 
-    def slice(self, names: list[str], work: Callable[[list[str]], list[Message]]) -> list[Message]:
-        """Work on names from the end of the list, removing them, until the time is up."""
+    def slice(self, todo: list[int], work: Callable[[list[int]], list[Message]]) -> list[Message]:
+        """Work on portfolios from the end of the list, removing them, until the time is up."""
         now = time.perf_counter()
         earned = (now - self._ended_at) * self._odds
         deadline = now + min(max(earned, _SHORTEST if self._busy() else _UNHURRIED), _LONGEST)
         messages: list[Message] = []
-        while names and now < deadline:
-            messages += work(names[-_STEP:])
-            del names[-_STEP:]
+        while todo and now < deadline:
+            messages += work(todo[-_STEP:])
+            del todo[-_STEP:]
             now = time.perf_counter()
         self._ended_at = now
         return messages

@@ -8,11 +8,10 @@ import msgspec
 
 from tailwatch.service.kafka.writer import Message
 from tailwatch.service.links import Links
-from tailwatch.service.pacer import Pacer
+from tailwatch.service.pacer import MESSAGES_A_WRITE, Pacer
 from tailwatch.service.shard import Shard
 
 _REPEATS_A_ROUND = 500
-_RECORDS_A_WRITE = 128
 
 
 class Publisher:
@@ -32,27 +31,27 @@ class Publisher:
             self._pacer.begin()
             for shard in list(shards.values()):
                 if shard.is_live and self._owns(shard):
-                    shard.unpublished.update(shard.to_repeat[:repeats])
-                    del shard.to_repeat[:repeats]
+                    shard.unpublished.add(shard.to_repeat[:repeats])
+                    shard.to_repeat = shard.to_repeat[repeats:]
                     await self._publish(shard)
 
     async def _publish(self, shard: Shard) -> None:
-        names = list(shard.unpublished)
+        todo = shard.unpublished.members()
         records: list[Message] = []
-        while names:
-            records += self._pacer.slice(names, partial(_records, shard))
+        while todo:
+            records += self._pacer.slice(todo, partial(_records, shard))
             if not self._owns(shard):
-                shard.to_repeat = shard.monitor.portfolios  # should it prove to be ours after all
+                shard.to_repeat = shard.everyone  # should it prove to be ours after all
                 return
-            if len(records) >= _RECORDS_A_WRITE or not names:
+            if len(records) >= MESSAGES_A_WRITE or not todo:
                 await self._links.storing.write(self._links.settings.estimates_topic, records)
                 records = []
             await self._pacer.rest()
 
 
-def _records(shard: Shard, names: list[str]) -> list[Message]:
-    shard.unpublished.difference_update(names)
+def _records(shard: Shard, numbers: list[int]) -> list[Message]:
+    shard.unpublished.remove(numbers)
     return [
         Message(record["portfolio"].encode(), msgspec.json.encode(record))
-        for record in shard.monitor.records(names)
+        for record in shard.monitor.records(shard.names_of(numbers))
     ]

@@ -1,9 +1,9 @@
 """The portfolios of one routed partition, and how far into it they have got."""
 
 import time
-from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from xxhash import xxh3_64_hexdigest
 
 from tailwatch.config import Config
@@ -11,6 +11,7 @@ from tailwatch.config.root import rules_text
 from tailwatch.events.batch import EventBatch
 from tailwatch.monitor import BatchMonitor
 from tailwatch.service.parcel import OFFSET_BITS, OFFSET_MASK, Parcel, Stream
+from tailwatch.service.roster import Roster
 
 
 def rules_of(config: Config) -> str:
@@ -45,14 +46,22 @@ class Shard:
         self.checkpointed: int | None = None
         self.obsolete: list[bytes] = []
         self.live_from = 0
-        self.unsaved: set[str] = set()
+        self.unsaved = Roster()
         self.unsaved_since: float | None = None
-        self.unpublished: set[str] = set()
-        self.to_repeat: list[str] = []
+        self.unpublished = Roster()
+        self.to_repeat = range(0)
+
+    @property
+    def everyone(self) -> range:
+        """The numbers of all its portfolios."""
+        return range(len(self.monitor))
 
     @property
     def is_live(self) -> bool:
         return self.position >= self.live_from
+
+    def names_of(self, numbers: list[int]) -> list[str]:
+        return [self.monitor.names[number] for number in numbers]
 
     def admit(self, parcel: Parcel, offset: int) -> EventBatch:
         """The events of the parcel at ``offset`` that are yet to be counted."""
@@ -68,8 +77,8 @@ class Shard:
             fresh &= behind[batch.portfolio]
         return batch if fresh.all() else batch.take(fresh.nonzero()[0])
 
-    def note_changed(self, portfolios: Iterable[str]) -> None:
-        self.unsaved.update(portfolios)
-        self.unpublished.update(portfolios)
+    def note_changed(self, numbers: ArrayLike) -> None:
+        self.unsaved.add(numbers)
+        self.unpublished.add(numbers)
         if self.unsaved_since is None:
             self.unsaved_since = time.monotonic()

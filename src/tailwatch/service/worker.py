@@ -172,7 +172,7 @@ class Worker:
             shard.position = held.start
             shard.note_changed(())
         # A worker that outlived its assignment may have sent an old record last.
-        shard.to_repeat = shard.monitor.portfolios
+        shard.to_repeat = shard.everyone
         self._membership.read_from(self._routed, partition, shard.position)
 
     async def _reconfigure(self, shard: Shard) -> None:
@@ -227,7 +227,7 @@ class Worker:
 
     def _repeat_records(self) -> None:
         for shard in self._shards.values():
-            shard.to_repeat = shard.to_repeat or shard.monitor.portfolios
+            shard.to_repeat = shard.to_repeat or shard.everyone
 
     def _owns(self, shard: Shard) -> bool:
         return self._membership.is_confirmed and self._shards.get(shard.partition) is shard

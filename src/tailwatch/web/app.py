@@ -9,7 +9,7 @@ from tailwatch.web.api import Api
 from tailwatch.web.hub import Hub
 from tailwatch.web.metrics.scrape import CONTENT_TYPE, Scraper
 from tailwatch.web.page import Page
-from tailwatch.web.replies import RefusalError, refuse, reply
+from tailwatch.web.replies import RefusalError, refuse, reply, streamed
 
 _LONGEST_BODY = 16_384  # Only the sign-in form sends one.
 
@@ -18,7 +18,7 @@ def build_app(hub: Hub) -> web.Application:
     scraper = Scraper(hub)
 
     async def metrics(_: web.Request) -> web.Response:
-        return web.Response(body=await scraper.render(), headers={"Content-Type": CONTENT_TYPE})
+        return streamed(await scraper.render(), CONTENT_TYPE)
 
     async def health(_: web.Request) -> web.Response:
         return _verdict(hub.health_problems())

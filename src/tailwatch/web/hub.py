@@ -1,10 +1,10 @@
 """The live state that a command feeds and the HTTP routes read."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import fields
-from operator import add, attrgetter
+from operator import add
 
 import numpy as np
 from prometheus_client import CollectorRegistry
@@ -12,6 +12,7 @@ from prometheus_client import CollectorRegistry
 from tailwatch.config import Config
 from tailwatch.events.batch import EventBatch, Reason, Reject
 from tailwatch.monitor import BatchMonitor
+from tailwatch.monitor.column import PortfolioColumn
 from tailwatch.monitor.outcome import Counts, Outcome
 from tailwatch.monitor.schema import Alert
 from tailwatch.web.alerts import AlertFeed
@@ -19,8 +20,6 @@ from tailwatch.web.history import FEW_PORTFOLIOS, Recorder
 
 Probe = Callable[[], str | None]
 """Says in one line what is wrong, or gives ``None``."""
-
-_unpack_counts = attrgetter(*(field.name for field in fields(Counts)))
 
 
 class Hub:
@@ -30,6 +29,7 @@ class Hub:
 
     Attributes:
         monitors: By partition. Change it through ``attach`` and ``detach``.
+        counts: The sum over every batch applied.
         last_event_at: When an event last arrived, for any portfolio, by the wall clock.
         source: Where events come from, in a few words for the page's header.
         simulated: Whether the page must say that the data is not real.
@@ -63,13 +63,8 @@ class Hub:
         self.health_probes: list[Probe] = []
         self.readiness_probes: list[Probe] = []
         self.registry = CollectorRegistry()
-        self._counts = _unpack_counts(Counts())
-        self._arrivals: dict[int, dict[str, float]] = {}
-
-    @property
-    def counts(self) -> Counts:
-        """The sum over every batch applied."""
-        return Counts(*self._counts)
+        self.counts = Counts()
+        self._arrivals: dict[int, PortfolioColumn[float]] = {}
 
     @property
     def portfolio_count(self) -> int:
@@ -79,7 +74,7 @@ class Hub:
         """Start serving a monitor, in place of any that the partition had."""
         self.detach(partition)
         self.monitors[partition] = monitor
-        self._arrivals[partition] = {}
+        self._arrivals[partition] = PortfolioColumn(math.nan)
         overview, now = monitor.overview(), self.clock()
         for index in np.flatnonzero(overview.severity):
             self.history.offer(overview.names[index], now)
@@ -95,10 +90,10 @@ class Hub:
         monitor, now = self.monitors[partition], self.clock()
         few = self.portfolio_count <= FEW_PORTFOLIOS
         outcome = self.history.apply(monitor, batch, now, few=few)
-        self._counts = tuple(map(add, self._counts, _unpack_counts(outcome.counts)))
-        if outcome.changed:
+        self.counts = Counts(*map(add, self.counts, outcome.counts))
+        if len(outcome.changed):
             self.last_event_at = now
-            self._arrivals[partition].update(dict.fromkeys(outcome.changed, now))
+            self._arrivals[partition].put(outcome.changed, now)
         self.note_alerts(outcome.alerts)
         self.note_rejects(outcome.rejects)
         return outcome
@@ -152,6 +147,8 @@ class Hub:
 
     def last_event_of(self, portfolio: str) -> float | None:
         """When a portfolio's latest event arrived; ``None`` if none has since it was attached."""
-        return next(
-            (seen[portfolio] for seen in self._arrivals.values() if portfolio in seen), None
-        )
+        for partition, monitor in self.monitors.items():
+            if portfolio in monitor:
+                arrived = self._arrivals[partition][monitor.number_of(portfolio)]
+                return None if math.isnan(arrived) else arrived
+        return None

@@ -26,7 +26,7 @@ def scrape_during(desk, step):
         while not scrape.done():
             step()
             await asyncio.sleep(0)
-        return Scrape(scrape.result())
+        return Scrape(b"".join(scrape.result()))
 
     return asyncio.run(both())
 
@@ -82,4 +82,4 @@ def test_a_request_that_gives_up_does_not_spoil_the_one_beside_it(desk):
         impatient.cancel()
         return await patient
 
-    assert Scrape(asyncio.run(two_requests())).portfolios == set(NAMES)
+    assert Scrape(b"".join(asyncio.run(two_requests()))).portfolios == set(NAMES)

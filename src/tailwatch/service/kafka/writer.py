@@ -3,7 +3,6 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
@@ -93,6 +92,5 @@ class Writer:
                 continue
 
 
-@lru_cache(maxsize=1 << 17)
 def _hash(key: bytes) -> int:
     return int(murmur2(key)) & 0x7FFFFFFF

@@ -1,6 +1,7 @@
 """The portfolios of a process, as a scrape finds them when it begins."""
 
-from collections.abc import KeysView
+from collections.abc import Iterator
+from itertools import chain
 from typing import cast
 
 import numpy as np
@@ -11,31 +12,38 @@ from tailwatch.web.metrics.portfolios import STATES
 
 
 class Census:
-    """Gathered a monitor at a time, so that the scrape can pause in between."""
+    """A collection of names. It is taken a monitor at a time, so the scrape can pause between."""
 
     def __init__(self) -> None:
         self.in_alert: set[str] = set()
         self.by_state = np.zeros(len(STATES), np.int64)
         self.warming = 0
-        self._monitors: dict[str, BatchMonitor] = {}
-        self._events: dict[str, int] = {}
+        self._monitors: list[BatchMonitor] = []
 
-    @property
-    def portfolios(self) -> KeysView[str]:
-        return self._monitors.keys()
+    def __len__(self) -> int:
+        return sum(map(len, self._monitors))
+
+    def __iter__(self) -> Iterator[str]:
+        return chain.from_iterable(monitor.names for monitor in self._monitors)
+
+    def __contains__(self, portfolio: object) -> bool:
+        return any(portfolio in monitor for monitor in self._monitors)
 
     def add(self, monitor: BatchMonitor) -> None:
         overview = monitor.overview()
         self.in_alert.update(overview.names[row] for row in np.flatnonzero(overview.severity))
         self.by_state += np.bincount(overview.severity, minlength=len(STATES))
         self.warming += int(overview.warming.sum())
-        self._monitors.update(dict.fromkeys(overview.names, monitor))
-        self._events.update(zip(overview.names, overview.events.tolist(), strict=True))
+        self._monitors.append(monitor)
 
     def record(self, portfolio: str) -> Record:
-        return self._monitors[portfolio].record(portfolio)
+        return self._holder(portfolio).record(portfolio)
 
     def paging_record(self, portfolio: str) -> Record:
         """Only the keys that the paging series read, at a fraction of a whole record's cost."""
-        events, limits = self._events[portfolio], self._monitors[portfolio].limits(portfolio)
+        monitor = self._holder(portfolio)
+        events, limits = monitor.events_of(portfolio), monitor.limits(portfolio)
         return cast(Record, {"portfolio": portfolio, "events": events, "limits": limits})
+
+    def _holder(self, portfolio: str) -> BatchMonitor:
+        return next(monitor for monitor in self._monitors if portfolio in monitor)

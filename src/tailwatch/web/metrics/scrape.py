@@ -19,6 +19,9 @@ from tailwatch.web.metrics.turns import Turns
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
+Pieces = list[bytes | bytearray]
+"""A text that can run to tens of megabytes, and so is never joined or copied whole."""
+
 
 class Scraper:
     """Builds a hub's series afresh at each scrape. Make it before events flow."""
@@ -30,26 +33,31 @@ class Scraper:
         self._selection = Selection()
         self._turns = Turns()
         self._process = ProcessCollector(registry=None)
-        self._scrape: asyncio.Task[bytes] | None = None
+        self._scrape: asyncio.Task[Pieces] | None = None
         hub.alert_listeners.append(self._recent.note)
 
-    async def render(self) -> bytes:
+    async def render(self) -> Pieces:
         """The text of ``/metrics``. Requests that overlap share one answer."""
         if self._scrape is None or self._scrape.done():
             self._scrape = asyncio.create_task(self._render())
+            self._scrape.add_done_callback(self._forget)
         return await asyncio.shield(self._scrape)
 
-    async def _render(self) -> bytes:
+    def _forget(self, scrape: asyncio.Task[Pieces]) -> None:
+        if self._scrape is scrape:
+            self._scrape = None
+
+    async def _render(self) -> Pieces:
         census = await self._take_census()
         cap = self._hub.config.http.max_metric_portfolios
-        choice = self._selection.choose(census.portfolios, census.in_alert, cap)
+        choice = self._selection.choose(census, census.in_alert, cap)
         totals = Collected(collect_totals(self._hub, census, choice))
         collectors = (totals, self._hub.registry, self._process)
         head = [generate_latest(collector) for collector in collectors]
         text = Exposition()
         await self._write(text, map(census.record, choice.full), EVERYTHING)
         await self._write(text, map(census.paging_record, choice.brief), PAGING)
-        return b"".join((*head, *text.pieces()))
+        return [*head, *text.pieces()]
 
     async def _write(
         self, text: Exposition, records: Iterable[Record], readings: Sequence[Reading]
@@ -64,7 +72,8 @@ class Scraper:
         for monitor in list(self._hub.monitors.values()):
             census.add(monitor)
             await self._turns.share()
-        census.in_alert |= self._recent.portfolios() & census.portfolios
+        cleared = self._recent.portfolios() - census.in_alert
+        census.in_alert.update(name for name in cleared if name in census)
         return census
 
 

@@ -1,7 +1,6 @@
 """The series of the whole process, which count every portfolio whatever the cap."""
 
 from collections.abc import Iterator
-from dataclasses import fields
 
 from prometheus_client.metrics_core import Metric as Family
 
@@ -13,7 +12,7 @@ from tailwatch.web.metrics.declaration import Metric
 from tailwatch.web.metrics.portfolios import STATES
 from tailwatch.web.metrics.selection import Choice
 
-RULES = [count.name for count in fields(Counts) if count.name not in ("events", "observations")]
+RULES = [count for count in Counts._fields if count not in ("events", "observations")]
 
 METRICS = (
     EVENTS := Metric("tailwatch_events_total", "Events accepted."),
@@ -52,7 +51,7 @@ def collect_totals(hub: Hub, census: Census, choice: Choice) -> Iterator[Family]
     """Every label value is there from the start, so that a counter's first step is a rise."""
     counts = hub.counts
     full, brief = len(choice.full), len(choice.brief)
-    omitted = len(census.portfolios) - full - brief
+    omitted = len(census) - full - brief
     yield EVENTS.family([((), counts.events)])
     yield OBSERVATIONS.family([((), counts.observations)])
     yield FEED_RULES.family(([rule], getattr(counts, rule)) for rule in RULES)
