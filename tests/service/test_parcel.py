@@ -29,7 +29,7 @@ def test_each_owner_gets_its_events_unchanged_and_in_order(events, partitions):
     batch, _ = decode([json.dumps(event).encode() for event in events])
     received = {
         partition: rows_of(unpack(value).batch)
-        for partition, value in pack(Parcel(batch, STREAMS, 0), partitions)
+        for partition, value in pack(Parcel(batch, STREAMS, 0), owners_of(batch.names, partitions))
     }
     expected = {}
     for event, row in zip(events, rows_of(batch), strict=True):
@@ -39,7 +39,7 @@ def test_each_owner_gets_its_events_unchanged_and_in_order(events, partitions):
 
 def test_a_large_batch_is_cut_to_fit_in_messages():
     batch, _ = decode([message(portfolio=f"{number:0250}") for number in range(8000)])
-    values = [value for _, value in pack(Parcel(batch, STREAMS, 0), 1)]
+    values = [value for _, value in pack(Parcel(batch, STREAMS, 0), owners_of(batch.names, 1))]
     assert sum(map(len, values)) > 2 * MAX_BYTES >= 2 * max(map(len, values))
     assert [row for value in values for row in rows_of(unpack(value).batch)] == rows_of(batch)
 

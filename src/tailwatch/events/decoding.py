@@ -18,6 +18,7 @@ from tailwatch.events.message import (
     explain,
     parse_message,
 )
+from tailwatch.events.numbering import UNKNOWN, Numbering
 from tailwatch.events.spelling import standard_spelling
 from tailwatch.events.time_column import Times, read_epochs, read_matrix, text_matrix
 from tailwatch.events.times import END_OF_TIME, read_time
@@ -41,6 +42,7 @@ class Decoder:
         offsets: Sequence[int] | NDArray[np.int64],
         record_times: Sequence[int | None],
         now: int,
+        known: Numbering | None = None,
     ) -> tuple[EventBatch, list[Reject]]:
         """Turn each message into an event or a reject, whose ``position`` is its offset.
 
@@ -49,10 +51,16 @@ class Decoder:
             offsets: One for each message.
             record_times: Kafka's, in milliseconds. One stands in for a missing ``ts``.
             now: The clock, in nanoseconds.
+            known: Valid names, which need no checking again. New ones are added, and all
+                become the batch's ``names``.
         """
         draft = Draft()
         messages = _parse(values, draft)
-        names, portfolio = draft.names(*factorise([message.portfolio for message in messages]))
+        written = [message.portfolio for message in messages]
+        if known is None:
+            names, portfolio = draft.names(*factorise(written))
+        else:
+            names, portfolio = known.names, _number(written, known, draft)
         pnl = draft.amounts([message.pnl for message in messages])
         times = _read_times([message.ts for message in messages], record_times, draft)
         self._zones.localise(times, names, portfolio)
@@ -87,6 +95,18 @@ def _parse(values: Sequence[bytes | None], draft: Draft) -> list[Message]:
             # A stand-in like its neighbour keeps the columns uniform, and so on the bulk path.
             messages.append(messages[-1] if messages else Message("?", None, 0.0))
     return messages
+
+
+def _number(written: list[str | None], known: Numbering, draft: Draft) -> NDArray[np.int32]:
+    numbers = known.look_up(written)
+    if numbers.min(initial=0) == UNKNOWN:
+        names, codes = draft.names(*factorise(written))
+        for name in names:
+            known.add(name)
+        if not names:
+            return codes
+        numbers = known.look_up(names)[codes]
+    return numbers.astype(np.int32)
 
 
 def _read_times(values: list[Any], record_times: Sequence[int | None], draft: Draft) -> Times:

@@ -55,7 +55,8 @@ class Zones:
             return
         index: NDArray[np.int64] | int = 0
         if len(self._all) > 1:
-            index = np.array([self._index_of(name) for name in names])[portfolio]
+            used, inverse = np.unique(portfolio, return_inverse=True)
+            index = np.array([self._index_of(names[code]) for code in used.tolist()])[inverse]
         for number, zone in enumerate(self._all):
             if (rows := times.local & (index == number)).any():
                 times.ts[rows] = _many_to_utc(times.ts[rows], zone)

@@ -16,10 +16,10 @@ class BatchMonitor(Monitor):
     @property
     def names(self) -> Sequence[str]:
         """Not a copy. A portfolio's place here is its number, which it keeps under any config."""
-        return self._directory.names
+        return self._directory.numbering.names
 
     def number_of(self, portfolio: str) -> int:
-        return self._directory.numbers[portfolio]
+        return self._directory.numbering.numbers[portfolio]
 
     def apply(self, batch: EventBatch, history: bool | Container[str] = False) -> Outcome:
         """Take a batch of events. ``history`` asks for each observation, of all or of some."""

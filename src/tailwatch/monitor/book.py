@@ -146,7 +146,9 @@ class Book:
             exceptions=np.zeros(shape, np.bool_),
         )
         queue = tables.Queue(
-            np.empty(len(events.rows), np.int64), np.empty(len(events.pnl), tables.QUEUED)
+            names=events.rows.argsort(),  # Memory is read fastest from one end to the other.
+            ends=np.empty(len(events.rows), np.int64),
+            events=np.empty(len(events.pnl), tables.QUEUED),
         )
         while True:
             rules = tables.Rules(self._feed_rules, self.calendar.boundaries, self.rulebook.table)

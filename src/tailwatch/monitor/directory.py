@@ -2,20 +2,19 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.config import Config
 from tailwatch.config.profile import Profile
+from tailwatch.events.numbering import UNKNOWN, Numbering
 from tailwatch.monitor.archive import Archive
 from tailwatch.monitor.book import Book
 from tailwatch.monitor.records import Recorder
 
-UNKNOWN = -1
 _ROW_BITS = 32
 
 
@@ -36,16 +35,12 @@ class Directory:
         self._shelf_indexes: dict[Profile, int] = {}
         self._addresses = array("q")
         self.shelves: list[Shelf] = []
-        self.names: list[str] = []
-        self.numbers: dict[str, int] = {}
+        self.numbering = Numbering()
         self._shelf_index(config.defaults)
 
     def find(self, name: str) -> tuple[Shelf, int]:
-        index, row = divmod(self._addresses[self.numbers[name]], 1 << _ROW_BITS)
+        index, row = divmod(self._addresses[self.numbering.numbers[name]], 1 << _ROW_BITS)
         return self.shelves[index], row
-
-    def look_up(self, names: Sequence[str]) -> NDArray[np.int64]:
-        return np.fromiter(map(self.numbers.get, names, repeat(UNKNOWN)), np.int64, len(names))
 
     def rows_by_book(self, numbers: NDArray[np.int64]) -> list[tuple[Book, NDArray[np.int64]]]:
         """For at least one book, the row of each number, or -1 for one that is not there."""
@@ -66,8 +61,7 @@ class Directory:
             index = self._shelf_index(config.profile_of(name)) if config.portfolios else 0
             row = len(self.shelves[index].book.names) + len(arrivals[index])
             arrivals[index].append(name)
-            self.numbers[name] = len(self.names)
-            self.names.append(name)
+            self.numbering.add(name)
             self._addresses.append((index << _ROW_BITS) + row)
         for index, group in arrivals.items():
             self.shelves[index].book.add(group)

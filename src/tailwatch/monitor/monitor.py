@@ -11,11 +11,12 @@ from tailwatch.config import Config
 from tailwatch.config.root import rules_text
 from tailwatch.events.batch import MAX_COMPONENTS, NO_TIME, EventBatch, EventError, Reason, Reject
 from tailwatch.events.columns import column_events
+from tailwatch.events.numbering import UNKNOWN
 from tailwatch.events.single import single_event
 from tailwatch.measures import Distortion
 from tailwatch.monitor import envelope
 from tailwatch.monitor.attribution import scenarios, split_of
-from tailwatch.monitor.directory import UNKNOWN, Directory
+from tailwatch.monitor.directory import Directory
 from tailwatch.monitor.outcome import Outcome
 from tailwatch.monitor.results import gather
 from tailwatch.monitor.schema import Alert, Distribution, Record, Scenario, WhatIf
@@ -54,13 +55,13 @@ class Monitor:
     @property
     def portfolios(self) -> list[str]:
         """Their names, in order of arrival."""
-        return list(self._directory.names)
+        return list(self._directory.numbering.names)
 
     def __len__(self) -> int:
-        return len(self._directory.names)
+        return len(self._directory.numbering.names)
 
     def __contains__(self, portfolio: object) -> bool:
-        return portfolio in self._directory.numbers
+        return portfolio in self._directory.numbering.numbers
 
     def update(
         self,
@@ -94,7 +95,11 @@ class Monitor:
         """
         batch = column_events(self._config, portfolio, pnl, ts)
         limit = self._config.input.max_portfolios
-        if len(self) + len(batch.names) > limit < len({*self._directory.names, *batch.names}):
+        if (
+            len(self) + len(batch.names)
+            > limit
+            < len({*self._directory.numbering.names, *batch.names})
+        ):
             raise EventError(_TOO_MANY.format(limit), Reason.OVER_LIMIT)
         return self._apply(batch).alerts
 
@@ -195,7 +200,7 @@ class Monitor:
 
     def _admit(self, batch: EventBatch) -> tuple[NDArray[np.int64], list[Reject]]:
         """Add new portfolios in the order of their events, and refuse those past the limit."""
-        numbers = self._directory.look_up(batch.names)
+        numbers = self._directory.numbering.look_up(batch.names)
         if numbers.min(initial=0) != UNKNOWN:
             return numbers, []
         strangers = batch.portfolio[numbers[batch.portfolio] == UNKNOWN]
@@ -203,7 +208,7 @@ class Monitor:
         limit = self._config.input.max_portfolios
         admitted = names[np.argsort(first)][: max(limit - len(self), 0)].tolist()
         self._directory.add(batch.names[name] for name in admitted)
-        numbers = self._directory.look_up(batch.names)
+        numbers = self._directory.numbering.look_up(batch.names)
         refused = batch.position[numbers[batch.portfolio] == UNKNOWN]
         return numbers, _over_limit(refused, _TOO_MANY.format(limit))
 

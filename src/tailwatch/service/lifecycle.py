@@ -117,4 +117,4 @@ def _calm_the_collector() -> None:
     """A poll makes tens of thousands of short-lived objects, none of them in a cycle."""
     gc.collect()
     gc.freeze()
-    gc.set_threshold(50_000)
+    gc.set_threshold(200_000)

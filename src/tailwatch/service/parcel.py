@@ -63,10 +63,10 @@ def owners_of(portfolios: list[str], partitions: int) -> NDArray[np.int16]:
     return (hashes % partitions).astype(np.int16)
 
 
-def pack(parcel: Parcel, partitions: int) -> Iterator[tuple[int, bytes]]:
-    """Split events among their owners, keeping their order, as partitions and values."""
+def pack(parcel: Parcel, owners: NDArray[np.int16]) -> Iterator[tuple[int, bytes]]:
+    """Split events among the owners of their names, keeping their order: partitions and values."""
     batch = replace(parcel.batch, raw_id=None)
-    owner = owners_of(batch.names, partitions)[batch.portfolio]
+    owner = owners[batch.portfolio]
     order, start = owner.argsort(kind="stable"), 0
     for partition, count in enumerate(np.bincount(owner).tolist()):
         if count:
@@ -100,8 +100,8 @@ def _pack_within_limit(parcel: Parcel, batch: EventBatch, rows: NDArray[np.intp]
     value = seal(b"", _packed(parcel, batch.take(rows)))
     if len(value) <= MAX_BYTES or len(rows) == 1:
         return [value]
-    halves = np.array_split(rows, 2)
-    return [value for half in halves for value in _pack_within_limit(parcel, batch, half)]
+    parts = np.array_split(rows, min(len(value) // MAX_BYTES + 1, len(rows)))
+    return [value for part in parts for value in _pack_within_limit(parcel, batch, part)]
 
 
 def _packed(parcel: Parcel, batch: EventBatch) -> _Packed:
@@ -126,7 +126,9 @@ def _packed(parcel: Parcel, batch: EventBatch) -> _Packed:
 
 
 def _only_used(names: list[str], codes: NDArray[np.int32]) -> tuple[list[str], NDArray[np.int32]]:
-    used = np.bincount(codes).nonzero()[0]
+    listed = np.zeros(len(names), np.bool_)
+    listed[codes] = True
+    used = listed.nonzero()[0]
     recode = np.empty(len(names), np.int32)
     recode[used] = np.arange(len(used))
     return [names[code] for code in used.tolist()], recode[codes]

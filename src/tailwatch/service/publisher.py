@@ -31,8 +31,7 @@ class Publisher:
             self._pacer.begin()
             for shard in list(shards.values()):
                 if shard.is_live and self._owns(shard):
-                    shard.unpublished.add(shard.to_repeat[:repeats])
-                    shard.to_repeat = shard.to_repeat[repeats:]
+                    shard.unpublished.add(shard.to_repeat.members()[:repeats])
                     await self._publish(shard)
 
     async def _publish(self, shard: Shard) -> None:
@@ -41,7 +40,7 @@ class Publisher:
         while todo:
             records += self._pacer.slice(todo, partial(_records, shard))
             if not self._owns(shard):
-                shard.to_repeat = shard.everyone  # should it prove to be ours after all
+                shard.to_repeat.add(shard.everyone)  # should it prove to be ours after all
                 return
             if len(records) >= MESSAGES_A_WRITE or not todo:
                 await self._links.storing.write(self._links.settings.estimates_topic, records)
@@ -51,6 +50,7 @@ class Publisher:
 
 def _records(shard: Shard, numbers: list[int]) -> list[Message]:
     shard.unpublished.remove(numbers)
+    shard.to_repeat.remove(numbers)
     return [
         Message(record["portfolio"].encode(), msgspec.json.encode(record))
         for record in shard.monitor.records(shard.names_of(numbers))

@@ -49,7 +49,7 @@ class Shard:
         self.unsaved = Roster()
         self.unsaved_since: float | None = None
         self.unpublished = Roster()
-        self.to_repeat = range(0)
+        self.to_repeat = Roster()
 
     @property
     def everyone(self) -> range:

@@ -96,10 +96,13 @@ class Worker:
 
     async def poll(self) -> list[Chunk]:
         try:
-            return await self.consumer.poll(timeout=1)
+            chunks = await self.consumer.poll(timeout=1)
         except OffsetOutOfRangeError:
             self._start_over()
             return []
+        if not chunks and self._router.is_holding:
+            await self.process([])
+        return chunks
 
     async def process(self, chunks: list[Chunk]) -> None:
         term = self._membership.term
@@ -139,7 +142,7 @@ class Worker:
         membership = self._membership
         partitions = membership.partitions_of(self._routed)
         async with self._turn:
-            self._router.bookmarks = {}
+            self._router.let_go()
             for partition in list(self._shards):
                 if not (unbroken and partition in partitions):
                     self._assessor.release(partition)
@@ -172,7 +175,7 @@ class Worker:
             shard.position = held.start
             shard.note_changed(())
         # A worker that outlived its assignment may have sent an old record last.
-        shard.to_repeat = shard.everyone
+        shard.to_repeat.add(shard.everyone)
         self._membership.read_from(self._routed, partition, shard.position)
 
     async def _reconfigure(self, shard: Shard) -> None:
@@ -207,7 +210,8 @@ class Worker:
         if chunks and await self._router.source_changed():
             self._start_over()
             return []
-        return await self._router.route(chunks)
+        behind = any(self._membership.lag(each.topic, each.partition, each.end) for each in chunks)
+        return await self._router.route(chunks, behind=behind)
 
     async def _checkpoint(self) -> None:
         await self._checkpointer.save(self._shards)
@@ -227,7 +231,8 @@ class Worker:
 
     def _repeat_records(self) -> None:
         for shard in self._shards.values():
-            shard.to_repeat = shard.to_repeat or shard.everyone
+            if not shard.to_repeat:
+                shard.to_repeat.add(shard.everyone)
 
     def _owns(self, shard: Shard) -> bool:
         return self._membership.is_confirmed and self._shards.get(shard.partition) is shard

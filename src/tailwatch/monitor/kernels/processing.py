@@ -13,6 +13,8 @@ from tailwatch.monitor.kernels.feed import Effect
 from tailwatch.monitor.kernels.judging import judge_row
 from tailwatch.monitor.kernels.tables import Events, Ledger, Output, Queue, Rules, Splits
 
+_LOOK_AHEAD = 2
+
 
 class Stop(IntEnum):
     """Why processing returned. Unless it is done, it goes on from the same event when called."""
@@ -39,13 +41,14 @@ def process(
     progress, boundaries = out.progress[0], rules.boundaries
     if not progress.done:
         _line_up(events, queue)
-    for name, row in enumerate(events.rows):
-        if row < 0:
+    end = 0
+    for place, name in enumerate(queue.names):
+        row, start, end = events.rows[name], end, queue.ends[name]
+        if row < 0 or end <= max(start, progress.done):
             continue
-        if name + 1 < len(events.rows) and queue.ends[name + 1] > queue.ends[name]:
-            _prefetch(tables, ledger, max(events.rows[name + 1], 0))
-        start = max(queue.ends[name - 1] if name else 0, progress.done)
-        for turn in range(start, queue.ends[name]):
+        if place + _LOOK_AHEAD < len(queue.names):
+            _prefetch(tables, ledger, events.rows[queue.names[place + _LOOK_AHEAD]])
+        for turn in range(max(start, progress.done), end):
             queued = queue.events[turn]
             ts, progress.event, progress.done = queued.ts, queued.event, turn
             if progress.alerts + ledger.limits.shape[1] > len(out.alerts):
@@ -85,9 +88,8 @@ def _line_up(events: Events, queue: Queue) -> None:
     for name in events.portfolio:
         ends[name] += 1
     start = 0
-    for name, count in enumerate(ends):
-        ends[name] = start
-        start += count
+    for name in queue.names:
+        ends[name], start = start, start + ends[name]
     for event, name in enumerate(events.portfolio):
         queued = queue.events[ends[name]]
         queued.event, queued.ts, queued.pnl = event, events.ts[event], events.pnl[event]

@@ -80,8 +80,12 @@ class Events(NamedTuple):
 
 
 class Queue(NamedTuple):
-    """Name ``i`` has the events ``events[ends[i - 1]:ends[i]]``, each a ``QUEUED``, in order."""
+    """The names in the order of their turns, and their events, each a ``QUEUED``, in that order.
 
+    Name ``i`` has the events that end at ``ends[i]``.
+    """
+
+    names: Table
     ends: Table
     events: Table
 

@@ -2,7 +2,9 @@
 
 import asyncio
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple, Protocol
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
@@ -31,13 +33,17 @@ class Written:
 
 
 class Chunk(NamedTuple):
-    """Every committed record of a partition from offset ``start`` to just before ``end``."""
+    """Every committed record of a partition from offset ``start`` to just before ``end``.
+
+    The records can be gone through once. Each is built only then, so that a reader who takes a few
+    at a time works within the processor's cache.
+    """
 
     topic: str
     partition: int
     start: int
     end: int
-    records: list[Record]
+    records: Iterable[Record]
 
 
 class BatchConsumer(AIOKafkaConsumer):  # type: ignore[misc]
@@ -76,7 +82,7 @@ class BatchConsumer(AIOKafkaConsumer):  # type: ignore[misc]
         fetcher._records.clear()
         chunks = [chunk for place, result in fetched if (chunk := _consume(place, result))]
         # Fetching ahead pays on a backlog. Otherwise it only makes the next poll's news stale.
-        if sum(len(chunk.records) for chunk in chunks) >= _BACKLOG:
+        if sum(chunk.end - chunk.start for chunk in chunks) >= _BACKLOG:
             fetcher._notify(fetcher._wait_consume_future)
         return chunks
 
@@ -104,17 +110,18 @@ def _consume(place: TopicPartition, result: Any) -> Chunk | None:
     if not result.check_assignment(place):
         return None
     start = fetch.next_fetch_offset
-    records: list[Record] = []
+    batches: list[Iterable[Record]] = []
     while fetch._records.has_next():
         batch = fetch._records.next_batch()
         if not batch.validate_crc():
             raise CorruptRecordException(f"Invalid CRC in {place}")
         if _is_committed_data(fetch, batch):
-            records.extend(batch)
+            # A fetch begins at the head of a batch.
+            straddles = batch.base_offset < start
+            batches.append([each for each in batch if each.offset >= start] if straddles else batch)
         fetch.next_fetch_offset = max(start, batch.next_offset)
     result._update_position()
-    if records and records[0].offset < start:  # a fetch begins at the head of a batch
-        records = [record for record in records if record.offset >= start]
+    records = chain.from_iterable(batches)
     return Chunk(place.topic, place.partition, start, fetch.next_fetch_offset, records)
 
 
