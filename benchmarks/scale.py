@@ -23,13 +23,7 @@ from tailwatch.config import Config
 
 STEADY_RATE = 10_000
 BREACHING_SHARE = 0.3
-
-
-@dataclass(frozen=True)
-class Run:
-    seconds: float
-    microseconds_each: float
-    megabytes: float
+TURNS = 3
 
 
 @dataclass
@@ -45,26 +39,34 @@ class Book:
         self.worker = Worker(self.kafka, f"tailwatch-{self.portfolios}", self.source)
         self.worker.poll_interval = 1  # a scrape has to count the portfolios
         self.feeds: list[Feed] = []
+        self.seconds = 0.0
 
     @property
     def events(self) -> int:
         return sum(map(len, self.feeds))
 
     def work_off(self, feed: Feed) -> Mark:
-        start = self.worker.start_on(feed)
+        """Time a backlog, then let the worker come to rest, so that it disturbs no other."""
+        worker = self.worker
+        start = worker.start_on(feed)
         self.feeds.append(feed)
-        return self.worker.reach(self.events) - start
+        spent = worker.reach(self.events) - start
+        self.seconds += spent.seconds
+        check(worker.wait_until(worker.is_settled, 300), "everything was stored and published")
+        return spent
 
-    def run(self, events: int) -> Run:
-        """Warm every portfolio up, then work off events for any portfolio at random."""
-        with self.worker as worker:
-            warm_up = self.work_off(Feed.warm_up(self.portfolios, Config().defaults.warmup + 1))
-            check(worker.total("warming_portfolios") == 0, "every portfolio warmed up")
-            steady = self.work_off(Feed.shuffled(self.portfolios, events, first=self.events))
-            megabytes = worker.peak_megabytes()
-            worker.stop()
-        audit_worker(self.kafka.latest(worker.estimates), *self.feeds)
-        return Run(warm_up.seconds + steady.seconds, steady.microseconds_each, megabytes)
+    def warm_up(self) -> None:
+        self.work_off(Feed.warm_up(self.portfolios, Config().defaults.warmup + 1))
+        check(self.worker.total("warming_portfolios") == 0, "every portfolio warmed up")
+
+    def cost(self, events: int) -> float:
+        """Microseconds of CPU for each of some events, which are for any portfolio at random."""
+        feed = Feed.shuffled(self.portfolios, events, first=self.events)
+        return self.work_off(feed).microseconds_each
+
+    def finish(self) -> None:
+        self.worker.stop()
+        audit_worker(self.kafka.latest(self.worker.estimates), *self.feeds)
 
     def restore(self) -> float:
         """Seconds for a worker that has just been started, from when it first answers."""
@@ -119,13 +121,21 @@ def scraping(worker: Worker) -> Iterator[list[float]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--portfolios", type=int, default=100_000)
-    parser.add_argument("--events", type=int, default=3_000_000, help="for the cost an event")
+    parser.add_argument("--events", type=int, default=3_000_000, help="in each turn")
     parser.add_argument("--seconds", type=int, default=25, help="of watching for stalls")
     options = parser.parse_args()
 
     with running_kafka() as kafka:
         small, large = Book(kafka, options.portfolios // 10), Book(kafka, options.portfolios)
-        few, many = small.run(options.events), large.run(options.events)
+        with small.worker, large.worker:
+            small.warm_up()
+            large.warm_up()
+            # In turns, since the machine's speed drifts.
+            turns = [(small.cost(options.events), large.cost(options.events)) for _ in range(TURNS)]
+            few, many = np.mean(turns, axis=0)
+            peak = large.worker.peak_megabytes()
+            small.finish()
+            large.finish()
         with large.worker as worker:
             restore = large.restore()
             resident = worker.megabytes()
@@ -139,15 +149,16 @@ def main() -> None:
         f"{large.portfolios:,} warmed-up portfolios in one worker",
         ["", "measured", "target: at most"],
         [
-            ["peak MB, through their events", f"{many.megabytes:.0f}", "1,000"],
+            ["peak MB, through their events", f"{peak:.0f}", "1,000"],
             ["resident MB, restored", f"{resident:.0f}", "1,000"],
             ["peak MB, under load and scrapes", f"{busiest:.0f}", "1,000"],
             ["seconds to restore", f"{restore:.1f}", ""],
-            ["seconds that their events took", f"{many.seconds:.1f}", ""],
-            ["  ratio", f"{restore / many.seconds:.2f}", "1"],
-            [f"CPU µs an event, {large.portfolios:,}", f"{many.microseconds_each:.2f}", ""],
-            [f"CPU µs an event, {small.portfolios:,}", f"{few.microseconds_each:.2f}", ""],
-            ["  ratio", f"{many.microseconds_each / few.microseconds_each:.2f}", "1.5"],
+            ["seconds that their events took", f"{large.seconds:.1f}", ""],
+            ["  ratio", f"{restore / large.seconds:.2f}", "1"],
+            [f"CPU µs an event, {large.portfolios:,}", f"{many:.2f}", ""],
+            [f"CPU µs an event, {small.portfolios:,}", f"{few:.2f}", ""],
+            ["  ratio", f"{many / few:.2f}", "1.5"],
+            ["  in each turn", ", ".join(f"{b / a:.2f}" for a, b in turns), ""],
             ["longest wait for an alert, seconds", f"{longest_wait:.2f}", "1"],
             ["slowest scrape, seconds", f"{max(durations):.1f}", ""],
         ],

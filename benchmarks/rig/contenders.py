@@ -176,6 +176,9 @@ class Worker(Contender):
     def events(self) -> int:
         return self.total("events_total")
 
+    def is_settled(self) -> bool:
+        return not (self.total("unpublished_portfolios") or self.total("checkpoint_age_seconds"))
+
     def start_on(self, feed: Feed) -> Mark:
         """Have it handle the start-up events, then give it the rest as a backlog, and say when.
 

@@ -4,8 +4,8 @@ from collections.abc import Container, Iterable, Sequence
 
 from tailwatch.events.batch import EventBatch
 from tailwatch.monitor.monitor import Monitor
-from tailwatch.monitor.outcome import Outcome, Overview
-from tailwatch.monitor.overview import overview_of
+from tailwatch.monitor.outcome import Outcome
+from tailwatch.monitor.overview import Overview
 from tailwatch.monitor.schema import LimitRecord
 from tailwatch.monitor.stored import StoredPortfolio
 
@@ -36,7 +36,7 @@ class BatchMonitor(Monitor):
 
     def overview(self) -> Overview:
         """Every portfolio's limit state and progress, far cheaper than their records."""
-        return overview_of([shelf.book for shelf in self._directory.shelves])
+        return Overview([shelf.book for shelf in self._directory.shelves])
 
     def snapshot_portfolios(self, portfolios: Iterable[str]) -> list[bytes]:
         """The state of each of some portfolios."""

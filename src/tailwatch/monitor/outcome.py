@@ -1,4 +1,4 @@
-"""What a batch of events leads to, and the monitor's portfolios at a glance."""
+"""What a batch of events leads to."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -62,20 +62,3 @@ class Outcome:
     changed: NDArray[np.int64]
     counts: Counts
     history: History | None
-
-
-@dataclass(frozen=True, slots=True)
-class Overview:
-    """An element for every portfolio: cheap enough to sort and search before building records.
-
-    Attributes:
-        severity: The worst state among its limits: 0 ok, 1 warning, 2 breach.
-        utilisation: The highest among its limits; NaN if none has a value.
-    """
-
-    names: list[str]
-    severity: NDArray[np.int64]
-    utilisation: NDArray[np.float64]
-    warming: NDArray[np.bool_]
-    events: NDArray[np.int64]
-    ts: NDArray[np.int64]

@@ -1,29 +1,70 @@
 """Every portfolio at a glance."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import chain
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tailwatch._jit import Table
 from tailwatch.estimators.kernels.tables import Stage
 from tailwatch.events.batch import NO_TIME
 from tailwatch.monitor.book import Book
-from tailwatch.monitor.outcome import Overview
 
 
-def overview_of(books: Sequence[Book]) -> Overview:
-    columns = zip(*map(_columns, books), strict=True)
-    return Overview([name for book in books for name in book.names], *map(np.concatenate, columns))
+class Overview:
+    """Columns with an element for every portfolio, to sort and search before building records.
+
+    Each is read when first asked for, so ask before the monitor takes more events.
+    """
+
+    def __init__(self, books: Sequence[Book]) -> None:
+        self._books = books
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(chain.from_iterable(book.names for book in self._books))
+
+    @cached_property
+    def severity(self) -> NDArray[np.int64]:
+        """The worst state among its limits: 0 ok, 1 warning, 2 breach."""
+        return self._column(lambda book: book.ledger.limits, _worst_severity)
+
+    @cached_property
+    def utilisation(self) -> NDArray[np.float64]:
+        """The highest among its limits; NaN if none has a value."""
+        return self._column(lambda book: book.ledger.limits, _highest_utilisation)
+
+    @cached_property
+    def warming(self) -> NDArray[np.bool_]:
+        return self._column(
+            lambda book: book.bank.rows.heads, lambda heads: heads["stage"] == Stage.WARMING
+        )
+
+    @cached_property
+    def events(self) -> NDArray[np.int64]:
+        return self._column(lambda book: book.ledger.feeds, lambda feeds: feeds["events"])
+
+    @cached_property
+    def ts(self) -> NDArray[np.int64]:
+        return self._column(lambda book: book.ledger.feeds, _newest_time)
+
+    def _column(self, table: Callable[[Book], Table], read: Callable[[Table], Table]) -> Table:
+        return np.concatenate([read(table(book)[: len(book.names)]) for book in self._books])
 
 
-def _columns(book: Book) -> tuple[Table, ...]:
-    count = len(book.names)
-    feeds, limits = book.ledger.feeds[:count], book.ledger.limits[:count]
+def _worst_severity(limits: Table) -> Table:
+    # NumPy is slow to reduce along a short last axis, hence the transposed copies.
+    worst: Table = limits["severity"].T.copy().max(axis=0, initial=0)
+    return worst
+
+
+def _highest_utilisation(limits: Table) -> Table:
     utilisation = np.where(limits["key"] != 0, limits["utilisation"], np.nan)
-    return (
-        limits["severity"].max(axis=1, initial=0),
-        np.fmax.reduce(utilisation, axis=1, initial=np.nan),
-        book.bank.rows.heads["stage"][:count] == Stage.WARMING,
-        feeds["events"],
-        np.where(feeds["timed"], feeds["ts"], NO_TIME),
-    )
+    highest: Table = np.fmax.reduce(utilisation.T.copy(), axis=0, initial=np.nan)
+    return highest
+
+
+def _newest_time(feeds: Table) -> Table:
+    return np.where(feeds["timed"], feeds["ts"], NO_TIME)
