@@ -16,10 +16,13 @@ from tailwatch.events.batch import (
     NO_TIME,
     EventError,
 )
+from tailwatch.events.decoding import Decoder
 from tailwatch.events.encoding import encode_events
+from tailwatch.events.joining import joined
+from tailwatch.events.numbering import Numbering
 from tailwatch.events.schema import Event
 from tailwatch.events.single import single_event
-from tests.support.events import T0, bits, components, decode, message, rows
+from tests.support.events import FAR_FUTURE, T0, bits, components, decode, message, rows
 
 seeded = settings(derandomize=True, deadline=None, max_examples=150)
 
@@ -197,6 +200,20 @@ def test_batching_changes_nothing_and_encoding_loses_nothing(events):
     assert bits(batch) == [event for one, _ in alone for event in bits(one)]
     assert [r.detail for r in rejects] == [r.detail for _, refused in alone for r in refused]
     assert bits(decode(encode_events(batch))[0]) == bits(batch)
+
+
+@settings(seeded, max_examples=60)
+@given(st.lists(st.lists(EVENTS, min_size=1, max_size=4), min_size=1, max_size=6))
+def test_portions_that_share_their_names_join_up_to_the_whole(portions):
+    portions = [[json.dumps(event).encode() for event in portion] for portion in portions]
+    decoder, known = Decoder(LONDON), Numbering()
+    parts = [
+        decoder.decode(values, range(len(values)), [None] * len(values), FAR_FUTURE, known)
+        for values in portions
+    ]
+    whole, rejects = decode([value for values in portions for value in values], LONDON)
+    assert bits(joined([batch for batch, _ in parts])) == bits(whole)
+    assert [r.detail for _, refused in parts for r in refused] == [r.detail for r in rejects]
 
 
 @seeded

@@ -1,6 +1,7 @@
 """Workers that die, come, go and freeze. Leaving an ``under_load`` block checks every figure."""
 
 import json
+import os
 import random
 import signal
 import time
@@ -8,7 +9,7 @@ import time
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 
 from tailwatch.service.stored import parse_key
-from tests.support.feed import feed, losses, take
+from tests.support.feed import RULES, feed, losses, take
 from tests.support.kafka import wait_until
 
 
@@ -50,6 +51,19 @@ def test_keyless_events_count_once_across_kills(group, rounds):
     wait_until(lambda: totals() == {"a": expected, "b": expected}, totals)
     staying.stop()
     assert totals() == {"a": expected, "b": expected}
+
+
+def test_kills_while_a_backlog_of_many_portfolios_is_worked_off(group, rounds):
+    """Several fetches long, so that events are held for later ones to join them."""
+    group.configure(RULES, partitions=2)
+    events = feed(6000, seed=int(os.environ.get("FAULT_SEED", "0")))
+    for _ in range(rounds):
+        group.send(take(events, 60_000))
+        worker = group.start()
+        worker.wait_for(lambda worker=worker: worker.reading("tailwatch_assigned_partitions"))
+        worker.kill()
+    group.start()
+    group.assert_matches_replay()
 
 
 def is_torn(group):

@@ -4,7 +4,7 @@ import asyncio
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, dropwhile
 from typing import Any, NamedTuple, Protocol
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
@@ -116,12 +116,11 @@ def _consume(place: TopicPartition, result: Any) -> Chunk | None:
         if not batch.validate_crc():
             raise CorruptRecordException(f"Invalid CRC in {place}")
         if _is_committed_data(fetch, batch):
-            # A fetch begins at the head of a batch.
-            straddles = batch.base_offset < start
-            batches.append([each for each in batch if each.offset >= start] if straddles else batch)
+            batches.append(batch)
         fetch.next_fetch_offset = max(start, batch.next_offset)
     result._update_position()
-    records = chain.from_iterable(batches)
+    # A fetch begins at the head of a batch.
+    records = dropwhile(lambda record: record.offset < start, chain.from_iterable(batches))
     return Chunk(place.topic, place.partition, start, fetch.next_fetch_offset, records)
 
 

@@ -1,5 +1,6 @@
 """Producing messages, in order and for certain."""
 
+import asyncio
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -58,17 +59,16 @@ class Writer:
         try:
             batches = self._pack(messages, len(await self._producer.partitions_for(topic)))
             for wave in zip_longest(*batches.values()):
-                sent = [
-                    (batch.record_count(), await self._send(batch, topic, partition))
+                due = {
+                    partition: batch
                     for partition, batch in zip(batches, wave, strict=True)
                     if batch is not None
-                ]
-                for count, acknowledgement in sent:
-                    stored = await acknowledgement
-                    first = stored.offset
-                    offsets[stored.partition] += (
-                        range(first, first + count) if first >= 0 else [-1] * count
-                    )
+                }
+                sent = [await self._send(batch, topic, number) for number, batch in due.items()]
+                for receipt in await asyncio.gather(*sent):
+                    first, count = receipt.offset, due[receipt.partition].record_count()
+                    stored_at = range(first, first + count) if first >= 0 else [-1] * count
+                    offsets[receipt.partition] += stored_at
             return offsets
         except KafkaError as error:
             raise ServiceError(f"Kafka refused a write to {topic}: {error}") from error
