@@ -84,6 +84,16 @@ def test_a_bad_row_is_refused_with_its_line_and_text(read, row, reason, cause):
     assert (result.rows, result.lines) == (EXPECTED, [2, 4])
 
 
+@pytest.mark.parametrize("quote", ["", '"'])
+def test_a_row_that_counts_with_too_few_cells_is_pointed_out(read, quote):
+    whole = f"ts,portfolio,pnl,note\n\n2026-01-05,a\n2026-01-05,{quote}a{quote},1,\n"
+    assert "fewer cells" not in read(whole).notes
+    result = read(whole + "2026-01-06,a,2\n2026-01-07,a,3\n")
+    assert result.pnl == [1, 2, 3]
+    assert result.notes.count("fewer cells") == 1
+    assert "line 5 has fewer cells" in result.notes
+
+
 def test_an_endless_line_is_refused(read):
     result = read(HEADER + FIRST + "1" * 2 * MAX_LINE_BYTES + "\n" + SECOND_ROW)
     assert (result.rows, [reject.reason for reject in result.rejects]) == (EXPECTED, ["over_limit"])

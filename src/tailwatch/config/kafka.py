@@ -96,5 +96,10 @@ class KafkaSettings(Section):
         return self
 
 
+def patience_of(settings: KafkaSettings) -> float:
+    """The seconds after which a silent Kafka counts as gone: three session timeouts."""
+    return 3 * seconds(settings.session_timeout)
+
+
 def seconds(duration: str) -> float:
     return duration_ns(duration) / SECOND

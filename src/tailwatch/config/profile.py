@@ -6,6 +6,7 @@ from pydantic import Field, field_validator
 
 from tailwatch.config.clock import Duration, TimeOfDay, ZoneName
 from tailwatch.config.section import Name, Section
+from tailwatch.estimators import options
 
 
 class Profile(Section):
@@ -15,9 +16,9 @@ class Profile(Section):
         "tracking", description="Follow a moving market, or converge on a fixed law."
     )
     memory: int = Field(
-        1000,
-        ge=50,
-        le=10**9,
+        options.DEFAULT_MEMORY,
+        ge=options.MIN_MEMORY,
+        le=options.MAX_MEMORY,
         description="In tracking mode, the age in observations at which one counts half.",
     )
     feed: Literal["increment", "running"] = Field(
@@ -29,9 +30,17 @@ class Profile(Section):
     day_start: TimeOfDay = Field("00:00 UTC", description="When the trading day begins.")
     timezone: ZoneName = Field("UTC", description="The zone of a `ts` that names none.")
     warmup: int = Field(
-        250, ge=1, le=10_000, description="Observations kept whole before the recursions start."
+        options.DEFAULT_WARMUP,
+        ge=1,
+        le=options.MAX_WARMUP,
+        description="Observations kept whole before the recursions start.",
     )
-    quantizer_points: int = Field(64, ge=2, le=1024, description="Points of the loss quantizer.")
+    quantizer_points: int = Field(
+        options.DEFAULT_POINTS,
+        ge=2,
+        le=options.MAX_POINTS,
+        description="Points of the loss quantizer.",
+    )
     scenario_points: int = Field(
         64, ge=2, le=512, description="Points of the grid over a portfolio's components."
     )
@@ -42,7 +51,10 @@ class Profile(Section):
         250, ge=2, le=10_000, description="Observations in the rolling backtest."
     )
     tolerance: float = Field(
-        0.15, gt=0, le=1, description="Largest relative half-width of a converged interval."
+        options.DEFAULT_TOLERANCE,
+        gt=0,
+        le=1,
+        description="Largest relative half-width of a converged interval.",
     )
     min_observations: int = Field(
         30, ge=1, le=10**9, description="Observations before a limit on a measure is judged."

@@ -9,10 +9,8 @@ from numpy.typing import ArrayLike
 from tailwatch._jit import Floats
 from tailwatch.estimators.bank import Bank
 from tailwatch.estimators.kernels import observing, tables
-from tailwatch.estimators.options import DEFAULT_WARMUP, Options, Recursion
+from tailwatch.estimators.options import DEFAULT_WARMUP, MAX_LOSS, Options, Recursion
 from tailwatch.estimators.specs import MeasureSpec
-
-MAX_LOSS = 1e18
 
 
 class Estimator:

@@ -10,8 +10,10 @@ DEFAULT_WARMUP = 250
 DEFAULT_MEMORY = 1000
 DEFAULT_TOLERANCE = 0.15
 DEFAULT_POINTS = 64
+MIN_MEMORY, MAX_MEMORY = 50, 10**9
 MAX_WARMUP = 10_000
 MAX_POINTS = 1024
+MAX_LOSS = 1e18
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Options:
     def __post_init__(self) -> None:
         modes = ("stationary", "tracking")
         require(self.mode in modes, "mode", " or ".join(map(repr, modes)), self.mode)
-        require(50 <= self.memory <= 10**9, "memory", "from 50 to 10⁹", self.memory)
+        require(MIN_MEMORY <= self.memory <= MAX_MEMORY, "memory", "from 50 to 10⁹", self.memory)
         require_count("warmup", self.warmup, 1, MAX_WARMUP)
         require(0 < self.tolerance <= 1, "tolerance", "above 0 and at most 1", self.tolerance)
         require_count("points", self.points, 2, MAX_POINTS)

@@ -1,10 +1,17 @@
 """Value at risk and expected shortfall, online."""
 
 from tailwatch._jit import Floats
-from tailwatch.estimators.base import MAX_LOSS, Estimator, warmup_for
+from tailwatch.estimators.base import Estimator, warmup_for
 from tailwatch.estimators.estimate import Estimate, known
 from tailwatch.estimators.kernels import tail
-from tailwatch.estimators.options import DEFAULT_MEMORY, DEFAULT_TOLERANCE, Mode, Options, Recursion
+from tailwatch.estimators.options import (
+    DEFAULT_MEMORY,
+    DEFAULT_TOLERANCE,
+    MAX_LOSS,
+    Mode,
+    Options,
+    Recursion,
+)
 from tailwatch.estimators.specs import es_spec, var_spec
 
 

@@ -7,10 +7,12 @@ from enum import StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from tailwatch.estimators.options import MAX_LOSS
+
 NO_TIME = int(np.iinfo(np.int64).min)
 """The ``ts`` of an event that has only its place in the row order."""
 
-MAX_SIZE = 1e18
+MAX_SIZE = MAX_LOSS
 """Amounts of this size or more are refused: feeds send such numbers to mean "no value"."""
 
 MAX_NAME_LENGTH = 256

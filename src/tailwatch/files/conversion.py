@@ -66,11 +66,21 @@ class Converter:
         zones.localise(times, batch.names, batch.portfolio)
         draft.refuse_future(times.ts, now, max_future)
         batch, rejects = draft.finish(_negated(batch) if self._layout.losses else batch)
+        self._note_doubts(block, batch)
+        rejects = block.rejects + sift_rejects(rejects, block)
+        return batch, sorted(rejects, key=lambda reject: reject.position)
+
+    def _note_doubts(self, block: Block, batch: EventBatch) -> None:
+        """Point out the first of the rows that count, but may not have been meant as read."""
         if self._timed and not block.keyed and len(untimed := batch.position[batch.ts == NO_TIME]):
             note = f"line {untimed[0]} has no time; such rows count, in their place in the file"
             self._notes.add(note, topic="untimed")
-        rejects = block.rejects + sift_rejects(rejects, block)
-        return batch, sorted(rejects, key=lambda reject: reject.position)
+        if block.short and len(short := np.intersect1d(batch.position, block.short)):
+            note = (
+                f"line {short[0]} has fewer cells than the table has columns; such rows count "
+                "with their last cells empty, which is wrong if an earlier one is missing"
+            )
+            self._notes.add(note, topic="short")
 
     def _rows(self, block: Block, draft: Draft) -> tuple[EventBatch, Times]:
         """Everything about each row but its amounts."""

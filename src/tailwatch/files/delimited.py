@@ -18,7 +18,7 @@ from tailwatch.files.header import OPENING_ROWS
 from tailwatch.files.lines import MAX_LINE_BYTES, Lines
 from tailwatch.files.options import FileOptions
 from tailwatch.files.records import Splitter
-from tailwatch.files.table import Block
+from tailwatch.files.table import Block, as_text
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,6 +68,7 @@ class _Cutter:
         self._separator = dialect.separator
         self._width = width = dialect.opening.width
         self._headings = dialect.opening.headings
+        self._columns = len(self._headings) if self._headings else width
         self._splitter = Splitter(dialect.separator, width)
         self._schema = {str(number): pl.String for number in range(width)}
         gap = re.escape(self._separator).encode()
@@ -93,7 +94,11 @@ class _Cutter:
             self._notes.add(f"{note}; if that is wrong, pass --encoding", topic="encoding")
         if not self._is_row_a_line(text):
             return self._read_irregular(text, lines, final)
-        return self._read_regular(text, lines), Lines(lines.first + lines.count, b"")
+        block = self._read_regular(text, lines)
+        if as_text(block.columns[-1]).has_nulls() and b'"' not in text:
+            short = np.flatnonzero(_widths(text, self._separator) < self._columns)
+            block = replace(block, short=(lines.first + short).tolist())
+        return block, Lines(lines.first + lines.count, b"")
 
     def _is_row_a_line(self, text: bytes) -> bool:
         if len(text) > MAX_LINE_BYTES or self._separator == " ":
@@ -122,7 +127,7 @@ class _Cutter:
         )
 
     def _read_irregular(self, text: bytes, lines: Lines, final: bool) -> tuple[Block, Lines]:
-        rows, numbers, rejects, spans = [], [], [], {}
+        rows, numbers, rejects, short, spans = [], [], [], [], {}
         end = lines.first
         for record in self._splitter.split(text.decode().split("\n")[:-1], lines.first, final):
             if isinstance(record, Reject):
@@ -132,6 +137,8 @@ class _Cutter:
             end = record.line + record.span
             if record.span > 1:
                 spans[record.line] = record.span
+            if len(record.cells) < self._columns:
+                short.append(record.line)
             if len(record.cells) <= self._width:
                 rows.append(record.cells + [""] * (self._width - len(record.cells)))
                 numbers.append(record.line)
@@ -140,7 +147,7 @@ class _Cutter:
         columns = {name: [row[n] for row in rows] for n, name in enumerate(self._schema)}
         frame = pl.DataFrame(columns, self._schema)
         block = self._block(frame, np.array(numbers, np.int64), _Originals(lines, spans), rejects)
-        return block, lines.after(end - lines.first)
+        return replace(block, short=short), lines.after(end - lines.first)
 
     def _block(
         self,

@@ -26,6 +26,7 @@ class Block:
         rejects: Rows that could not be cut into cells.
         point_is_usual: Whether 1.234 may be taken at face value, if nothing speaks against it.
         keyed: Whether each row names its own cells, as in JSON, and so is never mere furniture.
+        short: The lines that had too few cells, and were filled up with empty ones.
         progress: Rows done and in all, where bytes do not tell.
     """
 
@@ -36,6 +37,7 @@ class Block:
     rejects: list[Reject] = field(default_factory=list)
     point_is_usual: bool = True
     keyed: bool = False
+    short: Sequence[int] = ()
     progress: tuple[int, int] | None = None
 
     @classmethod

@@ -12,7 +12,7 @@ from tailwatch.config.profile import Profile
 from tailwatch.estimators.bank import Bank
 from tailwatch.estimators.kernels.readings import READING
 from tailwatch.estimators.memory import regrown, untouched
-from tailwatch.events.batch import EventBatch
+from tailwatch.events.batch import NO_TIME, EventBatch
 from tailwatch.monitor.calendar import Calendar
 from tailwatch.monitor.entries import NO_ENTRIES, entries_of, find_arrivals
 from tailwatch.monitor.kernels import backtest, feed, limits, processing, tables
@@ -99,7 +99,7 @@ class Book:
 
     def newest_time(self, row: int) -> int:
         state = self.ledger.feeds[row]
-        return int(state["ts"]) if state["timed"] else feed.NO_TIME
+        return int(state["ts"]) if state["timed"] else NO_TIME
 
     def expect_ids(self) -> None:
         """Make room for ids, which until now took none."""

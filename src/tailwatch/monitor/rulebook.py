@@ -11,7 +11,7 @@ from tailwatch.config.clock import SECOND, time_zone
 from tailwatch.config.limits import Limit
 from tailwatch.config.profile import Profile
 from tailwatch.config.root import matches
-from tailwatch.monitor.kernels.feed import NO_TIME
+from tailwatch.events.batch import NO_TIME
 from tailwatch.monitor.kernels.limits import RULE, Subject
 
 TRACKING_CLEAR_AFTER = 20

@@ -3,6 +3,7 @@
 import logging
 import time
 
+from tailwatch.config.kafka import patience_of
 from tailwatch.service import metrics
 from tailwatch.service.links import Links
 from tailwatch.service.membership import REBALANCE_SECONDS, Membership
@@ -11,8 +12,6 @@ from tailwatch.service.shard import Shard
 from tailwatch.web.metrics.declaration import Metric, Sample
 
 log = logging.getLogger(__name__)
-
-_SESSIONS_OF_PATIENCE = 3
 
 
 class Health:
@@ -27,7 +26,7 @@ class Health:
             router,
             shards,
         )
-        self._patience = _SESSIONS_OF_PATIENCE * membership.session
+        self._patience = patience_of(links.settings)
         self._stuck_at: dict[tuple[str, int, int], float] = {}
         self._logged: str | None = None
 

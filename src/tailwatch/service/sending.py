@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from aiokafka.errors import KafkaError
 
 from tailwatch.config import Config
-from tailwatch.config.kafka import KafkaSettings, seconds
+from tailwatch.config.kafka import KafkaSettings, patience_of
 from tailwatch.events.batch import EventBatch
 from tailwatch.events.encoding import encode_events
 from tailwatch.service.errors import ServiceError
@@ -21,8 +21,6 @@ from tailwatch.service.timetable import at_rate, at_speed, when_due
 from tailwatch.service.topics import ensure_source
 
 T = TypeVar("T")
-
-_SESSIONS_OF_PATIENCE = 3
 
 
 def send(
@@ -48,7 +46,7 @@ def send(
     elif speed:
         batches = when_due(at_speed(batches, speed))
     settings, sent = config.kafka, 0
-    patience = _SESSIONS_OF_PATIENCE * seconds(settings.session_timeout)
+    patience = patience_of(settings)
     with event_loop() as loop:
 
         def run(work: Coroutine[Any, Any, T]) -> T:

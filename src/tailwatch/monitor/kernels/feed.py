@@ -3,8 +3,7 @@
 from enum import IntEnum
 
 from tailwatch._jit import Struct, Table, inline, kernel, struct
-
-NO_TIME = -(2**63)
+from tailwatch.events.batch import NO_TIME
 
 FEED = struct(
     events="i8",

@@ -5,7 +5,7 @@ import math
 from tailwatch._jit import Struct, Table, inline
 from tailwatch.estimators.kernels import values
 from tailwatch.estimators.kernels.tables import Source, Stage, Tables
-from tailwatch.monitor.kernels import feed as feeds
+from tailwatch.events.batch import NO_TIME
 from tailwatch.monitor.kernels import limits, splitting
 from tailwatch.monitor.kernels.limits import Subject
 from tailwatch.monitor.kernels.tables import Ledger, Output, Splits
@@ -23,7 +23,7 @@ def judge_row(
 ) -> None:
     """``observed`` says whether the measures have moved since the limits were last judged."""
     place, feed, progress = ledger.places[row], ledger.feeds[row], out.progress[0]
-    now = feed.ts if feed.timed else feeds.NO_TIME
+    now = feed.ts if feed.timed else NO_TIME
     judged = -1
     for index in range(place.first_rule, place.first_rule + place.rules):
         rule = rules[index]
