@@ -95,11 +95,8 @@ class Monitor:
         """
         batch = column_events(self._config, portfolio, pnl, ts)
         limit = self._config.input.max_portfolios
-        if (
-            len(self) + len(batch.names)
-            > limit
-            < len({*self._directory.numbering.names, *batch.names})
-        ):
+        room = limit - len(self)
+        if len(batch.names) > room and sum(name not in self for name in batch.names) > room:
             raise EventError(_TOO_MANY.format(limit), Reason.OVER_LIMIT)
         return self._apply(batch).alerts
 

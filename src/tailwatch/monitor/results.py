@@ -16,7 +16,8 @@ from tailwatch.monitor.schema import Alert
 
 Results = Sequence[tuple[Book, Output]]
 
-_counts_of = itemgetter(*map(list(PROGRESS.fields or ()).index, Counts._fields))
+_counts_of = itemgetter(*(list(PROGRESS.names or ()).index(name) for name in Counts._fields))
+"""Picks the counts from a ``PROGRESS`` as a tuple, which is far quicker than field by field."""
 
 
 def gather(

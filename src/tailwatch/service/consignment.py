@@ -12,7 +12,7 @@ from tailwatch.events.numbering import Numbering
 from tailwatch.service.parcel import Parcel, Stream, owners_of, pack
 
 MAX_EVENTS = 160_000
-MAX_SECONDS = 0.4
+MAX_SECONDS = 0.3
 EVENTS_A_PORTFOLIO = 8
 
 

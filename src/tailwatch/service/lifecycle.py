@@ -114,7 +114,7 @@ async def _until(event: asyncio.Event) -> None:
 
 
 def _calm_the_collector() -> None:
-    """A poll makes tens of thousands of short-lived objects, none of them in a cycle."""
+    """Decoding makes thousands of short-lived objects at a time, none of them in a cycle."""
     gc.collect()
     gc.freeze()
-    gc.set_threshold(200_000)
+    gc.set_threshold(50_000)
