@@ -8,7 +8,7 @@ def test_background_work_gets_its_share_however_long_the_rounds_of_events(
     monkeypatch, round_seconds
 ):
     worked, waited = [], []
-    monkeypatch.setattr(pacer.time, "perf_counter", lambda: len(worked) * 1e-5 + sum(waited))
+    monkeypatch.setattr(pacer.time, "thread_time", lambda: len(worked) * 1e-5 + sum(waited))
     paced, names = pacer.Pacer(0.2, lambda: True), list(range(100_000))
     paced.begin()
     while names:

@@ -95,7 +95,7 @@ class Monitor:
         """
         batch = column_events(self._config, portfolio, pnl, ts)
         limit = self._config.input.max_portfolios
-        room = limit - len(self)
+        room = max(limit - len(self), 0)
         if len(batch.names) > room and sum(name not in self for name in batch.names) > room:
             raise EventError(_TOO_MANY.format(limit), Reason.OVER_LIMIT)
         return self._apply(batch).alerts

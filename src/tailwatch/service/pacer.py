@@ -9,7 +9,7 @@ from tailwatch.service.kafka.writer import Message
 MESSAGES_A_WRITE = 128
 """A write has a cost of its own, which a short slice would not be worth."""
 
-_STEP = 8
+_STEP = 4
 _SHORTEST, _UNHURRIED, _LONGEST = 0.001, 0.02, 0.1
 
 
@@ -17,6 +17,7 @@ class Pacer:
     """Cuts work into slices, each as long as the time since the last one has earned.
 
     Slices are thus short when rounds of events are, and long when the worker is saturated.
+    Time is the processor's, so a round that a crowded machine holds up is not made longer still.
 
     Args:
         share: Of the time while events are arriving. Otherwise the work may take all of it.
@@ -30,21 +31,20 @@ class Pacer:
 
     def begin(self) -> None:
         """Forget the time since the last slice: it was not spent waiting to work."""
-        self._ended_at = time.perf_counter()
+        self._ended_at = time.thread_time()
 
     def slice(self, todo: list[int], work: Callable[[list[int]], list[Message]]) -> list[Message]:
         """Work on portfolios from the end of the list, removing them, until the time is up."""
-        now = time.perf_counter()
+        now = time.thread_time()
         earned = (now - self._ended_at) * self._odds
         deadline = now + min(max(earned, _SHORTEST if self._busy() else _UNHURRIED), _LONGEST)
         messages: list[Message] = []
         while todo and now < deadline:
             messages += work(todo[-_STEP:])
             del todo[-_STEP:]
-            now = time.perf_counter()
+            now = time.thread_time()
         self._ended_at = now
         return messages
 
     async def rest(self) -> None:
-        owed = self._ended_at + _SHORTEST / self._odds - time.perf_counter()
-        await asyncio.sleep(owed if self._busy() else 0)
+        await asyncio.sleep(_SHORTEST / self._odds if self._busy() else 0)
