@@ -8,7 +8,7 @@ import argparse
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,7 @@ from benchmarks.rig.audit import audit_worker
 from benchmarks.rig.contenders import DAY_LOSS_LIMIT, Mark, Worker
 from benchmarks.rig.feed import Feed
 from benchmarks.rig.kafka import Kafka, check, running_kafka
-from benchmarks.rig.probes import SETTLING_SECONDS, delays_under
+from benchmarks.rig.probes import SETTLING_SECONDS, Probes
 from benchmarks.rig.table import show
 from tailwatch.config import Config
 
@@ -46,13 +46,12 @@ class Book:
         return sum(map(len, self.feeds))
 
     def work_off(self, feed: Feed) -> Mark:
-        """Time a backlog, then let the worker come to rest, so that it disturbs no other."""
         worker = self.worker
         start = worker.start_on(feed)
         self.feeds.append(feed)
         spent = worker.reach(self.events) - start
         self.seconds += spent.seconds
-        check(worker.wait_until(worker.is_settled, 300), "everything was stored and published")
+        worker.come_to_rest()
         return spent
 
     def warm_up(self) -> None:
@@ -89,7 +88,8 @@ class Book:
         events = STEADY_RATE * (SETTLING_SECONDS + seconds)
         feed = Feed.shuffled(self.portfolios, events, first=self.events)
         before = self.worker.total("checkpoint_duration_seconds_count")
-        longest = delays_under(self.kafka, self.source, self.worker.alerts, feed, STEADY_RATE).max()
+        with closing(Probes(self.kafka, self.source, self.worker.alerts)) as probes:
+            longest = probes.delays_under(feed, STEADY_RATE).max()
         check(
             self.worker.total("checkpoint_duration_seconds_count") > before,
             "a checkpoint was written meanwhile",

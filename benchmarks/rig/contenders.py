@@ -124,6 +124,9 @@ class Contender:
         check(reached, f"{events:,} events were handled within {seconds} s")
         return self.mark()
 
+    def come_to_rest(self) -> None:
+        """Wait for any work that it has put off, which would disturb whatever is timed next."""
+
 
 class Peer(Contender):
     def __init__(self, kafka: Kafka, module: str, source: str) -> None:
@@ -176,8 +179,11 @@ class Worker(Contender):
     def events(self) -> int:
         return self.total("events_total")
 
-    def is_settled(self) -> bool:
-        return not (self.total("unpublished_portfolios") or self.total("checkpoint_age_seconds"))
+    def come_to_rest(self) -> None:
+        def is_settled() -> bool:
+            return not any(map(self.total, ("unpublished_portfolios", "checkpoint_age_seconds")))
+
+        check(self.wait_until(is_settled, 300), "everything was stored and published")
 
     def start_on(self, feed: Feed) -> Mark:
         """Have it handle the start-up events, then give it the rest as a backlog, and say when.

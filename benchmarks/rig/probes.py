@@ -2,11 +2,9 @@
 
 import json
 import time
-from contextlib import closing
 from datetime import datetime, timedelta
 
 import numpy as np
-from confluent_kafka import Consumer, Producer
 
 from benchmarks.rig.contenders import DAY_LOSS_LIMIT
 from benchmarks.rig.feed import OPEN, Feed
@@ -21,12 +19,39 @@ PATIENCE_SECONDS = 120
 class Probes:
     """Sends probes and times their answers. A probe and its answer share a ``ts``."""
 
-    def __init__(self, producer: Producer, source: str, answers: Consumer) -> None:
-        self._producer, self._source, self._answers = producer, source, answers
+    def __init__(self, kafka: Kafka, source: str, answers: str) -> None:
+        self._producer, self._source = kafka.producer(**{"linger.ms": 1}), source
+        self._answers = kafka.reader(answers)
         self.sent: dict[datetime, float] = {}
         self.answered: dict[datetime, float] = {}
 
-    def send(self) -> None:
+    def close(self) -> None:
+        self._answers.close()
+
+    def delays_under(self, feed: Feed, rate: int) -> np.ndarray:
+        """Send the feed at a steady rate, and give the seconds that each probe's answer took."""
+        messages, producer, earlier = list(feed), self._producer, len(self.sent)
+        self._listen(1)
+        start, produced = time.perf_counter(), 0
+        while produced < len(messages):
+            elapsed = time.perf_counter() - start
+            for key, value in messages[produced : int(elapsed * rate)]:
+                producer.produce(self._source, value, key)
+                produced += 1
+            while len(self.sent) - earlier < elapsed * PROBES_A_SECOND:
+                self._send()
+            producer.poll(0)
+            self._listen(0.001)
+        check(elapsed < 1.05 * len(messages) / rate, f"the feed kept up {rate:,} events a second")
+        check(producer.flush(60) == 0, "the broker took every event")
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while len(self.answered) < len(self.sent) and time.monotonic() < deadline:
+            self._listen(0.01)
+        check(self.answered.keys() == self.sent.keys(), "every probe was answered")
+        delays = [self.answered[ts] - sent for ts, sent in self.sent.items()]
+        return np.array(delays[earlier + SETTLING_SECONDS * PROBES_A_SECOND :])
+
+    def _send(self) -> None:
         turn, number = divmod(len(self.sent), PROBE_PORTFOLIOS)
         ts = OPEN + timedelta(milliseconds=len(self.sent))
         # As adjustments, they move the day's loss and leave the VaR's limit alone.
@@ -39,35 +64,9 @@ class Probes:
         self.sent[ts] = time.perf_counter()
         self._producer.produce(self._source, json.dumps(event), event["portfolio"])
 
-    def listen(self, seconds: float) -> None:
+    def _listen(self, seconds: float) -> None:
         while (message := self._answers.poll(seconds)) is not None:
             if not message.error() and message.key().startswith(b"probe"):
                 ts = datetime.fromisoformat(json.loads(message.value())["ts"])
                 self.answered.setdefault(ts, time.perf_counter())
             seconds = 0
-
-
-def delays_under(kafka: Kafka, source: str, answers: str, feed: Feed, rate: int) -> np.ndarray:
-    """Send the feed at a steady rate, and give the seconds that each probe's answer took."""
-    messages, producer = list(feed), kafka.producer(**{"linger.ms": 1})
-    with closing(kafka.reader(answers)) as consumer:
-        probes = Probes(producer, source, consumer)
-        probes.listen(1)
-        start, produced = time.perf_counter(), 0
-        while produced < len(messages):
-            elapsed = time.perf_counter() - start
-            for key, value in messages[produced : int(elapsed * rate)]:
-                producer.produce(source, value, key)
-                produced += 1
-            while len(probes.sent) < elapsed * PROBES_A_SECOND:
-                probes.send()
-            producer.poll(0)
-            probes.listen(0.001)
-        check(elapsed < 1.05 * len(messages) / rate, f"the feed kept up {rate:,} events a second")
-        check(producer.flush(60) == 0, "the broker took every event")
-        deadline = time.monotonic() + PATIENCE_SECONDS
-        while len(probes.answered) < len(probes.sent) and time.monotonic() < deadline:
-            probes.listen(0.01)
-    check(probes.answered.keys() == probes.sent.keys(), "every probe was answered")
-    delays = [probes.answered[ts] - sent for ts, sent in probes.sent.items()]
-    return np.array(delays[SETTLING_SECONDS * PROBES_A_SECOND :])

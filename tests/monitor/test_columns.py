@@ -37,3 +37,13 @@ def test_one_bad_event_is_named_and_none_is_taken(columns, cause):
     with pytest.raises(EventError, match=cause):
         monitor.update_many(*columns)
     assert monitor.portfolios == []
+
+
+def test_known_portfolios_are_taken_after_their_limit_is_lowered():
+    monitor = Monitor()
+    monitor.update_many(["a", "b", "c"], [1, 2, 3])
+    monitor.reconfigure(parse_config({"input": {"max_portfolios": 2}}))
+    monitor.update_many(["a", "c"], [1, 1])
+    assert [record["events"] for record in monitor.records()] == [2, 1, 2]
+    with pytest.raises(EventError, match="max_portfolios"):
+        monitor.update_many(["a", "d"], [1, 1])
