@@ -49,7 +49,10 @@ def test_an_empty_file_gives_the_defaults(load):
         ("[defaults]\nwarmup = true", "warmup cannot be true"),
         ('[defaults]\nhorizon = "soon"', "defaults.horizon: 'soon' is not a duration"),
         ('[defaults]\nday_start = "17:00 Mars"', "defaults.day_start: 'Mars' is not a time zone"),
-        ('[measures]\nv = {kind = "var", level = 99}', "measures.v.level: should be less than"),
+        (
+            '[measures]\nv = {kind = "var", level = 99}',
+            "measures.v.level: should be less than or equal to 0.999999999",
+        ),
         ('[measures]\nv = {kind = "var"}', "measures.v.level: is required"),
         ('[measures]\nv = {kind = "vra"}', "measures.v.kind: should be one of"),
         ('[measures]\nv = {kind = "oce"}', "measures.v.utility: is required"),

@@ -10,6 +10,7 @@ UNKNOWN = -1
 
 _MANY_NAMES, _MANY_WANTED = 8192, 512
 _SLOTS_A_NAME = 8
+_GROWTH_BEFORE_RENEWAL = 1.125
 
 
 class Numbering:
@@ -35,7 +36,7 @@ class Numbering:
         """The number of each, or ``UNKNOWN``."""
         if len(self.names) < _MANY_NAMES or len(wanted) < _MANY_WANTED:
             return self._ask(wanted)
-        if 8 * len(self.names) > 9 * len(self._guessable):
+        if len(self.names) > _GROWTH_BEFORE_RENEWAL * len(self._guessable):
             self._renew_guesses()
         numbers = self._slots[self._slots_of(wanted)].astype(np.int64)
         names = np.fromiter(wanted, object, len(wanted))
