@@ -13,7 +13,7 @@ import pandas as pd
 from benchmarks.findings import Finding, Table, publish
 from tailwatch import measures, parse_config
 from tailwatch.events.batch import NO_TIME, EventBatch
-from tailwatch.events.draft import pack_components
+from tailwatch.events.validation import pack_components
 from tailwatch.monitor import BatchMonitor
 
 LEVEL = 0.975
@@ -69,8 +69,8 @@ def simulated(rng: np.random.Generator) -> Iterator[Finding]:
     for name, df in (("Five normal", None), ("Five Student t(4)", 4)):
         losses = rng.standard_normal((100_000, 5)) @ LOADINGS.T
         losses /= np.sqrt(rng.chisquare(df, (len(losses), 1)) / df) if df else 1
-        law = measures.Elliptical(np.zeros(5), LOADINGS @ LOADINGS.T, df)
-        yield measure(name, losses, law.es_contributions(LEVEL), 0.03)
+        distribution = measures.Elliptical(np.zeros(5), LOADINGS @ LOADINGS.T, df)
+        yield measure(name, losses, distribution.es_contributions(LEVEL), 0.03)
     hedged = np.array([[10, 0, 0], [-10, 1, 0], [0, 0, 1]])
     losses = rng.standard_normal((100_000, 3)) @ hedged.T
     yield measure("Three normal, two correlated −0.995", losses, None, None)

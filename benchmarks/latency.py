@@ -20,7 +20,7 @@ from tailwatch.config import Config
 PORTFOLIOS = 1000
 WARM_UP = Feed.warm_up(PORTFOLIOS, Config().defaults.warmup + 1)
 REHEARSALS = 2
-"""Turns that do not count, while the broker's JIT is at work."""
+"""TimeSlices that do not count, while the broker's JIT is at work."""
 
 
 def take_turns(

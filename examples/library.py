@@ -7,7 +7,7 @@ from tailwatch.config import parse_config
 
 losses = 1000 * np.random.default_rng(0).standard_t(4, size=20_000)
 
-# One estimator, in constant memory. The true VaR of this law is 3,747 and its ES 5,221.
+# One estimator, in constant memory. The true VaR of this distribution is 3,747 and its ES 5,221.
 risk = VarEs(level=0.99)
 risk.update_many(losses)
 print(f"VaR {risk.var:,.0f}  ES {risk.es:,.0f}")

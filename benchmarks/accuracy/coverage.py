@@ -4,37 +4,40 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from benchmarks.accuracy.laws import LEVELS, LOGNORMAL, NORMAL, STUDENT, Law
+from benchmarks.accuracy.distributions import LEVELS, LOGNORMAL, NORMAL, STUDENT, Distribution
 from benchmarks.accuracy.roots import QUARTIC
 from benchmarks.findings import Finding, Table
 from tailwatch import Estimate, Oce, Quantizer, VarEs
 from tailwatch.measures import ExponentialDistortion, distortion_risk
 
 SIZE = 10_000
-LAWS = (NORMAL, STUDENT, LOGNORMAL)
+DISTRIBUTIONS = (NORMAL, STUDENT, LOGNORMAL)
 LOWEST, HIGHEST = 0.92, 0.98
 SPECTRAL = ExponentialDistortion(10)
 
 
 def measure(rng: np.random.Generator, runs: int) -> Table:
     findings = []
-    for law in LAWS:
-        truths = _truths(law)
-        estimates = [_estimates(law.draw(rng, SIZE)) for _ in range(runs)]
+    for distribution in DISTRIBUTIONS:
+        truths = _truths(distribution)
+        estimates = [_estimates(distribution.draw(rng, SIZE)) for _ in range(runs)]
         for (name, truth), column in zip(truths.items(), zip(*estimates, strict=True), strict=True):
-            findings.append(_finding(law, name, column, truth))
+            findings.append(_finding(distribution, name, column, truth))
     quartic = [_quartic(rng.normal(0, QUARTIC.std, SIZE)) for _ in range(runs)]
     findings.append(_finding(NORMAL, "quartic OCE", quartic, QUARTIC.risk))
     return Table(f"Coverage of 95% intervals at n = {SIZE:,}", findings)
 
 
-def _truths(law: Law) -> dict[str, float]:
+def _truths(distribution: Distribution) -> dict[str, float]:
     truths = {}
     for level in LEVELS:
-        truths |= {f"VaR {level}": law.truth.var(level), f"ES {level}": law.truth.es(level)}
+        truths |= {
+            f"VaR {level}": distribution.truth.var(level),
+            f"ES {level}": distribution.truth.es(level),
+        }
     # The quantile function on a grid that is even in log-odds, and so fine in both tails.
     levels = 1 / (1 + np.exp(-np.linspace(-25, 25, 5001)))
-    quantiles = [law.truth.var(level) for level in levels]
+    quantiles = [distribution.truth.var(level) for level in levels]
     return truths | {"spectral": distortion_risk(quantiles, SPECTRAL, levels * (1 - levels))}
 
 
@@ -55,11 +58,13 @@ def _quartic(losses: np.ndarray) -> Estimate:
     return estimator.estimate
 
 
-def _finding(law: Law, name: str, estimates: Sequence[Estimate], truth: float) -> Finding:
+def _finding(
+    distribution: Distribution, name: str, estimates: Sequence[Estimate], truth: float
+) -> Finding:
     lows, highs = np.array([estimate.ci for estimate in estimates]).T
     covered = np.mean((lows <= truth) & (truth <= highs))
     cells = {
-        "Law": law.name,
+        "Distribution": distribution.name,
         "Measure": name,
         "Covered": f"{covered:.1%}",
         "Truth above": f"{np.mean(truth > highs):.1%}",

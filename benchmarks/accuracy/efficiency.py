@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from benchmarks.accuracy.laws import LAWS, LEVELS, Law, rmse
+from benchmarks.accuracy.distributions import DISTRIBUTIONS, LEVELS, Distribution, rmse
 from benchmarks.findings import Finding, Table
 from tailwatch import VarEs
 from tailwatch.measures import es, var
@@ -32,13 +32,13 @@ def online(losses: np.ndarray, levels: Sequence[float]) -> list[tuple[float, flo
 def measure(rng: np.random.Generator, runs: int, peers: Mapping[str, Method]) -> Table:
     """All methods see the same draws. The targets hold for ours, in every unit."""
     findings = []
-    for law, size in itertools.product(LAWS, SIZES):
-        methods = [online, *(_in_unit(law, *unit) for unit in UNITS), *peers.values()]
-        ratios = _ratios(law, size, methods, rng, runs)
+    for distribution, size in itertools.product(DISTRIBUTIONS, SIZES):
+        methods = [online, *(_in_unit(distribution, *unit) for unit in UNITS), *peers.values()]
+        ratios = _ratios(distribution, size, methods, rng, runs)
         for column, level in enumerate(LEVELS):
             ours, theirs = np.split(ratios[:, column], [1 + len(UNITS)])
             cells = {
-                "Law": law.name,
+                "Distribution": distribution.name,
                 "n": f"{size:,}",
                 "Level": f"{level}",
                 "Tailwatch": _pair(ours[0]),
@@ -49,17 +49,23 @@ def measure(rng: np.random.Generator, runs: int, peers: Mapping[str, Method]) ->
 
 
 def _ratios(
-    law: Law, size: int, methods: Sequence[Method], rng: np.random.Generator, runs: int
+    distribution: Distribution,
+    size: int,
+    methods: Sequence[Method],
+    rng: np.random.Generator,
+    runs: int,
 ) -> np.ndarray:
     """By method, level and measure."""
-    samples = (law.draw(rng, size) for _ in range(runs))
+    samples = (distribution.draw(rng, size) for _ in range(runs))
     figures = [[method(losses, LEVELS) for method in (exact, *methods)] for losses in samples]
-    errors = rmse(figures, np.array([(law.truth.var(a), law.truth.es(a)) for a in LEVELS]))
+    errors = rmse(
+        figures, np.array([(distribution.truth.var(a), distribution.truth.es(a)) for a in LEVELS])
+    )
     return errors[1:] / errors[0]
 
 
-def _in_unit(law: Law, scale: float, deviations: float) -> Method:
-    shift = deviations * law.std
+def _in_unit(distribution: Distribution, scale: float, deviations: float) -> Method:
+    shift = deviations * distribution.std
     return lambda losses, levels: np.array(online(scale * (losses + shift), levels)) / scale - shift
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.accuracy.laws import rmse
+from benchmarks.accuracy.distributions import rmse
 from benchmarks.findings import Finding, Table
 from tailwatch import Oce
 from tailwatch.measures import ExponentialUtility, QuarticUtility, Utility, oce

@@ -31,7 +31,7 @@ def historical(losses: np.ndarray) -> np.ndarray:
 
 
 def riskmetrics(losses: np.ndarray) -> np.ndarray:
-    """A normal law whose variance is an exponentially weighted mean of squares."""
+    """A normal distribution whose variance is an exponentially weighted mean of squares."""
     variances = lfilter([1 - DECAY], [1, -DECAY], losses**2)[START - 1 : -1]
     return np.outer(np.sqrt(variances), _figures(Gaussian()))
 
@@ -53,8 +53,8 @@ def _garch_block(losses: np.ndarray, start: int) -> np.ndarray:
     return np.outer(unit * np.sqrt(variances), _figures(Student(df, scale=math.sqrt(1 - 2 / df))))
 
 
-def _figures(law: Gaussian | Student) -> list[float]:
-    return [law.var(0.99), law.var(0.975), law.es(0.975)]
+def _figures(distribution: Gaussian | Student) -> list[float]:
+    return [distribution.var(0.99), distribution.var(0.975), distribution.es(0.975)]
 
 
 METHODS = {

@@ -1,4 +1,4 @@
-"""Nakano, "On approximating law-invariant comonotonic coherent risk measures", Example 9.
+"""Nakano, "On approximating distribution-invariant comonotonic coherent risk measures", Example 9.
 
 The paper gives neither its starting grid nor its sample size, so its errors are a mark to beat.
 """

@@ -58,8 +58,10 @@ def test_a_forecast_knows_the_previous_loss_but_not_its_own(method, series):
 
 
 def test_the_scores_favour_the_true_forecast(rng):
-    losses, law = rng.standard_normal(200_000), Gaussian()
-    truth = np.tile([law.var(0.99), law.var(0.975), law.es(0.975)], (len(losses), 1))
+    losses, distribution = rng.standard_normal(200_000), Gaussian()
+    truth = np.tile(
+        [distribution.var(0.99), distribution.var(0.975), distribution.es(0.975)], (len(losses), 1)
+    )
     best = scoring.score(losses, truth)
     for factor in (0.85, 1.15):
         assert best.pinball < scoring.score(losses, truth * factor).pinball

@@ -22,8 +22,8 @@ def test_the_components_add_up_to_the_credit_desk(tailwatch):
 
 def test_the_library_example_finds_the_true_var_and_a_breach(capsys):
     risk = runpy.run_path(str(EXAMPLES / "library.py"))["risk"]
-    law = stats.t(4, scale=1000)
-    var = law.ppf(0.99)
-    standard_error = (0.99 * 0.01 / 20_000) ** 0.5 / law.pdf(var)
+    distribution = stats.t(4, scale=1000)
+    var = distribution.ppf(0.99)
+    standard_error = (0.99 * 0.01 / 20_000) ** 0.5 / distribution.pdf(var)
     assert risk.var == pytest.approx(var, abs=3 * standard_error)
     assert "rates: breach" in capsys.readouterr().out

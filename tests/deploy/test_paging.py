@@ -14,7 +14,7 @@ def test_breaches_page_and_later_resolve_even_a_first_one_that_no_scrape_saw(tmp
     desk = Desk(http={"port": 0, "max_metric_portfolios": 0})
 
     async def story():
-        async with Server(desk.hub) as server:
+        async with Server(desk.live) as server:
             with ExitStack() as stack:
                 url, alerts = stack.enter_context(monitoring.webhook())
                 manager = stack.enter_context(monitoring.alertmanager(tmp_path / "manager", url))

@@ -99,7 +99,7 @@ def test_tracking_gives_the_risk_at_the_present_volatility(rng):
     assert np.mean(seen) == pytest.approx(9 / 40, rel=0.25)
 
 
-def test_the_quartic_risk_converges_on_the_normal_law_and_not_on_students(rng):
+def test_the_quartic_risk_converges_on_the_normal_distribution_and_not_on_students(rng):
     def converged(losses):
         return fed(Oce(measures.QuarticUtility(), scale=1), losses).estimate.converged
 

@@ -56,7 +56,7 @@ def test_weights_mean_and_variance_add_up(dimension, count, rng):
 
 
 @pytest.mark.parametrize("order", [1, 1.5, 2, 3])
-def test_the_distortion_on_a_uniform_law_is_near_the_least_possible(order, rng):
+def test_the_distortion_on_a_uniform_distribution_is_near_the_least_possible(order, rng):
     least = 1 / ((order + 1) * (2 * 20) ** order)
     quantizer = fed(rng.random(100_000), 20, order=order)
     assert (quantizer.distortion / least) ** (1 / order) == pytest.approx(1.05, abs=0.1)

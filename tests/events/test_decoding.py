@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from tailwatch.config import Config, parse_config
 from tailwatch.config.clock import SECOND
+from tailwatch.events.arguments import single_event
 from tailwatch.events.batch import (
     MAX_COMPONENTS,
     MAX_DEPTH,
@@ -21,7 +22,6 @@ from tailwatch.events.encoding import encode_events
 from tailwatch.events.joining import joined
 from tailwatch.events.numbering import Numbering
 from tailwatch.events.schema import Event
-from tailwatch.events.single import single_event
 from tests.support.events import FAR_FUTURE, T0, bits, components, decode, message, rows
 
 seeded = settings(derandomize=True, deadline=None, max_examples=150)

@@ -47,7 +47,7 @@ def test_basel_zones_for_a_year_of_days():
 
 
 @pytest.mark.parametrize("level", [0.5, 0.975, 0.99, 0.9999])
-def test_zones_change_where_the_binomial_law_says(level):
+def test_zones_change_where_the_binomial_distribution_says(level):
     sizes = [*range(3, 300, 7), 1001, 31_416, 10**6, 10**9]
     for size, border in itertools.product(sizes, [0.95, 0.9999]):
         first = int(stats.binom.ppf(border, size, 1 - level))
@@ -76,9 +76,9 @@ def test_a_series_is_scored_as_by_hand():
 
 
 def test_z2_is_near_zero_for_true_forecasts():
-    law, size = m.Gaussian(), 400_000
+    distribution, size = m.Gaussian(), 400_000
     losses = np.random.default_rng(0).standard_normal(size)
-    var, es = np.full(size, law.var(0.975)), np.full(size, law.es(0.975))
+    var, es = np.full(size, distribution.var(0.975)), np.full(size, distribution.es(0.975))
     assert abs(m.backtest(losses, var, 0.975, es).z2) < 5 / math.sqrt(size * 0.025)
 
 

@@ -28,7 +28,7 @@ each_utility = pytest.mark.parametrize("utility", UTILITIES, ids=lambda u: type(
 
 
 @pytest.mark.parametrize(
-    ("utility", "law", "root", "value"),
+    ("utility", "distribution", "root", "value"),
     [
         (m.ExponentialUtility(2), stats.norm(), -1.34657, -0.846574),
         (m.PiecewiseLinearUtility(0, 20), stats.norm(), -1.644854, -2.062713),
@@ -36,9 +36,9 @@ each_utility = pytest.mark.parametrize("utility", UTILITIES, ids=lambda u: type(
         (m.QuarticUtility(), stats.t(5), -3.73624, -5.93075),
     ],
 )
-def test_oce_gives_the_values_of_hamm_salfeld_and_weber(utility, law, root, value):
+def test_oce_gives_the_values_of_hamm_salfeld_and_weber(utility, distribution, root, value):
     grid = np.linspace(-20, 20, 400_001)
-    losses, weights = np.sinh(grid), law.pdf(np.sinh(grid)) * np.cosh(grid)
+    losses, weights = np.sinh(grid), distribution.pdf(np.sinh(grid)) * np.cosh(grid)
     result = m.oce(losses, utility, weights)
     assert result.risk == pytest.approx(-value, abs=1e-5)
     # The piecewise-linear root is a quantile, so it is a point of the grid.

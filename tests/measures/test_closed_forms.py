@@ -13,7 +13,7 @@ HOLDINGS = np.array([1, 0.5, 1])
 
 @pytest.mark.parametrize("level", [0.2, 0.5, 0.99])
 @pytest.mark.parametrize(
-    ("law", "reference"),
+    ("distribution", "reference"),
     [
         (m.Gaussian(3, 2), stats.norm(3, 2)),
         (m.Student(4, 3, 2), stats.t(4, 3, 2)),
@@ -21,25 +21,27 @@ HOLDINGS = np.array([1, 0.5, 1])
         (m.Pareto(3, 2), stats.pareto(3, scale=2)),
         (m.Lognormal(1, 0.5), stats.lognorm(0.5, scale=math.e)),
     ],
-    ids=lambda law: type(law).__name__,
+    ids=lambda distribution: type(distribution).__name__,
 )
-def test_closed_forms_match_numerical_integration(law, reference, level):
+def test_closed_forms_match_numerical_integration(distribution, reference, level):
     var = reference.ppf(level)
     excess = integrate.quad(reference.sf, var, math.inf)[0]
-    assert law.var(level) == pytest.approx(var)
-    assert law.es(level) == pytest.approx(var + excess / (1 - level))
+    assert distribution.var(level) == pytest.approx(var)
+    assert distribution.es(level) == pytest.approx(var + excess / (1 - level))
 
 
-@pytest.mark.parametrize("law", [m.Student(1), m.Pareto(1), m.Elliptical([0], [[1]], df=1)])
-def test_es_is_infinite_without_a_mean(law):
-    assert law.es(0.99) == math.inf
-    assert math.isfinite(law.var(0.99))
+@pytest.mark.parametrize(
+    "distribution", [m.Student(1), m.Pareto(1), m.Elliptical([0], [[1]], df=1)]
+)
+def test_es_is_infinite_without_a_mean(distribution):
+    assert distribution.es(0.99) == math.inf
+    assert math.isfinite(distribution.var(0.99))
 
 
 @pytest.mark.parametrize("df", [None, 6])
 def test_es_contributions_are_the_components_mean_losses_in_the_tail(df):
-    law = stats.multivariate_t(LOCATION, DISPERSION, df=df or math.inf)
-    draws = law.rvs(300_000, random_state=0) * HOLDINGS
+    distribution = stats.multivariate_t(LOCATION, DISPERSION, df=df or math.inf)
+    draws = distribution.rvs(300_000, random_state=0) * HOLDINGS
     book = m.Elliptical(LOCATION, DISPERSION, df)
     tail = draws[draws.sum(axis=1) > book.var(0.95, HOLDINGS)]
     assert len(tail) == pytest.approx(15_000, abs=5 * math.sqrt(15_000))

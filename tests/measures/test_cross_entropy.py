@@ -32,7 +32,7 @@ def test_one_moment_recovers_its_family(moments, multiplier, family):
     assert fit.distortion.coherent
 
 
-def test_two_moments_recover_the_beta_law_with_its_information_and_entropy():
+def test_two_moments_recover_the_beta_distribution_with_its_information_and_entropy():
     a, b = 0.7, 4.0
     logs = special.digamma([a, b]) - special.digamma(a + b)
     fit = m.fit_distortion({"log": logs[0], "log_complement": logs[1]})
@@ -72,7 +72,7 @@ def test_the_weighted_sample_estimate_tends_to_the_risk():
     assert fit.sample_risk(losses) == pytest.approx(fit.sample_risk(losses, survival))
 
 
-def test_views_on_mean_and_variance_turn_one_normal_law_into_another():
+def test_views_on_mean_and_variance_turn_one_normal_distribution_into_another():
     losses = np.linspace(-15, 15, 3001)
     fit = m.fit_views(losses, {"mean": 1, np.square: 1 + 1.5**2}, weights=stats.norm.pdf(losses))
     assert fit.probabilities == pytest.approx(stats.norm.pdf(losses, 1, 1.5) * 0.01, abs=1e-12)
@@ -119,7 +119,7 @@ def test_a_sure_loss_may_be_tilted_to_itself():
     [
         (lambda: m.fit_distortion({}), "at least one"),
         (lambda: m.fit_distortion({"cubic": 0.1}), "unknown moment 'cubic'"),
-        (lambda: m.fit_distortion({"log": 0.1}), "no law can give 'log' the target 0.1"),
+        (lambda: m.fit_distortion({"log": 0.1}), "no distribution can give 'log' the target 0.1"),
         (lambda: m.fit_distortion({"linear": math.nan}), "target nan"),
         (lambda: m.fit_distortion({"linear": 0.3, "square": 0.08}), "together"),
         (lambda: m.fit_distortion({"log": -2, math.log10: -1}), "linear function of the others"),

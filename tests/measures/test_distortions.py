@@ -9,7 +9,7 @@ from tailwatch import measures as m
 
 
 def discretised(transform):
-    """A fine discrete law of transform(Z), for standard normal Z."""
+    """A fine discrete distribution of transform(Z), for standard normal Z."""
     grid = np.linspace(-12, 12, 48_001)
     return transform(grid), stats.norm.pdf(grid)
 

@@ -149,7 +149,7 @@ def test_crossing_tails_dominate_in_neither_direction():
     assert m.tail_dominates([0, 6], spiky, 0.75, weights=[1, 1])
 
 
-def test_a_law_dominates_itself_however_it_is_written():
+def test_a_distribution_dominates_itself_however_it_is_written():
     assert m.tail_dominates([0.1, 0.7], [0.1] * 7 + [0.7] * 3, 0.2, weights=[0.7, 0.3])
     assert m.tail_dominates([0.1] * 7 + [0.7] * 3, [0.1, 0.7], 0.2, other_weights=[0.7, 0.3])
 

@@ -41,10 +41,12 @@ def elliptical(request):
 
 
 def test_contributions_are_those_of_the_closed_form_and_add_up(elliptical):
-    law, _, monitor = elliptical
+    distribution, _, monitor = elliptical
     figure = es_of(monitor)
     parts = list(figure["contributions"].values())
-    assert parts == pytest.approx(law.es_contributions(0.975), abs=0.03 * law.es(0.975))
+    assert parts == pytest.approx(
+        distribution.es_contributions(0.975), abs=0.03 * distribution.es(0.975)
+    )
     assert parts[4] < 0
     assert sum(parts) == pytest.approx(figure["value"], rel=1e-9)
 
@@ -85,12 +87,12 @@ def test_what_if_is_the_published_figure_at_unchanged_weights_and_scales(ellipti
     assert doubled["value"] == pytest.approx(2 * same["published"], rel=1e-9)
 
 
-def test_a_view_on_the_mean_of_a_normal_law_shifts_it(rng):
+def test_a_view_on_the_mean_of_a_normal_distribution_shifts_it(rng):
     monitor = book_of(rng.standard_normal((50_000, 2)))
     assert monitor.what_if("p", {}, mean_loss=0.5)["change"] == pytest.approx(0.5, abs=0.06)
 
 
-def test_scenarios_are_a_law_with_the_worst_first(elliptical):
+def test_scenarios_are_a_distribution_with_the_worst_first(elliptical):
     _, rows, monitor = elliptical
     scenarios = monitor.scenarios("p")
     losses, weights = (np.array([s[key] for s in scenarios]) for key in ("loss", "weight"))

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from tailwatch import SnapshotError, parse_config
-from tailwatch.monitor import BatchMonitor, envelope
+from tailwatch.monitor import BatchMonitor
+from tailwatch.monitor.snapshot import envelope
 from tests.support.monitoring import busy_feed, busy_monitor
 
 SAMPLES = Path(__file__).parent / "samples"

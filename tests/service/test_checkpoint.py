@@ -16,8 +16,8 @@ from tailwatch.service.loop import event_loop
 from tailwatch.service.metrics import Instruments
 from tailwatch.service.pacer import Pacer
 from tailwatch.service.restore import restore
-from tailwatch.service.seal import seal, unseal
 from tailwatch.service.turn import Turn
+from tailwatch.storage.framing import frame, unframe
 
 
 class Bench:
@@ -109,8 +109,11 @@ def newer(value):
         (lambda table: (b"2/a", None), "is incomplete"),
         (lambda table: (b"2/a", newer(table[b"2/a"])), "has format 2, newer .* upgrade"),
         (lambda table: (b"other:key", newer(table[b"2"])), "has format 2, newer"),
-        (lambda table: (b"2/a", seal(b"2/a", b"no snapshot")), "cannot be read"),
-        (lambda table: (b"11/a", seal(b"11/a", unseal(b"2/a", table[b"2/a"], bytes))), "is ahead"),
+        (lambda table: (b"2/a", frame(b"2/a", b"no snapshot")), "cannot be read"),
+        (
+            lambda table: (b"11/a", frame(b"11/a", unframe(b"2/a", table[b"2/a"], bytes))),
+            "is ahead",
+        ),
     ],
 )
 def test_a_damaged_checkpoint_is_refused_and_left_as_it_is(bench, damage, message):

@@ -5,8 +5,8 @@ from pathlib import Path
 from tailwatch.config.kafka import KafkaSettings
 from tailwatch.service.bookmarks import Bookmark, find_bookmark
 from tailwatch.service.parcel import Stream, unpack
-from tailwatch.service.seal import unseal
 from tailwatch.service.stored import Manifest, parse_key
+from tailwatch.storage.framing import unframe
 from tests.support.events import bits, decode, message
 
 STREAM = Stream("0123456789abcdef0123456789abcdef", 3, 1)
@@ -31,10 +31,10 @@ def test_a_bookmark():
 
 def test_a_manifest():
     expected = Manifest(56, [(STREAM, 1234)], 789, "rules", "routed/8")
-    assert unseal(b"56", sample("manifest"), Manifest) == expected
+    assert unframe(b"56", sample("manifest"), Manifest) == expected
     assert parse_key(b"56") == (56, None)
 
 
 def test_a_snapshot_around_the_monitors_own_bytes():
-    assert unseal(b"56/fx/spot", sample("snapshot"), bytes) == b"opaque"
+    assert unframe(b"56/fx/spot", sample("snapshot"), bytes) == b"opaque"
     assert parse_key(b"56/fx/spot") == (56, "fx/spot")

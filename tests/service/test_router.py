@@ -11,7 +11,7 @@ from tailwatch.service.links import Links
 from tailwatch.service.loop import event_loop
 from tailwatch.service.parcel import OFFSET_MASK, unpack
 from tailwatch.service.router import Router
-from tailwatch.web.hub import Hub
+from tailwatch.web.live import LiveState
 from tests.support.events import message
 
 
@@ -20,7 +20,7 @@ class Bench:
         self.group, self.routed, self.run = group, group.routed, loop.run_until_complete
         self.config = load_config(group.config)
         self.links = self.run(Links.open(self.config.kafka))
-        self.router = Router(self.links, Hub(self.config))
+        self.router = Router(self.links, LiveState(self.config))
         self.run(self.router.take_over([0]))
 
     def route(self, offsets, *, behind, portfolios=1000):

@@ -4,7 +4,7 @@ import numpy as np
 
 from tailwatch import parse_config
 from tailwatch.events.batch import NO_TIME, EventBatch
-from tailwatch.events.draft import pack_components
+from tailwatch.events.validation import pack_components
 from tailwatch.monitor import BatchMonitor
 
 EVERY_KIND = {

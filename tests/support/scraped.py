@@ -1,4 +1,4 @@
-"""A hub to feed and scrape, on a clock that the test moves."""
+"""Live state to feed and scrape, on a clock that the test moves."""
 
 import asyncio
 import json
@@ -7,7 +7,7 @@ import time
 from tailwatch.config import parse_config
 from tailwatch.events.decoding import Decoder
 from tailwatch.monitor import BatchMonitor
-from tailwatch.web.hub import Hub
+from tailwatch.web.live import LiveState
 from tailwatch.web.metrics.scrape import Scraper
 from tests.support.exposition import Scrape
 
@@ -19,19 +19,19 @@ class Desk:
     def __init__(self, **settings):
         self.config = parse_config({"limits": [DAY_LOSS_LIMIT], **settings})
         self.now = 0.0
-        self.hub = Hub(self.config, clock=lambda: self.now)
-        self.hub.attach(BatchMonitor(self.config))
-        self.scraper = Scraper(self.hub)
+        self.live = LiveState(self.config, clock=lambda: self.now)
+        self.live.attach(BatchMonitor(self.config))
+        self.scraper = Scraper(self.live)
 
     def send(self, *events, partition=0):
         """Each event is a message's fields, or a portfolio and its P&L."""
         events = [e if isinstance(e, dict) else {"portfolio": e[0], "pnl": e[1]} for e in events]
         values = [json.dumps({"ts": "2026-01-05T14:30:00Z", **each}).encode() for each in events]
-        batch, rejects = Decoder(self.hub.config).decode(
+        batch, rejects = Decoder(self.live.config).decode(
             values, range(len(values)), [None] * len(values), time.time_ns()
         )
-        self.hub.note_rejects(rejects)
-        self.hub.apply(batch, partition)
+        self.live.note_rejects(rejects)
+        self.live.apply(batch, partition)
 
     def scrape(self):
         return Scrape(b"".join(asyncio.run(self.scraper.render())))

@@ -1,4 +1,4 @@
-"""A hub behind a real server, and events to feed it."""
+"""Live state behind a real server, and events to feed it."""
 
 import asyncio
 import http.client
@@ -12,7 +12,7 @@ import numpy as np
 from tailwatch.config import parse_config
 from tailwatch.events.batch import Components, EventBatch
 from tailwatch.monitor import BatchMonitor
-from tailwatch.web.hub import Hub
+from tailwatch.web.live import LiveState
 from tailwatch.web.report import Report
 from tailwatch.web.server import Server
 
@@ -73,13 +73,13 @@ def book_of(portfolio="book", components=("rates", "credit", "hedge"), count=150
     )
 
 
-def hub_of(settings=None, **options):
-    """A hub with one monitor, a clock that stands still and a free port."""
+def live_of(settings=None, **options):
+    """Live state with one monitor, a clock that stands still and a free port."""
     settings = dict(settings or {})
     config = parse_config(settings | {"http": {"port": 0} | settings.get("http", {})})
-    hub = Hub(config, clock=Clock(), **options)
-    hub.attach(BatchMonitor(config))
-    return hub
+    live = LiveState(config, clock=Clock(), **options)
+    live.attach(BatchMonitor(config))
+    return live
 
 
 def render_report(batch, settings=None, cuts=1, title="pnl.csv"):
@@ -105,14 +105,14 @@ def _refuse_constant(name):
 
 
 class Site:
-    """Serves a hub from a loop in a thread of its own."""
+    """Serves live state from a loop in a thread of its own."""
 
-    def __init__(self, hub):
-        self.hub = hub
+    def __init__(self, live):
+        self.live = live
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
-        self._server = Server(hub)
+        self._server = Server(live)
         self.start()
         self.url = self._server.url
 
@@ -129,7 +129,7 @@ class Site:
         self._loop.close()
 
     def call(self, function, *arguments):
-        """Run on the server's loop, as whatever touches the hub must."""
+        """Run on the server's loop, as whatever touches its state must."""
 
         async def run():
             return function(*arguments)
@@ -137,7 +137,7 @@ class Site:
         return self._await(run())
 
     def feed(self, batch):
-        return self.call(self.hub.apply, batch)
+        return self.call(self.live.apply, batch)
 
     def request(self, method, target, headers=None, body=None):
         """The target goes out exactly as it is written."""

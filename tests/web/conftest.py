@@ -1,15 +1,15 @@
 import pytest
 
-from tests.support.web import Site, hub_of
+from tests.support.web import Site, live_of
 
 
 @pytest.fixture
 def serve():
-    """Start a server for a hub with the given settings."""
+    """Start a server for live state with the given settings."""
     sites = []
 
     def start(settings=None, **options):
-        sites.append(Site(hub_of(settings, **options)))
+        sites.append(Site(live_of(settings, **options)))
         return sites[-1]
 
     yield start

@@ -22,7 +22,7 @@ def test_every_route_but_the_health_checks_needs_the_token(serve):
     site.feed(batch_of({"live.js": 1}))
     paths = {
         resource.canonical.replace("{name}", "live.js")
-        for resource in build_app(site.hub).router.resources()
+        for resource in build_app(site.live).router.resources()
     }
     assert {path for path in paths if site.get(path).status != 401} == {"/healthz", "/readyz"}
     assert {site.get(path, BEARER).status for path in paths} == {200, 400}
@@ -60,7 +60,7 @@ def test_an_overlong_sign_in_is_refused(serve):
 def test_a_new_token_ends_the_old_one_and_its_sign_ins(serve):
     site = serve(LOCKED)
     cookie = cookie_from(sign_in(site))
-    site.call(site.hub.reload, parse_config({"http": {"token": "another\n"}}))
+    site.call(site.live.reload, parse_config({"http": {"token": "another\n"}}))
     attempts = (BEARER, cookie, {"Authorization": "bearer another"})
     assert [site.get("/api/alerts", headers).status for headers in attempts] == [401, 401, 200]
 

@@ -18,7 +18,7 @@ def test_any_name_in_a_path_gives_exactly_its_record(serve):
     site = serve({"limits": [DAY_LIMIT]})
     site.feed(batch_of({name: noise(3, seed) for seed, name in enumerate(AWKWARD_NAMES)}))
     for name in AWKWARD_NAMES:
-        record = site.hub.monitors[0].record(name)
+        record = site.live.monitors[0].record(name)
         for safe in ("", "/"):
             assert site.get(f"/api/portfolios/{quote(name, safe=safe)}").json() == record
         assert site.get("/api/history", portfolio=name).json()["loss"][-1] == record["last_loss"]
@@ -26,9 +26,9 @@ def test_any_name_in_a_path_gives_exactly_its_record(serve):
 
 def test_portfolios_are_sorted_by_utilisation_across_partitions(serve):
     site = serve({"limits": [DAY_LIMIT | {"match": "fx-*"}]})
-    site.call(site.hub.attach, BatchMonitor(site.hub.config), 1)
+    site.call(site.live.attach, BatchMonitor(site.live.config), 1)
     site.feed(batch_of({"unlimited": -500, "fx-b": -10, "fx-c": -120}))
-    site.call(site.hub.apply, batch_of({"fx-a": -10, "fx-d": -90}), 1)
+    site.call(site.live.apply, batch_of({"fx-a": -10, "fx-d": -90}), 1)
     assert listed(site) == (5, ["fx-c", "fx-d", "fx-a", "fx-b", "unlimited"])
     assert listed(site, search="FX-", offset=1, limit=2) == (4, ["fx-d", "fx-a"])
     assert listed(site, state="warning") == (1, ["fx-d"])
@@ -46,7 +46,7 @@ def test_pages_join_up_into_the_whole_order_despite_ties(serve):
 
 def test_a_worker_with_no_partition_lists_nothing(serve):
     site = serve()
-    site.call(site.hub.detach, 0)
+    site.call(site.live.detach, 0)
     assert listed(site) == (0, [])
 
 
@@ -74,15 +74,15 @@ def test_history_gives_each_measure_after_each_observation(serve):
 def test_the_quantizer_s_points_and_weights_are_served(serve):
     site = serve()
     site.feed(batch_of({"a": noise(500)}))
-    law = site.get("/api/distribution", portfolio="a").json()
-    assert law == site.hub.monitors[0].distribution("a")
-    assert sum(law["weights"]) == pytest.approx(1)
+    distribution = site.get("/api/distribution", portfolio="a").json()
+    assert distribution == site.live.monitors[0].distribution("a")
+    assert sum(distribution["weights"]) == pytest.approx(1)
 
 
 def test_scenarios_and_what_if_are_the_library_s_and_change_nothing(serve):
     site = serve()
     site.feed(book_of(components=("a=b", "c&d", "hedge")))
-    monitor = site.hub.monitors[0]
+    monitor = site.live.monitors[0]
     before = monitor.snapshot()
     scenarios = site.get("/api/scenarios", portfolio="book").json()["scenarios"]
     assert scenarios == monitor.scenarios("book") != []

@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from tailwatch.config import parse_config
 from tailwatch.monitor import BatchMonitor
 from tailwatch.web import history
-from tests.support.web import DAY_LIMIT, batch_of, hub_of, noise
+from tests.support.web import DAY_LIMIT, batch_of, live_of, noise
 
 
-def rows_of(hub, name):
-    return hub.history.follow(name, hub.clock()).rows
+def rows_of(live, name):
+    return live.history.follow(name, live.clock()).rows
 
 
 def crowd(pnl=1, size=2 * history.MAX_PORTFOLIOS):
@@ -19,10 +19,10 @@ def crowd(pnl=1, size=2 * history.MAX_PORTFOLIOS):
 @settings(derandomize=True, deadline=None, max_examples=25)
 @given(st.lists(st.integers(1, 1500), min_size=1, max_size=6))
 def test_history_is_the_latest_observations_however_they_are_batched(sizes):
-    hub, whole = hub_of(), batch_of({"a": noise(sum(sizes))})
+    live, whole = live_of(), batch_of({"a": noise(sum(sizes))})
     for part in np.split(np.arange(len(whole)), np.cumsum(sizes)[:-1]):
-        hub.apply(whole.take(part))
-    expected, rows = BatchMonitor().apply(whole, history=True).history, rows_of(hub, "a")
+        live.apply(whole.take(part))
+    expected, rows = BatchMonitor().apply(whole, history=True).history, rows_of(live, "a")
     latest = slice(-history.LENGTH, None)
     np.testing.assert_array_equal(rows["number"], np.arange(1, len(whole) + 1)[latest])
     for column in ("ts", "loss", "values", "low", "high", "exception"):
@@ -30,55 +30,55 @@ def test_history_is_the_latest_observations_however_they_are_batched(sizes):
 
 
 def test_among_many_only_the_viewed_and_the_alerting_are_recorded():
-    hub = hub_of({"limits": [DAY_LIMIT]})
-    hub.apply(crowd())
-    hub.apply(batch_of({"p1": -150}))
-    assert len(rows_of(hub, "p2")) == 0
-    outcome = hub.apply(crowd())
+    live = live_of({"limits": [DAY_LIMIT]})
+    live.apply(crowd())
+    live.apply(batch_of({"p1": -150}))
+    assert len(rows_of(live, "p2")) == 0
+    outcome = live.apply(crowd())
     assert {outcome.history.names[owner] for owner in outcome.history.portfolio} == {"p1", "p2"}
-    assert rows_of(hub, "p1")["number"].tolist() == [3]
+    assert rows_of(live, "p1")["number"].tolist() == [3]
 
 
 def test_a_storm_of_alerts_neither_grows_the_history_nor_displaces_a_viewed_portfolio():
-    hub = hub_of({"limits": [DAY_LIMIT]})
-    hub.apply(batch_of({"viewed": 1}))
-    hub.apply(crowd(-150))
-    assert len(hub.apply(crowd()).history.loss) == history.MAX_PORTFOLIOS - 1
-    assert len(rows_of(hub, "viewed")) == 1
+    live = live_of({"limits": [DAY_LIMIT]})
+    live.apply(batch_of({"viewed": 1}))
+    live.apply(crowd(-150))
+    assert len(live.apply(crowd()).history.loss) == history.MAX_PORTFOLIOS - 1
+    assert len(rows_of(live, "viewed")) == 1
 
 
 def test_a_feed_too_fast_to_record_leaves_a_gap_in_the_numbers():
-    hub, flood = hub_of(), history.ROWS_IN_HAND + 1
-    hub.apply(batch_of({"a": noise(3)}))
-    assert hub.apply(batch_of({"a": noise(flood)})).history is None
-    hub.apply(batch_of({"a": noise(2)}))
-    assert rows_of(hub, "a")["number"].tolist() == [1, 2, 3, flood + 4, flood + 5]
+    live, flood = live_of(), history.ROWS_IN_HAND + 1
+    live.apply(batch_of({"a": noise(3)}))
+    assert live.apply(batch_of({"a": noise(flood)})).history is None
+    live.apply(batch_of({"a": noise(2)}))
+    assert rows_of(live, "a")["number"].tolist() == [1, 2, 3, flood + 4, flood + 5]
 
 
 def test_recording_keeps_to_its_share_of_a_fast_feed(monkeypatch):
     monkeypatch.setattr(history, "ROWS_IN_HAND", 10_000)
-    hub, batch, seconds, recorded = hub_of(), batch_of({"a": noise(1000)}), 3, 0
+    live, batch, seconds, recorded = live_of(), batch_of({"a": noise(1000)}), 3, 0
     for _ in range(100 * seconds):
-        hub.clock.now += 0.01
-        recorded += 1000 * (hub.apply(batch).history is not None)
+        live.clock.now += 0.01
+        recorded += 1000 * (live.apply(batch).history is not None)
     earned = seconds * history.ROWS_PER_SECOND
     assert earned <= recorded <= earned + 10_000 + len(batch)
 
 
 def test_observations_gone_through_again_after_a_restore_are_not_charted_twice():
-    hub = hub_of()
-    hub.apply(batch_of({"a": [1, 2]}))
-    checkpoint = hub.monitors[0].snapshot()
-    hub.apply(batch_of({"a": [3, 4]}))
-    hub.attach(BatchMonitor.restore(checkpoint))
-    hub.apply(batch_of({"a": [3, 4, 5]}))
-    assert rows_of(hub, "a")["loss"].tolist() == [-1, -2, -3, -4, -5]
+    live = live_of()
+    live.apply(batch_of({"a": [1, 2]}))
+    checkpoint = live.monitors[0].snapshot()
+    live.apply(batch_of({"a": [3, 4]}))
+    live.attach(BatchMonitor.restore(checkpoint))
+    live.apply(batch_of({"a": [3, 4, 5]}))
+    assert rows_of(live, "a")["loss"].tolist() == [-1, -2, -3, -4, -5]
 
 
 def test_history_starts_afresh_when_a_reload_changes_the_measures():
-    hub = hub_of()
-    hub.apply(batch_of({"a": [1, 2]}))
-    hub.reload(parse_config({"measures": {"median": {"kind": "var", "level": 0.5}}}))
-    hub.apply(batch_of({"a": 3}))
-    track = hub.history.follow("a", hub.clock())
+    live = live_of()
+    live.apply(batch_of({"a": [1, 2]}))
+    live.reload(parse_config({"measures": {"median": {"kind": "var", "level": 0.5}}}))
+    live.apply(batch_of({"a": 3}))
+    track = live.history.follow("a", live.clock())
     assert (track.measures, track.rows["number"].tolist()) == (["median"], [3])

@@ -11,7 +11,7 @@ from tailwatch.cli.kernels import prepare_kernels
 from tailwatch.config import Config
 from tailwatch.events.batch import EventBatch
 from tailwatch.monitor import BatchMonitor
-from tailwatch.monitor.outcome import Outcome
+from tailwatch.monitor.outputs.outcome import Outcome
 
 if TYPE_CHECKING:
     from tailwatch.cli.files.history import HistoryWriter

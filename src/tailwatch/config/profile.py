@@ -13,7 +13,7 @@ class Profile(Section):
     """The keys of ``[defaults]``, each of which a ``[[portfolios]]`` entry may override."""
 
     mode: Literal["tracking", "stationary"] = Field(
-        "tracking", description="Follow a moving market, or converge on a fixed law."
+        "tracking", description="Follow a moving market, or converge on a fixed distribution."
     )
     memory: int = Field(
         options.DEFAULT_MEMORY,

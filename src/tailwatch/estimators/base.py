@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tailwatch._jit import Floats
-from tailwatch.estimators.bank import Bank
 from tailwatch.estimators.kernels import observing, tables
 from tailwatch.estimators.options import DEFAULT_WARMUP, MAX_LOSS, Options, Recursion
 from tailwatch.estimators.specs import MeasureSpec
+from tailwatch.estimators.table import EstimatorTable
 
 
 class Estimator:
     """Takes losses one at a time, or many, with the same result bit for bit."""
 
     def __init__(self, options: Options, specs: Sequence[MeasureSpec]) -> None:
-        self._bank = Bank(options, specs)
+        self._table = EstimatorTable(options, specs)
         self._count = 0
 
     @property
@@ -28,7 +28,7 @@ class Estimator:
     @property
     def warming(self) -> bool:
         """Whether results are still the exact ones of the losses so far."""
-        return self._count < self._bank.options.warmup
+        return self._count < self._table.options.warmup
 
     def update(self, loss: Any) -> None:
         """Take one loss. NaN, or a size of 1e18 or more, raises ValueError and changes nothing."""
@@ -41,19 +41,19 @@ class Estimator:
         self._count += len(checked)
 
     def _observe(self, losses: Floats) -> None:
-        observing.observe_many(self._bank.tables, 0, losses)
+        observing.observe_many(self._table.arrays, 0, losses)
 
     def __getstate__(self) -> dict[str, Any]:
         # A plan may hold the address of a user's utility, which no other process can use.
-        bank = self._bank
-        state = {"options": bank.options, "specs": bank.specs, "rows": bank.rows._asdict()}
-        return self.__dict__ | {"_bank": state}
+        table = self._table
+        state = {"options": table.options, "specs": table.specs, "rows": table.rows._asdict()}
+        return self.__dict__ | {"_table": state}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        stored = state["_bank"]
-        self._bank = Bank(stored["options"], stored["specs"])
-        self._bank.adopt(tables.Rows(**{name: a.copy() for name, a in stored["rows"].items()}))
+        stored = state["_table"]
+        self._table = EstimatorTable(stored["options"], stored["specs"])
+        self._table.adopt(tables.Rows(**{name: a.copy() for name, a in stored["rows"].items()}))
 
 
 def as_losses(losses: ArrayLike | Iterable[float], dimension: int | None = None) -> Floats:

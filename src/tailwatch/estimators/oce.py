@@ -34,23 +34,23 @@ class _RootFinder(Estimator):
         return Estimate.of(self._read())
 
     def _read(self) -> Struct:
-        reading = self._bank.read(0)[0]
+        reading = self._table.read(0)[0]
         self._raise_failure()
         return reading
 
     def _observe(self, losses: Floats) -> None:
-        if not self._bank.planner.callbacks:
+        if not self._table.planner.callbacks:
             return super()._observe(losses)
-        before = copy.deepcopy(self._bank.rows)
+        before = copy.deepcopy(self._table.rows)
         super()._observe(losses)
         try:
             self._raise_failure()
         except BaseException:
-            self._bank.adopt(before)
+            self._table.adopt(before)
             raise
 
     def _raise_failure(self) -> None:
-        for callback in self._bank.planner.callbacks:
+        for callback in self._table.planner.callbacks:
             failure, callback.failure = callback.failure, None
             if failure:
                 raise failure

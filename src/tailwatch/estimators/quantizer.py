@@ -1,4 +1,4 @@
-"""A discrete law that stands for all the losses seen, learnt online."""
+"""A discrete distribution that stands for all the losses seen, learnt online."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tailwatch._jit import Floats
-from tailwatch.estimators.bank import Bank
 from tailwatch.estimators.base import Estimator, as_losses, warmup_for
 from tailwatch.estimators.estimate import Estimate, known
 from tailwatch.estimators.kernels import clvq, grid
@@ -22,6 +21,7 @@ from tailwatch.estimators.options import (
     require_count,
 )
 from tailwatch.estimators.specs import distortion_spec
+from tailwatch.estimators.table import EstimatorTable
 from tailwatch.measures import Distortion, distortion_risk
 
 
@@ -78,17 +78,17 @@ class Quantizer(Estimator):
     @property
     def points(self) -> Floats:
         """Of shape (n,) and rising, or (n, dimension) in order of their coordinates' sum."""
-        return self._law()[0]
+        return self._distribution()[0]
 
     @property
     def weights(self) -> Floats:
         """Each point's probability."""
-        return self._law()[1]
+        return self._distribution()[1]
 
     @property
     def distortion(self) -> float | None:
         """The mean of distance^order from an observation to its point."""
-        return known(self._law()[2])
+        return known(self._distribution()[2])
 
     def risk(
         self, measure: Distortion, loss: Callable[[Floats], float] | None = None
@@ -96,7 +96,7 @@ class Quantizer(Estimator):
         """A distortion measure of the loss: a function of a point, by default its sum."""
         if self._grid is None and loss is None:
             return self.estimate(measure).value
-        points, weights, _ = self._law()
+        points, weights, _ = self._distribution()
         losses = [(loss or np.sum)(point) for point in points]
         return distortion_risk(losses, measure, weights) if losses else None
 
@@ -104,8 +104,8 @@ class Quantizer(Estimator):
         """A distortion measure with its error and convergence."""
         if self._grid is not None:
             raise ValueError("an estimate needs a self-tuning quantizer of one dimension; use risk")
-        reader = Bank(self._bank.options, [distortion_spec(measure)])
-        reader.adopt(self._bank.rows)
+        reader = EstimatorTable(self._table.options, [distortion_spec(measure)])
+        reader.adopt(self._table.rows)
         return Estimate.of(reader.read(0)[0])
 
     def error_bound(self, measure: Distortion, lipschitz: float | None = None) -> float | None:
@@ -116,7 +116,7 @@ class Quantizer(Estimator):
         """
         if self.distortion is None:
             return None
-        order = self._bank.options.order
+        order = self._table.options.order
         error = math.pow(self.distortion, 1 / order)
         slope = math.sqrt(self._dimension) if lipschitz is None else lipschitz
         return measure.error_constant(order) * slope * error if error else 0.0
@@ -128,7 +128,7 @@ class Quantizer(Estimator):
             return
         vectors = as_losses(losses, self._dimension if self._dimension > 1 else None)
         vectors = vectors.reshape(-1, self._dimension)
-        options = self._bank.options
+        options = self._table.options
         metric = grid.Metric(np.ones(self._dimension), 0.0, float(options.order))
         if schedule := self._recursion:
             gain, exponent = float(schedule.gain), float(schedule.exponent)
@@ -137,9 +137,9 @@ class Quantizer(Estimator):
             grid.update_many(self._grid, metric, vectors, options.growth)
         self._count += len(vectors)
 
-    def _law(self) -> tuple[Floats, Floats, float]:
+    def _distribution(self) -> tuple[Floats, Floats, float]:
         if self._grid is None:
-            return self._bank.quantized(0)
+            return self._table.quantized(0)
         size, total = self._grid.state[0]["size"], self._grid.state[0]["gain"]["total"]
         order = np.argsort(self._grid.points[:size].sum(axis=1), kind="stable")
         points, cells = self._grid.points[order], self._grid.cells[order]

@@ -22,7 +22,7 @@ class VarEs(Estimator):
 
     Args:
         level: The confidence.
-        mode: "stationary" converges on a fixed law; "tracking" follows a moving market.
+        mode: "stationary" converges on a fixed distribution; "tracking" follows a moving market.
         memory: In tracking mode, the age in observations at which one counts half.
         warmup: Losses kept whole at first: 250, or 1 with a ``recursion``.
         tolerance: The largest relative half-width of a converged interval.
@@ -67,16 +67,16 @@ class VarEs(Estimator):
     @property
     def var_estimate(self) -> Estimate:
         """VaR with its error and convergence."""
-        return Estimate.of(self._bank.read(0)[0])
+        return Estimate.of(self._table.read(0)[0])
 
     @property
     def es_estimate(self) -> Estimate:
-        return Estimate.of(self._bank.read(0)[1])
+        return Estimate.of(self._table.read(0)[1])
 
     def update(self, loss: float) -> None:
         """Take one loss. NaN, or a size of 1e18 or more, raises ValueError and changes nothing."""
         if self._tail_only and not self.warming and -MAX_LOSS < loss < MAX_LOSS:
-            tail.update_one(self._bank.rows.tails, float(loss))
+            tail.update_one(self._table.rows.tails, float(loss))
             self._count += 1
         else:
             super().update(loss)
@@ -84,15 +84,15 @@ class VarEs(Estimator):
     def _observe(self, losses: Floats) -> None:
         # Once warm, a stationary self-tuning estimator has nothing to run but its tail.
         general = (
-            max(self._bank.options.warmup - self._count, 0) if self._tail_only else len(losses)
+            max(self._table.options.warmup - self._count, 0) if self._tail_only else len(losses)
         )
         if general:
             super()._observe(losses[:general])
         if general < len(losses):
-            tail.update_many(self._bank.rows.tails, losses[general:])
+            tail.update_many(self._table.rows.tails, losses[general:])
 
     def _read(self) -> tuple[float, float]:
         if self._tail_only and not self.warming:
-            return tail.read_one(self._bank.rows.tails)
-        var, es = self._bank.read(0)["value"]
+            return tail.read_one(self._table.rows.tails)
+        var, es = self._table.read(0)["value"]
         return var, es

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from tailwatch.config import Config
 from tailwatch.config.clock import duration_ns
 from tailwatch.events.batch import NO_TIME, EventBatch, EventError, Reject
-from tailwatch.events.draft import Draft, factorise
 from tailwatch.events.message import (
     ALWAYS_WITHIN_LIMITS,
     PARSE_ERRORS,
@@ -22,6 +21,7 @@ from tailwatch.events.numbering import UNKNOWN, Numbering
 from tailwatch.events.spelling import standard_spelling
 from tailwatch.events.time_column import Times, read_epochs, read_matrix, text_matrix
 from tailwatch.events.times import END_OF_TIME, read_time
+from tailwatch.events.validation import Validator, factorise
 from tailwatch.events.zones import Zones
 
 _MILLISECOND = 1_000_000
@@ -54,19 +54,19 @@ class Decoder:
             known: Valid names, which need no checking again. New ones are added, and all
                 become the batch's ``names``.
         """
-        draft = Draft()
-        messages = _parse(values, draft)
+        validator = Validator()
+        messages = _parse(values, validator)
         written = [message.portfolio for message in messages]
         if known is None:
-            names, portfolio = draft.names(*factorise(written))
+            names, portfolio = validator.names(*factorise(written))
         else:
-            names, portfolio = known.names, _number(written, known, draft)
-        pnl = draft.amounts([message.pnl for message in messages])
-        times = _read_times([message.ts for message in messages], record_times, draft)
+            names, portfolio = known.names, _number(written, known, validator)
+        pnl = validator.amounts([message.pnl for message in messages])
+        times = _read_times([message.ts for message in messages], record_times, validator)
         self._zones.localise(times, names, portfolio)
-        draft.refuse_future(times.ts, now, self._max_future)
+        validator.refuse_future(times.ts, now, self._max_future)
         raw_ids = [message.id for message in messages]
-        ids = draft.ids(raw_ids)
+        ids = validator.ids(raw_ids)
         adjustments = [message.adjustment for message in messages]
         batch = EventBatch(
             names,
@@ -76,13 +76,13 @@ class Decoder:
             np.asarray(offsets, np.int64),
             ids,
             np.array(adjustments, np.bool_) if any(adjustments) else None,
-            draft.components([message.components for message in messages]),
+            validator.components([message.components for message in messages]),
             None if ids is None else raw_ids,
         )
-        return draft.finish(batch)
+        return validator.finish(batch)
 
 
-def _parse(values: Sequence[bytes | None], draft: Draft) -> list[Message]:
+def _parse(values: Sequence[bytes | None], validator: Validator) -> list[Message]:
     messages: list[Message] = []
     for value in values:
         try:
@@ -91,16 +91,16 @@ def _parse(values: Sequence[bytes | None], draft: Draft) -> list[Message]:
             messages.append(parse_message(value or b""))
         except (EventError, *PARSE_ERRORS) as error:
             cause = error if isinstance(error, EventError) else explain(value or b"", error)
-            draft.refuse([len(messages)], cause)
+            validator.refuse([len(messages)], cause)
             # A stand-in like its neighbour keeps the columns uniform, and so on the bulk path.
             messages.append(messages[-1] if messages else Message("?", None, 0.0))
     return messages
 
 
-def _number(written: list[str | None], known: Numbering, draft: Draft) -> NDArray[np.int32]:
+def _number(written: list[str | None], known: Numbering, validator: Validator) -> NDArray[np.int32]:
     numbers = known.look_up(written)
     if numbers.min(initial=0) == UNKNOWN:
-        names, codes = draft.names(*factorise(written))
+        names, codes = validator.names(*factorise(written))
         for name in names:
             known.add(name)
         if not names:
@@ -109,14 +109,16 @@ def _number(written: list[str | None], known: Numbering, draft: Draft) -> NDArra
     return numbers.astype(np.int32)
 
 
-def _read_times(values: list[Any], record_times: Sequence[int | None], draft: Draft) -> Times:
+def _read_times(
+    values: list[Any], record_times: Sequence[int | None], validator: Validator
+) -> Times:
     times = Times.unread(len(values))
     if len(values) >= _WORTH_BULK:
         if values[0] is None and values.count(None) == len(values):
             return Times(np.array(list(map(_record_time, record_times)), np.int64), times.local)
         times = _read_in_bulk(values)
     for row in (times.ts == NO_TIME).nonzero()[0].tolist():
-        ts, times.local[row] = draft.attempt(row, read_time, values[row], (NO_TIME, False))
+        ts, times.local[row] = validator.attempt(row, read_time, values[row], (NO_TIME, False))
         times.ts[row] = _record_time(record_times[row]) if ts == NO_TIME else ts
     return times
 

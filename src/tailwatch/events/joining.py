@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from tailwatch.events.batch import Components, EventBatch
-from tailwatch.events.draft import factorise
+from tailwatch.events.validation import factorise
 
 
 def joined(batches: list[EventBatch]) -> EventBatch:

@@ -10,10 +10,10 @@ import polars as pl
 from numpy.typing import NDArray
 
 from tailwatch.events.batch import NO_TIME, Components, EventBatch, EventError, Reason, Reject
-from tailwatch.events.draft import Draft
 from tailwatch.events.fields import PADDING, show
 from tailwatch.events.message import PARSE_ERRORS, check_limits
 from tailwatch.events.time_column import Times
+from tailwatch.events.validation import Validator
 from tailwatch.events.zones import Zones
 from tailwatch.files.amounts import AmountReader, Amounts
 from tailwatch.files.chunk import Notes
@@ -56,16 +56,16 @@ class Converter:
         self, block: Block, zones: Zones, now: int, max_future: int
     ) -> tuple[EventBatch, list[Reject]]:
         """The block's events, and its rejects in the order of their lines."""
-        draft = Draft()
-        batch, times = self._rows(block, draft)
+        validator = Validator()
+        batch, times = self._rows(block, validator)
         amounts = self._amounts.read(block)
         if self._layout.wide:
-            batch, times, draft = self._spread(batch, times, amounts, draft)
+            batch, times, validator = self._spread(batch, times, amounts, validator)
         else:
-            batch = self._with_amounts(batch, amounts, draft)
+            batch = self._with_amounts(batch, amounts, validator)
         zones.localise(times, batch.names, batch.portfolio)
-        draft.refuse_future(times.ts, now, max_future)
-        batch, rejects = draft.finish(_negated(batch) if self._layout.losses else batch)
+        validator.refuse_future(times.ts, now, max_future)
+        batch, rejects = validator.finish(_negated(batch) if self._layout.losses else batch)
         self._note_doubts(block, batch)
         rejects = block.rejects + sift_rejects(rejects, block)
         return batch, sorted(rejects, key=lambda reject: reject.position)
@@ -82,36 +82,36 @@ class Converter:
             )
             self._notes.add(note, topic="short")
 
-    def _rows(self, block: Block, draft: Draft) -> tuple[EventBatch, Times]:
+    def _rows(self, block: Block, validator: Validator) -> tuple[EventBatch, Times]:
         """Everything about each row but its amounts."""
         layout = self._layout
-        times = self._times.read(block, draft)
-        names, portfolio = self._names(block, draft)
+        times = self._times.read(block, validator)
+        names, portfolio = self._names(block, validator)
         batch = EventBatch(names, portfolio, times.ts, np.zeros(len(portfolio)), block.lines)
-        self._refuse_totals(block, batch, draft)
+        self._refuse_totals(block, batch, validator)
         if layout.id is not None:
-            raw_ids = _ids(block.columns[layout.id], draft)
-            if (ids := draft.ids(raw_ids)) is not None:
+            raw_ids = _ids(block.columns[layout.id], validator)
+            if (ids := validator.ids(raw_ids)) is not None:
                 batch = replace(batch, id=ids, raw_id=raw_ids)
         if layout.adjustment is not None:
-            batch = replace(batch, adjustment=_flags(block.columns[layout.adjustment], draft))
+            batch = replace(batch, adjustment=_flags(block.columns[layout.adjustment], validator))
         if layout.components is not None:
             column = block.columns[layout.components]
             cells = enumerate(column if isinstance(column, list) else column.to_list())
-            objects = [draft.attempt(row, _as_object, cell, None) for row, cell in cells]
-            batch = replace(batch, components=draft.components(objects))
+            objects = [validator.attempt(row, _as_object, cell, None) for row, cell in cells]
+            batch = replace(batch, components=validator.components(objects))
         return batch, times
 
-    def _names(self, block: Block, draft: Draft) -> tuple[list[str], NDArray[np.int32]]:
+    def _names(self, block: Block, validator: Validator) -> tuple[list[str], NDArray[np.int32]]:
         if self._layout.portfolio is None:
             names = list(self._layout.wide.values()) or [self._layout.name]
-            return draft.names(names, np.zeros(len(block.lines), np.int32))
+            return validator.names(names, np.zeros(len(block.lines), np.int32))
         text = as_text(block.columns[self._layout.portfolio]).fill_null("")
         distinct = text.unique(maintain_order=True)
         codes = text.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.int32)
-        return draft.names(distinct.to_list(), codes, read_cell_name)
+        return validator.names(distinct.to_list(), codes, read_cell_name)
 
-    def _refuse_totals(self, block: Block, rows: EventBatch, draft: Draft) -> None:
+    def _refuse_totals(self, block: Block, rows: EventBatch, validator: Validator) -> None:
         """A sum at the foot of a table has no time, and no portfolio or one called Total."""
         untimed = rows.ts == NO_TIME
         self._timed = self._timed or not untimed.all()
@@ -127,13 +127,15 @@ class Converter:
             totals &= totals.sum() == 1 and bool(
                 BARE_TOTAL.fullmatch(rows.names[rows.portfolio[-1]])
             )
-        draft.refuse(
+        validator.refuse(
             np.flatnonzero(totals), EventError("the time is missing", Reason.MISSING_FIELD)
         )
 
-    def _with_amounts(self, batch: EventBatch, amounts: Amounts, draft: Draft) -> EventBatch:
+    def _with_amounts(
+        self, batch: EventBatch, amounts: Amounts, validator: Validator
+    ) -> EventBatch:
         for (_, row), error in amounts.faults.items():
-            draft.refuse([row], error)
+            validator.refuse([row], error)
         if names := list(self._layout.parts.values()):
             values, filled = amounts.values[: len(names)], amounts.filled[: len(names)]
             start = np.concatenate(([0], np.cumsum(filled.sum(axis=0))))
@@ -145,43 +147,45 @@ class Converter:
             given = amounts.filled.any(axis=0)
         else:
             pnl, given = amounts.values[self._pnl_row], amounts.filled[self._pnl_row]
-        draft.refuse(np.flatnonzero(~given), EventError("the P&L is missing", Reason.MISSING_FIELD))
-        return replace(batch, pnl=draft.bounded(pnl))
+        validator.refuse(
+            np.flatnonzero(~given), EventError("the P&L is missing", Reason.MISSING_FIELD)
+        )
+        return replace(batch, pnl=validator.bounded(pnl))
 
     def _spread(
-        self, rows: EventBatch, times: Times, amounts: Amounts, row_draft: Draft
-    ) -> tuple[EventBatch, Times, Draft]:
+        self, rows: EventBatch, times: Times, amounts: Amounts, row_draft: Validator
+    ) -> tuple[EventBatch, Times, Validator]:
         """Make an event of each filled cell, row by row. A faulty row is refused once."""
         wanted = amounts.filled.T.copy()
         faults = row_draft.faults()
         wanted[list(faults)] = np.arange(wanted.shape[1]) == 0
         row, column = np.nonzero(wanted)
         event = np.cumsum(wanted).reshape(wanted.shape) - 1
-        draft = Draft()
+        validator = Validator()
         for faulty, error in faults.items():
-            draft.refuse([event[faulty, 0]], error)
+            validator.refuse([event[faulty, 0]], error)
         for (faulty_column, faulty), error in amounts.faults.items():
             if faulty not in faults:
-                draft.refuse([event[faulty, faulty_column]], error)
+                validator.refuse([event[faulty, faulty_column]], error)
         batch = replace(
             rows.take(row), portfolio=column.astype(np.int32), pnl=amounts.values[column, row]
         )
-        return batch, Times(batch.ts, times.local[row]), draft
+        return batch, Times(batch.ts, times.local[row]), validator
 
 
-def _ids(column: Column, draft: Draft) -> list[str | None]:
+def _ids(column: Column, validator: Validator) -> list[str | None]:
     text = as_text(column).str.strip_chars(PADDING).replace("", None)
     # Such ids could come out alike, and their events be dropped as duplicates.
     lossy = text.str.contains(UNDECODED, literal=True).arg_true()
-    draft.refuse(lossy, EventError("the id is in another encoding; pass --encoding"))
+    validator.refuse(lossy, EventError("the id is in another encoding; pass --encoding"))
     return text.to_list()
 
 
-def _flags(column: Column, draft: Draft) -> NDArray[np.bool_] | None:
+def _flags(column: Column, validator: Validator) -> NDArray[np.bool_] | None:
     text = as_text(column).fill_null("").str.strip_chars().str.to_lowercase()
     for row in text.is_in([*_TRUE, *_FALSE]).not_().arg_true():
         detail = f"adjustment {show(text[row])} is not true or false (--adjustment-column)"
-        draft.refuse([row], EventError(detail))
+        validator.refuse([row], EventError(detail))
     flags: NDArray[np.bool_] = text.is_in(_TRUE).to_numpy(writable=True)
     return flags if flags.any() else None
 

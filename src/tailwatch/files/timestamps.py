@@ -8,11 +8,11 @@ import polars as pl
 from numpy.typing import NDArray
 
 from tailwatch.events.batch import NO_TIME, EventError, Reason
-from tailwatch.events.draft import Draft
 from tailwatch.events.fields import show
 from tailwatch.events.spelling import FIRST_YEAR, LAST_YEAR, MAX_TIME_LENGTH
 from tailwatch.events.time_column import Times, read_epochs, read_matrix
 from tailwatch.events.times import EARLIEST, END_OF_TIME, read_epoch
+from tailwatch.events.validation import Validator
 from tailwatch.files import dates
 from tailwatch.files.chunk import Notes
 from tailwatch.files.convention import Convention, Readings
@@ -51,7 +51,7 @@ class TimeReader:
             lambda: (_readings(self._text(block), block.lines) for block in whole_file()),
         )
 
-    def read(self, block: Block, draft: Draft) -> Times:
+    def read(self, block: Block, validator: Validator) -> Times:
         """The times; ``NO_TIME`` where the cell is empty or its row is refused."""
         if not self._columns or not len(block.lines):
             return Times.unread(len(block.lines))
@@ -59,14 +59,14 @@ class TimeReader:
         if len(self._columns) == 1 and isinstance(column, pl.Series):
             column = column.cast(pl.Datetime("ms")) if column.dtype == pl.Date else column
             if isinstance(column.dtype, pl.Datetime):
-                return _read_typed(column, column.dtype, draft)
+                return _read_typed(column, column.dtype, validator)
         text = self._text(block)
         if not self._surveyed:
             self._survey(text, block)
         times = read_matrix(_matrix(text), self._grammar)
         rest = np.flatnonzero(times.ts == NO_TIME)
         if len(rest):
-            self._read_rest(text.gather(rest).str.strip_chars(), rest, block, times, draft)
+            self._read_rest(text.gather(rest).str.strip_chars(), rest, block, times, validator)
         return times
 
     def _text(self, block: Block) -> pl.Series:
@@ -115,21 +115,31 @@ class TimeReader:
         return NumericTime.EPOCH
 
     def _read_rest(
-        self, text: pl.Series, rows: NDArray[np.intp], block: Block, times: Times, draft: Draft
+        self,
+        text: pl.Series,
+        rows: NDArray[np.intp],
+        block: Block,
+        times: Times,
+        validator: Validator,
     ) -> None:
         """Read what is not an unmistakable date: numbers, and dates that depend on the order."""
         if self._numbers is NumericTime.EPOCH:
             whole = text.cast(pl.Int64, strict=False).fill_null(-1).to_numpy()
             times.ts[rows] = read_epochs(whole).ts
         else:
-            self._read_ordered(text, rows, block, times, draft)
+            self._read_ordered(text, rows, block, times, validator)
         unread = np.flatnonzero((times.ts[rows] == NO_TIME) & (text != "").to_numpy())
         for row, cell in zip(rows[unread].tolist(), text.gather(unread), strict=True):
-            times.ts[row] = draft.attempt(row, self._read_number, cell, NO_TIME)
+            times.ts[row] = validator.attempt(row, self._read_number, cell, NO_TIME)
             times.local[row] = self._numbers is NumericTime.SERIAL and times.ts[row] != NO_TIME
 
     def _read_ordered(
-        self, text: pl.Series, rows: NDArray[np.intp], block: Block, times: Times, draft: Draft
+        self,
+        text: pl.Series,
+        rows: NDArray[np.intp],
+        block: Block,
+        times: Times,
+        validator: Validator,
     ) -> None:
         def usual(cell: int) -> DateOrder | None:
             if not _DOTTED.match(text[cell]):
@@ -145,7 +155,7 @@ class TimeReader:
         times.ts[rows], times.local[rows] = ways[chosen].ts, ways[chosen].local
         for cell in np.flatnonzero(readings.valid.any(axis=0) & ~readings.valid[chosen]).tolist():
             detail = f"the time {show(text[cell])} {self._convention.objection(chosen)}"
-            draft.refuse([rows[cell]], EventError(detail, Reason.BAD_TIME))
+            validator.refuse([rows[cell]], EventError(detail, Reason.BAD_TIME))
 
     def _read_number(self, text: str) -> int:
         if self._numbers is NumericTime.SERIAL:
@@ -158,12 +168,12 @@ class TimeReader:
         raise EventError(f"the time {show(text)} {why}", Reason.BAD_TIME)
 
 
-def _read_typed(column: pl.Series, kind: pl.Datetime, draft: Draft) -> Times:
+def _read_typed(column: pl.Series, kind: pl.Datetime, validator: Validator) -> Times:
     tick = _TICKS[kind.time_unit]
     ticks = column.to_physical().fill_null(NO_TIME).to_numpy()
     possible = (ticks >= EARLIEST // tick) & (ticks < END_OF_TIME // tick)
     error = EventError(f"the time is not of the years {FIRST_YEAR} to {LAST_YEAR}", Reason.BAD_TIME)
-    draft.refuse(np.flatnonzero(~possible & (ticks != NO_TIME)), error)
+    validator.refuse(np.flatnonzero(~possible & (ticks != NO_TIME)), error)
     return Times(np.where(possible, ticks * tick, NO_TIME), possible & (kind.time_zone is None))
 
 

@@ -1,4 +1,4 @@
-"""Exact risk mathematics on a sample or a discrete law. Nothing here keeps state.
+"""Exact risk mathematics on a sample or a discrete distribution. Nothing here keeps state.
 
 Every function takes **losses** (loss = −P&L), and a confidence ``level`` such as 0.99. Risk is
 positive when money is at stake, and may be negative. Losses have shape (n,); optional ``weights``

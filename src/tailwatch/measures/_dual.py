@@ -21,7 +21,7 @@ _TOLERANCE = 1e-20
 
 
 class Condition(NamedTuple):
-    """A function's value at each point of a law, and the mean that it must have."""
+    """A function's value at each point of a distribution, and the mean that it must have."""
 
     name: str
     values: Floats
@@ -35,15 +35,15 @@ class DualFit:
     multipliers: Floats
     """One for each condition, in the order given."""
     information: Floats
-    """The covariance of the conditions' functions under the fitted law: minus (17) or (31)."""
+    """The covariance of the conditions under the fitted distribution: minus (17) or (31)."""
     cross_entropy: float
-    """How far the fitted law is from the reference one, in nats."""
+    """How far the fitted distribution is from the reference one, in nats."""
 
     def covariance(self, observations: float, moment_covariance: ArrayLike | None = None) -> Floats:
         """The multipliers' covariance, (16) or (30), if the targets are means of so many draws.
 
         ``moment_covariance`` is Ω, the covariance of one draw of the functions. By default the
-        draws come from the fitted law.
+        draws come from the fitted distribution.
         """
         require_above("observations", observations)
         inverse = np.linalg.inv(self.information)
@@ -63,7 +63,7 @@ class DualFit:
 
 
 def tilt(prior: Floats, exponents: Floats) -> tuple[Floats, float]:
-    """The law proportional to prior·exp(exponents), and the logarithm of the divisor."""
+    """The distribution proportional to prior·exp(exponents), and the logarithm of the divisor."""
     logs = np.log(prior) + exponents
     peak = logs.max()
     masses = np.exp(logs - peak)
@@ -71,7 +71,7 @@ def tilt(prior: Floats, exponents: Floats) -> tuple[Floats, float]:
 
 
 def solve(prior: Floats, conditions: Sequence[Condition]) -> tuple[DualFit, Floats]:
-    """Maximise (13) over a law of positive probabilities. Returns the fit and the fitted law."""
+    """Maximise (13) over positive probabilities. Returns the fit and the fitted distribution."""
     if not conditions:
         raise ValueError("give at least one moment to fit")
     for condition in conditions:
@@ -84,7 +84,7 @@ def solve(prior: Floats, conditions: Sequence[Condition]) -> tuple[DualFit, Floa
         raise ValueError(f"one of the moments {names} is a linear function of the others")
     multipliers = _newton(prior, gaps)
     if multipliers is None:
-        raise ValueError(f"no law can meet the targets of {names} together")
+        raise ValueError(f"no distribution can meet the targets of {names} together")
     fitted, log_divisor = tilt(prior, gaps @ multipliers)
     information = _covariance(fitted, gaps) * np.outer(spreads, spreads)
     return DualFit(multipliers / spreads, information, max(-log_divisor, 0.0)), fitted
@@ -96,7 +96,7 @@ def _require_reachable(condition: Condition) -> None:
         raise ValueError(f"the function of the moment {name} must be finite everywhere")
     if not values.min() < target < values.max():
         raise ValueError(
-            f"no law can give {name} the target {target:g}: it must lie strictly between "
+            f"no distribution can give {name} the target {target:g}: it must lie strictly between "
             f"{values.min():.6g} and {values.max():.6g}"
         )
 
@@ -110,7 +110,7 @@ def _newton(prior: Floats, gaps: Floats) -> Floats | None:
     """Damped Newton steps. With the targets subtracted, the dual is minus the log divisor."""
     multipliers = np.zeros(gaps.shape[1])
     fitted, log_divisor = tilt(prior, gaps @ multipliers)
-    # No law on these points is further from the prior than its least likely point is.
+    # No distribution on these points is further from the prior than its least likely point is.
     floor = math.log(prior.min())
     for _ in range(_MAX_STEPS):
         gradient = fitted @ gaps

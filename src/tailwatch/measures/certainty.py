@@ -1,4 +1,4 @@
-"""Optimized certainty equivalents, exact on a sample or a discrete law."""
+"""Optimized certainty equivalents, exact on a sample or a discrete distribution."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tailwatch.measures._checks import require_above
-from tailwatch.measures._law import Law, sorted_law
+from tailwatch.measures._distribution import Distribution, sorted_distribution
 from tailwatch.measures._roots import rising_root
 from tailwatch.measures.utilities import ExponentialUtility, PiecewiseLinearUtility, Utility
 
@@ -28,13 +28,13 @@ def entropic(losses: ArrayLike, weights: ArrayLike | None = None, *, scale: floa
     1000.6201145
     """
     require_above("scale", scale)
-    law = sorted_law(losses, weights)
-    worst = law.points[-1]
-    scaled = (law.points - worst) / scale
+    distribution = sorted_distribution(losses, weights)
+    worst = distribution.points[-1]
+    scaled = (distribution.points - worst) / scale
     # With a scale far above the spread, the mean of exp is 1 to within rounding.
     if scaled[0] > -0.5:
-        return float(worst + scale * math.log1p((law.masses * np.expm1(scaled)).sum()))
-    return float(worst + scale * math.log((law.masses * np.exp(scaled)).sum()))
+        return float(worst + scale * math.log1p((distribution.masses * np.expm1(scaled)).sum()))
+    return float(worst + scale * math.log((distribution.masses * np.exp(scaled)).sum()))
 
 
 def oce(
@@ -53,25 +53,27 @@ def oce(
         unit = scale / utility.beta
         cash = entropic(losses, weights, scale=unit) + unit * math.log(utility.beta)
         return OceResult(risk=cash + unit - scale, root=-cash)
-    law = sorted_law(losses, weights)
+    distribution = sorted_distribution(losses, weights)
     if isinstance(utility, PiecewiseLinearUtility):
-        anchor, offset = law.points[law.quantile_index(1 - utility.level)], 0.0
+        anchor, offset = distribution.points[distribution.quantile_index(1 - utility.level)], 0.0
     else:
-        anchor, offset = law.points[-1], _offset_from_worst(law, utility, scale)
-    expected = (law.masses * utility.value((anchor - law.points) / scale - offset)).sum()
+        anchor, offset = distribution.points[-1], _offset_from_worst(distribution, utility, scale)
+    expected = (
+        distribution.masses * utility.value((anchor - distribution.points) / scale - offset)
+    ).sum()
     root = float(scale * offset - anchor)
     if not math.isfinite(expected):
         raise ValueError(f"the utility's value is not finite on these losses at scale {scale:g}")
     return OceResult(risk=float(-root - scale * expected), root=root)
 
 
-def _offset_from_worst(law: Law, utility: Utility, scale: float) -> float:
+def _offset_from_worst(distribution: Distribution, utility: Utility, scale: float) -> float:
     """Solve E[u′(X − η)] = 1, starting from the worst P&L, where u′ cannot overflow."""
-    gains = (law.points[-1] - law.points) / scale
+    gains = (distribution.points[-1] - distribution.points) / scale
 
     def residual(offset: float) -> float:
         try:
-            return float((law.masses * utility.marginal(gains - offset)).sum()) - 1
+            return float((distribution.masses * utility.marginal(gains - offset)).sum()) - 1
         except OverflowError:
             return math.inf
 

@@ -1,4 +1,4 @@
-"""Laws of the loss whose VaR and ES are known in closed form."""
+"""Distributions of the loss whose VaR and ES are known in closed form."""
 
 import math
 from dataclasses import dataclass

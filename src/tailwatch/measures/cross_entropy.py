@@ -77,8 +77,8 @@ class CrossEntropyFit(DualFit):
     def sample_risk(self, losses: ArrayLike, survival: ArrayLike | None = None) -> float:
         """The weighted-sample estimate (23): the mean of the losses, each weighted by g′(S(loss)).
 
-        ``survival`` holds S at each loss where the law is known; otherwise mid-ranks stand in.
-        Both have shape (n,). NaN is a ValueError.
+        ``survival`` holds S at each loss where the distribution is known; otherwise mid-ranks
+        stand in. Both have shape (n,). NaN is a ValueError.
         """
         points = finite_vector("losses", losses)
         if survival is None:
@@ -96,8 +96,8 @@ def fit_distortion(moments: Targets) -> CrossEntropyFit:
 
     A key is a function G of one survival probability s, or a name: "linear" (s, which gives the
     exponential distortion), "square" (s²), "log" (ln s, the power one), "log_complement"
-    (ln(1 − s), the dual power one) or "probit" (Φ⁻¹(s), Wang's). The law of L plays no part, as
-    S(L) is uniform. Targets that no law can meet are a ValueError.
+    (ln(1 − s), the dual power one) or "probit" (Φ⁻¹(s), Wang's). The distribution of L plays no
+    part, as S(L) is uniform. Targets that no distribution can meet are a ValueError.
 
     >>> fit = fit_distortion({"log": -2})
     >>> fit.multipliers.round(9).tolist(), round(float(fit.distortion(0.25)), 9)
@@ -107,8 +107,8 @@ def fit_distortion(moments: Targets) -> CrossEntropyFit:
     for moment in moments:
         edges = np.union1d(edges, panel_edges(moment_function(moment), _SMALLEST))
     # The first fit shows where the density is sharp, and the second has its panels there.
-    draft, _ = _fit_on_panels(moments, edges)
-    edges = np.union1d(edges, panel_edges(draft.distortion._slope, _SMALLEST))
+    validator, _ = _fit_on_panels(moments, edges)
+    edges = np.union1d(edges, panel_edges(validator.distortion._slope, _SMALLEST))
     fit, panel_masses = _fit_on_panels(moments, edges)
     if max(panel_masses[0], panel_masses[-1]) > _MAX_MASS_AT_AN_END:
         raise ValueError("the targets are too extreme: they put weight on probability 0 or 1")

@@ -1,10 +1,10 @@
-"""Quantile-based measures, exact on a sample or a discrete law."""
+"""Quantile-based measures, exact on a sample or a discrete distribution."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tailwatch.measures._checks import Floats, tail_probability
-from tailwatch.measures._law import Law, sorted_law, weighted_sample
+from tailwatch.measures._distribution import Distribution, sorted_distribution, weighted_sample
 from tailwatch.measures.distortions import Distortion
 
 
@@ -18,8 +18,8 @@ def var(losses: ArrayLike, level: float, weights: ArrayLike | None = None) -> fl
     >>> var([-5, 100], 0.95, weights=[0.98, 0.02])
     -5.0
     """
-    law = sorted_law(losses, weights)
-    return float(law.points[law.quantile_index(tail_probability(level))])
+    distribution = sorted_distribution(losses, weights)
+    return float(distribution.points[distribution.quantile_index(tail_probability(level))])
 
 
 def es(losses: ArrayLike, level: float, weights: ArrayLike | None = None) -> float:
@@ -30,11 +30,13 @@ def es(losses: ArrayLike, level: float, weights: ArrayLike | None = None) -> flo
     >>> es([0] * 99 + [100], 0.95)
     20.0
     """
-    law = sorted_law(losses, weights)
+    distribution = sorted_distribution(losses, weights)
     tail = tail_probability(level)
-    start = law.quantile_index(tail)
-    excess = (law.masses[start:] * (law.points[start:] - law.points[start])).sum()
-    return float(min(law.points[start] + excess / tail, law.points[-1]))
+    start = distribution.quantile_index(tail)
+    excess = (
+        distribution.masses[start:] * (distribution.points[start:] - distribution.points[start])
+    ).sum()
+    return float(min(distribution.points[start] + excess / tail, distribution.points[-1]))
 
 
 def distortion_risk(
@@ -48,11 +50,11 @@ def distortion_risk(
     >>> distortion_risk([0, 100], DualPowerDistortion(2))
     75.0
     """
-    law = sorted_law(losses, weights)
+    distribution = sorted_distribution(losses, weights)
     # Summed by parts, so that a huge gain with no weight cannot swamp the tail's digits.
-    shares = -np.diff(distortion(law.survival), append=0)
-    anchor = law.points[shares.argmax()]
-    return float(anchor + (shares * (law.points - anchor)).sum())
+    shares = -np.diff(distortion(distribution.survival), append=0)
+    anchor = distribution.points[shares.argmax()]
+    return float(anchor + (shares * (distribution.points - anchor)).sum())
 
 
 def worst_case_density(
@@ -88,8 +90,8 @@ def tail_dominates(
     """Whether ``losses`` has the safer tail: no larger ES than ``other`` from ``level`` up.
 
     This is Xia and Xu's λ-quantile preference (Proposition 6). If it holds, every weighted VaR
-    over those levels agrees; it may hold in neither direction. The two laws have shapes (n,) and
-    (m,), as have their weights. NaN is a ValueError.
+    over those levels agrees; it may hold in neither direction. The two distributions have
+    shapes (n,) and (m,), as have their weights. NaN is a ValueError.
 
     >>> tail_dominates([0, 0, 5, 5], [0, 0, 1, 9], level=0.5)
     True
@@ -97,7 +99,7 @@ def tail_dominates(
     False
     """
     tail = tail_probability(level)
-    ours, theirs = sorted_law(losses, weights), sorted_law(other, other_weights)
+    ours, theirs = sorted_distribution(losses, weights), sorted_distribution(other, other_weights)
     # Both integrals are straight between the atoms' ends, so comparing there is exact.
     tails = np.concatenate([ours.survival, theirs.survival, [tail]])
     tails = tails[tails <= tail]
@@ -106,7 +108,9 @@ def tail_dominates(
     return bool((our_sums <= their_sums + rounding).all())
 
 
-def _tail_sums(law: Law, tails: Floats) -> Floats:
+def _tail_sums(distribution: Distribution, tails: Floats) -> Floats:
     """tail·ES(1 − tail) for each tail probability."""
-    sums = np.cumsum((law.points * law.masses)[::-1])
-    return np.asarray(np.interp(tails, np.append(0, law.survival[::-1]), np.append(0, sums)))
+    sums = np.cumsum((distribution.points * distribution.masses)[::-1])
+    return np.asarray(
+        np.interp(tails, np.append(0, distribution.survival[::-1]), np.append(0, sums))
+    )

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tailwatch.measures._checks import Floats, require_above
-from tailwatch.measures._law import sorted_law
+from tailwatch.measures._distribution import sorted_distribution
 from tailwatch.measures._roots import rising_root
 from tailwatch.measures.certainty import entropic
 
@@ -77,11 +77,11 @@ def shortfall_risk(
     if isinstance(loss_function, ExponentialLoss):
         unit = scale / loss_function.beta
         return entropic(losses, weights, scale=unit) - unit * math.log(threshold)
-    law = sorted_law(losses, weights)
-    worst = law.points[-1]
-    scaled = (law.points - worst) / scale
+    distribution = sorted_distribution(losses, weights)
+    worst = distribution.points[-1]
+    scaled = (distribution.points - worst) / scale
 
     def slack(cash: float) -> float:
-        return threshold - float((law.masses * loss_function.value(scaled - cash)).sum())
+        return threshold - float((distribution.masses * loss_function.value(scaled - cash)).sum())
 
     return float(worst + scale * rising_root(slack, "the expected penalty never meets threshold"))

@@ -1,4 +1,4 @@
-"""Views on the loss, imposed on a discrete law by minimum cross-entropy (Miller and Kim, §5)."""
+"""Views imposed on a discrete distribution by minimum cross-entropy (Miller and Kim, §5)."""
 
 from dataclasses import dataclass
 
@@ -6,17 +6,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tailwatch.measures._checks import Floats, apply_each
+from tailwatch.measures._distribution import weighted_sample
 from tailwatch.measures._dual import Condition, DualFit, solve, tilt
-from tailwatch.measures._law import weighted_sample
 from tailwatch.measures.cross_entropy import Moment, Targets, moment_function, moment_label
 from tailwatch.measures.spectra import StepSpectrum
 
 
 @dataclass(frozen=True, eq=False)
 class JointFit(DualFit):
-    """The law f* that meets all targets. ``multipliers`` has the views' first, then the moments'.
+    """The distribution f* that meets all targets.
 
-    Both laws are probabilities in the order of the losses given.
+    ``multipliers`` has the views' first, then the moments'.
+    Both distributions are probabilities in the order of the losses given.
     """
 
     probabilities: Floats
@@ -35,11 +36,12 @@ def fit_views(
     moments: Targets | None = None,
     weights: ArrayLike | None = None,
 ) -> JointFit:
-    """The law nearest to the given one in which each view and each moment has its target mean.
+    """The distribution nearest to the given one in which every view and moment meets its target.
 
     A view's key is "mean" or a function H of one loss. ``moments`` are as in `fit_distortion`,
-    with S taken from the given law and G averaged across each atom. ``losses`` and the optional
-    relative ``weights`` have shape (n,). NaN, and targets that no law can meet, are a ValueError.
+    with S taken from the given distribution and G averaged across each atom. ``losses`` and the
+    optional relative ``weights`` have shape (n,). NaN, and targets that no distribution can
+    meet, are a ValueError.
 
     >>> fit = fit_views([-1, 0, 1], {"mean": 0.3, abs: 0.5})
     >>> fit.probabilities.round(9).tolist()
@@ -57,9 +59,9 @@ def fit_views(
         exponents += multiplier * (view.values - view.target)
     reference, _ = tilt(prior, exponents)
 
-    def by_loss(law: Floats) -> Floats:
+    def by_loss(distribution: Floats) -> Floats:
         shares = np.zeros_like(points)
-        shares[held] = (law / prior)[atom] * masses[held] / masses.sum()
+        shares[held] = (distribution / prior)[atom] * masses[held] / masses.sum()
         return shares
 
     return JointFit(

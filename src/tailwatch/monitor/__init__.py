@@ -1,10 +1,8 @@
 """All the portfolios of one stream: feed rules, estimators, backtests, limits and snapshots."""
 
-from tailwatch.monitor.batch_monitor import BatchMonitor
-from tailwatch.monitor.envelope import SnapshotError
-from tailwatch.monitor.monitor import Monitor
-from tailwatch.monitor.priming import compile_kernels, kernels_cached
-from tailwatch.monitor.what_if import WhatIfError
+from tailwatch.monitor.monitor import BatchMonitor, Monitor, compile_kernels, kernels_cached
+from tailwatch.monitor.outputs.what_if import WhatIfError
+from tailwatch.monitor.snapshot.envelope import SnapshotError
 
 __all__ = [
     "BatchMonitor",

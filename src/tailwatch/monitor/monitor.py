@@ -7,21 +7,22 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tailwatch.config import Config
+from tailwatch._jit import is_cached
+from tailwatch.config import Config, parse_config
 from tailwatch.config.root import rules_text
+from tailwatch.estimators.kernels import attribution
+from tailwatch.events.arguments import column_events, single_event
 from tailwatch.events.batch import MAX_COMPONENTS, NO_TIME, EventBatch, EventError, Reason, Reject
-from tailwatch.events.columns import column_events
 from tailwatch.events.numbering import UNKNOWN
-from tailwatch.events.single import single_event
 from tailwatch.measures import Distortion
-from tailwatch.monitor import envelope
-from tailwatch.monitor.attribution import scenarios, split_of
 from tailwatch.monitor.directory import Directory
-from tailwatch.monitor.outcome import Outcome
-from tailwatch.monitor.results import gather
-from tailwatch.monitor.schema import Alert, Distribution, Record, Scenario, WhatIf
-from tailwatch.monitor.stored import StoredMonitor, StoredPortfolio
-from tailwatch.monitor.what_if import what_if
+from tailwatch.monitor.outputs.attribution import scenarios, split_of
+from tailwatch.monitor.outputs.outcome import Outcome, gather
+from tailwatch.monitor.outputs.overview import Overview
+from tailwatch.monitor.outputs.what_if import what_if
+from tailwatch.monitor.schema import Alert, Distribution, LimitRecord, Record, Scenario, WhatIf
+from tailwatch.monitor.snapshot import envelope
+from tailwatch.monitor.snapshot.stored import StoredMonitor, StoredPortfolio
 
 _TOO_MANY = "a new portfolio, past the limit of {:,} (input.max_portfolios)"
 
@@ -102,23 +103,23 @@ class Monitor:
 
     def record(self, portfolio: str) -> Record:
         """A portfolio's state after its latest event."""
-        shelf, row = self._directory.find(portfolio)
-        return shelf.recorder.record(row)
+        profile, row = self._directory.find(portfolio)
+        return profile.records.record(row)
 
     def records(self, portfolios: Iterable[str] | None = None) -> Iterator[Record]:
         return map(self.record, self.portfolios if portfolios is None else portfolios)
 
     def distribution(self, portfolio: str) -> Distribution:
-        """The quantized law of the portfolio's next loss."""
-        shelf, row = self._directory.find(portfolio)
-        points, weights, _ = shelf.book.bank.quantized(row)
+        """The quantized distribution of the portfolio's next loss."""
+        profile, row = self._directory.find(portfolio)
+        points, weights, _ = profile.tables.estimators.quantized(row)
         return {"points": (points + 0.0).tolist(), "weights": weights.tolist()}
 
     def scenarios(self, portfolio: str) -> list[Scenario]:
         """Representative periods with each component's loss, worst first. May be empty."""
-        shelf, row = self._directory.find(portfolio)
-        split = split_of(shelf.book, row)
-        return scenarios(shelf.book, split) if split else []
+        profile, row = self._directory.find(portfolio)
+        split = split_of(profile.tables, row)
+        return scenarios(profile.tables, split) if split else []
 
     def what_if(
         self,
@@ -133,13 +134,13 @@ class Monitor:
         Args:
             measure: A configured VaR, ES or distortion measure, by default the first ES; or any
                 distortion of `tailwatch.measures`.
-            mean_loss: A view: the law is tilted as little as possible to have this mean.
+            mean_loss: A view: the distribution is tilted as little as possible to have this mean.
 
         Raises:
             WhatIfError: With the cause.
         """
-        shelf, row = self._directory.find(portfolio)
-        return what_if(shelf.book, row, weights, measure, mean_loss)
+        profile, row = self._directory.find(portfolio)
+        return what_if(profile.tables, row, weights, measure, mean_loss)
 
     def reconfigure(self, config: Config) -> list[Alert]:
         """Carry on under another config, and judge every limit by it.
@@ -182,15 +183,15 @@ class Monitor:
 
     def _apply(self, batch: EventBatch, history: bool | Container[str] = False) -> Outcome:
         numbers, rejects = self._admit(batch)
-        books = self._directory.rows_by_book(numbers)
+        profiles = self._directory.rows_by_profile(numbers)
         if crowded := [
-            event for book, rows in books for event in book.admit_components(batch, rows)
+            event for tables, rows in profiles for event in tables.admit_components(batch, rows)
         ]:
             detail = f"new components, past the limit of {MAX_COMPONENTS} a portfolio"
             rejects += _over_limit(batch.position[crowded], detail)
             batch = batch.take(np.delete(np.arange(len(batch)), crowded))
         traced = None if history is False else _traced(batch.names, history)
-        results = [(book, book.process(batch, rows, traced)) for book, rows in books]
+        results = [(tables, tables.process(batch, rows, traced)) for tables, rows in profiles]
         outcome = gather(batch, numbers, results, rejects, traced is not None)
         outcome.alerts[:0], self._unsent = self._unsent, []
         return outcome
@@ -210,18 +211,18 @@ class Monitor:
         return numbers, _over_limit(refused, _TOO_MANY.format(limit))
 
     def _store(self, portfolio: str) -> StoredPortfolio:
-        shelf, row = self._directory.find(portfolio)
-        return shelf.archive.store(row)
+        profile, row = self._directory.find(portfolio)
+        return profile.archive.store(row)
 
     def _adopt(self, portfolios: Iterator[StoredPortfolio]) -> None:
         while some := {stored.name: stored for stored in islice(portfolios, 1024)}:
             for name in filter(self.__contains__, some):
-                shelf, row = self._directory.find(name)
-                shelf.book.clear(row)
+                profile, row = self._directory.find(name)
+                profile.tables.clear(row)
             self._directory.add([name for name in some if name not in self])
             for name, stored in some.items():
-                shelf, row = self._directory.find(name)
-                self._unsent += shelf.archive.restore(row, stored)
+                profile, row = self._directory.find(name)
+                self._unsent += profile.archive.restore(row, stored)
 
 
 def _traced(names: list[str], history: Literal[True] | Container[str]) -> NDArray[np.bool_]:
@@ -239,3 +240,53 @@ def _no_news(names: list[str]) -> EventBatch:
     count = len(names)
     ts, pnl = np.full(count, NO_TIME), np.full(count, np.nan)
     return EventBatch(names, np.arange(count, dtype=np.int32), ts, pnl, np.arange(count))
+
+
+class BatchMonitor(Monitor):
+    """Takes batches that a reader has checked, and is read and stored a part at a time."""
+
+    @property
+    def names(self) -> Sequence[str]:
+        """Not a copy. A portfolio's place here is its number, which it keeps under any config."""
+        return self._directory.numbering.names
+
+    def number_of(self, portfolio: str) -> int:
+        return self._directory.numbering.numbers[portfolio]
+
+    def apply(self, batch: EventBatch, history: bool | Container[str] = False) -> Outcome:
+        """Take a batch of events. ``history`` asks for each observation, of all or of some."""
+        return self._apply(batch, history)
+
+    def events_of(self, portfolio: str) -> int:
+        profile, row = self._directory.find(portfolio)
+        return int(profile.tables.portfolios.feeds[row]["events"])
+
+    def limits(self, portfolio: str) -> list[LimitRecord]:
+        """Just the ``limits`` of a portfolio's record, at a fraction of its cost."""
+        profile, row = self._directory.find(portfolio)
+        return profile.records.limits(row)
+
+    def overview(self) -> Overview:
+        """Every portfolio's limit state and progress, far cheaper than their records."""
+        return Overview([profile.tables for profile in self._directory.profiles])
+
+    def snapshot_portfolios(self, portfolios: Iterable[str]) -> list[bytes]:
+        """The state of each of some portfolios."""
+        return [self._store(name).write() for name in portfolios]
+
+    def restore_portfolios(self, snapshots: Iterable[bytes]) -> None:
+        """Add portfolios, or replace those of the same name. Raises as `restore` does."""
+        self._adopt(map(StoredPortfolio.read, snapshots))
+
+
+def kernels_cached() -> bool:
+    """Whether the kernels have been compiled before, and so will load in a moment."""
+    return is_cached(attribution.project)
+
+
+def compile_kernels() -> None:
+    """Compile or load every kernel that a monitor can need."""
+    monitor = Monitor(parse_config({"defaults": {"warmup": 1}}))
+    monitor.update("first", 1, components={"part": 1})
+    monitor.record("first")
+    monitor.what_if("first", {})

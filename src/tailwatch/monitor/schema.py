@@ -143,7 +143,7 @@ class Alert(TypedDict):
 
 
 class Distribution(TypedDict):
-    """The quantized law of the next loss, in money, lowest point first."""
+    """The quantized distribution of the next loss, in money, lowest point first."""
 
     points: list[float]
     weights: list[float]

@@ -17,9 +17,9 @@ from tailwatch.service.links import Links
 from tailwatch.service.metrics import Instruments
 from tailwatch.service.parcel import OFFSET_BITS, OFFSET_MASK, Parcel, Stream, unpack
 from tailwatch.service.rejects import reject_message
-from tailwatch.service.seal import UnreadableError
 from tailwatch.service.shard import Shard, rules_of
-from tailwatch.web.hub import Hub
+from tailwatch.storage.framing import UnreadableError
+from tailwatch.web.live import LiveState
 
 _YIELD_SECONDS = 0.02
 
@@ -28,20 +28,20 @@ class Assessor:
     """Its coroutines return once all that they cause is acknowledged.
 
     Attributes:
-        shards: By routed partition. The hub serves their monitors.
+        shards: By routed partition. The live serves their monitors.
     """
 
-    def __init__(self, links: Links, hub: Hub, instruments: Instruments) -> None:
-        self._links, self._hub, self._instruments = links, hub, instruments
+    def __init__(self, links: Links, live: LiveState, instruments: Instruments) -> None:
+        self._links, self._live, self._instruments = links, live, instruments
         self.shards: dict[int, Shard] = {}
 
     def adopt(self, shard: Shard) -> None:
         self.shards[shard.partition] = shard
-        self._hub.attach(shard.monitor, shard.partition)
+        self._live.attach(shard.monitor, shard.partition)
 
     def release(self, partition: int) -> None:
         del self.shards[partition]
-        self._hub.detach(partition)
+        self._live.detach(partition)
 
     async def assess(self, chunks: list[Chunk]) -> None:
         alerts: list[Alert] = []
@@ -55,7 +55,7 @@ class Assessor:
             for record in chunk.records:
                 if parcel := self._unpack(chunk, record):
                     oldest = min(oldest or parcel.produced_at, parcel.produced_at)
-                    outcome = self._hub.apply(shard.admit(parcel, record.offset), shard.partition)
+                    outcome = self._live.apply(shard.admit(parcel, record.offset), shard.partition)
                     shard.note_changed(outcome.changed)
                     alerts += outcome.alerts
                     for reject in outcome.rejects:
@@ -78,7 +78,7 @@ class Assessor:
             alerts = shard.monitor.reconfigure(config)
             shard.rules = rules
             shard.note_changed(shard.everyone)
-            self._hub.note_alerts(alerts)
+            self._live.note_alerts(alerts)
             await self._raise(alerts)
 
     def _unpack(self, chunk: Chunk, record: Record) -> Parcel | None:

@@ -13,7 +13,7 @@ from tailwatch.service.errors import ServiceError, stop_unless_accepted
 from tailwatch.service.kafka.cluster import Topic
 from tailwatch.service.kafka.writer import Message
 from tailwatch.service.parcel import Stream
-from tailwatch.service.seal import UnreadableError, seal, unseal
+from tailwatch.storage.framing import UnreadableError, frame, unframe
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,7 @@ class Bookmark(msgspec.Struct, frozen=True):
 
     def message(self) -> Message:
         key = _key(self.stream.partition)
-        return Message(key, seal(key, self), 0)
+        return Message(key, frame(key, self), 0)
 
 
 def find_bookmark(
@@ -37,7 +37,7 @@ def find_bookmark(
     if (key := _key(partition)) not in table:
         return None
     try:
-        return unseal(key, table[key], Bookmark)
+        return unframe(key, table[key], Bookmark)
     except UnreadableError as error:
         stop_unless_accepted(
             settings,

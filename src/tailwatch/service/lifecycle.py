@@ -14,7 +14,7 @@ from tailwatch.service.links import Links
 from tailwatch.service.loop import in_background
 from tailwatch.service.tasks import Tasks
 from tailwatch.service.worker import Worker
-from tailwatch.web.hub import Hub
+from tailwatch.web.live import LiveState
 from tailwatch.web.server import ListenError, Server
 
 log = logging.getLogger(__name__)
@@ -25,8 +25,10 @@ _GOODBYE_SECONDS = 1
 class Lifecycle:
     def __init__(self, config: Config, reload: Callable[[], Config] | None) -> None:
         self._settings, self._reload = config.kafka, reload
-        self._hub = Hub(config, source=f"{config.kafka.events_topic} on {config.kafka.broker}")
-        self._hub.readiness_probes.append(lambda: None if self._worker else "starting")
+        self._live = LiveState(
+            config, source=f"{config.kafka.events_topic} on {config.kafka.broker}"
+        )
+        self._live.readiness_probes.append(lambda: None if self._worker else "starting")
         self._tasks = Tasks()
         self._links: Links | None = None
         self._worker: Worker | None = None
@@ -34,7 +36,7 @@ class Lifecycle:
     async def run(self, stop: asyncio.Event, hangup: asyncio.Event) -> None:
         """Work until ``stop`` is set, reloading at each ``hangup``, or raise what went wrong."""
         self._tasks.repeat(0, lambda: self._reload_at(hangup))
-        server = Server(self._hub)
+        server = Server(self._live)
         try:
             await server.start()
         except ListenError as error:
@@ -54,12 +56,12 @@ class Lifecycle:
             log.info("Compiling the estimators, once; this can take a minute")
         await in_background(compile_kernels)
         self._links = await Links.open(self._settings)
-        self._worker = worker = Worker(self._links, self._hub, self._tasks)
-        self._hub.health_probes.append(worker.health.problem)
-        self._hub.readiness_probes.append(worker.health.unreadiness)
+        self._worker = worker = Worker(self._links, self._live, self._tasks)
+        self._live.health_probes.append(worker.health.problem)
+        self._live.readiness_probes.append(worker.health.unreadiness)
         _calm_the_collector()
         worker.start()
-        log.info("Reading %s; the live page is at %s", self._hub.source, url)
+        log.info("Reading %s; the live page is at %s", self._live.source, url)
 
     async def _finish(self) -> None:
         if self._worker:
@@ -91,12 +93,12 @@ class Lifecycle:
         await hangup.wait()
         hangup.clear()
         try:
-            config = self._reload() if self._reload else self._hub.config
+            config = self._reload() if self._reload else self._live.config
         except ConfigError as error:
-            self._hub.note_refused_reload(str(error))
+            self._live.note_refused_reload(str(error))
             log.error("The new config is refused and the old one stays: %s", error)
             return
-        old = self._hub.config
+        old = self._live.config
         if (config.kafka, config.http.host, config.http.port) != (
             self._settings,
             old.http.host,
@@ -105,7 +107,7 @@ class Lifecycle:
             log.warning("Changes to [kafka], host and port take effect at the next start")
         if self._worker:
             await self._worker.reload(config)
-        self._hub.note_reload(config)
+        self._live.note_reload(config)
         log.info("Reloaded the config")
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from xxhash import xxh3_64_intdigest
 
 from tailwatch.events.batch import Components, EventBatch
-from tailwatch.service.seal import seal, unseal
+from tailwatch.storage.framing import frame, unframe
 
 OFFSET_BITS = 48
 OFFSET_MASK = (1 << OFFSET_BITS) - 1
@@ -76,7 +76,7 @@ def pack(parcel: Parcel, owners: NDArray[np.int16]) -> Iterator[tuple[int, bytes
 
 
 def unpack(value: bytes | None) -> Parcel:
-    packed = unseal(b"", value, _Packed)
+    packed = unframe(b"", value, _Packed)
     components = None
     if packed.components:
         names, start, key, pnl = packed.components
@@ -97,7 +97,7 @@ def unpack(value: bytes | None) -> Parcel:
 
 
 def _pack_within_limit(parcel: Parcel, batch: EventBatch, rows: NDArray[np.intp]) -> list[bytes]:
-    value = seal(b"", _packed(parcel, batch.take(rows)))
+    value = frame(b"", _packed(parcel, batch.take(rows)))
     if len(value) <= MAX_BYTES or len(rows) == 1:
         return [value]
     parts = np.array_split(rows, min(len(value) // MAX_BYTES + 1, len(rows)))

@@ -8,9 +8,9 @@ from tailwatch.monitor import BatchMonitor, SnapshotError
 from tailwatch.service.errors import stop_unless_accepted
 from tailwatch.service.kafka.writer import Message
 from tailwatch.service.links import Links
-from tailwatch.service.seal import UnreadableError, unseal
 from tailwatch.service.shard import Shard
 from tailwatch.service.stored import Manifest, key_of, parse_key
+from tailwatch.storage.framing import UnreadableError, unframe
 
 _PORTFOLIOS_AT_ONCE = 500
 
@@ -38,13 +38,13 @@ async def _load(shard: Shard, table: dict[bytes, bytes]) -> Manifest | None:
     latest = _latest_positions(table)
     manifest = None
     if (position := latest.pop(None, None)) is not None:
-        manifest = unseal(key_of(position), table.pop(key_of(position)), Manifest)
+        manifest = unframe(key_of(position), table.pop(key_of(position)), Manifest)
     shard.stored = {name: position for name, position in latest.items() if name is not None}
     keys = [key_of(position, name) for name, position in shard.stored.items()]
     for start in range(0, len(keys), _PORTFOLIOS_AT_ONCE):
         some = keys[start : start + _PORTFOLIOS_AT_ONCE]
         try:
-            shard.monitor.restore_portfolios([unseal(key, table.pop(key), bytes) for key in some])
+            shard.monitor.restore_portfolios([unframe(key, table.pop(key), bytes) for key in some])
         except SnapshotError as error:
             raise UnreadableError(f"cannot be read: {error}") from None
         await asyncio.sleep(0)
@@ -60,7 +60,7 @@ def _latest_positions(table: dict[bytes, bytes]) -> dict[str | None, int]:
             if key != key_of(position, portfolio):
                 raise UnreadableError("is corrupt")
         except UnreadableError:
-            unseal(key, value, object)  # may know better: a newer format has other keys
+            unframe(key, value, object)  # may know better: a newer format has other keys
             raise
         latest[portfolio] = max(position, latest.get(portfolio, position))
     return latest

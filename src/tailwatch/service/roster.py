@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailwatch.monitor.column import PortfolioColumn
+from tailwatch.monitor.outputs.column import PortfolioColumn
 
 
 class Roster:

@@ -24,7 +24,7 @@ from tailwatch.service.kafka.writer import Message
 from tailwatch.service.links import Links
 from tailwatch.service.parcel import OFFSET_BITS, Stream
 from tailwatch.service.rejects import reject_message
-from tailwatch.web.hub import Hub
+from tailwatch.web.live import LiveState
 
 _EVENTS_AT_ONCE = 1024
 """Few enough that the objects made to decode them stay in the processor's cache."""
@@ -42,9 +42,9 @@ class Router:
             acknowledged, as routed or as rejected.
     """
 
-    def __init__(self, links: Links, hub: Hub) -> None:
-        self._links, self._hub = links, hub
-        self._decoder = Decoder(hub.config)
+    def __init__(self, links: Links, live: LiveState) -> None:
+        self._links, self._live = links, live
+        self._decoder = Decoder(live.config)
         self._addresses = AddressBook(self._links.topics.routed.partitions)
         self._source: Topic | None = None
         self._verified_at = 0.0
@@ -155,7 +155,7 @@ class Router:
     def _set_aside(
         self, rejects: list[Reject], chunks: dict[int, Chunk], originals: dict[int, Record]
     ) -> Iterator[Message]:
-        self._hub.note_rejects(rejects)
+        self._live.note_rejects(rejects)
         limit = self._links.topics.largest_reject
         for reject in rejects:
             chunk, original = chunks[reject.position >> OFFSET_BITS], originals[reject.position]

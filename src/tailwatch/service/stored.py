@@ -9,7 +9,7 @@ import msgspec
 
 from tailwatch.service.kafka.writer import Message
 from tailwatch.service.parcel import Stream
-from tailwatch.service.seal import UnreadableError, seal
+from tailwatch.storage.framing import UnreadableError, frame
 
 
 class Manifest(msgspec.Struct):
@@ -43,7 +43,7 @@ def replacing(
 ) -> list[Message]:
     """The messages that store ``content`` at position ``new``, and only then delete ``old``."""
     key = key_of(new, portfolio)
-    messages = [Message(key, seal(key, content), partition)]
+    messages = [Message(key, frame(key, content), partition)]
     if old is not None and old < new:
         messages.append(Message(key_of(old, portfolio), None, partition))
     return messages

@@ -26,7 +26,7 @@ from tailwatch.service.router import Router
 from tailwatch.service.shard import Shard
 from tailwatch.service.tasks import Tasks
 from tailwatch.service.turn import Turn
-from tailwatch.web.hub import Hub
+from tailwatch.web.live import LiveState
 
 log = logging.getLogger(__name__)
 
@@ -38,16 +38,16 @@ _REPEAT_SECONDS = 600
 class Worker:
     """Any unexpected error ends up in ``tasks.failure``, and nothing is stored after it."""
 
-    def __init__(self, links: Links, hub: Hub, tasks: Tasks) -> None:
-        self._links, self._hub, self._tasks = links, hub, tasks
+    def __init__(self, links: Links, live: LiveState, tasks: Tasks) -> None:
+        self._links, self._live, self._tasks = links, live, tasks
         self._source, self._routed = links.settings.events_topic, links.topics.routed.name
         self._membership = membership = Membership(links.settings)
         self.consumer = membership.consumer
-        self._config = hub.config
+        self._config = live.config
         self._turn = Turn()
-        self._instruments = Instruments(hub.registry, lambda: self.health.readings())
-        self._router = Router(links, hub)
-        self._assessor = Assessor(links, hub, self._instruments)
+        self._instruments = Instruments(live.registry, lambda: self.health.readings())
+        self._router = Router(links, live)
+        self._assessor = Assessor(links, live, self._instruments)
         self._shards = self._assessor.shards
         self.health: Health = Health(links, membership, self._router, self._shards)
         self._checkpointer = Checkpointer(
@@ -155,7 +155,9 @@ class Worker:
         for partition in sorted(partitions, key=lambda number: number not in self._shards):
             await self._take_shard(partition)
         await membership.confirm(self.health.positions())
-        log.info("Holding partitions %s, with %d portfolios", partitions, self._hub.portfolio_count)
+        log.info(
+            "Holding partitions %s, with %d portfolios", partitions, self._live.portfolio_count
+        )
 
     async def _take_shard(self, partition: int) -> None:
         if partition not in self._shards:

@@ -9,20 +9,20 @@ from aiohttp.typedefs import Handler, Middleware
 
 from tailwatch.config.http import HttpSettings
 from tailwatch.web import documents
-from tailwatch.web.hub import Hub
+from tailwatch.web.live import LiveState
 from tailwatch.web.replies import refuse
 
 _OPEN_PATHS = frozenset({"/healthz", "/readyz"})
 _PRIVATE_DOMAINS = (".localhost", ".internal")
 
 
-def guard(hub: Hub) -> Middleware:
-    """Refuse what the hub's settings do not admit. They are read anew for each request."""
-    on_loopback = _is_loopback(hub.config.http.host)
+def guard(live: LiveState) -> Middleware:
+    """Refuse what the HTTP settings do not admit. They are read anew for each request."""
+    on_loopback = _is_loopback(live.config.http.host)
 
     @web.middleware
     async def admit(request: web.Request, handler: Handler) -> web.StreamResponse:
-        settings = hub.config.http
+        settings = live.config.http
         if request.path in _OPEN_PATHS:
             return await handler(request)
         if settings.token is not None:

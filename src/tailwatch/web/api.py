@@ -7,7 +7,7 @@ from urllib.parse import unquote
 from aiohttp import web
 
 from tailwatch.monitor import BatchMonitor, WhatIfError
-from tailwatch.web.hub import Hub
+from tailwatch.web.live import LiveState
 from tailwatch.web.queries import AlertQuery, ListQuery, PortfolioQuery, WhatIfQuery, parse
 from tailwatch.web.ranking import Ranking
 from tailwatch.web.replies import RefusalError, reply
@@ -19,8 +19,8 @@ _RECORDS_PER_TURN = 100
 class Api:
     """All of a path after ``/api/portfolios/`` is the name, so other routes take it in a query."""
 
-    def __init__(self, hub: Hub) -> None:
-        self._hub = hub
+    def __init__(self, live: LiveState) -> None:
+        self._live = live
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -35,12 +35,12 @@ class Api:
 
     async def _portfolios(self, request: web.Request) -> web.Response:
         query = parse(request, ListQuery)
-        ranking = Ranking(self._hub.monitors.values())
+        ranking = Ranking(self._live.monitors.values())
         found = ranking.find(query.search, query.state)
         names = ranking.top(found, query.offset + query.limit)[query.offset :]
         records = []
         for count, name in enumerate(names, 1):
-            if (monitor := self._hub.monitor_of(name)) is not None:
+            if (monitor := self._live.monitor_of(name)) is not None:
                 records.append(monitor.record(name))
             if count % _RECORDS_PER_TURN == 0:
                 await asyncio.sleep(0)  # Lets events in, and perhaps a rebalance.
@@ -48,13 +48,13 @@ class Api:
 
     async def _record(self, request: web.Request) -> web.Response:
         name = unquote(request.rel_url.raw_path.split("/", 3)[3])
-        return reply(holder_of(self._hub, name).record(name))
+        return reply(holder_of(self._live, name).record(name))
 
     async def _alerts(self, request: web.Request) -> web.Response:
         query = parse(request, AlertQuery)
         alerts = (
             alert
-            for alert in self._hub.alerts.newest_first()
+            for alert in self._live.alerts.newest_first()
             if query.portfolio in (None, alert["portfolio"])
             and query.state in (None, alert["state"])
         )
@@ -62,21 +62,21 @@ class Api:
 
     async def _history(self, request: web.Request) -> web.Response:
         name = parse(request, PortfolioQuery).portfolio
-        holder_of(self._hub, name)
-        track = self._hub.history.follow(name, self._hub.clock())
+        holder_of(self._live, name)
+        track = self._live.history.follow(name, self._live.clock())
         return reply(as_columns(track.rows, track.measures))
 
     async def _distribution(self, request: web.Request) -> web.Response:
         name = parse(request, PortfolioQuery).portfolio
-        return reply(holder_of(self._hub, name).distribution(name))
+        return reply(holder_of(self._live, name).distribution(name))
 
     async def _scenarios(self, request: web.Request) -> web.Response:
         name = parse(request, PortfolioQuery).portfolio
-        return reply({"scenarios": holder_of(self._hub, name).scenarios(name)})
+        return reply({"scenarios": holder_of(self._live, name).scenarios(name)})
 
     async def _what_if(self, request: web.Request) -> web.Response:
         query = parse(request, WhatIfQuery)
-        monitor = holder_of(self._hub, query.portfolio)
+        monitor = holder_of(self._live, query.portfolio)
         try:
             return reply(
                 monitor.what_if(
@@ -87,8 +87,8 @@ class Api:
             raise RefusalError(400, str(error)) from None
 
 
-def holder_of(hub: Hub, portfolio: str) -> BatchMonitor:
+def holder_of(live: LiveState, portfolio: str) -> BatchMonitor:
     """The monitor that holds a portfolio; without one the request ends in 404."""
-    if (monitor := hub.monitor_of(portfolio)) is None:
+    if (monitor := live.monitor_of(portfolio)) is None:
         raise RefusalError(404, f"this process holds no portfolio named {portfolio!r}")
     return monitor

@@ -6,7 +6,7 @@ from aiohttp.typedefs import Handler
 from tailwatch.web import documents
 from tailwatch.web.access import guard
 from tailwatch.web.api import Api
-from tailwatch.web.hub import Hub
+from tailwatch.web.live import LiveState
 from tailwatch.web.metrics.scrape import CONTENT_TYPE, Scraper
 from tailwatch.web.page import Page
 from tailwatch.web.replies import RefusalError, refuse, reply, streamed
@@ -14,23 +14,23 @@ from tailwatch.web.replies import RefusalError, refuse, reply, streamed
 _LONGEST_BODY = 16_384  # Only the sign-in form sends one.
 
 
-def build_app(hub: Hub) -> web.Application:
-    scraper = Scraper(hub)
+def build_app(live: LiveState) -> web.Application:
+    scraper = Scraper(live)
 
     async def metrics(_: web.Request) -> web.Response:
         return streamed(await scraper.render(), CONTENT_TYPE)
 
     async def health(_: web.Request) -> web.Response:
-        return _verdict(hub.health_problems())
+        return _verdict(live.health_problems())
 
     async def readiness(_: web.Request) -> web.Response:
-        return _verdict(hub.readiness_problems())
+        return _verdict(live.readiness_problems())
 
-    app = web.Application(middlewares=[_explain_errors, guard(hub)], client_max_size=_LONGEST_BODY)
+    app = web.Application(middlewares=[_explain_errors, guard(live)], client_max_size=_LONGEST_BODY)
     app.router.add_get("/metrics", metrics)
     app.router.add_get("/healthz", health)
     app.router.add_get("/readyz", readiness)
-    app.add_routes(Api(hub).routes() + Page(hub).routes())
+    app.add_routes(Api(live).routes() + Page(live).routes())
     app.on_response_prepare.append(_add_common_headers)
     return app
 

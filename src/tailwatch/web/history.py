@@ -6,7 +6,7 @@ import numpy as np
 
 from tailwatch.events.batch import EventBatch
 from tailwatch.monitor import BatchMonitor
-from tailwatch.monitor.outcome import History, Outcome
+from tailwatch.monitor.outputs.outcome import History, Outcome
 from tailwatch.web.series import Rows, row_type, split_by_portfolio
 
 LENGTH = 1000
@@ -55,7 +55,7 @@ class Track:
         self._size += len(rows)
 
 
-class Recorder:
+class HistoryRecorder:
     """Asks monitors for history, within a bound on portfolios and on its share of the time.
 
     When the feed outruns that share, whole batches go unrecorded and row numbers skip.

@@ -7,7 +7,7 @@ from aiohttp import web
 from tailwatch.config.clock import SECOND, duration_ns
 from tailwatch.web import documents
 from tailwatch.web.api import holder_of
-from tailwatch.web.hub import Hub
+from tailwatch.web.live import LiveState
 from tailwatch.web.queries import ListQuery, PortfolioQuery, parse
 from tailwatch.web.ranking import Ranking
 from tailwatch.web.replies import RefusalError, reply
@@ -17,8 +17,8 @@ _ALERTS_SHOWN = 100
 
 
 class Page:
-    def __init__(self, hub: Hub) -> None:
-        self._hub = hub
+    def __init__(self, live: LiveState) -> None:
+        self._live = live
         self._scripts = {path.name: path for path in documents.STATIC.glob("*.js")}
         self._scripts["plotly.min.js"] = documents.plotly_path()
 
@@ -40,58 +40,58 @@ class Page:
         return web.FileResponse(path, headers=headers)
 
     async def _overview(self, request: web.Request) -> web.Response:
-        hub, query = self._hub, parse(request, ListQuery)
-        ranking = Ranking(hub.monitors.values())
+        live, query = self._live, parse(request, ListQuery)
+        ranking = Ranking(live.monitors.values())
         found = ranking.find(query.search, query.state)
         names = ranking.top(found, query.offset + query.limit)[query.offset :]
         return reply(
             {
                 "status": self._status(ranking),
                 "states": ranking.count_states(),
-                "has_limits": bool(hub.config.limits),
-                "events": hub.counts.events,
-                "rejected": hub.rejects.total(),
+                "has_limits": bool(live.config.limits),
+                "events": live.counts.events,
+                "rejected": live.rejects.total(),
                 "total": len(found),
                 "portfolios": [self._entry(name) for name in names],
-                "alerts": list(islice(hub.alerts.newest_first(), _ALERTS_SHOWN)),
-                "alert_count": hub.alerts.totals.total(),
+                "alerts": list(islice(live.alerts.newest_first(), _ALERTS_SHOWN)),
+                "alert_count": live.alerts.totals.total(),
             }
         )
 
     async def _portfolio(self, request: web.Request) -> web.Response:
-        hub, name = self._hub, parse(request, PortfolioQuery).portfolio
-        if (monitor := hub.monitor_of(name)) is None:
+        live, name = self._live, parse(request, PortfolioQuery).portfolio
+        if (monitor := live.monitor_of(name)) is None:
             return reply(None)
-        track = hub.history.follow(name, hub.clock())
+        track = live.history.follow(name, live.clock())
         history = as_columns(track.rows, track.measures)
         return reply(
             self._entry(name) | {"history": history, "distribution": monitor.distribution(name)}
         )
 
     def _status(self, ranking: Ranking) -> dict[str, object]:
-        hub, newest = self._hub, ranking.newest_ts
+        live, newest = self._live, ranking.newest_ts
         return {
-            "source": hub.source,
-            "simulated": hub.simulated,
-            "silence": self._seconds_since(hub.last_event_at),
+            "source": live.source,
+            "simulated": live.simulated,
+            "silence": self._seconds_since(live.last_event_at),
             "lag": self._seconds_since(None if newest is None else newest / SECOND),
             "stale_after": self._stale_after,
-            "problems": hub.readiness_problems(),
-            "reload_problem": hub.reload_problem,
+            "problems": live.readiness_problems(),
+            "reload_problem": live.reload_problem,
         }
 
     def _entry(self, name: str) -> dict[str, object]:
-        silence = self._seconds_since(self._hub.last_event_of(name))
+        silence = self._seconds_since(self._live.last_event_of(name))
         return {
-            "record": holder_of(self._hub, name).record(name),
+            "record": holder_of(self._live, name).record(name),
             "silence": silence,
             "stale": silence is None or silence > self._stale_after,
         }
 
     @property
     def _stale_after(self) -> float:
-        return duration_ns(self._hub.config.http.stale_after) / SECOND
+        return duration_ns(self._live.config.http.stale_after) / SECOND
 
     def _seconds_since(self, moment: float | None) -> float | None:
         # Ages rather than times, since the browser's clock may differ from ours.
-        return None if moment is None else max(0.0, self._hub.clock() - moment)
+        return None if moment is None else max(0.0, self._live.clock() - moment)

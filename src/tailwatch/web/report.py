@@ -6,7 +6,7 @@ import numpy as np
 
 from tailwatch.events.batch import EventBatch
 from tailwatch.monitor import BatchMonitor, WhatIfError
-from tailwatch.monitor.outcome import History, Outcome
+from tailwatch.monitor.outputs.outcome import History, Outcome
 from tailwatch.monitor.schema import Record, WhatIf
 from tailwatch.web import documents
 from tailwatch.web.alerts import AlertFeed

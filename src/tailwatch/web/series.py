@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.events.batch import NO_TIME
-from tailwatch.monitor.outcome import History
+from tailwatch.monitor.outputs.outcome import History
 
 Rows = NDArray[np.void]
 """The columns of ``History``, and ``number``: the observation's place in its portfolio, from 1."""

@@ -1,4 +1,4 @@
-"""Serving a hub over HTTP, on the caller's event loop."""
+"""Serving the live state over HTTP, on the caller's event loop."""
 
 import errno
 import os
@@ -8,7 +8,7 @@ from typing import Self
 from aiohttp import web
 
 from tailwatch.web.app import build_app
-from tailwatch.web.hub import Hub
+from tailwatch.web.live import LiveState
 
 _LONGEST_URL = 65_536  # A what-if may name dozens of components.
 
@@ -18,17 +18,17 @@ class ListenError(OSError):
 
 
 class Server:
-    """Listens on the hub's ``http.host`` and ``http.port``; also an async context manager.
+    """Listens on the config's ``http.host`` and ``http.port``; also an async context manager.
 
     Attributes:
         port: The port in use once started, which is how to learn what port 0 became.
     """
 
-    def __init__(self, hub: Hub) -> None:
-        self.host = hub.config.http.host
-        self.port = hub.config.http.port
+    def __init__(self, live: LiveState) -> None:
+        self.host = live.config.http.host
+        self.port = live.config.http.port
         self._runner = web.AppRunner(
-            build_app(hub), access_log=None, shutdown_timeout=1, max_line_size=_LONGEST_URL
+            build_app(live), access_log=None, shutdown_timeout=1, max_line_size=_LONGEST_URL
         )
 
     @property

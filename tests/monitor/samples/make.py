@@ -6,7 +6,7 @@ The sample of a released format is never written again.
 import json
 from pathlib import Path
 
-from tailwatch.monitor.envelope import VERSION
+from tailwatch.monitor.snapshot.envelope import VERSION
 from tests.support.monitoring import busy_feed, busy_monitor, feed_losses
 
 

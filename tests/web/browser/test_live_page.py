@@ -16,7 +16,7 @@ def chart(page, part, name="loss-chart"):
 def test_a_portfolio_s_figures_and_charts_are_those_of_its_record(serve, page):
     site, requested = serve({"limits": [VAR_LIMIT]}, simulated=True), []
     site.feed(batch_of({"rates": noise(900)}))
-    record = site.hub.monitors[0].record("rates")
+    record = site.live.monitors[0].record("rates")
     page.on("request", lambda request: requested.append(request.url))
     page.goto(site.url)
     page.get_by_role("button", name="All").click()
@@ -33,7 +33,7 @@ def test_a_portfolio_s_figures_and_charts_are_those_of_its_record(serve, page):
     assert chart(page, "layout.shapes.map((line) => line.y0)") == [3000]
     bars, points = chart(page, "data", "distribution-chart")
     assert sum(bars["y"]) == pytest.approx(1)
-    assert points["x"] == site.hub.monitors[0].distribution("rates")["points"]
+    assert points["x"] == site.live.monitors[0].distribution("rates")["points"]
     assert {url.startswith((site.url, "data:")) for url in requested} == {True}
 
 
@@ -49,7 +49,7 @@ def test_the_page_follows_a_feed_from_nothing_to_a_breach_and_on_to_silence(serv
     expect(page).to_have_title("1 in breach · Tailwatch")
     expect(page.locator("#status")).to_contain_text("Live")
 
-    site.hub.clock.now += 600
+    site.live.clock.now += 600
     expect(page.locator("#notices")).to_contain_text("Stale: no event for 10 min")
     site.feed(batch_of({"other": 1}))
     expect(page.locator("#notices")).to_contain_text("Behind: the newest event is dated 10 min ago")
@@ -61,13 +61,13 @@ def test_the_page_follows_a_feed_from_nothing_to_a_breach_and_on_to_silence(serv
 def test_a_worker_that_is_not_ready_or_gone_is_plain_to_see(serve, page, complaints):
     site = serve()
     site.feed(batch_of({"fx": [1, 2]}))
-    site.hub.readiness_probes.append(lambda: "restoring partition 3")
+    site.live.readiness_probes.append(lambda: "restoring partition 3")
     page.goto(site.url)
     expect(page.locator("#notices")).to_contain_text("restoring partition 3")
     site.stop()
     expect(page.locator("#notices")).to_contain_text("Stale: no answer from Tailwatch")
     expect(page.locator("#heading")).to_contain_text("fx")
-    site.hub.readiness_probes.clear()
+    site.live.readiness_probes.clear()
     site.start()
     expect(page.locator("#status")).to_contain_text("Live")
     complaints[:] = [text for text in complaints if "net::ERR_" not in text]
@@ -109,7 +109,7 @@ def test_users_text_stays_text_in_lists_tables_and_charts(serve, page):
 def test_what_if_follows_the_sliders_and_explains_a_refusal(serve, page, complaints):
     site = serve()
     site.feed(book_of())
-    halved = site.hub.monitors[0].what_if("book", {"rates": 0.5})["value"]
+    halved = site.live.monitors[0].what_if("book", {"rates": 0.5})["value"]
     page.goto(site.url)
     answer = page.locator("#what-if-result")
     expect(page.locator("#contributions tr", has_text="hedge")).to_contain_text("−")
@@ -142,7 +142,7 @@ def test_a_person_with_the_token_signs_in_and_keeps_the_link_they_followed(serve
     page.get_by_label("access token").fill("open sesame")
     page.keyboard.press("Enter")
     expect(page.locator("#heading h2")).to_have_text("b")
-    site.call(site.hub.reload, parse_config({"http": {"token": "another"}}))
+    site.call(site.live.reload, parse_config({"http": {"token": "another"}}))
     expect(page.locator("#notices")).to_contain_text("signed out")
     complaints[:] = [text for text in complaints if "status of 401" not in text]
 

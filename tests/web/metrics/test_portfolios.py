@@ -14,7 +14,7 @@ def book():
     desk.send(
         *({"portfolio": "fx", "pnl": a + b, "components": {"a": a, "b": b}} for a, b in parts)
     )
-    return desk.hub.monitors[0].record("fx"), desk.scrape()
+    return desk.live.monitors[0].record("fx"), desk.scrape()
 
 
 def test_every_declared_metric_has_a_series(book):
@@ -96,7 +96,7 @@ def test_series_follow_a_portfolio_to_its_new_worker():
     first, second = Desk(), Desk()
     first.send(("fx", -150))
     assert (first.scrape().portfolios, second.scrape().portfolios) == ({"fx"}, set())
-    second.hub.attach(BatchMonitor.restore(first.hub.monitors[0].snapshot(), second.config))
-    first.hub.detach(0)
+    second.live.attach(BatchMonitor.restore(first.live.monitors[0].snapshot(), second.config))
+    first.live.detach(0)
     assert (first.scrape().portfolios, second.scrape().portfolios) == (set(), {"fx"})
     assert second.scrape().value("limit_state") == 2

@@ -2,14 +2,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tailwatch.web.metrics.recent import MEMORY
-from tailwatch.web.metrics.selection import MAX_DETAILED_ALERTS, Seats
+from tailwatch.web.metrics.selection import MAX_DETAILED_ALERTS, StickySet
 from tests.support.scraped import Desk
 
 
 @settings(derandomize=True, deadline=None)
 @given(st.lists(st.sets(st.sampled_from("abcdefgh"))), st.integers(0, 5))
 def test_seats_are_all_used_and_nobody_present_loses_one(rounds, size):
-    seats, before = Seats(), set()
+    seats, before = StickySet(), set()
     for present in rounds:
         after = seats.fill(present, size)
         assert before & present <= after <= present
@@ -31,7 +31,7 @@ def test_a_reload_changes_the_cap():
     desk = Desk()
     desk.send(("a", -1), ("b", -1))
     assert desk.scrape().portfolios == {"a", "b"}
-    desk.hub.reload(Desk(http={"max_metric_portfolios": 1}).config)
+    desk.live.reload(Desk(http={"max_metric_portfolios": 1}).config)
     assert desk.scrape().portfolios == {"a"}
 
 

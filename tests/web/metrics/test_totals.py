@@ -45,8 +45,8 @@ def test_readiness_and_a_refused_reload_show():
     desk = Desk()
     names = ("ready", "config_last_reload_successful")
     assert [desk.scrape().value(name) for name in names] == [1, 1]
-    desk.hub.readiness_probes.append(lambda: "restoring")
-    desk.hub.note_refused_reload("unknown key")
+    desk.live.readiness_probes.append(lambda: "restoring")
+    desk.live.note_refused_reload("unknown key")
     scrape = desk.scrape()
     assert [scrape.value(name) for name in names] == [0, 0]
     assert scrape.by("result", "config_reloads_total") == {"accepted": 0, "refused": 1}

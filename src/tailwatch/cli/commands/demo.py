@@ -13,10 +13,10 @@ def demo(
     from tailwatch.cli.simulation.feed import live_batches
     from tailwatch.config import Config
     from tailwatch.files import Chunk
-    from tailwatch.web.hub import Hub
+    from tailwatch.web.live import LiveState
 
     def load() -> Config:
         return with_demo_limits(load_settings(config, host=host, port=port))
 
-    hub = Hub(load(), source="demo of simulated desks", simulated=True)
-    Session(hub, load).run(map(Chunk, live_batches(seed)))
+    live = LiveState(load(), source="demo of simulated desks", simulated=True)
+    Session(live, load).run(map(Chunk, live_batches(seed)))

@@ -37,7 +37,7 @@ def watch(
         reject_log = outputs.log(rejects, "--rejects", append=True)
 
         from tailwatch.cli.live.session import Session
-        from tailwatch.web.hub import Hub
+        from tailwatch.web.live import LiveState
 
-        session = Session(Hub(settings, source=source.name), load, alert_log, reject_log)
+        session = Session(LiveState(settings, source=source.name), load, alert_log, reject_log)
         session.run(source.chunks(settings, follow=True))

@@ -8,7 +8,7 @@ from typing import BinaryIO
 import polars as pl
 
 from tailwatch.events.batch import NO_TIME
-from tailwatch.monitor.outcome import History
+from tailwatch.monitor.outputs.outcome import History
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "＠")
 

@@ -72,13 +72,13 @@ def _staged(path: Path) -> Iterator[BinaryIO]:
     target = Path(os.path.realpath(path))
     if target.exists() and not os.access(target, os.W_OK):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
-    draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.part")
-    stream = draft.open("xb")
+    validator = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.part")
+    stream = validator.open("xb")
     try:
         with stream:
             with suppress(OSError):
-                shutil.copymode(target, draft)
+                shutil.copymode(target, validator)
             yield stream
-        draft.replace(target)
+        validator.replace(target)
     finally:
-        draft.unlink(missing_ok=True)
+        validator.unlink(missing_ok=True)

@@ -8,19 +8,19 @@ from tailwatch.cli.terminal.grid import blocks, lines, names
 from tailwatch.cli.terminal.records import Row
 from tailwatch.cli.terminal.text import UNKNOWN, amount, counted, printable
 from tailwatch.monitor import BatchMonitor
-from tailwatch.web.hub import Hub
+from tailwatch.web.live import LiveState
 
 _NOTE_LINES = 5
 
 
-def totals(hub: Hub) -> Text:
+def totals(live: LiveState) -> Text:
     """What has been seen so far, and how long ago the feed last spoke."""
-    parts = [counted(hub.portfolio_count, "portfolio"), counted(hub.counts.events, "event")]
-    if hub.rejects:
-        parts.append(f"{hub.rejects.total():,} rejected")
-    if hub.last_event_at is None:
+    parts = [counted(live.portfolio_count, "portfolio"), counted(live.counts.events, "event")]
+    if live.rejects:
+        parts.append(f"{live.rejects.total():,} rejected")
+    if live.last_event_at is None:
         parts.append("waiting for events")
-    elif (silence := hub.clock() - hub.last_event_at) >= 5:
+    elif (silence := live.clock() - live.last_event_at) >= 5:
         parts.append(f"none for {silence:,.0f} s")
     return Text(", ".join(parts))
 

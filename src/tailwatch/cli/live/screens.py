@@ -16,7 +16,7 @@ from tailwatch.cli.terminal.records import alert_line
 from tailwatch.cli.terminal.streams import output_width, say, show
 from tailwatch.cli.terminal.text import printable
 from tailwatch.monitor.schema import Alert
-from tailwatch.web.hub import Hub
+from tailwatch.web.live import LiveState
 
 _SECONDS_BETWEEN_FRAMES = 0.35
 _SECONDS_BETWEEN_TABLES = 10.0
@@ -40,37 +40,37 @@ class Screen(Protocol):
         """Show a problem or a remark."""
 
 
-def screen_for(hub: Hub) -> Screen:
+def screen_for(live: LiveState) -> Screen:
     console = Console()
     if sys.stdout.isatty() and not console.is_dumb_terminal:
-        return FullScreen(hub, console)
-    return LogScreen(hub)
+        return FullScreen(live, console)
+    return LogScreen(live)
 
 
-def show_board(hub: Hub) -> None:
+def show_board(live: LiveState) -> None:
     """Print the table once, among other output."""
-    show([totals(hub), *board(hub.monitors[0], output_width(), _LOG_TABLE_HEIGHT), Text()])
+    show([totals(live), *board(live.monitors[0], output_width(), _LOG_TABLE_HEIGHT), Text()])
 
 
 class LogScreen:
     """Every alert as it comes, and the table now and then if events have arrived."""
 
-    def __init__(self, hub: Hub) -> None:
-        self._hub = hub
+    def __init__(self, live: LiveState) -> None:
+        self._live = live
         self._events_drawn = 0
         self._due = 0.0
 
     @contextmanager
     def opened(self, url: str) -> Iterator[None]:
         say(f"Live page, API and metrics: {url}")
-        show([_title(self._hub)])
+        show([_title(self._live)])
         yield
 
     def draw(self) -> None:
-        if self._hub.counts.events > self._events_drawn and time.monotonic() >= self._due:
-            self._events_drawn = self._hub.counts.events
+        if self._live.counts.events > self._events_drawn and time.monotonic() >= self._due:
+            self._events_drawn = self._live.counts.events
             self._due = time.monotonic() + _SECONDS_BETWEEN_TABLES
-            show_board(self._hub)
+            show_board(self._live)
 
     def announce(self, alerts: Sequence[Alert]) -> None:
         show(alert_line(alert, alert["ts"]) for alert in alerts)
@@ -82,9 +82,11 @@ class LogScreen:
 class FullScreen:
     """A table redrawn in place. The latest alerts and notices are printed again on leaving."""
 
-    def __init__(self, hub: Hub, console: Console) -> None:
-        self._hub = hub
-        self._live = Live(console=console, screen=True, auto_refresh=False, redirect_stderr=False)
+    def __init__(self, live: LiveState, console: Console) -> None:
+        self._live = live
+        self._display = Live(
+            console=console, screen=True, auto_refresh=False, redirect_stderr=False
+        )
         self._url = ""
         self._due = 0.0
         self._alerts: deque[Alert] = deque(maxlen=_KEPT_LINES)
@@ -94,10 +96,10 @@ class FullScreen:
     def opened(self, url: str) -> Iterator[None]:
         self._url = url
         try:
-            with self._live:
+            with self._display:
                 yield
         finally:
-            show([_title(self._hub), *(alert_line(alert, alert["ts"]) for alert in self._alerts)])
+            show([_title(self._live), *(alert_line(alert, alert["ts"]) for alert in self._alerts)])
             for message in self._notices if sys.stderr.isatty() else ():
                 say(message)
 
@@ -105,21 +107,21 @@ class FullScreen:
         if time.monotonic() < self._due:
             return
         self._due = time.monotonic() + _SECONDS_BETWEEN_FRAMES
-        width, height = self._live.console.size
-        head = [_title(self._hub), Text(f"Live page: {self._url}   Ctrl-C stops", "dim")]
-        head += [totals(self._hub), Text()]
+        width, height = self._display.console.size
+        head = [_title(self._live), Text(f"Live page: {self._url}   Ctrl-C stops", "dim")]
+        head += [totals(self._live), Text()]
         foot = self._foot()
-        body = board(self._hub.monitors[0], width, height - len(head) - len(foot))
+        body = board(self._live.monitors[0], width, height - len(head) - len(foot))
         page = Text("\n", no_wrap=True, overflow="ellipsis").join([*head, *body, *foot])
-        self._live.update(page, refresh=True)
+        self._display.update(page, refresh=True)
 
     def announce(self, alerts: Sequence[Alert]) -> None:
         self._alerts.extend(alerts)
 
     def tell(self, message: str) -> None:
-        if self._live.is_started:
+        if self._display.is_started:
             self._notices.append(message)
-        if not (self._live.is_started and sys.stderr.isatty()):
+        if not (self._display.is_started and sys.stderr.isatty()):
             say(message)
 
     def _foot(self) -> list[Text]:
@@ -130,12 +132,14 @@ class FullScreen:
             foot += [alert_line(alert, (alert["ts"] or "")[11:19]) for alert in newest]
         if self._notices:
             foot.append(Text())
-            console = self._live.console
+            console = self._display.console
             for message in list(self._notices)[-_SHOWN_NOTICES:]:
                 foot += Text(printable(message), "yellow").wrap(console, console.width)[:2]
         return foot
 
 
-def _title(hub: Hub) -> Text:
-    label = Text(" SIMULATED ", "bold reverse") if hub.simulated else Text()
-    return Text.assemble(("Tailwatch: ", "bold"), printable(hub.source), " " * hub.simulated, label)
+def _title(live: LiveState) -> Text:
+    label = Text(" SIMULATED ", "bold reverse") if live.simulated else Text()
+    return Text.assemble(
+        ("Tailwatch: ", "bold"), printable(live.source), " " * live.simulated, label
+    )

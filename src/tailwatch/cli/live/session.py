@@ -16,45 +16,45 @@ from tailwatch.config import Config, ConfigError
 from tailwatch.files import Chunk
 from tailwatch.monitor import BatchMonitor
 from tailwatch.monitor.schema import Alert
-from tailwatch.web.hub import Hub
+from tailwatch.web.live import LiveState
 from tailwatch.web.server import Server
 
 
 class Session:
-    """Feeds a hub until the input ends or a signal says to stop. SIGHUP calls ``load`` again."""
+    """Feeds a monitor until the input ends or a signal stops it. SIGHUP calls ``load`` again."""
 
     def __init__(
         self,
-        hub: Hub,
+        live: LiveState,
         load: Callable[[], Config],
         alert_log: BinaryIO | None = None,
         reject_log: BinaryIO | None = None,
     ) -> None:
-        self._hub = hub
+        self._live = live
         self._load = load
         self._alert_log = alert_log
-        self._screen = screen_for(hub)
+        self._screen = screen_for(live)
         self._rejects = RejectLog(reject_log, self._screen.tell)
-        self._fixed = _fixed_at_start(hub.config)
+        self._fixed = _fixed_at_start(live.config)
         self._stop = asyncio.Event()
         self._reload_wanted = asyncio.Event()
 
     def run(self, chunks: Iterator[Chunk]) -> None:
         """``chunks`` may block, but must yield several times a second, if only an empty one."""
         prepare_kernels()
-        monitor = BatchMonitor(self._hub.config)
-        self._hub.attach(monitor)
-        self._hub.alert_listeners.append(self._announce)
+        monitor = BatchMonitor(self._live.config)
+        self._live.attach(monitor)
+        self._live.alert_listeners.append(self._announce)
         asyncio.run(self._follow(chunks))
         if self._stop.is_set():
-            show_board(self._hub)
+            show_board(self._live)
         else:
             show(summary(monitor.records(), output_width()))
         self._rejects.summarize()
 
     async def _follow(self, chunks: Iterator[Chunk]) -> None:
         self._heed_signals()
-        async with Server(self._hub) as server:
+        async with Server(self._live) as server:
             with self._screen.opened(server.url):
                 while chunk := await asyncio.to_thread(next, chunks, None):
                     if self._reload_wanted.is_set():
@@ -77,8 +77,8 @@ class Session:
         if not len(chunk.batch) and not chunk.rejects:
             self._rejects.renew()
             return
-        self._hub.note_rejects(chunk.rejects)
-        self._rejects.add(chunk, self._hub.apply(chunk.batch).rejects)
+        self._live.note_rejects(chunk.rejects)
+        self._rejects.add(chunk, self._live.apply(chunk.batch).rejects)
 
     def _announce(self, alerts: Sequence[Alert]) -> None:
         if self._alert_log:
@@ -91,10 +91,10 @@ class Session:
             config = self._load()
         except ConfigError as error:
             problem = " ".join(str(error).split())
-            self._hub.note_refused_reload(problem)
+            self._live.note_refused_reload(problem)
             self._screen.tell(f"Config refused; the old one stays: {problem}")
             return
-        self._hub.reload(config)
+        self._live.reload(config)
         waiting = [key for key, now in _fixed_at_start(config).items() if now != self._fixed[key]]
         caveat = f" A new {' or '.join(waiting)} needs a restart." if waiting else ""
         self._screen.tell(f"Config reloaded.{caveat}")

@@ -1,20 +1,20 @@
-"""Where a portfolio's risk comes from, read from the joint law of its components.
+"""Where a portfolio's risk comes from, read from the joint distribution of its components.
 
 A grid's points alone would shrink the tail, and more so with more components. So each cell is
-given back its spread, as a normal law of its own size with the cells' pooled correlations.
-The whole law is then stretched about its mean until it gives the published figure.
+given back its spread, as a normal distribution of its own size with the cells' pooled correlations.
+The whole distribution is then stretched about its mean until it gives the published figure.
 """
 
 import math
 from typing import NamedTuple
 
 from tailwatch._jit import Floats, Struct, Table, counted, entry, kernel
-from tailwatch.estimators.kernels import components, distortion, law, quantizer
+from tailwatch.estimators.kernels import components, distortion, distribution, quantizer
 from tailwatch.estimators.kernels.components import Joint
 from tailwatch.estimators.kernels.tables import Stage
 
 NODES = 9
-"""Equally spaced points that stand for the normal law within a cell."""
+"""Equally spaced points that stand for the normal distribution within a cell."""
 
 _REACH = NODES // 2
 _SPACING = 0.85
@@ -56,7 +56,7 @@ def attribute(
         losses = _alone(joint, room, axis)
         if not len(losses):
             continue
-        mean, kinship = law.mean(losses), _kinship(joint, room) if tracking else 0.0
+        mean, kinship = distribution.mean(losses), _kinship(joint, room) if tracking else 0.0
         for index, measure in enumerate(measures):
             alone = distortion.risk(measure.distortion, knots, losses)
             standalone[index, axis] = mean + _share(published[index], kinship) * (alone - mean)
@@ -72,7 +72,7 @@ def project(
     published: float,
     holdings: Floats,
 ) -> tuple[int, float, float]:
-    """Lay out the law of the loss at other holdings. Gives its size, stretch and shift."""
+    """Lay out the distribution of the loss at other holdings. Gives its size, stretch and shift."""
     stretch = contribute(joint, room, tracking, measures[0].distortion, knots, published)
     shift = 0.0
     for axis, holding in enumerate(holdings):
@@ -174,7 +174,7 @@ def _points(joint: Joint) -> Floats:
 
 @counted
 def _lay_out(joint: Joint, room: Room) -> Table:
-    """The law of the loss at ``holdings``. A slab's radius is its distance from its cell's mean."""
+    """The loss at ``holdings``, as slabs. A radius is the distance from the cell's mean."""
     warming, points = joint.state[0].stage == Stage.WARMING, _points(joint)
     cells, total = joint.grid.cells, joint.grid.state[0].gain.total
     (along, across), net, gross = _regress(joint, room), 0.0, 0.0
@@ -197,7 +197,7 @@ def _lay_out(joint: Joint, room: Room) -> Table:
             deviation = math.sqrt((along * share + across * spread.gross / gross) / weight)
         for node in range(NODES) if deviation else range(_REACH, _REACH + 1):
             offset, slab = (node - _REACH) * _SPACING * deviation, room.slabs[size]
-            law.put(
+            distribution.put(
                 slab, centre + offset, offset, weight * (_NODE_WEIGHTS[node] if deviation else 1)
             )
             slab.cell = index
@@ -208,7 +208,7 @@ def _lay_out(joint: Joint, room: Room) -> Table:
 
 @counted
 def _alone(joint: Joint, room: Room, axis: int) -> Table:
-    """The law of one component's loss."""
+    """The distribution of one component's loss."""
     for other in range(len(joint.axes)):
         room.holdings[other] = other == axis
     if joint.state[0].stage == Stage.WARMING:
@@ -219,7 +219,7 @@ def _alone(joint: Joint, room: Room, axis: int) -> Table:
         joint.axis_cells[axis],
     )
     losses = quantizer.lay_out(state, points, cells, 2.0, room.slabs)
-    law.rescale(losses, (0.0, joint.scales[axis]))
+    distribution.rescale(losses, (0.0, joint.scales[axis]))
     return losses
 
 

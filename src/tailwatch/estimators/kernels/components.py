@@ -1,4 +1,4 @@
-"""The joint law of one portfolio's component losses: exact during warm-up, then a CLVQ grid.
+"""The joint distribution of a portfolio's components: exact during warm-up, then a CLVQ grid.
 
 Axis 0 is the remainder. In tracking mode each axis is divided by a volatility of its own, so that
 a component that turns wild is soon seen to drive the risk.
@@ -45,10 +45,10 @@ class Joint(NamedTuple):
 
 
 @kernel
-def begin(joint: Joint, earlier: Floats, law: Table, count: float) -> None:
+def begin(joint: Joint, earlier: Floats, slabs: Table, count: float) -> None:
     """Take on the losses from before there were components, as all remainder.
 
-    They are a warm-up's sample or else a law that stands for ``count`` of them.
+    They are a warm-up's sample or else a distribution that stands for ``count`` of them.
     """
     state, remainder = joint.state[0], joint.axes[0]
     remainder.named = True
@@ -57,7 +57,7 @@ def begin(joint: Joint, earlier: Floats, law: Table, count: float) -> None:
         state.sampled += 1
         remainder.moved |= loss != 0
     set_scales(joint, False)
-    for slab in law:
+    for slab in slabs:
         for axis in range(len(joint.vector)):
             joint.vector[axis] = 0.0 if axis else slab.point
         grid.add(joint.grid, Metric(joint.scales, 1.0, 2.0), joint.vector, slab.weight * count)
@@ -67,7 +67,7 @@ def begin(joint: Joint, earlier: Floats, law: Table, count: float) -> None:
     whole.count, whole.weight, whole.total = (
         remainder.quantizer.gain.count,
         1.0,
-        count * bool(len(law)),
+        count * bool(len(slabs)),
     )
 
 

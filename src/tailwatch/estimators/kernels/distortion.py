@@ -1,10 +1,10 @@
-"""Distortion functions g, and the risk x₁ + Σ (xᵢ − xᵢ₋₁)·g(Sᵢ) that they give a discrete law."""
+"""Distortion functions g, and the risk x₁ + Σ (xᵢ − xᵢ₋₁)·g(Sᵢ) on discrete losses."""
 
 import math
 from enum import IntEnum
 
 from tailwatch._jit import Struct, Table, kernel, struct
-from tailwatch.estimators.kernels.law import central
+from tailwatch.estimators.kernels.distribution import central
 
 
 class Family(IntEnum):
@@ -43,26 +43,28 @@ def distort(shape: Struct, knots: Table, survival: float) -> float:
 
 
 @kernel
-def risk(shape: Struct, knots: Table, law: Table) -> float:
-    if not len(law):
+def risk(shape: Struct, knots: Table, distribution: Table) -> float:
+    if not len(distribution):
         return math.nan
     total = survival = 0.0
-    for index in range(len(law) - 1, 0, -1):
-        survival += law[index].weight
-        total += (law[index].point - law[index - 1].point) * distort(shape, knots, survival)
-    return float(law[0].point + total)
+    for index in range(len(distribution) - 1, 0, -1):
+        survival += distribution[index].weight
+        total += (distribution[index].point - distribution[index - 1].point) * distort(
+            shape, knots, survival
+        )
+    return float(distribution[0].point + total)
 
 
 @kernel
-def influence(shape: Struct, knots: Table, law: Table) -> tuple[float, float, float]:
+def influence(shape: Struct, knots: Table, distribution: Table) -> tuple[float, float, float]:
     """The variance and third moment of one loss's influence on the risk, and the risk's bias.
 
     The bias is what the risk would gain if each slab's mass were spread across its width.
     """
     first = second = third = bias = 0.0
     level = survival = upper = 0.0
-    for index in range(len(law) - 1, -1, -1):
-        slab = law[index]
+    for index in range(len(distribution) - 1, -1, -1):
+        slab = distribution[index]
         middle = distort(shape, knots, survival + slab.weight / 2)
         survival = min(survival + slab.weight, 1.0)
         lower = distort(shape, knots, survival)
@@ -73,7 +75,7 @@ def influence(shape: Struct, knots: Table, law: Table) -> tuple[float, float, fl
         third += slab.weight * level * (level**2 + 3 * within)
         if index:
             slope = (lower - distort(shape, knots, survival * (1 - 1e-6))) / (survival * 1e-6)
-            level -= (slab.point - law[index - 1].point) * slope
+            level -= (slab.point - distribution[index - 1].point) * slope
         upper = lower
     variance, skew = central(first, second, third)
     return variance, skew, bias

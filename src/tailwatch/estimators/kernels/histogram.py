@@ -8,7 +8,7 @@ cell, mass is taken to be uniform on either side of the mean.
 import math
 
 from tailwatch._jit import Struct, Table, counted, inline, kernel, struct
-from tailwatch.estimators.kernels import law
+from tailwatch.estimators.kernels import distribution
 from tailwatch.estimators.kernels.gain import HEAVIEST, LIGHTEST
 
 CELLS = 24
@@ -89,8 +89,8 @@ def lay_out(cells: Struct, total: float, slabs: Table) -> Table:
         mean, upper = hinge(cells, cell)
         below, above = (mean - cells.low[cell]) / 2, (cells.high[cell] - mean) / 2
         lower = cells.mass[cell] - upper
-        law.put(slabs[2 * cell], mean - below, below, lower / total)
-        law.put(slabs[2 * cell + 1], mean + above, above, upper / total)
+        distribution.put(slabs[2 * cell], mean - below, below, lower / total)
+        distribution.put(slabs[2 * cell + 1], mean + above, above, upper / total)
     return slabs[: 2 * cells.size]
 
 

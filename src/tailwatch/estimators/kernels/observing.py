@@ -4,7 +4,15 @@ Warming estimators share the row's sample. When it is full they start from it, a
 """
 
 from tailwatch._jit import Floats, Struct, Table, counted, entry, inline, kernel
-from tailwatch.estimators.kernels import law, quantizer, recursion, root, sample, tail, volatility
+from tailwatch.estimators.kernels import (
+    distribution,
+    quantizer,
+    recursion,
+    root,
+    sample,
+    tail,
+    volatility,
+)
 from tailwatch.estimators.kernels.tables import Stage, Tables
 
 
@@ -33,24 +41,24 @@ def observe_many(tables: Tables, row: int, losses: Floats) -> None:
 
 
 @counted
-def sample_law(tables: Tables, row: int) -> Table:
+def sample_distribution(tables: Tables, row: int) -> Table:
     rows = tables.rows
     size = rows.heads[row].sampled
     return sample.lay_out(rows.sample[row], rows.ranking[row], size, tables.scratch.slabs)
 
 
 @counted
-def root_law(tables: Tables, row: int, state: Struct) -> Table:
+def root_distribution(tables: Tables, row: int, state: Struct) -> Table:
     """All that a warming root finder has seen: the sample, and any flat warm-ups before it."""
-    slabs, size = tables.scratch.slabs, len(sample_law(tables, row))
+    slabs, size = tables.scratch.slabs, len(sample_distribution(tables, row))
     if not state.flat_count:
         return slabs[:size]
     unit = 1 / (size + state.flat_count)
     index = size
     while index and slabs[index - 1].point > state.flat_loss:
-        law.put(slabs[index], slabs[index - 1].point, 0.0, unit)
+        distribution.put(slabs[index], slabs[index - 1].point, 0.0, unit)
         index -= 1
-    law.put(slabs[index], state.flat_loss, 0.0, state.flat_count * unit)
+    distribution.put(slabs[index], state.flat_loss, 0.0, state.flat_count * unit)
     for slab in slabs[:index]:
         slab.weight = unit
     return slabs[: size + 1]
@@ -94,9 +102,9 @@ def _end_warmup(tables: Tables, row: int) -> None:
             tail.start(rows.tails[row, index], spec.level)
 
     forecast = head.volatility if head.stage == Stage.WARMING else tables.scratch.volatility[0]
-    losses = sample_law(tables, row)
-    low, high = law.quantile(losses, 0.84), law.quantile(losses, 0.16)
-    centre = law.quantile(losses, 0.5) if low > 0 or high < 0 else 0.0
+    losses = sample_distribution(tables, row)
+    low, high = distribution.quantile(losses, 0.84), distribution.quantile(losses, 0.16)
+    centre = distribution.quantile(losses, 0.5) if low > 0 or high < 0 else 0.0
     if head.stage == Stage.RUNNING or not plan.settings[0].tracking:
         centre = head.volatility.centre
     # Starting from a typical move keeps an outlier among the first losses from setting the scale.
@@ -118,8 +126,8 @@ def _end_warmup(tables: Tables, row: int) -> None:
 def _start_root(tables: Tables, row: int, state: Struct, spec: Struct) -> bool:
     """Start a root finder, unless it needs a scale and all losses so far have been equal."""
     size = tables.rows.heads[row].sampled
-    losses = root_law(tables, row, state)
-    scale = spec.scale or law.spread(losses)
+    losses = root_distribution(tables, row, state)
+    scale = spec.scale or distribution.spread(losses)
     if not scale:
         state.flat_loss = losses[0].point
         state.flat_count += size

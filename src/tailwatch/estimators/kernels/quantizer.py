@@ -3,7 +3,7 @@
 import math
 
 from tailwatch._jit import Floats, Struct, Table, counted, inline, kernel
-from tailwatch.estimators.kernels import clvq, gain, law
+from tailwatch.estimators.kernels import clvq, distribution, gain
 
 
 @kernel
@@ -50,7 +50,7 @@ def lay_out(state: Struct, points: Floats, cells: Table, order: float, slabs: Ta
         cell = cells[index]
         power = (order + 1) * cell.error / cell.mass
         radius = math.sqrt(power) if order == 2.0 else power ** (1 / order)
-        law.put(slabs[index], points[index], radius, cell.mass / state.gain.total)
+        distribution.put(slabs[index], points[index], radius, cell.mass / state.gain.total)
     return slabs[: state.size]
 
 

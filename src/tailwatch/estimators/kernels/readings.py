@@ -5,8 +5,8 @@ import math
 from tailwatch._jit import Struct, Table, entry, kernel, struct
 from tailwatch.estimators.kernels import (
     distortion,
+    distribution,
     gain,
-    law,
     quantizer,
     recursion,
     root,
@@ -78,7 +78,7 @@ def read_quantizer(tables: Tables, row: int) -> tuple[int, float]:
         quantizer.clear(state)
         for loss in rows.sample[row, : rows.heads[row].sampled]:
             quantizer.update(state, points, cells, loss, 1.0, order)
-    law.rescale(quantizer.lay_out(state, points, cells, order, scratch.slabs), units)
+    distribution.rescale(quantizer.lay_out(state, points, cells, order, scratch.slabs), units)
     return state.size, units[1] ** order * quantizer.distortion(state, cells)
 
 
@@ -93,19 +93,21 @@ def _read_tail(tables: Tables, row: int, measure: Struct, out: Struct) -> None:
         return
     _read_gain(tables, state.gain, out)
     out.residual = state.exceeded / state.gain.total - state.tail
-    losses = values.tail_law(tables, row, measure.index)
+    losses = values.tail_distribution(tables, row, measure.index)
     var, share = values.in_money(tables, row, state.var), measure.mean_share
     if measure.source == Source.VAR:
         centre = var
-        # The order statistics that enclose VaR, whatever the law.
+        # The order statistics that enclose VaR, whatever the distribution.
         reach = Z * math.sqrt(state.tail * (1 - state.tail) / out.effective_n)
-        out.low = law.quantile(losses, state.tail + reach)
-        out.high = law.quantile(losses, state.tail - reach)
+        out.low = distribution.quantile(losses, state.tail + reach)
+        out.high = distribution.quantile(losses, state.tail - reach)
         out.stderr = (out.high - out.low) / (2 * Z)
     else:
         es = values.in_money(tables, row, tail.shortfall(state))
-        centre = share * law.mean(losses) + (1 - share) * es
-        variance, third = law.hinge_moments(losses, var, share, share + (1 - share) / state.tail)
+        centre = share * distribution.mean(losses) + (1 - share) * es
+        variance, third = distribution.hinge_moments(
+            losses, var, share, share + (1 - share) / state.tail
+        )
         _read_mean(centre, variance, third, out)
     if state.paper.count:
         _read_paper(state.paper, schedule, centre, out)
@@ -120,7 +122,7 @@ def _read_tail(tables: Tables, row: int, measure: Struct, out: Struct) -> None:
 @kernel
 def _read_distortion(tables: Tables, row: int, measure: Struct, out: Struct) -> None:
     _read_gain(tables, tables.rows.quantizers[row].gain, out)
-    losses = values.quantized_law(tables, row)
+    losses = values.quantized_distribution(tables, row)
     variance, third, bias = distortion.influence(measure.distortion, tables.plan.knots, losses)
     _read_mean(out.value, variance, third, out)
     _widen(bias, out)
@@ -141,7 +143,7 @@ def _read_root(tables: Tables, row: int, measure: Struct, out: Struct) -> None:
         out.effective_n += state.flat_count * (state.stage == Stage.WARMING)
         return
 
-    losses, slope = values.quantized_law(tables, row), 0.0
+    losses, slope = values.quantized_distribution(tables, row), 0.0
     tracking = tables.plan.settings[0].tracking
     if tracking:
         _read_gain(tables, tables.rows.quantizers[row].gain, out)
@@ -151,7 +153,9 @@ def _read_root(tables: Tables, row: int, measure: Struct, out: Struct) -> None:
     out.residual = solved.surprise / solved.count
 
     count, centre = solved.count, root.risk(solved, spec)
-    variance, third = law.central(solved.first / count, solved.second / count, solved.third / count)
+    variance, third = distribution.central(
+        solved.first / count, solved.second / count, solved.third / count
+    )
     money = solved.scale / (solved.curvature * spec.penalty.target if spec.shortfall else 1.0)
     _read_mean(centre, variance * money**2, third * money**3, out)
     if not tracking and spec.penalty.family != Family.EXPONENTIAL:
@@ -217,8 +221,11 @@ def _judge(
         return
     out.low, out.high = min(out.low, out.value), max(out.high, out.value)
     if len(losses):
-        shape, error = law.tail_shape(losses, out.effective_n)
-        size = max(abs(out.value), law.quantile(losses, 0.25) - law.quantile(losses, 0.75))
+        shape, error = distribution.tail_shape(losses, out.effective_n)
+        size = max(
+            abs(out.value),
+            distribution.quantile(losses, 0.25) - distribution.quantile(losses, 0.75),
+        )
         out.heavy_tail = shape + SHAPE_BIAS - error > measure.max_shape
         out.converged = (
             shape + SHAPE_BIAS + Z * error <= measure.max_shape

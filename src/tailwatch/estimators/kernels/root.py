@@ -12,7 +12,7 @@ and for an exponential h it is exact.
 import math
 
 from tailwatch._jit import Struct, Table, inline, kernel, struct
-from tailwatch.estimators.kernels import law
+from tailwatch.estimators.kernels import distribution
 from tailwatch.estimators.kernels.penalty import Family, evaluate
 from tailwatch.estimators.kernels.recursion import RECURSION
 
@@ -37,7 +37,7 @@ _FLATTEST = 1e-6
 
 @kernel
 def fit(state: Struct, spec: Struct, losses: Table, count: float, scale: float) -> None:
-    """Set the state to the exact solution on a law that stands for ``count`` losses."""
+    """Set the state to the exact solution on a distribution that stands for ``count`` losses."""
     state.scale = scale
     state.root = losses[-1].point
     state.count = state.penalty = state.first = state.second = state.third = 0.0
@@ -50,7 +50,7 @@ def update(state: Struct, spec: Struct, loss: float, slabs: Table) -> None:
     slope = evaluate(spec.penalty, (loss - state.root) / state.scale)[1]
     # One wild loss would otherwise swamp this diagnostic for good.
     state.surprise += min(slope, state.count * spec.penalty.target) - spec.penalty.target
-    law.put(slabs[0], loss, 0.0, 1.0)
+    distribution.put(slabs[0], loss, 0.0, 1.0)
     _include(state, spec, slabs[:1], 1.0)
 
 
@@ -63,7 +63,7 @@ def risk(state: Struct, spec: Struct) -> float:
 
 @kernel
 def sensitivity(state: Struct, spec: Struct, losses: Table, centre: float) -> float:
-    """By how much the risk on a law changes for a relative change in the size of all moves."""
+    """By how much the risk changes for a relative change in the size of all moves."""
     moment = mass = 0.0
     for slab in losses:
         _, slope, bend = evaluate(spec.penalty, (slab.point - state.root) / state.scale)
@@ -75,7 +75,7 @@ def sensitivity(state: Struct, spec: Struct, losses: Table, centre: float) -> fl
 
 @kernel
 def _include(state: Struct, spec: Struct, losses: Table, count: float) -> None:
-    """Add a law of ``count`` losses to those that the state sums up."""
+    """Add a distribution of ``count`` losses to those that the state sums up."""
     if spec.penalty.family == Family.EXPONENTIAL:
         step = _exponential_step(state, spec.penalty, losses, count)
     else:

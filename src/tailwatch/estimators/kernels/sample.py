@@ -3,7 +3,7 @@
 import math
 
 from tailwatch._jit import Floats, Table, counted, inline, kernel
-from tailwatch.estimators.kernels import law
+from tailwatch.estimators.kernels import distribution
 
 
 @inline
@@ -23,7 +23,7 @@ def add(losses: Floats, ranking: Table, size: int, loss: float) -> None:
 
 @inline
 def _var_rank(size: int, level: float) -> int:
-    return max(size - 1 - int((1 - level) * size * law.SLACK), 0)
+    return max(size - 1 - int((1 - level) * size * distribution.SLACK), 0)
 
 
 @inline
@@ -43,5 +43,5 @@ def shortfall(losses: Floats, ranking: Table, size: int, level: float) -> float:
 @counted
 def lay_out(losses: Floats, ranking: Table, size: int, slabs: Table) -> Table:
     for rank in range(size):
-        law.put(slabs[rank], losses[ranking[rank]], 0.0, 1 / size)
+        distribution.put(slabs[rank], losses[ranking[rank]], 0.0, 1 / size)
     return slabs[:size]

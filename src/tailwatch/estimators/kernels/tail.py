@@ -9,7 +9,7 @@ the errors of a rough f̂ never add up.
 
 from tailwatch._jit import Floats, Struct, Table, entry, inline, kernel, struct
 from tailwatch.estimators.kernels import gain, histogram
-from tailwatch.estimators.kernels.law import SLACK
+from tailwatch.estimators.kernels.distribution import SLACK
 from tailwatch.estimators.kernels.recursion import RECURSION
 
 TAIL = struct(

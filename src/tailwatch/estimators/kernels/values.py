@@ -3,8 +3,16 @@
 import math
 
 from tailwatch._jit import Struct, Table, counted, inline, kernel
-from tailwatch.estimators.kernels import distortion, histogram, law, quantizer, root, sample, tail
-from tailwatch.estimators.kernels.observing import root_law, sample_law
+from tailwatch.estimators.kernels import (
+    distortion,
+    distribution,
+    histogram,
+    quantizer,
+    root,
+    sample,
+    tail,
+)
+from tailwatch.estimators.kernels.observing import root_distribution, sample_distribution
 from tailwatch.estimators.kernels.tables import Source, Stage, Tables
 
 
@@ -75,23 +83,23 @@ def stage(tables: Tables, row: int, measure: Struct) -> int:
 
 
 @counted
-def tail_law(tables: Tables, row: int, index: int) -> Table:
+def tail_distribution(tables: Tables, row: int, index: int) -> Table:
     state = tables.rows.tails[row, index]
     if state.stage == Stage.WARMING:
-        return sample_law(tables, row)
+        return sample_distribution(tables, row)
     losses = histogram.lay_out(state.cells, state.gain.total, tables.scratch.slabs)
-    law.rescale(losses, units(tables, row))
+    distribution.rescale(losses, units(tables, row))
     return losses
 
 
 @counted
-def quantized_law(tables: Tables, row: int) -> Table:
+def quantized_distribution(tables: Tables, row: int) -> Table:
     rows, order = tables.rows, tables.plan.settings[0].order
     state, points, cells = rows.quantizers[row], rows.points[row], rows.cells[row]
     if state.stage == Stage.WARMING:
-        return sample_law(tables, row)
+        return sample_distribution(tables, row)
     losses = quantizer.lay_out(state, points, cells, order, tables.scratch.slabs)
-    law.rescale(losses, units(tables, row))
+    distribution.rescale(losses, units(tables, row))
     return losses
 
 
@@ -106,10 +114,10 @@ def solved_root(tables: Tables, row: int, index: int) -> Struct:
     if state.stage == Stage.RUNNING and not tables.plan.settings[0].tracking:
         return state
     if state.stage == Stage.RUNNING:
-        losses, scale = _recent_law(tables, row), state.scale
+        losses, scale = _recent_distribution(tables, row), state.scale
     else:
-        losses = root_law(tables, row, state)
-        scale = spec.scale or (law.spread(losses) if len(losses) else 0.0)
+        losses = root_distribution(tables, row, state)
+        scale = spec.scale or (distribution.spread(losses) if len(losses) else 0.0)
     solved = tables.scratch.root[0]
     solved.count = solved.scale = 0.0
     if len(losses):
@@ -121,12 +129,12 @@ def solved_root(tables: Tables, row: int, index: int) -> Struct:
 
 
 @counted
-def _recent_law(tables: Tables, row: int) -> Table:
-    """The quantized law, less the largest losses if they are lone ones, five memories old.
+def _recent_distribution(tables: Tables, row: int) -> Table:
+    """The quantized distribution, less the largest losses if they are lone ones, five memories old.
 
     An exponential utility would otherwise be ruled by them long after all else has forgotten.
     """
-    losses, gain = quantized_law(tables, row), tables.rows.quantizers[row].gain
+    losses, gain = quantized_distribution(tables, row), tables.rows.quantizers[row].gain
     if tables.rows.quantizers[row].stage == Stage.WARMING:
         return losses
     size, faded = len(losses), gain.weight / gain.total / 2**5
@@ -138,7 +146,7 @@ def _recent_law(tables: Tables, row: int) -> Table:
 @kernel
 def _costly_value(tables: Tables, row: int, measure: Struct) -> float:
     if measure.source == Source.QUANTIZER:
-        losses = quantized_law(tables, row)
+        losses = quantized_distribution(tables, row)
         return distortion.risk(measure.distortion, tables.plan.knots, losses)
 
     index = measure.index
@@ -151,5 +159,5 @@ def _costly_value(tables: Tables, row: int, measure: Struct) -> float:
 
     if tables.rows.tails[row, index].paper.count:
         return float(tables.rows.tails[row, index].paper.risk)
-    mean = law.mean(tail_law(tables, row, index))
+    mean = distribution.mean(tail_distribution(tables, row, index))
     return float(mean + (1 - measure.mean_share) * (shortfall(tables, row, index) - mean))

@@ -1,9 +1,14 @@
-"""A limit's state, and when it changes."""
+"""Judging a portfolio's limits: each one's state, and when it changes."""
 
 import math
 from enum import IntEnum
 
-from tailwatch._jit import Struct, inline, kernel, struct
+from tailwatch._jit import Struct, Table, inline, kernel, struct
+from tailwatch.estimators.kernels import values
+from tailwatch.estimators.kernels.tables import Source, Stage, Tables
+from tailwatch.events.batch import NO_TIME
+from tailwatch.monitor.kernels import components
+from tailwatch.monitor.kernels.tables import Output, PortfolioTable, Splits
 
 
 class Subject(IntEnum):
@@ -65,7 +70,7 @@ ALERT = struct(
 
 
 @inline
-def judge(limit: Struct, rule: Struct, value: float, observations: int) -> int:
+def _judge(limit: Struct, rule: Struct, value: float, observations: int) -> int:
     """Note a value, and give the severity that the limit should now have."""
     renewed = limit.key != rule.key
     limit.key, limit.value, limit.utilisation = rule.key, value, value / rule.threshold
@@ -83,7 +88,7 @@ def judge(limit: Struct, rule: Struct, value: float, observations: int) -> int:
 
 
 @kernel
-def change(limit: Struct, severity: int, observations: int, alert: Struct) -> None:
+def _change(limit: Struct, severity: int, observations: int, alert: Struct) -> None:
     limit.warnings += severity == Severity.WARNING
     limit.breaches += severity == Severity.BREACH
     limit.changes += 1
@@ -98,3 +103,63 @@ def _severity(rule: Struct, value: float, share: float) -> int:
     # A loss summed from many events can fall a rounding error short of a limit that it equals.
     share *= 1 - 1e-12
     return int(value >= share * rule.warning) + int(value >= share * rule.threshold)
+
+
+@inline
+def judge_row(
+    tables: Tables,
+    portfolios: PortfolioTable,
+    splits: Splits,
+    rules: Table,
+    row: int,
+    observed: bool,
+    out: Output,
+) -> None:
+    """``observed`` says whether the measures have moved since the limits were last judged."""
+    place, feed, progress = portfolios.places[row], portfolios.feeds[row], out.progress[0]
+    now = feed.ts if feed.timed else NO_TIME
+    judged = -1
+    for index in range(place.first_rule, place.first_rule + place.rules):
+        rule = rules[index]
+        if rule.slot == judged or not rule.start <= now < rule.until:
+            continue
+        judged, limit = rule.slot, portfolios.limits[row, rule.slot]
+        if rule.subject == Subject.DAY_LOSS:
+            value, limit.warming = -feed.day_pnl, False
+        elif rule.subject == Subject.DRAWDOWN:
+            value, limit.warming = feed.peak - feed.day_pnl, False
+        elif rule.subject == Subject.NOTHING:
+            value, limit.warming = math.nan, False
+        elif observed or limit.key != rule.key:
+            value = _measure(tables, row, rule, limit, feed.observations)
+            if rule.subject == Subject.CONTRIBUTION:
+                known = place.split and not math.isnan(value)
+                value = (
+                    components.contribution(tables.plan, splits, place.split, rule, value)
+                    if known
+                    else math.nan
+                )
+        else:
+            continue
+
+        severity = _judge(limit, rule, value, feed.observations)
+        if severity != limit.severity:
+            alert = out.alerts[progress.alerts]
+            progress.alerts += 1
+            _change(limit, severity, feed.observations, alert)
+            alert.event, alert.row, alert.rule = progress.event, row, index
+            alert.ts, alert.events, alert.lifts = now, feed.events, feed.lifts
+
+
+@inline
+def _measure(tables: Tables, row: int, rule: Struct, limit: Struct, observations: int) -> float:
+    """NaN while the measure has too few observations to be held to a limit."""
+    measure, head = tables.plan.measures[rule.measure], tables.rows.heads[row]
+    limit.warming = not head.settled and values.stage(tables, row, measure) == Stage.WARMING
+    if limit.warming:
+        observations = head.sampled
+        if measure.source == Source.ROOT:
+            observations += int(tables.rows.roots[row, measure.index].flat_count)
+    if observations < rule.min_observations:
+        return math.nan
+    return values.value(tables, row, measure)

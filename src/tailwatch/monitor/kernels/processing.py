@@ -7,11 +7,11 @@ from tailwatch._jit import Struct, Table, entry, inline, kernel
 from tailwatch.estimators.kernels import observing, readings, values
 from tailwatch.estimators.kernels.machine import prefetch
 from tailwatch.estimators.kernels.tables import Source, Stage, Tables
-from tailwatch.monitor.kernels import backtest, splitting
+from tailwatch.monitor.kernels import backtest, components
 from tailwatch.monitor.kernels import feed as feeds
 from tailwatch.monitor.kernels.feed import Effect
-from tailwatch.monitor.kernels.judging import judge_row
-from tailwatch.monitor.kernels.tables import Events, Ledger, Output, Queue, Rules, Splits
+from tailwatch.monitor.kernels.limits import judge_row
+from tailwatch.monitor.kernels.tables import Events, Output, PortfolioTable, Queue, Rules, Splits
 
 _LOOK_AHEAD = 2
 
@@ -27,7 +27,7 @@ class Stop(IntEnum):
 @entry
 def process(
     tables: Tables,
-    ledger: Ledger,
+    portfolios: PortfolioTable,
     splits: Splits,
     rules: Rules,
     events: Events,
@@ -47,31 +47,34 @@ def process(
         if row < 0 or end <= max(start, progress.done):
             continue
         if place + _LOOK_AHEAD < len(queue.names):
-            _prefetch(tables, ledger, events.rows[queue.names[place + _LOOK_AHEAD]])
+            _prefetch(tables, portfolios, events.rows[queue.names[place + _LOOK_AHEAD]])
         for turn in range(max(start, progress.done), end):
             queued = queue.events[turn]
             ts, progress.event, progress.done = queued.ts, queued.event, turn
-            if progress.alerts + ledger.limits.shape[1] > len(out.alerts):
+            if progress.alerts + portfolios.limits.shape[1] > len(out.alerts):
                 return Stop.ALERTS_FULL.value
-            if feeds.starts_day(ledger.feeds[row], ts) and not boundaries[0] <= ts < boundaries[-1]:
+            if (
+                feeds.starts_day(portfolios.feeds[row], ts)
+                and not boundaries[0] <= ts < boundaries[-1]
+            ):
                 return Stop.NEEDS_CALENDAR.value
 
             out.touched[name], observed = True, True
             if not math.isnan(queued.pnl):
-                if not _admits(ledger, rules, events, queued, row, progress):
+                if not _admits(portfolios, rules, events, queued, row, progress):
                     continue
-                observed = _apply(tables, ledger, splits, rules, events, queued, row, out)
-            judge_row(tables, ledger, splits, rules.limits, row, observed, out)
+                observed = _apply(tables, portfolios, splits, rules, events, queued, row, out)
+            judge_row(tables, portfolios, splits, rules.limits, row, observed, out)
     return Stop.DONE.value
 
 
 @inline
-def _prefetch(tables: Tables, ledger: Ledger, row: int) -> None:
+def _prefetch(tables: Tables, portfolios: PortfolioTable, row: int) -> None:
     """A portfolio's turn would otherwise be spent waiting for memory, a line at a time."""
-    prefetch(ledger.feeds, row)
-    prefetch(ledger.places, row)
-    prefetch(ledger.tallies, row)
-    prefetch(ledger.limits, row)
+    prefetch(portfolios.feeds, row)
+    prefetch(portfolios.places, row)
+    prefetch(portfolios.tallies, row)
+    prefetch(portfolios.limits, row)
     prefetch(tables.rows.heads, row)
     prefetch(tables.rows.quantizers, row)
     prefetch(tables.rows.tails, row)
@@ -98,25 +101,30 @@ def _line_up(events: Events, queue: Queue) -> None:
 
 @inline
 def _admits(
-    ledger: Ledger, rules: Rules, events: Events, queued: Struct, row: int, progress: Struct
+    portfolios: PortfolioTable,
+    rules: Rules,
+    events: Events,
+    queued: Struct,
+    row: int,
+    progress: Struct,
 ) -> bool:
-    feed, event = ledger.feeds[row], queued.event
+    feed, event = portfolios.feeds[row], queued.event
     has_id = len(events.id) and events.id[event]
-    if has_id and feeds.is_repeat(feed, ledger.ids[row], events.id[event]):
+    if has_id and feeds.is_repeat(feed, portfolios.ids[row], events.id[event]):
         progress.duplicates += 1
         return False
     if feeds.is_stale(feed, rules.feed[0], queued.ts):
         progress.stale += 1
         return False
     if has_id:
-        feeds.remember(feed, ledger.ids[row], events.id[event])
+        feeds.remember(feed, portfolios.ids[row], events.id[event])
     return True
 
 
 @inline
 def _apply(
     tables: Tables,
-    ledger: Ledger,
+    portfolios: PortfolioTable,
     splits: Splits,
     rules: Rules,
     events: Events,
@@ -125,7 +133,7 @@ def _apply(
     out: Output,
 ) -> bool:
     """Book an event. True if that gave an observation, of which there is at most one."""
-    feed, progress, event, ts = ledger.feeds[row], out.progress[0], queued.event, queued.ts
+    feed, progress, event, ts = portfolios.feeds[row], out.progress[0], queued.event, queued.ts
     adjustment = len(events.adjustment) > 0 and events.adjustment[event]
     progress.events += 1
     progress.adjustments += adjustment
@@ -137,43 +145,47 @@ def _apply(
     reset = feeds.starts_day(feed, ts) and feeds.start_day(feed, ts, rules.boundaries)
     progress.day_resets += reset
     effect, change = feeds.accept(feed, rules.feed[0], ts, queued.pnl, adjustment)
-    split = ledger.places[row].split
+    split = portfolios.places[row].split
     if split:
         news, running = (observed, reset, effect, change), rules.feed[0].running
-        splitting.book(tables, splits, row, split, events.entries, event, feed, running, news)
+        components.book(tables, splits, row, split, events.entries, event, feed, running, news)
     if effect == Effect.OBSERVED:
         observed, loss, moment = True, -change, ts
     if observed:
-        _observe(tables, ledger, row, loss + 0.0, moment, out)
+        _observe(tables, portfolios, row, loss + 0.0, moment, out)
         if split:
-            splitting.observe(splits, split, loss, tables.plan.settings[0], tables.rows.heads[row])
+            components.observe(splits, split, loss, tables.plan.settings[0], tables.rows.heads[row])
     return observed
 
 
 @inline
-def _observe(tables: Tables, ledger: Ledger, row: int, loss: float, ts: int, out: Output) -> None:
-    feed, progress, head = ledger.feeds[row], out.progress[0], tables.rows.heads[row]
+def _observe(
+    tables: Tables, portfolios: PortfolioTable, row: int, loss: float, ts: int, out: Output
+) -> None:
+    feed, progress, head = portfolios.feeds[row], out.progress[0], tables.rows.heads[row]
     feed.observations += 1
     feed.last_loss = loss
     progress.observations += 1
     for index in range(len(tables.plan.tails)):
         if tables.rows.tails[row, index].stage == Stage.RUNNING:
-            ledger.tallies[row, index].observations += 1
+            portfolios.tallies[row, index].observations += 1
             if backtest.exceeds(loss, values.var(tables, row, index)):
-                _note_exception(tables, ledger, row, index, loss)
+                _note_exception(tables, portfolios, row, index, loss)
 
     settled = head.settled
     observing.observe(tables, row, loss)
     progress.warmups += head.settled - settled
-    if ledger.places[row].traced:
-        _trace(tables, ledger.tallies[row], row, loss, ts, out)
+    if portfolios.places[row].traced:
+        _trace(tables, portfolios.tallies[row], row, loss, ts, out)
 
 
 @inline
-def _note_exception(tables: Tables, ledger: Ledger, row: int, index: int, loss: float) -> None:
-    marks, severities = ledger.marks[row, index], ledger.severities[row, index]
+def _note_exception(
+    tables: Tables, portfolios: PortfolioTable, row: int, index: int, loss: float
+) -> None:
+    marks, severities = portfolios.marks[row, index], portfolios.severities[row, index]
     es = values.shortfall(tables, row, index)
-    backtest.note_exception(ledger.tallies[row, index], marks, severities, loss, es)
+    backtest.note_exception(portfolios.tallies[row, index], marks, severities, loss, es)
 
 
 @kernel
@@ -191,8 +203,8 @@ def _trace(tables: Tables, tallies: Table, row: int, loss: float, ts: int, out: 
 
 
 @entry
-def read_windows(ledger: Ledger, row: int, length: int, out: Table) -> None:
+def read_windows(portfolios: PortfolioTable, row: int, length: int, out: Table) -> None:
     """Each level's tally over the rolling window."""
-    for index, tally in enumerate(ledger.tallies[row]):
-        marks, severities = ledger.marks[row, index], ledger.severities[row, index]
+    for index, tally in enumerate(portfolios.tallies[row]):
+        marks, severities = portfolios.marks[row, index], portfolios.severities[row, index]
         backtest.window(tally, marks, severities, length, out[index])

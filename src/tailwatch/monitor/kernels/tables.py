@@ -32,7 +32,7 @@ PROGRESS = struct(
 """How far a batch has got, and what has happened in it."""
 
 
-class Ledger(NamedTuple):
+class PortfolioTable(NamedTuple):
     """The state that is not an estimator's, a row a portfolio."""
 
     places: Table

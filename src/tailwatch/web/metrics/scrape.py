@@ -1,4 +1,4 @@
-"""Answering a scrape in short turns, so that events keep flowing meanwhile."""
+"""Answering a scrape in short slices of time, so that events keep flowing meanwhile."""
 
 import asyncio
 from collections.abc import Iterable, Sequence
@@ -8,14 +8,14 @@ from prometheus_client import ProcessCollector, generate_latest
 from prometheus_client.metrics_core import Metric as Family
 
 from tailwatch.monitor.schema import Record
-from tailwatch.web.hub import Hub
-from tailwatch.web.metrics.census import Census
+from tailwatch.web.live import LiveState
+from tailwatch.web.metrics.counts import PortfolioCounts
 from tailwatch.web.metrics.exposition import Exposition
 from tailwatch.web.metrics.portfolios import EVERYTHING, PAGING, Reading
 from tailwatch.web.metrics.recent import BREACH_AGE, RecentAlerts
 from tailwatch.web.metrics.selection import Selection
+from tailwatch.web.metrics.time_slices import TimeSlices
 from tailwatch.web.metrics.totals import collect_totals
-from tailwatch.web.metrics.turns import Turns
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -24,17 +24,17 @@ Pieces = list[bytes | bytearray]
 
 
 class Scraper:
-    """Builds a hub's series afresh at each scrape. Make it before events flow."""
+    """Builds the series afresh at each scrape. Make it before events flow."""
 
-    def __init__(self, hub: Hub) -> None:
-        self._hub = hub
-        self._recent = RecentAlerts(hub.clock)
+    def __init__(self, live: LiveState) -> None:
+        self._live = live
+        self._recent = RecentAlerts(live.clock)
         self._breach_age = Reading(BREACH_AGE, self._recent.breach_ages)
         self._selection = Selection()
-        self._turns = Turns()
+        self._time_slices = TimeSlices()
         self._process = ProcessCollector(registry=None)
         self._scrape: asyncio.Task[Pieces] | None = None
-        hub.alert_listeners.append(self._recent.note)
+        live.alert_listeners.append(self._recent.note)
 
     async def render(self) -> Pieces:
         """The text of ``/metrics``. Requests that overlap share one answer."""
@@ -48,15 +48,15 @@ class Scraper:
             self._scrape = None
 
     async def _render(self) -> Pieces:
-        census = await self._take_census()
-        cap = self._hub.config.http.max_metric_portfolios
-        choice = self._selection.choose(census, census.in_alert, cap)
-        totals = Collected(collect_totals(self._hub, census, choice))
-        collectors = (totals, self._hub.registry, self._process)
+        portfolios = await self._count()
+        cap = self._live.config.http.max_metric_portfolios
+        choice = self._selection.choose(portfolios, portfolios.in_alert, cap)
+        totals = Collected(collect_totals(self._live, portfolios, choice))
+        collectors = (totals, self._live.registry, self._process)
         head = [generate_latest(collector) for collector in collectors]
         text = Exposition()
-        await self._write(text, map(census.record, choice.full), EVERYTHING)
-        await self._write(text, map(census.paging_record, choice.brief), PAGING)
+        await self._write(text, map(portfolios.record, choice.full), EVERYTHING)
+        await self._write(text, map(portfolios.paging_record, choice.brief), PAGING)
         return [*head, *text.pieces()]
 
     async def _write(
@@ -65,16 +65,16 @@ class Scraper:
         for record in records:
             for reading in (*readings, self._breach_age):
                 text.add(reading.metric, reading.read(record))
-            await self._turns.share()
+            await self._time_slices.share()
 
-    async def _take_census(self) -> Census:
-        census = Census()
-        for monitor in list(self._hub.monitors.values()):
-            census.add(monitor)
-            await self._turns.share()
-        cleared = self._recent.portfolios() - census.in_alert
-        census.in_alert.update(name for name in cleared if name in census)
-        return census
+    async def _count(self) -> PortfolioCounts:
+        portfolios = PortfolioCounts()
+        for monitor in list(self._live.monitors.values()):
+            portfolios.add(monitor)
+            await self._time_slices.share()
+        cleared = self._recent.portfolios() - portfolios.in_alert
+        portfolios.in_alert.update(name for name in cleared if name in portfolios)
+        return portfolios
 
 
 @dataclass(frozen=True, slots=True)

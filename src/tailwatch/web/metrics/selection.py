@@ -11,18 +11,18 @@ A crash of the whole market must not make the scrape time out, for then nothing 
 """
 
 
-class Seats:
-    """A bounded set of names. Each keeps its seat while it stays, so that series do not churn."""
+class StickySet:
+    """A bounded set of names. Each stays while it is a candidate, so that series do not churn."""
 
     def __init__(self) -> None:
-        self._taken: set[str] = set()
+        self._members: set[str] = set()
 
     def fill(self, candidates: Collection[str], size: int) -> set[str]:
-        """Free the seats of those who left, and give them out in order of name."""
-        kept = sorted(name for name in self._taken if name in candidates)[:size]
-        waiting = (name for name in candidates if name not in self._taken)
-        self._taken = {*kept, *heapq.nsmallest(size - len(kept), waiting)}
-        return self._taken
+        """Drop those that have left, and fill up in order of name."""
+        kept = sorted(name for name in self._members if name in candidates)[:size]
+        waiting = (name for name in candidates if name not in self._members)
+        self._members = {*kept, *heapq.nsmallest(size - len(kept), waiting)}
+        return self._members
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,8 +37,8 @@ class Selection:
     """Up to a cap of ordinary portfolios, and every one that is in alert."""
 
     def __init__(self) -> None:
-        self._ordinary = Seats()
-        self._in_alert = Seats()
+        self._ordinary = StickySet()
+        self._in_alert = StickySet()
 
     def choose(self, portfolios: Collection[str], in_alert: set[str], cap: int) -> Choice:
         ordinary = self._ordinary.fill(portfolios, cap)

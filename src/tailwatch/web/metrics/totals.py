@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from prometheus_client.metrics_core import Metric as Family
 
 from tailwatch.events.batch import Reason
-from tailwatch.monitor.outcome import Counts
-from tailwatch.web.hub import Hub
-from tailwatch.web.metrics.census import Census
+from tailwatch.monitor.outputs.outcome import Counts
+from tailwatch.web.live import LiveState
+from tailwatch.web.metrics.counts import PortfolioCounts
 from tailwatch.web.metrics.declaration import Metric
 from tailwatch.web.metrics.portfolios import STATES
 from tailwatch.web.metrics.selection import Choice
@@ -47,19 +47,23 @@ METRICS = (
 )
 
 
-def collect_totals(hub: Hub, census: Census, choice: Choice) -> Iterator[Family]:
+def collect_totals(
+    live: LiveState, portfolios: PortfolioCounts, choice: Choice
+) -> Iterator[Family]:
     """Every label value is there from the start, so that a counter's first step is a rise."""
-    counts = hub.counts
+    counts = live.counts
     full, brief = len(choice.full), len(choice.brief)
-    omitted = len(census) - full - brief
+    omitted = len(portfolios) - full - brief
     yield EVENTS.family([((), counts.events)])
     yield OBSERVATIONS.family([((), counts.observations)])
     yield FEED_RULES.family(([rule], getattr(counts, rule)) for rule in RULES)
-    yield REJECTED.family(([reason.value], hub.rejects[reason]) for reason in Reason)
-    yield ALERTS.family(([state], hub.alerts.totals[state]) for state in STATES)
-    yield PORTFOLIOS.family(([state], census.by_state[row]) for row, state in enumerate(STATES))
-    yield WARMING.family([((), census.warming)])
+    yield REJECTED.family(([reason.value], live.rejects[reason]) for reason in Reason)
+    yield ALERTS.family(([state], live.alerts.totals[state]) for state in STATES)
+    yield PORTFOLIOS.family(([state], portfolios.by_state[row]) for row, state in enumerate(STATES))
+    yield WARMING.family([((), portfolios.warming)])
     yield EXPORTED.family([(["all"], full), (["paging"], brief), (["none"], omitted)])
-    yield READY.family([((), not hub.readiness_problems())])
-    yield RELOADS.family([(["accepted"], hub.reloads_accepted), (["refused"], hub.reloads_refused)])
-    yield RELOADED.family([((), hub.reload_problem is None)])
+    yield READY.family([((), not live.readiness_problems())])
+    yield RELOADS.family(
+        [(["accepted"], live.reloads_accepted), (["refused"], live.reloads_refused)]
+    )
+    yield RELOADED.family([((), live.reload_problem is None)])

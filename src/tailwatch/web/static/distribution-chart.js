@@ -1,4 +1,4 @@
-// The quantized law of the next loss: its points, under a histogram of their weights.
+// The quantized distribution of the next loss: its points, under a histogram of their weights.
 import { byId, patch } from "./dom.js";
 import { counted, finePercent, money } from "./format.js";
 import { axis, colour, draw, moneyAxis, plain, seriesStyle, tag } from "./plot.js";
@@ -49,7 +49,7 @@ function cellsOf({ points, weights }) {
   });
 }
 
-// Cells differ in width, so their own weights would not show the law's shape. Equal bars do.
+// Cells differ in width, so their own weights would not show the distribution's shape. Equal bars do.
 function histogram(cells, tone) {
   const count = Math.min(cells.length, MOST_BARS);
   const width = (cells.at(-1).to - cells[0].from) / count;

@@ -32,7 +32,7 @@ from tailwatch.events.times import format_time
 T = TypeVar("T")
 
 
-class Draft:
+class Validator:
     """The faults found so far in a batch's rows. A row keeps its first."""
 
     def __init__(self) -> None:

@@ -5,14 +5,14 @@ from time import thread_time
 
 SHORTEST = 0.002
 LONGEST = 0.1
-"""Seconds. An alert can wait for a turn at each of its dozens of steps through the loop."""
+"""Seconds. An alert can wait for a slice at each of its dozens of steps through the loop."""
 
 PAUSE = 0.001
 """A fetch from Kafka takes many rounds of the loop, and a pause of 0 would give it one."""
 
 
-class Turns:
-    """A turn lasts as long as the others' last did, in CPU time and within bounds.
+class TimeSlices:
+    """A slice lasts as long as the others' last did, in CPU time and within bounds.
 
     So a quiet worker's alerts hardly wait for a scrape, and a busy worker's scrape still gets
     half of the time, which it needs to finish before Prometheus gives up.
@@ -22,7 +22,7 @@ class Turns:
         self._ends = 0.0
 
     async def share(self) -> None:
-        """Call between small steps of the job. It gives way once the turn is over."""
+        """Call between small steps of the job. It gives way once the slice is over."""
         paused = thread_time()
         if paused >= self._ends:
             await asyncio.sleep(PAUSE)

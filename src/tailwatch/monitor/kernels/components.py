@@ -1,19 +1,22 @@
-"""The feed rules for components: from each event's parts to the losses that the joint law takes.
+"""The feed rules for components: from each event's parts to their joint distribution.
 
 Few portfolios have components, and their number varies, so each such portfolio has arrays of its
 own. Its row holds their addresses.
 """
 
+import math
 from typing import NamedTuple
 
 from numba import carray, types
 
 from tailwatch._jit import Floats, Struct, Table, counted, kernel, struct
-from tailwatch.estimators.kernels import clvq, components
+from tailwatch.estimators.kernels import attribution, clvq, components, values
 from tailwatch.estimators.kernels.components import Joint
 from tailwatch.estimators.kernels.grid import SPREAD, Grid
 from tailwatch.estimators.kernels.machine import pointer
+from tailwatch.estimators.kernels.tables import Plan, Stage, Tables
 from tailwatch.monitor.kernels.feed import Effect
+from tailwatch.monitor.kernels.tables import Entries, Splits
 
 SPLIT = struct(
     active="?",  # from the first accepted event with components
@@ -55,7 +58,7 @@ class Split(NamedTuple):
 
 
 @counted
-def attach(at: Struct, vector: Floats, scales: Floats) -> Split:
+def _attach(at: Struct, vector: Floats, scales: Floats) -> Split:
     width, rows = at.width, at.grid_rows
     grid = Grid(
         carray(pointer(at.quantizer), 1, clvq.QUANTIZER),
@@ -78,14 +81,14 @@ def attach(at: Struct, vector: Floats, scales: Floats) -> Split:
 
 
 @kernel
-def start_day(split: Split, event_number: int) -> None:
+def _start_day(split: Split, event_number: int) -> None:
     for axis, part in enumerate(split.parts):
         if split.joint.axes[axis].named:
             part.total, part.seen = 0.0, event_number - 1
 
 
 @kernel
-def book(
+def _book_parts(
     split: Split,
     axes: Table,
     amounts: Floats,
@@ -119,7 +122,7 @@ def book(
 
 
 @kernel
-def close(split: Split) -> None:
+def _close(split: Split) -> None:
     """What is pending becomes the next observation."""
     state = split.state[0]
     state.ready_gross, state.gross = state.gross, 0.0
@@ -128,10 +131,78 @@ def close(split: Split) -> None:
 
 
 @kernel
-def observe(split: Split, loss: float, settings: Struct, head: Struct) -> None:
+def _observe_parts(split: Split, loss: float, settings: Struct, head: Struct) -> None:
     vector, remainder = split.joint.vector, loss
     for axis, part in enumerate(split.parts):
         vector[axis] = 0.0 - part.ready
         remainder += part.ready
     vector[0] = remainder if abs(remainder) > 1e-12 * split.state[0].ready_gross else 0.0
     components.observe(split.joint, settings, head)
+
+
+@kernel
+def book(
+    tables: Tables,
+    splits: Splits,
+    row: int,
+    place: int,
+    entries: Entries,
+    event: int,
+    feed: Struct,
+    running: bool,
+    news: tuple[bool, bool, Effect, float],
+) -> None:
+    """``news``: whether the event closed a bucket, whether a day, its effect and its change."""
+    closed_bucket, closed_day, effect, change = news
+    split = _attach(splits.addresses[place], splits.vector, splits.scales)
+    first, last = (entries.start[event], entries.start[event + 1]) if len(entries.start) else (0, 0)
+    if not split.state[0].active:
+        if first == last:
+            return
+        _activate(tables, row, split)
+    for axis in entries.axis[first:last]:
+        if not split.joint.axes[axis].named:
+            components.name(split.joint, axis, tables.plan.settings[0].tracking)
+
+    if closed_bucket:
+        _close(split)
+    if closed_day:
+        _start_day(split, feed.events)
+    axes, amounts = entries.axis[first:last], entries.pnl[first:last]
+    _book_parts(split, axes, amounts, feed.events, change, effect, running)
+    if effect == Effect.OBSERVED:
+        _close(split)
+
+
+@kernel
+def observe(splits: Splits, place: int, loss: float, settings: Struct, head: Struct) -> None:
+    split = _attach(splits.addresses[place], splits.vector, splits.scales)
+    if split.state[0].active:
+        _observe_parts(split, loss, settings, head)
+
+
+@kernel
+def contribution(plan: Plan, splits: Splits, place: int, rule: Struct, published: float) -> float:
+    """A component's part in a published risk. NaN if the portfolio has never had it."""
+    split = _attach(splits.addresses[place], splits.vector, splits.scales)
+    joint, room = split.joint, splits.room
+    if not (joint.state[0].sampled or joint.grid.state[0].size):
+        return math.nan
+    for axis, part in enumerate(split.parts):
+        if part.key == rule.component and joint.axes[axis].named:
+            shape, tracking = plan.measures[rule.measure].distortion, plan.settings[0].tracking
+            attribution.contribute(joint, room, tracking, shape, plan.knots, published)
+            return float(room.contributions[axis])
+    return math.nan
+
+
+@kernel
+def _activate(tables: Tables, row: int, split: Split) -> None:
+    """In tracking mode, the past of a portfolio that is warm says nothing of its present parts."""
+    rows, split.state[0].active = tables.rows, True
+    warming = rows.heads[row].stage == Stage.WARMING
+    earlier = rows.sample[row, : rows.heads[row].sampled if warming else 0]
+    quantized = rows.quantizers[row].size and not tables.plan.settings[0].tracking
+    slabs = values.quantized_distribution(tables, row) if quantized else tables.scratch.slabs[:0]
+    split.joint.state[0].stage = rows.heads[row].stage
+    components.begin(split.joint, earlier, slabs, rows.quantizers[row].gain.total)

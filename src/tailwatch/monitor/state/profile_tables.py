@@ -9,26 +9,38 @@ from tailwatch._jit import Table
 from tailwatch.config import Config
 from tailwatch.config.clock import duration_ns
 from tailwatch.config.profile import Profile
-from tailwatch.estimators.bank import Bank
 from tailwatch.estimators.kernels.readings import READING
 from tailwatch.estimators.memory import regrown, untouched
+from tailwatch.estimators.table import EstimatorTable
 from tailwatch.events.batch import NO_TIME, EventBatch
-from tailwatch.monitor.calendar import Calendar
-from tailwatch.monitor.entries import NO_ENTRIES, entries_of, find_arrivals
-from tailwatch.monitor.kernels import backtest, feed, limits, processing, tables
+from tailwatch.monitor.kernels import backtest, feed, limits, processing
 from tailwatch.monitor.kernels.processing import Stop
-from tailwatch.monitor.measures import options_of, spec_of
-from tailwatch.monitor.rulebook import LimitSet, Rule, Rulebook
-from tailwatch.monitor.splits import SplitStore
+from tailwatch.monitor.kernels.tables import (
+    OBSERVATION,
+    PLACE,
+    PROGRESS,
+    QUEUED,
+    Events,
+    Output,
+    PortfolioTable,
+    Queue,
+    Rules,
+)
+from tailwatch.monitor.state.calendar import Calendar
+from tailwatch.monitor.state.components import NO_ENTRIES, SplitStore, entries_of, find_arrivals
+from tailwatch.monitor.state.limit_rules import LimitRules, LimitSet, Rule
+from tailwatch.monitor.state.measures import options_of, spec_of
 
 
-class Book:
-    """A row for each portfolio, in the bank of estimators and in the ledger of all else."""
+class ProfileTables:
+    """A row for each portfolio, in the table of estimators and in the table of all else."""
 
     def __init__(self, config: Config, profile: Profile) -> None:
         self.config, self.profile = config, profile
-        self.bank = Bank(options_of(profile), [*map(spec_of, config.measures.values())], 0)
-        self.rulebook = Rulebook(config, profile)
+        self.estimators = EstimatorTable(
+            options_of(profile), [*map(spec_of, config.measures.values())], 0
+        )
+        self.limit_rules = LimitRules(config, profile)
         self.splits = SplitStore(profile)
         self.names: list[str] = []
         self.limit_sets: list[LimitSet] = []
@@ -37,10 +49,10 @@ class Book:
         self.calendar = Calendar(profile.day_start)
         self._spent_samples = 0
 
-        levels = [spec.level for spec in self.bank.planner.tails]
+        levels = [spec.level for spec in self.estimators.planner.tails]
         window = profile.backtest_window
-        self.ledger = tables.Ledger(
-            places=np.zeros(0, tables.PLACE),
+        self.portfolios = PortfolioTable(
+            places=np.zeros(0, PLACE),
             feeds=np.zeros(0, feed.FEED),
             ids=np.zeros((0, 0), np.uint64),
             tallies=np.zeros((0, len(levels)), backtest.TALLY),
@@ -52,25 +64,25 @@ class Book:
     def add(self, names: Sequence[str]) -> None:
         """Give each new portfolio an empty row."""
         rows = range(len(self.names), len(self.names) + len(names))
-        if rows.stop > len(self.ledger.feeds):
-            self._resize(max(rows.stop, 2 * len(self.ledger.feeds)))
-        sets = [self.rulebook.limits_of(name) for name in names]
+        if rows.stop > len(self.portfolios.feeds):
+            self._resize(max(rows.stop, 2 * len(self.portfolios.feeds)))
+        sets = [self.limit_rules.limits_of(name) for name in names]
         self.names += names
         self.limit_sets += sets
-        places = self.ledger.places[rows.start : rows.stop]
+        places = self.portfolios.places[rows.start : rows.stop]
         places["first_rule"] = [limit_set.rules.start for limit_set in sets]
         places["rules"] = [len(limit_set.rules) for limit_set in sets]
-        missing = max(len(limit_set.names) for limit_set in sets) - self.ledger.limits.shape[1]
+        missing = max(len(limit_set.names) for limit_set in sets) - self.portfolios.limits.shape[1]
         if missing > 0:
-            length, width = self.ledger.limits.shape
-            wider = regrown(self.ledger.limits, np.arange(rows.start), length, width + missing)
-            self.ledger = self.ledger._replace(limits=wider)
+            length, width = self.portfolios.limits.shape
+            wider = regrown(self.portfolios.limits, np.arange(rows.start), length, width + missing)
+            self.portfolios = self.portfolios._replace(limits=wider)
 
     def clear(self, row: int) -> None:
-        for table in (*self.bank.rows, *self.ledger):
-            if table is not self.ledger.places:
+        for table in (*self.estimators.rows, *self.portfolios):
+            if table is not self.portfolios.places:
                 table[row] = 0
-        self.ledger.places[row]["split"] = 0
+        self.portfolios.places[row]["split"] = 0
         self.splits.by_row.pop(row, None)
 
     def admit_components(self, batch: EventBatch, rows: Table) -> list[int]:
@@ -80,39 +92,41 @@ class Book:
         arrivals, crowded = find_arrivals(self.splits, batch.components, rows[batch.portfolio])
         for row, names in arrivals.items():
             split = self.splits.extend(row, names, self.sample_rows(row))
-            self.ledger.places[row]["split"] = split.place
+            self.portfolios.places[row]["split"] = split.place
         return crowded
 
     def sample_rows(self, row: int) -> int:
         """How long a row's first warm-up can get, or 0 if it is over."""
-        head = self.bank.rows.heads[row]
+        head = self.estimators.rows.heads[row]
         return 0 if head["stage"] else max(self.profile.warmup, int(head["sampled"]) + 1)
 
     def rules_in_force(self, row: int) -> Iterator[Rule]:
         """One for each of a portfolio's limits."""
         now, found = self.newest_time(row), -1
         for index in self.limit_sets[row].rules:
-            rule = self.rulebook.rules[index]
+            rule = self.limit_rules.rules[index]
             if rule.slot != found and rule.start <= now < rule.until:
                 found = rule.slot
                 yield rule
 
     def newest_time(self, row: int) -> int:
-        state = self.ledger.feeds[row]
+        state = self.portfolios.feeds[row]
         return int(state["ts"]) if state["timed"] else NO_TIME
 
     def expect_ids(self) -> None:
         """Make room for ids, which until now took none."""
-        if self.ledger.ids.shape[1] < self.profile.id_window:
-            ids = untouched((len(self.ledger.ids), self.profile.id_window), self.ledger.ids.dtype)
-            self.ledger = self.ledger._replace(ids=ids)
+        if self.portfolios.ids.shape[1] < self.profile.id_window:
+            ids = untouched(
+                (len(self.portfolios.ids), self.profile.id_window), self.portfolios.ids.dtype
+            )
+            self.portfolios = self.portfolios._replace(ids=ids)
 
-    def process(self, batch: EventBatch, rows: Table, traced: Table | None) -> tables.Output:
+    def process(self, batch: EventBatch, rows: Table, traced: Table | None) -> Output:
         """Apply the events of the names that have a row here, tracing the names so marked."""
         use_ids = batch.id is not None and self.profile.id_window > 0
         if use_ids:
             self.expect_ids()
-        events = tables.Events(
+        events = Events(
             rows,
             _column(batch.portfolio, np.int32),
             _column(batch.ts, np.int64),
@@ -127,33 +141,39 @@ class Book:
         if traced is not None:
             traced = traced & (rows >= 0)
             lines = int(np.count_nonzero(traced[batch.portfolio]))
-            self.ledger.places["traced"][rows[traced]] = True
+            self.portfolios.places["traced"][rows[traced]] = True
         out = self._run(events, lines)
         if traced is not None:
-            self.ledger.places["traced"][rows[traced]] = False
+            self.portfolios.places["traced"][rows[traced]] = False
         if finished := int(out.progress["warmups"][0]):
             self._release_samples(finished, rows[out.touched])
         return out
 
-    def _run(self, events: tables.Events, lines: int) -> tables.Output:
-        shape = (lines, len(self.bank.specs))
-        out = tables.Output(
-            progress=np.zeros(1, tables.PROGRESS),
+    def _run(self, events: Events, lines: int) -> Output:
+        shape = (lines, len(self.estimators.specs))
+        out = Output(
+            progress=np.zeros(1, PROGRESS),
             touched=np.zeros(len(events.rows), np.bool_),
-            alerts=np.zeros(16 + self.ledger.limits.shape[1], limits.ALERT),
-            observations=np.zeros(lines, tables.OBSERVATION),
+            alerts=np.zeros(16 + self.portfolios.limits.shape[1], limits.ALERT),
+            observations=np.zeros(lines, OBSERVATION),
             readings=np.zeros(shape, READING),
             exceptions=np.zeros(shape, np.bool_),
         )
-        queue = tables.Queue(
+        queue = Queue(
             names=events.rows.argsort(),  # Memory is read fastest from one end to the other.
             ends=np.empty(len(events.rows), np.int64),
-            events=np.empty(len(events.pnl), tables.QUEUED),
+            events=np.empty(len(events.pnl), QUEUED),
         )
         while True:
-            rules = tables.Rules(self._feed_rules, self.calendar.boundaries, self.rulebook.table)
+            rules = Rules(self._feed_rules, self.calendar.boundaries, self.limit_rules.table)
             stop = processing.process(
-                self.bank.tables, self.ledger, self.splits.tables, rules, events, queue, out
+                self.estimators.arrays,
+                self.portfolios,
+                self.splits.arrays,
+                rules,
+                events,
+                queue,
+                out,
             )
             if stop == Stop.DONE:
                 return out
@@ -164,25 +184,25 @@ class Book:
 
     def _release_samples(self, finished: int, rows: Table) -> None:
         """Give back the memory of finished warm-ups, once that is worth copying the others."""
-        for row in rows[self.ledger.places["split"][rows] > 0].tolist():
+        for row in rows[self.portfolios.places["split"][rows] > 0].tolist():
             self.splits.release_sample(self.splits.by_row[row])
         self._spent_samples += finished
         if self._spent_samples > max(len(self.names) // 4, 1000):
             self._spent_samples = 0
-            self.bank.renew_samples(*self.bank.rows.sample.shape)
+            self.estimators.renew_samples(*self.estimators.rows.sample.shape)
 
     def _resize(self, capacity: int) -> None:
-        ledger, every = self.ledger, np.arange(len(self.names))
-        running = np.flatnonzero(self.bank.rows.heads["stage"])
-        self.bank.resize(capacity)
-        self.ledger = tables.Ledger(
-            places=regrown(ledger.places, every, capacity),
-            feeds=regrown(ledger.feeds, every, capacity),
-            ids=regrown(ledger.ids, np.flatnonzero(ledger.feeds["ids"]), capacity),
-            tallies=regrown(ledger.tallies, running, capacity),
-            marks=regrown(ledger.marks, running, capacity),
-            severities=regrown(ledger.severities, running, capacity),
-            limits=regrown(ledger.limits, every, capacity),
+        portfolios, every = self.portfolios, np.arange(len(self.names))
+        running = np.flatnonzero(self.estimators.rows.heads["stage"])
+        self.estimators.resize(capacity)
+        self.portfolios = PortfolioTable(
+            places=regrown(portfolios.places, every, capacity),
+            feeds=regrown(portfolios.feeds, every, capacity),
+            ids=regrown(portfolios.ids, np.flatnonzero(portfolios.feeds["ids"]), capacity),
+            tallies=regrown(portfolios.tallies, running, capacity),
+            marks=regrown(portfolios.marks, running, capacity),
+            severities=regrown(portfolios.severities, running, capacity),
+            limits=regrown(portfolios.limits, every, capacity),
         )
 
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from tailwatch._jit import Floats
 from tailwatch.estimators.kernels import attribution
-from tailwatch.monitor.book import Book
 from tailwatch.monitor.schema import MeasureRecord, Scenario
-from tailwatch.monitor.splits import Split
+from tailwatch.monitor.state.components import Split
+from tailwatch.monitor.state.profile_tables import ProfileTables
 
 
-def split_of(book: Book, row: int) -> Split | None:
+def split_of(tables: ProfileTables, row: int) -> Split | None:
     """A row's components, once they have given an observation."""
-    split = book.splits.by_row.get(row)
+    split = tables.splits.by_row.get(row)
     return split if split and split.size else None
 
 
@@ -25,20 +25,22 @@ def shown_axes(split: Split, unexplained: bool = False) -> dict[str, int]:
     return shown | dict([remainder]) if axes[0]["moved"] or unexplained or not shown else shown
 
 
-def add_contributions(book: Book, split: Split, records: Mapping[str, MeasureRecord]) -> None:
+def add_contributions(
+    tables: ProfileTables, split: Split, records: Mapping[str, MeasureRecord]
+) -> None:
     """Complete the records of the measures that can be split by component."""
     chosen = {
         index: (records[name], value)
-        for index, (name, measure) in enumerate(book.config.measures.items())
+        for index, (name, measure) in enumerate(tables.config.measures.items())
         if measure.has_contributions and (value := records[name]["value"]) is not None
     }
-    plan = book.bank.tables.plan
+    plan = tables.estimators.arrays.plan
     published = np.array([value for _, value in chosen.values()])
     contributions, standalone = np.zeros((2, len(chosen), len(split.axes)))
     attribution.attribute(
-        book.splits.joint(split),
-        book.splits.tables.room,
-        book.bank.options.tracking,
+        tables.splits.joint(split),
+        tables.splits.arrays.room,
+        tables.estimators.options.tracking,
         plan.measures[list(chosen)],
         plan.knots,
         published,
@@ -54,13 +56,13 @@ def add_contributions(book: Book, split: Split, records: Mapping[str, MeasureRec
         record["diversification"] = sum(record["standalone"].values()) - value
 
 
-def scenarios(book: Book, split: Split, most: int | None = None) -> list[Scenario]:
-    """The points of the joint law in money, worst first."""
-    arrays, shown, joint = split.arrays, shown_axes(split), book.splits.joint(split)
+def scenarios(tables: ProfileTables, split: Split, most: int | None = None) -> list[Scenario]:
+    """The points of the joint distribution in money, worst first."""
+    arrays, shown, joint = split.arrays, shown_axes(split), tables.splits.joint(split)
     if split.warming:
         points, weights = arrays.sample[: split.size], np.full(split.size, 1 / split.size)
     else:
-        attribution.read_scales(joint, book.bank.options.tracking)
+        attribution.read_scales(joint, tables.estimators.options.tracking)
         points = arrays.points[: split.size] * joint.scales
         weights = arrays.cells["mass"][: split.size] / arrays.quantizer[0]["gain"]["total"]
     losses = points.sum(axis=1) + 0.0

@@ -1,4 +1,4 @@
-"""A sample or a discrete law, checked and put in order."""
+"""A sample or a discrete distribution, checked and put in order."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from tailwatch.measures._checks import Floats, finite_vector, weight_vector
 _ROUNDING = 1e-12
 
 
-class Law(NamedTuple):
+class Distribution(NamedTuple):
     """Rising losses, their probabilities, and the probability of each one and all after it."""
 
     points: Floats
@@ -32,8 +32,8 @@ def weighted_sample(losses: ArrayLike, weights: ArrayLike | None) -> tuple[Float
     return points, masses / masses.max()
 
 
-def sorted_law(losses: ArrayLike, weights: ArrayLike | None) -> Law:
-    """The law of the losses, without the points that have no weight."""
+def sorted_distribution(losses: ArrayLike, weights: ArrayLike | None) -> Distribution:
+    """The distribution of the losses, without the points that have no weight."""
     points, masses = weighted_sample(losses, weights)
     if weights is None:
         points = np.sort(points)
@@ -43,4 +43,4 @@ def sorted_law(losses: ArrayLike, weights: ArrayLike | None) -> Law:
         points, masses = points[order], masses[order]
     # Summing from the top keeps small tail probabilities accurate.
     above = np.cumsum(masses[::-1])[::-1]
-    return Law(points, masses / above[0], above / above[0])
+    return Distribution(points, masses / above[0], above / above[0])

@@ -18,13 +18,13 @@ class UnreadableError(ValueError):
     """A stored record cannot be used. The message completes "The record ..."."""
 
 
-def seal(key: bytes, content: object) -> bytes:
+def frame(key: bytes, content: object) -> bytes:
     """A record's value. The checksum covers its key too."""
     body = msgspec.msgpack.encode(content)
     return _HEAD.pack(_MAGIC, VERSION, _checksum(key, body)) + body
 
 
-def unseal(key: bytes, value: bytes | None, shape: type[T]) -> T:
+def unframe(key: bytes, value: bytes | None, shape: type[T]) -> T:
     if value is None or len(value) < _HEAD.size or not value.startswith(_MAGIC):
         raise UnreadableError("is corrupt")
     _, version, checksum = _HEAD.unpack_from(value)

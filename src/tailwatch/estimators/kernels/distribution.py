@@ -1,4 +1,4 @@
-"""A law of losses laid out for reading: slabs of uniform mass, lowest first, weights summing to 1.
+"""A distribution laid out for reading: slabs of uniform mass, lowest first, of total weight 1.
 
 A sample, a histogram and a quantizer all take this form, so each reading is written once.
 """
@@ -21,45 +21,45 @@ def put(slab: Struct, point: float, radius: float, weight: float) -> None:
 
 
 @kernel
-def rescale(law: Table, units: tuple[float, float]) -> None:
+def rescale(slabs: Table, units: tuple[float, float]) -> None:
     """Turn each loss x into centre + unit·x."""
     centre, unit = units
-    for slab in law:
+    for slab in slabs:
         put(slab, centre + unit * slab.point, unit * slab.radius, slab.weight)
 
 
 @kernel
-def quantile(law: Table, tail: float) -> float:
+def quantile(slabs: Table, tail: float) -> float:
     """The smallest loss with at most the share ``tail`` above it."""
     above = 0.0
-    for index in range(len(law) - 1, -1, -1):
-        slab = law[index]
+    for index in range(len(slabs) - 1, -1, -1):
+        slab = slabs[index]
         if above + slab.weight > tail * SLACK:
             return float(slab.point + slab.radius * (1 - 2 * (tail - above) / slab.weight))
         above += slab.weight
-    return float(law[0].point - law[0].radius)
+    return float(slabs[0].point - slabs[0].radius)
 
 
 @kernel
-def mean(law: Table) -> float:
-    if not len(law):
+def mean(slabs: Table) -> float:
+    if not len(slabs):
         return math.nan
-    middle = quantile(law, 0.5)
+    middle = quantile(slabs, 0.5)
     offset = 0.0
-    for slab in law:
+    for slab in slabs:
         offset += slab.weight * (slab.point - middle)
     return middle + offset
 
 
 @kernel
-def spread(law: Table) -> float:
+def spread(slabs: Table) -> float:
     """The root mean square distance from the median, among the losses that differ from it.
 
     For normal losses that is the standard deviation. For mostly zeros it is the size of a move.
     """
-    middle = quantile(law, 0.5)
+    middle = quantile(slabs, 0.5)
     squares = mass = 0.0
-    for slab in law:
+    for slab in slabs:
         if slab.point != middle:
             squares += slab.weight * (slab.point - middle) ** 2
             mass += slab.weight
@@ -67,10 +67,10 @@ def spread(law: Table) -> float:
 
 
 @kernel
-def hinge_moments(law: Table, knee: float, below: float, above: float) -> tuple[float, float]:
+def hinge_moments(slabs: Table, knee: float, below: float, above: float) -> tuple[float, float]:
     """The variance and third central moment of L − knee, times one slope below 0 and one above."""
     first = second = third = 0.0
-    for slab in law:
+    for slab in slabs:
         low, high = slab.point - slab.radius - knee, slab.point + slab.radius - knee
         upper = min(max(high / (high - low), 0.0), 1.0) if high > low else 1.0 * (high > 0)
         for weight, start, end in (
@@ -90,17 +90,17 @@ def central(first: float, second: float, third: float) -> tuple[float, float]:
 
 
 @kernel
-def tail_shape(law: Table, size: float) -> tuple[float, float]:
+def tail_shape(slabs: Table, size: float) -> tuple[float, float]:
     """The generalised Pareto shape ξ of the largest 3·√n losses, and its standard error.
 
     The fit is by L-moments, ξ = 2 − λ₁/λ₂ of the excesses. A tail with shape ξ has moments only
     below the order 1/ξ.
     """
     share = min(3 / math.sqrt(size), 0.2)
-    threshold = quantile(law, share)
+    threshold = quantile(slabs, share)
     mass = excess = ranked = 0.0
-    for index in range(len(law) - 1, -1, -1):
-        slab = law[index]
+    for index in range(len(slabs) - 1, -1, -1):
+        slab = slabs[index]
         top = slab.point + slab.radius - threshold
         if top <= 0 or mass >= share:
             continue

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tailwatch._jit import Floats, Table
-from tailwatch.estimators.kernels import clvq, histogram, law, readings, root, tables, tail
+from tailwatch.estimators.kernels import clvq, distribution, histogram, readings, root, tables, tail
 from tailwatch.estimators.kernels.volatility import VOLATILITY
 from tailwatch.estimators.memory import regrown
 from tailwatch.estimators.options import Options
@@ -13,8 +13,8 @@ from tailwatch.estimators.planning import Planner
 from tailwatch.estimators.specs import MeasureSpec
 
 
-class Bank:
-    """Owns the tables. Whoever calls a kernel passes ``tables``, which changes as it grows."""
+class EstimatorTable:
+    """A row for each stream. Kernels take ``arrays``, which changes as the table grows."""
 
     def __init__(self, options: Options, specs: Sequence[MeasureSpec], capacity: int = 1) -> None:
         self.options = options
@@ -36,20 +36,22 @@ class Bank:
 
     @property
     def rows(self) -> tables.Rows:
-        return self.tables.rows
+        return self.arrays.rows
 
     def adopt(self, rows: tables.Rows) -> None:
         """Take these rows as the state."""
         points = rows.points.shape[1]
         scratch = tables.Scratch(
-            slabs=np.zeros(max(rows.sample.shape[1] + 1, points, 2 * histogram.CELLS), law.SLAB),
+            slabs=np.zeros(
+                max(rows.sample.shape[1] + 1, points, 2 * histogram.CELLS), distribution.SLAB
+            ),
             volatility=np.zeros(1, VOLATILITY),
             root=np.zeros(1, root.ROOT),
             quantizer=np.zeros(1, clvq.QUANTIZER),
             points=np.zeros(points),
             cells=np.zeros(points, clvq.CELL),
         )
-        self.tables = tables.Tables(self.planner.plan, rows, scratch)
+        self.arrays = tables.Tables(self.planner.plan, rows, scratch)
 
     def resize(self, capacity: int) -> None:
         """Make room for more rows."""
@@ -74,11 +76,11 @@ class Bank:
 
     def read(self, row: int) -> Table:
         """A ``READING`` of each measure, valid until the next call."""
-        readings.read_row(self.tables, row, self._readings)
+        readings.read_row(self.arrays, row, self._readings)
         return self._readings
 
     def quantized(self, row: int) -> tuple[Floats, Floats, float]:
         """The quantizer's points in money, their weights, and its distortion."""
-        size, distortion = readings.read_quantizer(self.tables, row)
-        slabs = self.tables.scratch.slabs[:size]
+        size, distortion = readings.read_quantizer(self.arrays, row)
+        slabs = self.arrays.scratch.slabs[:size]
         return slabs["point"].copy(), slabs["weight"].copy(), distortion

@@ -5,47 +5,60 @@ from typing import Any
 
 import numpy as np
 
+from tailwatch import measures
 from tailwatch.config.measures import RootMeasure, TailMeasure
 from tailwatch.estimators.estimate import known
 from tailwatch.estimators.kernels.tables import Stage
 from tailwatch.events.times import format_time
 from tailwatch.measures import Distortion
-from tailwatch.monitor import attribution, backtests
-from tailwatch.monitor.alerts import STATES
-from tailwatch.monitor.book import Book
 from tailwatch.monitor.kernels import backtest, processing
 from tailwatch.monitor.kernels.limits import Subject
-from tailwatch.monitor.schema import SCHEMA, BacktestRecord, LimitRecord, MeasureRecord, Record
+from tailwatch.monitor.outputs import attribution
+from tailwatch.monitor.outputs.alerts import STATES
+from tailwatch.monitor.schema import (
+    SCHEMA,
+    BacktestRecord,
+    LimitRecord,
+    MeasureRecord,
+    Record,
+    ScoreRecord,
+    TestRecord,
+)
+from tailwatch.monitor.state.profile_tables import ProfileTables
 
 WORST_SCENARIOS = 3
 
 
-class Recorder:
-    """Builds the records of one book."""
+class RecordBuilder:
+    """Builds the records of one profile."""
 
-    def __init__(self, book: Book) -> None:
-        self._book = book
-        self._measures = [*zip(book.config.measures.items(), book.bank.specs, strict=True)]
-        self._windows = np.zeros(len(book.bank.planner.tails), backtest.TALLY)
+    def __init__(self, tables: ProfileTables) -> None:
+        self._tables = tables
+        self._measures = [
+            *zip(tables.config.measures.items(), tables.estimators.specs, strict=True)
+        ]
+        self._windows = np.zeros(len(tables.estimators.planner.tails), backtest.TALLY)
         self._backtested = [
             (name, measure.level, int(planned["index"]))
             for (name, measure), planned in zip(
-                book.config.measures.items(), book.bank.planner.plan.measures, strict=True
+                tables.config.measures.items(), tables.estimators.planner.plan.measures, strict=True
             )
             if isinstance(measure, TailMeasure)
         ]
 
     def record(self, row: int) -> Record:
-        book = self._book
-        feed = _fields(book.ledger.feeds[row])
-        points, _, distortion = book.bank.quantized(row)
+        tables = self._tables
+        feed = _fields(tables.portfolios.feeds[row])
+        points, _, distortion = tables.estimators.quantized(row)
         record: Record = {
             "schema": SCHEMA,
-            "portfolio": book.names[row],
-            "ts": format_time(book.newest_time(row)),
-            "status": "ready" if book.bank.rows.heads[row]["stage"] == Stage.RUNNING else "warming",
-            "mode": book.profile.mode,
-            "horizon": book.profile.horizon,
+            "portfolio": tables.names[row],
+            "ts": format_time(tables.newest_time(row)),
+            "status": "ready"
+            if tables.estimators.rows.heads[row]["stage"] == Stage.RUNNING
+            else "warming",
+            "mode": tables.profile.mode,
+            "horizon": tables.profile.horizon,
             "events": feed["events"],
             "observations": feed["observations"],
             "day_pnl": feed["day_pnl"] + 0.0,
@@ -68,14 +81,14 @@ class Recorder:
             "backtest": self._backtests(row),
             "limits": self.limits(row),
         }
-        if split := attribution.split_of(book, row):
-            attribution.add_contributions(book, split, record["measures"])
-            record["worst_scenarios"] = attribution.scenarios(book, split, WORST_SCENARIOS)
+        if split := attribution.split_of(tables, row):
+            attribution.add_contributions(tables, split, record["measures"])
+            record["worst_scenarios"] = attribution.scenarios(tables, split, WORST_SCENARIOS)
         return record
 
     def _read_measures(self, row: int, quantizer_error: float) -> dict[str, MeasureRecord]:
         records = {}
-        readings = self._book.bank.read(row).tolist()
+        readings = self._tables.estimators.read(row).tolist()
         for ((name, measure), spec), reading in zip(self._measures, readings, strict=True):
             value, stderr, low, high, converged, warming, heavy, size, gain, residual, *rest = (
                 reading
@@ -107,24 +120,26 @@ class Recorder:
         return records
 
     def _backtests(self, row: int) -> dict[str, BacktestRecord]:
-        ledger = self._book.ledger
-        processing.read_windows(ledger, row, self._book.profile.backtest_window, self._windows)
-        lifetimes, windows = ledger.tallies[row].tolist(), self._windows.tolist()
+        portfolios = self._tables.portfolios
+        processing.read_windows(
+            portfolios, row, self._tables.profile.backtest_window, self._windows
+        )
+        lifetimes, windows = portfolios.tallies[row].tolist(), self._windows.tolist()
         return {
             name: {
                 "level": level,
-                "lifetime": backtests.score(lifetimes[index], level),
-                "window": backtests.score(windows[index], level),
+                "lifetime": _score(lifetimes[index], level),
+                "window": _score(windows[index], level),
             }
             for name, level, index in self._backtested
         }
 
     def limits(self, row: int) -> list[LimitRecord]:
         records: list[LimitRecord] = []
-        for rule in self._book.rules_in_force(row):
+        for rule in self._tables.rules_in_force(row):
             if rule.subject == Subject.NOTHING:
                 continue
-            limit, state = rule.limit, _fields(self._book.ledger.limits[row, rule.slot])
+            limit, state = rule.limit, _fields(self._tables.portfolios.limits[row, rule.slot])
             judged = state["key"] == rule.key
             records.append(
                 {
@@ -147,3 +162,38 @@ class Recorder:
 
 def _fields(record: np.void) -> dict[str, Any]:
     return dict(zip(record.dtype.names or (), record.item(), strict=True))
+
+
+Tally = tuple[int, int, int, int, int, float, int]
+"""The fields of a ``TALLY``."""
+
+
+def _score(tally: Tally, level: float) -> ScoreRecord:
+    observations, exceptions, repeats, first, latest, severity, _ = tally
+    record: ScoreRecord = {
+        "observations": observations,
+        "exceptions": exceptions,
+        "expected": round(observations * (1 - level), 9),
+        "kupiec": None,
+        "independence": None,
+        "conditional_coverage": None,
+        "zone": None,
+        "z2": None,
+    }
+    if observations:
+        entered = exceptions - repeats - first
+        left = exceptions - repeats - (latest == observations)
+        calm = observations - 1 - entered - left - repeats
+        coverage = measures.kupiec(exceptions, observations, level)
+        independence = measures.christoffersen(calm, entered, left, repeats)
+        record["kupiec"], record["independence"] = _test(coverage), _test(independence)
+        record["conditional_coverage"] = _test(
+            measures.conditional_coverage(coverage, independence)
+        )
+        record["zone"] = measures.basel_zone(exceptions, observations, level)
+        record["z2"] = known(measures.z2(severity, observations, level))
+    return record
+
+
+def _test(result: measures.ChiSquareTest) -> TestRecord:
+    return {"statistic": result.statistic, "p_value": result.p_value}

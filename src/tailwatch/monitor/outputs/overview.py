@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from tailwatch._jit import Table
 from tailwatch.estimators.kernels.tables import Stage
 from tailwatch.events.batch import NO_TIME
-from tailwatch.monitor.book import Book
+from tailwatch.monitor.state.profile_tables import ProfileTables
 
 
 class Overview:
@@ -19,39 +19,44 @@ class Overview:
     Each is read when first asked for, so ask before the monitor takes more events.
     """
 
-    def __init__(self, books: Sequence[Book]) -> None:
-        self._books = books
+    def __init__(self, profiles: Sequence[ProfileTables]) -> None:
+        self._profiles = profiles
 
     @cached_property
     def names(self) -> list[str]:
-        return list(chain.from_iterable(book.names for book in self._books))
+        return list(chain.from_iterable(tables.names for tables in self._profiles))
 
     @cached_property
     def severity(self) -> NDArray[np.int64]:
         """The worst state among its limits: 0 ok, 1 warning, 2 breach."""
-        return self._column(lambda book: book.ledger.limits, _worst_severity)
+        return self._column(lambda tables: tables.portfolios.limits, _worst_severity)
 
     @cached_property
     def utilisation(self) -> NDArray[np.float64]:
         """The highest among its limits; NaN if none has a value."""
-        return self._column(lambda book: book.ledger.limits, _highest_utilisation)
+        return self._column(lambda tables: tables.portfolios.limits, _highest_utilisation)
 
     @cached_property
     def warming(self) -> NDArray[np.bool_]:
         return self._column(
-            lambda book: book.bank.rows.heads, lambda heads: heads["stage"] == Stage.WARMING
+            lambda tables: tables.estimators.rows.heads,
+            lambda heads: heads["stage"] == Stage.WARMING,
         )
 
     @cached_property
     def events(self) -> NDArray[np.int64]:
-        return self._column(lambda book: book.ledger.feeds, lambda feeds: feeds["events"])
+        return self._column(lambda tables: tables.portfolios.feeds, lambda feeds: feeds["events"])
 
     @cached_property
     def ts(self) -> NDArray[np.int64]:
-        return self._column(lambda book: book.ledger.feeds, _newest_time)
+        return self._column(lambda tables: tables.portfolios.feeds, _newest_time)
 
-    def _column(self, table: Callable[[Book], Table], read: Callable[[Table], Table]) -> Table:
-        return np.concatenate([read(table(book)[: len(book.names)]) for book in self._books])
+    def _column(
+        self, table: Callable[[ProfileTables], Table], read: Callable[[Table], Table]
+    ) -> Table:
+        return np.concatenate(
+            [read(table(tables)[: len(tables.names)]) for tables in self._profiles]
+        )
 
 
 def _worst_severity(limits: Table) -> Table:

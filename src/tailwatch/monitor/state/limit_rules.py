@@ -41,7 +41,7 @@ class Rule:
     until: int
 
 
-class Rulebook:
+class LimitRules:
     """The rules of one profile's portfolios, added as portfolios that need them appear.
 
     Attributes:

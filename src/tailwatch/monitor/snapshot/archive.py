@@ -1,4 +1,4 @@
-"""Moving portfolios between a book's rows and their stored form."""
+"""Moving portfolios between a profile's rows and their stored form."""
 
 import dataclasses
 import json
@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from tailwatch._jit import Table
-from tailwatch.estimators.kernels import clvq, root, tables, tail
-from tailwatch.estimators.kernels.tables import Stage
-from tailwatch.monitor.alerts import lifting_alert
-from tailwatch.monitor.book import Book
+from tailwatch.estimators.kernels import clvq, root, tail
+from tailwatch.estimators.kernels.tables import HEAD, Stage
 from tailwatch.monitor.kernels import backtest, feed, limits
+from tailwatch.monitor.outputs.alerts import lifting_alert
 from tailwatch.monitor.schema import Alert
-from tailwatch.monitor.stored import (
+from tailwatch.monitor.snapshot.stored import (
     Basis,
     StoredLimit,
     StoredPortfolio,
@@ -22,27 +21,28 @@ from tailwatch.monitor.stored import (
     StoredTail,
     one,
 )
+from tailwatch.monitor.state.profile_tables import ProfileTables
 
 
 class Archive:
-    """Stores the portfolios of one book, and restores them under its config."""
+    """Stores the portfolios of one profile, and restores them under its config."""
 
-    def __init__(self, book: Book) -> None:
-        self._book = book
-        self._basis = Basis(book.profile.mode, book.profile.feed, book.horizon)
-        self._tails = [_key(spec) for spec in book.bank.planner.tails]
-        self._roots = [_key(spec) for spec in book.bank.planner.roots]
+    def __init__(self, tables: ProfileTables) -> None:
+        self._tables = tables
+        self._basis = Basis(tables.profile.mode, tables.profile.feed, tables.horizon)
+        self._tails = [_key(spec) for spec in tables.estimators.planner.tails]
+        self._roots = [_key(spec) for spec in tables.estimators.planner.roots]
 
     def store(self, row: int) -> StoredPortfolio:
-        book = self._book
-        ledger, rows = book.ledger, book.bank.rows
-        head, state = rows.heads[row], ledger.feeds[row]
+        tables = self._tables
+        portfolios, rows = tables.portfolios, tables.estimators.rows
+        head, state = rows.heads[row], portfolios.feeds[row]
         return StoredPortfolio(
-            name=book.names[row],
+            name=tables.names[row],
             basis=self._basis,
-            day_start=book.profile.day_start,
+            day_start=tables.profile.day_start,
             feed=state.tobytes(),
-            ids=ledger.ids[row, : state["ids"]].tobytes(),
+            ids=portfolios.ids[row, : state["ids"]].tobytes(),
             limits=self._store_limits(row),
             head=head.tobytes(),
             sample=rows.sample[row, : head["sampled"]].tobytes(),
@@ -54,7 +54,7 @@ class Archive:
             },
             roots={key: rows.roots[row, index].tobytes() for index, key in enumerate(self._roots)},
             quantizer=self._store_quantizer(row),
-            split=StoredSplit.of(split) if (split := book.splits.by_row.get(row)) else None,
+            split=StoredSplit.of(split) if (split := tables.splits.by_row.get(row)) else None,
         )
 
     def restore(self, row: int, stored: StoredPortfolio) -> list[Alert]:
@@ -62,39 +62,44 @@ class Archive:
 
         Gives an alert for each limit that was raised and is gone.
         """
-        book = self._book
+        tables = self._tables
         self._restore_feed(row, stored)
-        names, alerts = book.limit_sets[row].names, []
+        names, alerts = tables.limit_sets[row].names, []
         for name, limit in stored.limits.items():
             if name in names:
-                book.ledger.limits[row, names.index(name)] = one(limit.state, limits.LIMIT)
+                tables.portfolios.limits[row, names.index(name)] = one(limit.state, limits.LIMIT)
             elif limit.raised:
-                alerts.append(lifting_alert(book, row, name, limit))
+                alerts.append(lifting_alert(tables, row, name, limit))
         if stored.basis == self._basis:
             self._restore_estimators(row, stored)
             if stored.split:
                 parts, arrays = stored.split.names, stored.split.read()
-                split = book.splits.open(row, parts, arrays, book.sample_rows(row))
-                book.ledger.places[row]["split"] = split.place
+                split = tables.splits.open(row, parts, arrays, tables.sample_rows(row))
+                tables.portfolios.places[row]["split"] = split.place
         return alerts
 
     def _store_limits(self, row: int) -> dict[str, StoredLimit]:
-        book, stored = self._book, {}
-        for slot, name in enumerate(book.limit_sets[row].names):
-            state = book.ledger.limits[row, slot]
+        tables, stored = self._tables, {}
+        for slot, name in enumerate(tables.limit_sets[row].names):
+            state = tables.portfolios.limits[row, slot]
             stored[name] = StoredLimit(state.tobytes())
             if state["severity"]:
-                (limit,) = (rule.limit for rule in book.rules_in_force(row) if rule.slot == slot)
+                (limit,) = (rule.limit for rule in tables.rules_in_force(row) if rule.slot == slot)
                 stored[name].raised = limit.measure, limit.component, limit.limit
         return stored
 
     def _store_tail(self, row: int, index: int) -> StoredTail:
-        ledger = self._book.ledger
-        tables = (self._book.bank.rows.tails, ledger.tallies, ledger.marks, ledger.severities)
-        return StoredTail(*(table[row, index].tobytes() for table in tables))
+        portfolios = self._tables.portfolios
+        arrays = (
+            self._tables.estimators.rows.tails,
+            portfolios.tallies,
+            portfolios.marks,
+            portfolios.severities,
+        )
+        return StoredTail(*(table[row, index].tobytes() for table in arrays))
 
     def _store_quantizer(self, row: int) -> StoredQuantizer | None:
-        rows = self._book.bank.rows
+        rows = self._tables.estimators.rows
         state, size = rows.quantizers[row], rows.quantizers[row]["size"]
         if state["stage"] == Stage.WARMING:
             return None
@@ -102,28 +107,30 @@ class Archive:
         return StoredQuantizer(rows.points.shape[1], state.tobytes(), points, cells)
 
     def _restore_feed(self, row: int, stored: StoredPortfolio) -> None:
-        book = self._book
-        book.ledger.feeds[row] = one(stored.feed, feed.FEED)
-        state = book.ledger.feeds[row]
-        if stored.ids and book.profile.id_window:
-            book.expect_ids()
-            _refill(book.ledger.ids[row], np.frombuffer(stored.ids, np.uint64), state["ids"], 0)
+        tables = self._tables
+        tables.portfolios.feeds[row] = one(stored.feed, feed.FEED)
+        state = tables.portfolios.feeds[row]
+        if stored.ids and tables.profile.id_window:
+            tables.expect_ids()
+            _refill(
+                tables.portfolios.ids[row], np.frombuffer(stored.ids, np.uint64), state["ids"], 0
+            )
         else:
             state["ids"] = 0
-        if stored.day_start != book.profile.day_start and state["timed"]:
-            state["day_start"], state["day_end"] = book.calendar.day_of(int(state["ts"]))
+        if stored.day_start != tables.profile.day_start and state["timed"]:
+            state["day_start"], state["day_end"] = tables.calendar.day_of(int(state["ts"]))
         if stored.basis != self._basis:
             state["bucket_open"] = False
 
     def _restore_estimators(self, row: int, stored: StoredPortfolio) -> None:
-        bank = self._book.bank
-        head = one(stored.head, tables.HEAD)
+        estimators = self._tables.estimators
+        head = one(stored.head, HEAD)
         if size := head["sampled"]:
-            if size >= bank.rows.sample.shape[1]:
-                bank.renew_samples(len(bank.rows.sample), size + 1)
-            bank.rows.sample[row, :size] = np.frombuffer(stored.sample)
-            bank.rows.ranking[row, :size] = np.frombuffer(stored.ranking, np.uint16)
-        bank.rows.heads[row] = head
+            if size >= estimators.rows.sample.shape[1]:
+                estimators.renew_samples(len(estimators.rows.sample), size + 1)
+            estimators.rows.sample[row, :size] = np.frombuffer(stored.sample)
+            estimators.rows.ranking[row, :size] = np.frombuffer(stored.ranking, np.uint16)
+        estimators.rows.heads[row] = head
 
         whole = self._restore_quantizer(row, stored.quantizer)
         for index, key in enumerate(self._tails):
@@ -132,13 +139,13 @@ class Archive:
             whole &= key in stored.tails
         for index, key in enumerate(self._roots):
             if key in stored.roots:
-                bank.rows.roots[row, index] = one(stored.roots[key], root.ROOT)
+                estimators.rows.roots[row, index] = one(stored.roots[key], root.ROOT)
             whole &= key in stored.roots
         if not whole:
-            bank.rows.heads[row]["settled"] = False
+            estimators.rows.heads[row]["settled"] = False
 
     def _restore_quantizer(self, row: int, stored: StoredQuantizer | None) -> bool:
-        rows = self._book.bank.rows
+        rows = self._tables.estimators.rows
         if stored is None or stored.capacity != rows.points.shape[1]:
             return False
         points = np.frombuffer(stored.points)
@@ -148,20 +155,20 @@ class Archive:
         return True
 
     def _restore_tail(self, row: int, index: int, stored: StoredTail) -> None:
-        ledger = self._book.ledger
-        self._book.bank.rows.tails[row, index] = one(stored.state, tail.TAIL)
-        ledger.tallies[row, index] = one(stored.tally, backtest.TALLY)
-        tally, severities = ledger.tallies[row, index], np.frombuffer(stored.severities)
+        portfolios = self._tables.portfolios
+        self._tables.estimators.rows.tails[row, index] = one(stored.state, tail.TAIL)
+        portfolios.tallies[row, index] = one(stored.tally, backtest.TALLY)
+        tally, severities = portfolios.tallies[row, index], np.frombuffer(stored.severities)
         typical = tally["severity"] / max(tally["exceptions"], 1)
-        _refill(ledger.severities[row, index], severities, tally["exceptions"], typical)
+        _refill(portfolios.severities[row, index], severities, tally["exceptions"], typical)
 
-        marks, room = np.frombuffer(stored.marks, np.uint8), ledger.marks.shape[2]
+        marks, room = np.frombuffer(stored.marks, np.uint8), portfolios.marks.shape[2]
         if len(marks) != room:
             bits = np.zeros(8 * room, np.uint8)
             _refill(bits, np.unpackbits(marks, bitorder="little"), tally["latest"] + 1, 0)
             tally["forgotten"] = max(tally["forgotten"], tally["latest"] - 8 * len(marks))
             marks = np.packbits(bits, bitorder="little")
-        ledger.marks[row, index] = marks
+        portfolios.marks[row, index] = marks
 
 
 def _refill(ring: Table, old: Table, count: int, filler: float) -> None:

@@ -11,7 +11,7 @@ from tailwatch.monitor.schema import Record
 from tailwatch.web.metrics.portfolios import STATES
 
 
-class Census:
+class PortfolioCounts:
     """A collection of names. It is taken a monitor at a time, so the scrape can pause between."""
 
     def __init__(self) -> None:

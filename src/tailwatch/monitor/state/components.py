@@ -1,18 +1,20 @@
-"""The arrays of the portfolios that have components."""
+"""The arrays of the portfolios that have components, and a batch's entries for them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tailwatch._jit import Floats, Table
 from tailwatch.config.profile import Profile
-from tailwatch.estimators.kernels import attribution, clvq, components, law
+from tailwatch.estimators.kernels import attribution, clvq, components, distribution
 from tailwatch.estimators.kernels.grid import SPREAD, Grid
-from tailwatch.events.batch import MAX_COMPONENTS
-from tailwatch.monitor.kernels import parts, tables
-from tailwatch.monitor.rulebook import digest
+from tailwatch.events.batch import MAX_COMPONENTS, Components
+from tailwatch.monitor.kernels import components as parts
+from tailwatch.monitor.kernels.tables import Entries, Splits
 from tailwatch.monitor.schema import REMAINDER
+from tailwatch.monitor.state.limit_rules import digest
 
 
 class Arrays(NamedTuple):
@@ -69,7 +71,7 @@ class Split:
 
     @property
     def size(self) -> int:
-        """The points of its law."""
+        """The points of its distribution."""
         return int(self.arrays.joint[0]["sampled"] or self.arrays.quantizer[0]["size"])
 
 
@@ -81,8 +83,8 @@ class SplitStore:
         self.by_row: dict[int, Split] = {}
         self._places = 1
         vector, scales, *others = np.zeros((7, MAX_COMPONENTS + 1))
-        room = attribution.Room(np.zeros(0, law.SLAB), *others)
-        self.tables = tables.Splits(np.zeros(1, parts.ADDRESSES), vector, scales, room)
+        room = attribution.Room(np.zeros(0, distribution.SLAB), *others)
+        self.arrays = Splits(np.zeros(1, parts.ADDRESSES), vector, scales, room)
 
     def open(self, row: int, names: Sequence[str], arrays: Arrays, sample_rows: int) -> Split:
         """Give a row these components, in place of any that it had."""
@@ -106,7 +108,7 @@ class SplitStore:
     def joint(self, split: Split) -> components.Joint:
         arrays, width = split.arrays, len(split.axes)
         grid = Grid(arrays.quantizer, arrays.points, arrays.cells, arrays.scatter, arrays.spreads)
-        vector, scales = self.tables.vector[:width], self.tables.scales[:width]
+        vector, scales = self.arrays.vector[:width], self.arrays.scales[:width]
         return components.Joint(
             arrays.joint,
             arrays.axes,
@@ -124,15 +126,68 @@ class SplitStore:
         split.arrays = arrays.resized(len(split.axes), sample_rows, grid_rows)
         split.arrays.parts["key"] = [digest(name) for name in split.axes]
         slabs = max(attribution.NODES * grid_rows, sample_rows, components.AXIS_POINTS) + 1
-        if slabs > len(self.tables.room.slabs):
-            room = self.tables.room._replace(slabs=np.zeros(slabs, law.SLAB))
-            self.tables = self.tables._replace(room=room)
+        if slabs > len(self.arrays.room.slabs):
+            room = self.arrays.room._replace(slabs=np.zeros(slabs, distribution.SLAB))
+            self.arrays = self.arrays._replace(room=room)
         self._publish(split)
 
     def _publish(self, split: Split) -> None:
-        if split.place >= len(self.tables.addresses):
-            longer = np.resize(self.tables.addresses, 2 * split.place)
-            self.tables = self.tables._replace(addresses=longer)
+        if split.place >= len(self.arrays.addresses):
+            longer = np.resize(self.arrays.addresses, 2 * split.place)
+            self.arrays = self.arrays._replace(addresses=longer)
         arrays = split.arrays
         shape = (len(split.axes), len(arrays.sample), len(arrays.points))
-        self.tables.addresses[split.place] = (*(array.ctypes.data for array in arrays), *shape)
+        self.arrays.addresses[split.place] = (*(array.ctypes.data for array in arrays), *shape)
+
+
+Integers = NDArray[np.int64]
+
+NO_ENTRIES = Entries(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+
+_NEW = -1
+
+
+def find_arrivals(
+    store: SplitStore, components: Components, rows: Integers
+) -> tuple[dict[int, list[str]], list[int]]:
+    """Each row's new components in order of arrival, and the events that would add too many.
+
+    ``rows`` gives each event's row, or -1 for one that is not this store's.
+    """
+    events = np.repeat(np.arange(len(rows)), np.diff(components.start))
+    arrivals: dict[int, list[str]] = {}
+    crowded = []
+    new_events = np.unique(events[_axes(store, components, rows[events]) == _NEW])
+    for event, row in zip(new_events.tolist(), rows[new_events].tolist(), strict=True):
+        known, new = _known(store, row), arrivals.setdefault(row, [])
+        keys = components.key[components.start[event] : components.start[event + 1]].tolist()
+        more = {components.names[key] for key in keys}.difference(known, new, [REMAINDER])
+        if max(len(known) - 1, 0) + len(new) + len(more) > MAX_COMPONENTS:
+            crowded.append(event)
+        else:
+            new += sorted(more)
+    return arrivals, crowded
+
+
+def entries_of(store: SplitStore, components: Components, rows: Integers) -> Entries:
+    """Each event's entries in order of axis, so that no sum depends on how it was written."""
+    events = np.repeat(np.arange(len(rows)), np.diff(components.start))
+    axes = _axes(store, components, rows[events])
+    order = np.argsort(events * (MAX_COMPONENTS + 2) + axes, kind="stable")
+    return Entries(components.start.astype(np.int64), axes[order], components.pnl[order])
+
+
+def _axes(store: SplitStore, components: Components, rows: Integers) -> Integers:
+    """The axis of each entry, given the row of each. Distinct pairs are looked up once."""
+    count = len(components.names)
+    pairs, inverse = np.unique(rows * count + components.key, return_inverse=True)
+    axes = [
+        _known(store, row).get(components.names[key], _NEW) if row >= 0 else 0
+        for row, key in zip((pairs // count).tolist(), (pairs % count).tolist(), strict=True)
+    ]
+    return np.array(axes, np.int64)[inverse]
+
+
+def _known(store: SplitStore, row: int) -> Mapping[str, int]:
+    split = store.by_row.get(row)
+    return split.axes if split else {}

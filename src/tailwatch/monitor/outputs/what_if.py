@@ -8,17 +8,17 @@ import numpy as np
 from tailwatch import measures
 from tailwatch._jit import Floats
 from tailwatch.config.measures import RootMeasure
-from tailwatch.estimators.bank import Bank
 from tailwatch.estimators.estimate import known
 from tailwatch.estimators.kernels import attribution
 from tailwatch.estimators.kernels.tables import Source
 from tailwatch.estimators.planning import Planner
 from tailwatch.estimators.specs import MeasureSpec, TailSpec, distortion_spec
+from tailwatch.estimators.table import EstimatorTable
 from tailwatch.events.fields import show
-from tailwatch.monitor.attribution import shown_axes, split_of
-from tailwatch.monitor.book import Book
+from tailwatch.monitor.outputs.attribution import shown_axes, split_of
 from tailwatch.monitor.schema import WhatIf
-from tailwatch.monitor.splits import Split
+from tailwatch.monitor.state.components import Split
+from tailwatch.monitor.state.profile_tables import ProfileTables
 
 MAX_WEIGHT = 1e6
 
@@ -28,24 +28,24 @@ class WhatIfError(ValueError):
 
 
 def what_if(
-    book: Book,
+    tables: ProfileTables,
     row: int,
     weights: Mapping[str, float],
     measure: str | measures.Distortion | None,
     mean_loss: float | None,
 ) -> WhatIf:
-    split = split_of(book, row)
+    split = split_of(tables, row)
     if split is None:
-        raise WhatIfError(f"{show(book.names[row])} has had no observation with components")
+        raise WhatIfError(f"{show(tables.names[row])} has had no observation with components")
     holdings = _holdings(split, weights)
-    name, reader, index = _reader(book, measure)
+    name, reader, index = _reader(tables, measure)
     reading, spec = reader.read(row)[index], reader.specs[index]
     published = known(reading["value"])
     if published is None:
         raise WhatIfError(f"{show(name)} has had no observation yet")
 
     function = _as_distortion(spec)
-    losses, probabilities, errors = _law(book, split, function, published, holdings)
+    losses, probabilities, errors = _distribution(tables, split, function, published, holdings)
     if mean_loss is not None:
         probabilities = _under_view(losses, probabilities, mean_loss)
     if spec.source == Source.VAR and isinstance(spec.estimator, TailSpec) and split.warming:
@@ -53,10 +53,10 @@ def what_if(
     else:
         value = measures.distortion_risk(losses, function, probabilities)
     if mean_loss is None and (holdings == 1).all():
-        value = published  # The law gives it too, but for rounding.
+        value = published  # The distribution gives it too, but for rounding.
     error = math.sqrt(probabilities @ errors**2)
     return {
-        "portfolio": book.names[row],
+        "portfolio": tables.names[row],
         "measure": name,
         "weights": {part: float(holdings[axis]) for part, axis in shown_axes(split).items()},
         "mean_loss": mean_loss,
@@ -79,13 +79,15 @@ def _holdings(split: Split, weights: Mapping[str, float]) -> Floats:
     return holdings
 
 
-def _reader(book: Book, measure: str | measures.Distortion | None) -> tuple[str, Bank, int]:
-    """The measure's name, a bank that reads it, and its index there."""
+def _reader(
+    tables: ProfileTables, measure: str | measures.Distortion | None
+) -> tuple[str, EstimatorTable, int]:
+    """The measure's name, a table that reads it, and its index there."""
     if isinstance(measure, measures.Distortion):
-        reader = Bank(book.bank.options, [distortion_spec(measure)])
-        reader.adopt(book.bank.rows)
+        reader = EstimatorTable(tables.estimators.options, [distortion_spec(measure)])
+        reader.adopt(tables.estimators.rows)
         return repr(measure), reader, 0
-    configured = book.config.measures
+    configured = tables.config.measures
     usable = [name for name, spec in configured.items() if not isinstance(spec, RootMeasure)]
     if measure is None and usable:
         measure = min(usable, key=lambda name: configured[name].kind != "es")
@@ -94,18 +96,22 @@ def _reader(book: Book, measure: str | measures.Distortion | None) -> tuple[str,
             f"what-if needs a VaR, ES or distortion measure, not {show(measure)}; "
             f"the config has {', '.join(map(show, usable)) or 'none'}"
         )
-    return measure, book.bank, list(configured).index(measure)
+    return measure, tables.estimators, list(configured).index(measure)
 
 
-def _law(
-    book: Book, split: Split, function: measures.Distortion, published: float, holdings: Floats
+def _distribution(
+    tables: ProfileTables,
+    split: Split,
+    function: measures.Distortion,
+    published: float,
+    holdings: Floats,
 ) -> tuple[Floats, Floats, Floats]:
     """Losses at the holdings, their probabilities, and how far off each can be in mean square."""
     plan, room = (
-        Planner(book.bank.options, [distortion_spec(function)]).plan,
-        book.splits.tables.room,
+        Planner(tables.estimators.options, [distortion_spec(function)]).plan,
+        tables.splits.arrays.room,
     )
-    joint, tracking = book.splits.joint(split), book.bank.options.tracking
+    joint, tracking = tables.splits.joint(split), tables.estimators.options.tracking
     size, stretch, shift = attribution.project(
         joint, room, tracking, plan.measures, plan.knots, published, holdings
     )

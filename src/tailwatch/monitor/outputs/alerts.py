@@ -9,10 +9,10 @@ from tailwatch._jit import Struct
 from tailwatch.config.limits import Limit
 from tailwatch.estimators.estimate import known
 from tailwatch.events.times import format_time
-from tailwatch.monitor.book import Book
 from tailwatch.monitor.kernels.limits import LIMIT, Severity
 from tailwatch.monitor.schema import SCHEMA, Alert, State
-from tailwatch.monitor.stored import StoredLimit, one
+from tailwatch.monitor.snapshot.stored import StoredLimit, one
+from tailwatch.monitor.state.profile_tables import ProfileTables
 
 STATES: tuple[State, ...] = ("ok", "warning", "breach")
 
@@ -43,21 +43,21 @@ def alert_of(portfolio: str, limit: Limit, change: Struct) -> Alert:
     }
 
 
-def lifting_alert(book: Book, row: int, name: str, stored: StoredLimit) -> Alert:
+def lifting_alert(tables: ProfileTables, row: int, name: str, stored: StoredLimit) -> Alert:
     """Close the warning or breach of a limit that the config no longer has."""
     assert stored.raised
     (measure, component, threshold), state = stored.raised, one(stored.state, LIMIT)
     limit = Limit.model_construct(name=name, measure=measure, component=component, limit=threshold)
-    feed = book.ledger.feeds[row]
+    feed = tables.portfolios.feeds[row]
     feed["lifts"] += 1
     change = {
         "previous": state["severity"],
         "severity": Severity.OK,
         "value": math.nan,
         "warming": False,
-        "ts": book.newest_time(row),
+        "ts": tables.newest_time(row),
         "events": feed["events"],
         "lifts": feed["lifts"],
         "changes": state["changes"] + 1,
     }
-    return alert_of(book.names[row], limit, change)
+    return alert_of(tables.names[row], limit, change)

@@ -12,17 +12,17 @@ from prometheus_client import CollectorRegistry
 from tailwatch.config import Config
 from tailwatch.events.batch import EventBatch, Reason, Reject
 from tailwatch.monitor import BatchMonitor
-from tailwatch.monitor.column import PortfolioColumn
-from tailwatch.monitor.outcome import Counts, Outcome
+from tailwatch.monitor.outputs.column import PortfolioColumn
+from tailwatch.monitor.outputs.outcome import Counts, Outcome
 from tailwatch.monitor.schema import Alert
 from tailwatch.web.alerts import AlertFeed
-from tailwatch.web.history import FEW_PORTFOLIOS, Recorder
+from tailwatch.web.history import FEW_PORTFOLIOS, HistoryRecorder
 
 Probe = Callable[[], str | None]
 """Says in one line what is wrong, or gives ``None``."""
 
 
-class Hub:
+class LiveState:
     """The monitors of one process, and what it has seen since it started.
 
     Like a monitor it is not thread-safe: feed it from the event loop that serves it.
@@ -59,7 +59,7 @@ class Hub:
         self.alert_listeners: list[Callable[[Sequence[Alert]], None]] = []
         self.reloads_accepted = self.reloads_refused = 0
         self.reload_problem: str | None = None
-        self.history = Recorder()
+        self.history = HistoryRecorder()
         self.health_probes: list[Probe] = []
         self.readiness_probes: list[Probe] = []
         self.registry = CollectorRegistry()

@@ -15,9 +15,9 @@ from tailwatch.config import Config, parse_config
 from tailwatch.estimators.kernels import clvq, components, histogram, root, tables, tail
 from tailwatch.estimators.options import MAX_POINTS, MAX_WARMUP
 from tailwatch.events.batch import MAX_COMPONENTS
-from tailwatch.monitor.envelope import PORTFOLIO, SnapshotError, seal, unseal
 from tailwatch.monitor.kernels import backtest, feed, limits
-from tailwatch.monitor.splits import Arrays, Split
+from tailwatch.monitor.snapshot.envelope import PORTFOLIO, SnapshotError, seal, unseal
+from tailwatch.monitor.state.components import Arrays, Split
 
 
 class Basis(msgspec.Struct, array_like=True, frozen=True):

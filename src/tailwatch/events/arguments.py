@@ -1,0 +1,107 @@
+"""Events given as the arguments of a Python call: one at a time, or as columns."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from tailwatch.config import Config
+from tailwatch.events.batch import NO_TIME, EventBatch, EventError
+from tailwatch.events.fields import hash_id, read_amount, read_components, read_name, show
+from tailwatch.events.times import EARLIEST, END_OF_TIME, read_time
+from tailwatch.events.validation import Validator, factorise, pack_components
+from tailwatch.events.zones import to_utc
+
+
+def column_events(
+    config: Config, portfolio: str | Sequence[str], pnl: ArrayLike, ts: ArrayLike | None
+) -> EventBatch:
+    """Check events by the rules for one, a column at a time.
+
+    Raises:
+        EventError: With the first bad event's index and the cause.
+    """
+    validator, given = Validator(), np.asarray(pnl)
+    if given.ndim != 1:
+        raise EventError(f"pnl must be a flat sequence, not of shape {given.shape}")
+    count = len(given)
+    numeric = given.dtype.kind in "fiu"
+    amounts = (
+        validator.bounded(given.astype(np.float64))
+        if numeric
+        else validator.amounts(given.tolist())
+    )
+    if isinstance(portfolio, str):
+        written, codes = [portfolio], np.zeros(count, np.int32)
+    else:
+        written, codes = factorise(
+            portfolio.tolist() if hasattr(portfolio, "tolist") else portfolio
+        )
+    if len(codes) != count or (ts is not None and np.shape(ts) != (count,)):
+        raise EventError("portfolio, pnl and ts must have the same length")
+    names, codes = validator.names(written, codes)
+
+    times = np.full(count, NO_TIME)
+    if ts is not None and not validator.faults():
+        zones = [config.profile_of(name).timezone for name in names]
+        times = _times(validator, np.asarray(ts), zones, codes)
+    batch, rejects = validator.finish(EventBatch(names, codes, times, amounts, np.arange(count)))
+    if rejects:
+        raise EventError(f"event {rejects[0].position}: {rejects[0].detail}", rejects[0].reason)
+    return batch
+
+
+def _times(
+    validator: Validator, ts: NDArray[np.generic], zones: list[str], codes: NDArray[np.int32]
+) -> NDArray[np.int64]:
+    if ts.dtype.kind == "M" and set(zones) == {"UTC"}:
+        seconds = ts.astype("datetime64[s]").astype(np.int64)
+        if ((seconds >= EARLIEST // 10**9) & (seconds < END_OF_TIME // 10**9)).all():
+            return ts.astype("datetime64[ns]").astype(np.int64)
+
+    def read(event: tuple[object, int]) -> int:
+        time, local = read_time(event[0])
+        return to_utc(time, zones[event[1]]) if local else time
+
+    events = zip(ts if ts.dtype.kind == "M" else ts.tolist(), codes.tolist(), strict=True)
+    return np.array(
+        [validator.attempt(row, read, event, NO_TIME) for row, event in enumerate(events)], np.int64
+    )
+
+
+def single_event(
+    config: Config,
+    portfolio: object,
+    pnl: object,
+    ts: object = None,
+    *,
+    id: object = None,
+    adjustment: object = False,
+    components: object = None,
+) -> EventBatch:
+    """Check one event by the rules for messages, but for the clock: there is none here.
+
+    ``ts`` may also be a date, a datetime or a ``numpy.datetime64``.
+
+    Raises:
+        EventError: With the cause.
+    """
+    name = read_name(portfolio)
+    amount = read_amount(pnl)
+    time, local = read_time(ts)
+    if local:
+        time = to_utc(time, config.profile_of(name).timezone)
+    hashed = hash_id(id)
+    if not isinstance(adjustment, bool | np.bool_ | None):
+        raise EventError(f"adjustment must be true or false, not {show(adjustment)}")
+    parts = read_components(components)
+    return EventBatch(
+        [name],
+        np.zeros(1, np.int32),
+        np.array([time], np.int64),
+        np.array([amount]),
+        np.zeros(1, np.int64),
+        np.array([hashed], np.uint64) if hashed else None,
+        np.ones(1, np.bool_) if adjustment else None,
+        pack_components([parts]) if parts else None,
+    )

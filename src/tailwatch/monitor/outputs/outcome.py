@@ -1,0 +1,128 @@
+"""What a batch of events leads to, gathered from what the kernels wrote."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tailwatch._jit import Table
+from tailwatch.events.batch import EventBatch, Reject
+from tailwatch.monitor.kernels.tables import PROGRESS, Output
+from tailwatch.monitor.outputs.alerts import alert_of
+from tailwatch.monitor.schema import Alert
+from tailwatch.monitor.state.profile_tables import ProfileTables
+
+
+@dataclass(frozen=True, slots=True)
+class History:
+    """A row for each observation, in event order, and a column for each of ``measures``.
+
+    Attributes:
+        names: The batch's portfolio names, which ``portfolio`` indexes.
+        ts: The event's time or, with a horizon, the start of its bucket. May be ``NO_TIME``.
+        values: Each measure after the observation; NaN where unknown, as in ``low`` and ``high``.
+        low: The lower end of the 95% interval.
+        high: Its upper end.
+        exception: Whether the loss exceeded the VaR that stood before it at that column's level.
+    """
+
+    names: list[str]
+    measures: list[str]
+    portfolio: NDArray[np.int32]
+    ts: NDArray[np.int64]
+    loss: NDArray[np.float64]
+    values: NDArray[np.float64]
+    low: NDArray[np.float64]
+    high: NDArray[np.float64]
+    exception: NDArray[np.bool_]
+
+
+class Counts(NamedTuple):
+    """Accepted events, the observations they gave, and how often each feed rule applied."""
+
+    events: int = 0
+    observations: int = 0
+    duplicates: int = 0
+    late: int = 0
+    stale: int = 0
+    adjustments: int = 0
+    day_resets: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """The result of one batch.
+
+    Attributes:
+        alerts: In event order.
+        rejects: Events past the limit on portfolios or on components.
+        changed: The numbers of the portfolios whose record and snapshot are now different.
+        history: Present if it was asked for.
+    """
+
+    alerts: list[Alert]
+    rejects: list[Reject]
+    changed: NDArray[np.int64]
+    counts: Counts
+    history: History | None
+
+
+Results = Sequence[tuple[ProfileTables, Output]]
+
+_counts_of = itemgetter(*(list(PROGRESS.names or ()).index(name) for name in Counts._fields))
+"""Picks the counts from a ``PROGRESS`` as a tuple, which is far quicker than field by field."""
+
+
+def gather(
+    batch: EventBatch, numbers: Table, results: Results, rejects: list[Reject], traced: bool
+) -> Outcome:
+    """``numbers`` are those of the batch's names."""
+    counts = [_counts_of(out.progress.item()) for _, out in results]
+    return Outcome(
+        alerts=_alerts(results),
+        rejects=rejects,
+        changed=numbers[reduce(np.logical_or, [out.touched for _, out in results])],
+        counts=Counts(*map(sum, zip(*counts, strict=True))),
+        history=_history(batch, results) if traced else None,
+    )
+
+
+def _alerts(results: Results) -> list[Alert]:
+    changes = [
+        (tables, change)
+        for tables, out in results
+        for change in out.alerts[: out.progress[0]["alerts"]]
+    ]
+    changes.sort(key=lambda found: found[1]["event"])
+    return [
+        alert_of(
+            tables.names[change["row"]], tables.limit_rules.rules[change["rule"]].limit, change
+        )
+        for tables, change in changes
+    ]
+
+
+def _history(batch: EventBatch, results: Results) -> History:
+    outputs = [(out, out.progress[0]["traced"]) for _, out in results]
+    observations = _joined([out.observations[:lines] for out, lines in outputs])
+    order = np.argsort(observations["event"], kind="stable")
+    readings = _joined([out.readings[:lines] for out, lines in outputs])
+    return History(
+        names=batch.names,
+        measures=list(results[0][0].config.measures),
+        portfolio=batch.portfolio[observations["event"][order]],
+        ts=observations["ts"][order],
+        loss=observations["loss"][order],
+        values=readings["value"][order] + 0.0,
+        low=readings["low"][order],
+        high=readings["high"][order],
+        exception=_joined([out.exceptions[:lines] for out, lines in outputs])[order],
+    )
+
+
+def _joined(tables: list[Table]) -> Table:
+    return tables[0] if len(tables) == 1 else np.concatenate(tables)
