@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from tailwatch.service import metrics as worker
+from tailwatch.service import health as worker
 from tailwatch.web.metrics import portfolios, recent, totals
 
 PAGE = Path(__file__).parents[1] / "metrics.md"

@@ -109,7 +109,7 @@ def _temporary_root() -> Path:
 
 def _kernel_digest() -> str:
     digest = hashlib.sha256(f"{numba.__version__} {sys.version_info[:2]}".encode())
-    for path in (Path(__file__), *sorted(Path(__file__).parent.glob("*/kernels/*.py"))):
+    for path in (Path(__file__), *sorted(Path(__file__).parent.glob("**/kernels/*.py"))):
         digest.update(path.read_bytes())
     return f"kernels-{digest.hexdigest()[:16]}"
 

@@ -16,10 +16,11 @@ from tailwatch.events.batch import (
     MAX_NAME_LENGTH,
     NO_TIME,
     EventError,
+    joined,
 )
 from tailwatch.events.decoding import Decoder
-from tailwatch.events.encoding import encode_events
-from tailwatch.events.joining import joined
+from tailwatch.events.deserializer import Payloads
+from tailwatch.events.json_format import encode_events
 from tailwatch.events.numbering import Numbering
 from tailwatch.events.schema import Event
 from tests.support.events import FAR_FUTURE, T0, bits, components, decode, message, rows
@@ -208,7 +209,7 @@ def test_portions_that_share_their_names_join_up_to_the_whole(portions):
     portions = [[json.dumps(event).encode() for event in portion] for portion in portions]
     decoder, known = Decoder(LONDON), Numbering()
     parts = [
-        decoder.decode(values, range(len(values)), [None] * len(values), FAR_FUTURE, known)
+        decoder.decode(Payloads.of(values), range(len(values)), FAR_FUTURE, known=known)
         for values in portions
     ]
     whole, rejects = decode([value for values in portions for value in values], LONDON)

@@ -5,12 +5,13 @@ from tailwatch.service import health
 
 
 def test_a_worker_is_unhealthy_only_while_it_has_work_and_makes_no_progress(monkeypatch):
-    cluster, bookmark, log_end = Stub(answered_at=0), Stub(offset=0), 0
+    cluster, offset, log_end = Stub(answered_at=0), Stub(offset=0), 0
     monkeypatch.setattr(health, "time", Stub(monotonic=lambda: cluster.answered_at))
     topics = Stub(routed=Stub(name="routed"))
-    links = Stub(settings=KafkaSettings(), topics=topics, cluster=cluster, writers=())
-    membership = Stub(session=10, outside_since=None, lag=lambda _, __, at: log_end - at)
-    watched = health.Health(links, membership, Stub(bookmarks={3: bookmark}), {})
+    kafka = Stub(settings=KafkaSettings(), topics=topics, cluster=cluster, writers=())
+    kafka.membership = Stub(outside_since=None)
+    kafka.fetcher = Stub(lag=lambda _, __, at: log_end - at)
+    watched = health.Health(kafka, Stub(offsets={3: offset}), {})
 
     def problem_after(seconds):
         watched.watch()
@@ -22,5 +23,5 @@ def test_a_worker_is_unhealthy_only_while_it_has_work_and_makes_no_progress(monk
     log_end = 100
     assert problem_after(29) is None
     assert problem_after(2) == "pnl.events partition 3 has messages that are not being read"
-    bookmark.offset = 1
+    offset.offset = 1
     assert problem_after(29) is None

@@ -2,9 +2,12 @@
 
 import json
 
+import numpy as np
+
 from tailwatch.config import Config
 from tailwatch.config.clock import SECOND
 from tailwatch.events.decoding import Decoder
+from tailwatch.events.deserializer import Payloads
 
 T0 = 1_767_623_400 * SECOND  # 2026-01-05T14:30:00Z
 FAR_FUTURE = 7_300_000_000 * SECOND
@@ -17,8 +20,9 @@ def message(**fields):
 
 
 def decode(values, config=None, now=FAR_FUTURE, record_times=None):
+    times = record_times and np.array([-1 if each is None else each for each in record_times])
     decoder = Decoder(config or Config())
-    return decoder.decode(values, range(len(values)), record_times or [None] * len(values), now)
+    return decoder.decode(Payloads.of(values), range(len(values)), now, times)
 
 
 def rows(batch):

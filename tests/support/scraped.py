@@ -5,11 +5,12 @@ import json
 import time
 
 from tailwatch.config import parse_config
-from tailwatch.events.decoding import Decoder
 from tailwatch.monitor import BatchMonitor
 from tailwatch.web.live import LiveState
 from tailwatch.web.metrics.scrape import Scraper
+from tests.support.events import decode
 from tests.support.exposition import Scrape
+from tests.support.web import apply
 
 DAY_LOSS_LIMIT = {"name": "cap", "measure": "day_loss", "limit": 100}
 AWKWARD_NAMES = ["<b>x</b>", 'say "hi"', "a/b", "two\nlines", "=1+1", "back\\slash", "fx (G10) é"]
@@ -27,11 +28,9 @@ class Desk:
         """Each event is a message's fields, or a portfolio and its P&L."""
         events = [e if isinstance(e, dict) else {"portfolio": e[0], "pnl": e[1]} for e in events]
         values = [json.dumps({"ts": "2026-01-05T14:30:00Z", **each}).encode() for each in events]
-        batch, rejects = Decoder(self.live.config).decode(
-            values, range(len(values)), [None] * len(values), time.time_ns()
-        )
+        batch, rejects = decode(values, self.live.config, time.time_ns())
         self.live.note_rejects(rejects)
-        self.live.apply(batch, partition)
+        apply(self.live, batch, partition)
 
     def scrape(self):
         return Scrape(b"".join(asyncio.run(self.scraper.render())))

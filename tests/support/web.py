@@ -82,6 +82,20 @@ def live_of(settings=None, **options):
     return live
 
 
+def apply(live, batch, partition=0):
+    """Feed a partition's monitor as a command does, with ``live`` listening."""
+    outcome = live.monitors[partition].apply(batch, live.history_wanted(batch))
+    live.note_outcome(outcome, partition)
+    return outcome
+
+
+def reload(live, config):
+    alerts = [alert for each in live.monitors.values() for alert in each.reconfigure(config)]
+    live.note_reload(config)
+    live.note_alerts(alerts)
+    return alerts
+
+
 def render_report(batch, settings=None, cuts=1, title="pnl.csv"):
     """Replay events, cut into batches as ``numpy.array_split`` would."""
     monitor, report = BatchMonitor(parse_config(settings or {})), Report(title)
@@ -137,7 +151,7 @@ class Site:
         return self._await(run())
 
     def feed(self, batch):
-        return self.call(self.live.apply, batch)
+        return self.call(apply, self.live, batch)
 
     def request(self, method, target, headers=None, body=None):
         """The target goes out exactly as it is written."""

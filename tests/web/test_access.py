@@ -2,7 +2,7 @@ import pytest
 
 from tailwatch.config import parse_config
 from tailwatch.web.app import build_app
-from tests.support.web import batch_of
+from tests.support.web import batch_of, reload
 
 TOKEN = "s3cret+/="
 LOCKED = {"http": {"token": TOKEN}}
@@ -60,7 +60,7 @@ def test_an_overlong_sign_in_is_refused(serve):
 def test_a_new_token_ends_the_old_one_and_its_sign_ins(serve):
     site = serve(LOCKED)
     cookie = cookie_from(sign_in(site))
-    site.call(site.live.reload, parse_config({"http": {"token": "another\n"}}))
+    site.call(reload, site.live, parse_config({"http": {"token": "another\n"}}))
     attempts = (BEARER, cookie, {"Authorization": "bearer another"})
     assert [site.get("/api/alerts", headers).status for headers in attempts] == [401, 401, 200]
 

@@ -6,7 +6,7 @@ import pytest
 
 from tailwatch.events.batch import NO_TIME
 from tailwatch.monitor import BatchMonitor
-from tests.support.web import AWKWARD_NAMES, DAY_LIMIT, batch_of, book_of, noise
+from tests.support.web import AWKWARD_NAMES, DAY_LIMIT, apply, batch_of, book_of, noise
 
 
 def listed(site, **query):
@@ -28,7 +28,7 @@ def test_portfolios_are_sorted_by_utilisation_across_partitions(serve):
     site = serve({"limits": [DAY_LIMIT | {"match": "fx-*"}]})
     site.call(site.live.attach, BatchMonitor(site.live.config), 1)
     site.feed(batch_of({"unlimited": -500, "fx-b": -10, "fx-c": -120}))
-    site.call(site.live.apply, batch_of({"fx-a": -10, "fx-d": -90}), 1)
+    site.call(apply, site.live, batch_of({"fx-a": -10, "fx-d": -90}), 1)
     assert listed(site) == (5, ["fx-c", "fx-d", "fx-a", "fx-b", "unlimited"])
     assert listed(site, search="FX-", offset=1, limit=2) == (4, ["fx-d", "fx-a"])
     assert listed(site, state="warning") == (1, ["fx-d"])

@@ -2,13 +2,13 @@ from tailwatch.config import parse_config
 from tailwatch.events.batch import Reason, Reject
 from tailwatch.monitor import BatchMonitor
 from tailwatch.web.alerts import FEED_LENGTH
-from tests.support.web import DAY_LIMIT, NOON, batch_of, live_of, noise
+from tests.support.web import DAY_LIMIT, NOON, apply, batch_of, live_of, noise, reload
 
 
-def test_feeding_through_the_live_changes_no_figure():
+def test_listening_changes_no_figure():
     live, alone = live_of(), BatchMonitor()
     batch = batch_of({"a": noise(600), "b": noise(400, seed=1)})
-    live.apply(batch)
+    apply(live, batch)
     alone.apply(batch)
     assert list(live.monitors[0].records()) == list(alone.records())
 
@@ -16,8 +16,8 @@ def test_feeding_through_the_live_changes_no_figure():
 def test_totals_cover_every_partition_and_outlive_it():
     live = live_of({"limits": [DAY_LIMIT], "input": {"max_portfolios": 1}})
     live.attach(BatchMonitor(live.config), 1)
-    live.apply(batch_of({"a": [-85, -20], "one too many": 1}), 0)
-    live.apply(batch_of({"b": -200}), 1)
+    apply(live, batch_of({"a": [-85, -20], "one too many": 1}), 0)
+    apply(live, batch_of({"b": -200}), 1)
     live.note_rejects([Reject(7, Reason.MALFORMED, "not JSON")])
     live.detach(1)
     assert (live.counts.events, live.counts.observations) == (3, 3)
@@ -29,9 +29,9 @@ def test_totals_cover_every_partition_and_outlive_it():
 def test_arrival_times_are_kept_by_portfolio_while_it_is_attached():
     live = live_of()
     assert live.last_event_at is None
-    live.apply(batch_of({"a": 1, "b": 1}))
+    apply(live, batch_of({"a": 1, "b": 1}))
     live.clock.now += 60
-    live.apply(batch_of({"b": 1}))
+    apply(live, batch_of({"b": 1}))
     assert (live.last_event_of("a"), live.last_event_of("b")) == (NOON, NOON + 60)
     assert live.last_event_at == NOON + 60
     live.attach(BatchMonitor.restore(live.monitors[0].snapshot()))
@@ -41,15 +41,15 @@ def test_arrival_times_are_kept_by_portfolio_while_it_is_attached():
 def test_listeners_hear_of_a_breach_that_clears_within_its_batch():
     live, heard = live_of({"limits": [DAY_LIMIT]}), []
     live.alert_listeners.append(heard.extend)
-    live.apply(batch_of({"a": [-150, 150]}))
+    apply(live, batch_of({"a": [-150, 150]}))
     assert [alert["state"] for alert in heard] == ["breach", "ok"]
 
 
 def test_a_reload_judges_limits_again_and_ends_a_refusal():
     live = live_of()
-    live.apply(batch_of({"a": -150}))
+    apply(live, batch_of({"a": -150}))
     live.note_refused_reload("no such key")
-    alerts = live.reload(parse_config({"limits": [DAY_LIMIT]}))
+    alerts = reload(live, parse_config({"limits": [DAY_LIMIT]}))
     assert [alert["state"] for alert in alerts] == ["breach"]
     assert list(live.alerts.newest_first()) == alerts
     assert (live.reloads_accepted, live.reloads_refused, live.reload_problem) == (1, 1, None)
@@ -57,7 +57,7 @@ def test_a_reload_judges_limits_again_and_ends_a_refusal():
 
 def test_the_feed_keeps_the_latest_alerts():
     live = live_of({"limits": [DAY_LIMIT]})
-    alerts = live.apply(batch_of({"a": [-150, 150] * FEED_LENGTH})).alerts
+    alerts = apply(live, batch_of({"a": [-150, 150] * FEED_LENGTH})).alerts
     assert list(live.alerts.newest_first()) == alerts[::-1][:FEED_LENGTH]
     assert live.alerts.totals.total() == 2 * FEED_LENGTH
 
@@ -66,5 +66,5 @@ def test_an_alert_raised_again_after_a_rebalance_is_listed_once():
     live = live_of({"limits": [DAY_LIMIT]})
     for _ in range(2):
         live.attach(BatchMonitor(live.config))
-        live.apply(batch_of({"a": -150}))
+        apply(live, batch_of({"a": -150}))
     assert len(list(live.alerts.newest_first())) == 1

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 from tailwatch.config import Config
 from tailwatch.events.batch import NO_TIME, EventBatch, EventError
 from tailwatch.events.fields import hash_id, read_amount, read_components, read_name, show
+from tailwatch.events.numbering import factorise
 from tailwatch.events.times import EARLIEST, END_OF_TIME, read_time
-from tailwatch.events.validation import Validator, factorise, pack_components
+from tailwatch.events.validation import Validator, pack_components
 from tailwatch.events.zones import to_utc
 
 

@@ -1,4 +1,4 @@
-"""Kafka messages to a batch of events."""
+"""From messages, in any format, to a batch of checked events."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,19 +9,13 @@ from numpy.typing import NDArray
 from tailwatch.config import Config
 from tailwatch.config.clock import duration_ns
 from tailwatch.events.batch import NO_TIME, EventBatch, EventError, Reject
-from tailwatch.events.message import (
-    ALWAYS_WITHIN_LIMITS,
-    PARSE_ERRORS,
-    Message,
-    check_limits,
-    explain,
-    parse_message,
-)
-from tailwatch.events.numbering import UNKNOWN, Numbering
+from tailwatch.events.deserializer import Deserializer, EventFields, Payloads
+from tailwatch.events.json_format import JsonDeserializer
+from tailwatch.events.numbering import UNKNOWN, Numbering, factorise
 from tailwatch.events.spelling import standard_spelling
 from tailwatch.events.time_column import Times, read_epochs, read_matrix, text_matrix
 from tailwatch.events.times import END_OF_TIME, read_time
-from tailwatch.events.validation import Validator, factorise
+from tailwatch.events.validation import Validator
 from tailwatch.events.zones import Zones
 
 _MILLISECOND = 1_000_000
@@ -32,30 +26,30 @@ _WORTH_BULK = 10
 class Decoder:
     """Decodes messages under one config. The result never depends on how they are batched."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, deserializer: Deserializer | None = None) -> None:
+        self._deserializer = deserializer or JsonDeserializer()
         self._zones = Zones(config)
         self._max_future = duration_ns(config.input.max_future)
 
     def decode(
         self,
-        values: Sequence[bytes | None],
+        values: Payloads,
         offsets: Sequence[int] | NDArray[np.int64],
-        record_times: Sequence[int | None],
         now: int,
+        record_times: NDArray[np.int64] | None = None,
         known: Numbering | None = None,
     ) -> tuple[EventBatch, list[Reject]]:
         """Turn each message into an event or a reject, whose ``position`` is its offset.
 
         Args:
-            values: The messages; ``None`` for a tombstone.
             offsets: One for each message.
-            record_times: Kafka's, in milliseconds. One stands in for a missing ``ts``.
             now: The clock, in nanoseconds.
+            record_times: Kafka's, in milliseconds, or -1. One stands in for a missing ``ts``.
             known: Valid names, which need no checking again. New ones are added, and all
                 become the batch's ``names``.
         """
         validator = Validator()
-        messages = _parse(values, validator)
+        messages = self._deserializer.deserialize_all(values) or self._each(values, validator)
         written = [message.portfolio for message in messages]
         if known is None:
             names, portfolio = validator.names(*factorise(written))
@@ -81,20 +75,16 @@ class Decoder:
         )
         return validator.finish(batch)
 
-
-def _parse(values: Sequence[bytes | None], validator: Validator) -> list[Message]:
-    messages: list[Message] = []
-    for value in values:
-        try:
-            if value and len(value) > ALWAYS_WITHIN_LIMITS:
-                check_limits(value)
-            messages.append(parse_message(value or b""))
-        except (EventError, *PARSE_ERRORS) as error:
-            cause = error if isinstance(error, EventError) else explain(value or b"", error)
-            validator.refuse([len(messages)], cause)
-            # A stand-in like its neighbour keeps the columns uniform, and so on the bulk path.
-            messages.append(messages[-1] if messages else Message("?", None, 0.0))
-    return messages
+    def _each(self, values: Payloads, validator: Validator) -> list[EventFields]:
+        messages: list[EventFields] = []
+        for value in values.split():
+            try:
+                messages.append(self._deserializer.deserialize(value))
+            except EventError as error:
+                validator.refuse([len(messages)], error)
+                # A stand-in like its neighbour keeps the columns uniform, and so on the bulk path.
+                messages.append(messages[-1] if messages else EventFields("?", None, 0.0))
+        return messages
 
 
 def _number(written: list[str | None], known: Numbering, validator: Validator) -> NDArray[np.int32]:
@@ -110,16 +100,19 @@ def _number(written: list[str | None], known: Numbering, validator: Validator) -
 
 
 def _read_times(
-    values: list[Any], record_times: Sequence[int | None], validator: Validator
+    values: list[Any], record_times: NDArray[np.int64] | None, validator: Validator
 ) -> Times:
     times = Times.unread(len(values))
-    if len(values) >= _WORTH_BULK:
-        if values[0] is None and values.count(None) == len(values):
-            return Times(np.array(list(map(_record_time, record_times)), np.int64), times.local)
-        times = _read_in_bulk(values)
-    for row in (times.ts == NO_TIME).nonzero()[0].tolist():
-        ts, times.local[row] = validator.attempt(row, read_time, values[row], (NO_TIME, False))
-        times.ts[row] = _record_time(record_times[row]) if ts == NO_TIME else ts
+    if any(value is not None for value in values):
+        if len(values) >= _WORTH_BULK:
+            times = _read_in_bulk(values)
+        for row in (times.ts == NO_TIME).nonzero()[0].tolist():
+            read = validator.attempt(row, read_time, values[row], (NO_TIME, False))
+            times.ts[row], times.local[row] = read
+    if record_times is not None and (missing := times.ts == NO_TIME).any():
+        missing &= record_times >= 0
+        latest = END_OF_TIME // _MILLISECOND
+        times.ts[missing] = np.minimum(record_times[missing], latest) * _MILLISECOND
     return times
 
 
@@ -130,9 +123,3 @@ def _read_in_bulk(values: list[Any]) -> Times:
     if kinds != {str}:
         values = [str(value) if type(value) in (str, int) else "" for value in values]
     return read_matrix(text_matrix(values), standard_spelling)
-
-
-def _record_time(milliseconds: int | None) -> int:
-    if milliseconds is None or milliseconds < 0:
-        return NO_TIME
-    return min(milliseconds * _MILLISECOND, END_OF_TIME)

@@ -1,7 +1,9 @@
 """Names, numbered in order of arrival."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from itertools import repeat
+from itertools import count, repeat
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +13,16 @@ UNKNOWN = -1
 _MANY_NAMES, _MANY_WANTED = 8192, 512
 _SLOTS_A_NAME = 8
 _GROWTH_BEFORE_RENEWAL = 1.125
+
+
+T = TypeVar("T")
+
+
+def factorise(values: Sequence[T]) -> tuple[list[T], NDArray[np.int32]]:
+    """The distinct values in order of appearance, and each value's index among them."""
+    index: defaultdict[T, int] = defaultdict(count().__next__)
+    codes = np.fromiter(map(index.__getitem__, values), np.int32, len(values))
+    return list(index), codes
 
 
 class Numbering:
@@ -48,10 +60,10 @@ class Numbering:
         return np.fromiter(map(self.numbers.get, wanted, repeat(UNKNOWN)), np.int64, len(wanted))
 
     def _renew_guesses(self) -> None:
-        count = len(self.names)
-        self._guessable = np.fromiter(self.names, object, count)
-        self._slots = np.zeros(1 << (_SLOTS_A_NAME * count).bit_length(), np.int32)
-        self._slots[self._slots_of(self.names)] = np.arange(count)
+        size = len(self.names)
+        self._guessable = np.fromiter(self.names, object, size)
+        self._slots = np.zeros(1 << (_SLOTS_A_NAME * size).bit_length(), np.int32)
+        self._slots[self._slots_of(self.names)] = np.arange(size)
 
     def _slots_of(self, names: Sequence[str | None]) -> NDArray[np.int64]:
         return np.fromiter(map(hash, names), np.int64, len(names)) & (len(self._slots) - 1)

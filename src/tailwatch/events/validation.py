@@ -5,10 +5,9 @@ that a bad event costs only itself and both ways give the same answer.
 """
 
 import unicodedata
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from itertools import chain, count
+from itertools import chain
 from operator import countOf
 from typing import Any, TypeVar
 
@@ -27,6 +26,7 @@ from tailwatch.events.batch import (
     Reject,
 )
 from tailwatch.events.fields import hash_id, read_amount, read_components, read_name
+from tailwatch.events.numbering import factorise
 from tailwatch.events.times import format_time
 
 T = TypeVar("T")
@@ -128,13 +128,6 @@ class Validator:
         rows = sorted(self._faults)
         rejects = [Reject(int(batch.position[row]), *self._faults[row]) for row in rows]
         return batch.take(np.delete(np.arange(len(batch)), rows)), rejects
-
-
-def factorise(values: Sequence[T]) -> tuple[list[T], NDArray[np.int32]]:
-    """The distinct values in order of appearance, and each value's index among them."""
-    index: defaultdict[T, int] = defaultdict(count().__next__)
-    codes = np.fromiter(map(index.__getitem__, values), np.int32, len(values))
-    return list(index), codes
 
 
 def pack_components(events: Sequence[Mapping[str, float]]) -> Components:

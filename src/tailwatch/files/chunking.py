@@ -7,6 +7,7 @@ from dataclasses import replace
 from tailwatch.config import Config
 from tailwatch.config.clock import duration_ns
 from tailwatch.events.decoding import Decoder
+from tailwatch.events.deserializer import Payloads
 from tailwatch.events.fields import show
 from tailwatch.events.zones import Zones
 from tailwatch.files.chunk import Chunk, Notes
@@ -55,7 +56,7 @@ class Chunker:
             return Chunk()
         if isinstance(part, Lines):
             values, numbers = messages(part)
-            decoded = self._decoder.decode(values, numbers, [None] * len(values), time.time_ns())
+            decoded = self._decoder.decode(Payloads.of(values), numbers, time.time_ns())
             return Chunk(*decoded, part.line)
         if not len(part.lines):
             return Chunk(rejects=part.rejects, original=part.original)

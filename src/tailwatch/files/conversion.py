@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from tailwatch.events.batch import NO_TIME, Components, EventBatch, EventError, Reason, Reject
 from tailwatch.events.fields import PADDING, show
-from tailwatch.events.message import PARSE_ERRORS, check_limits
+from tailwatch.events.json_format import PARSE_ERRORS, check_limits
 from tailwatch.events.time_column import Times
 from tailwatch.events.validation import Validator
 from tailwatch.events.zones import Zones

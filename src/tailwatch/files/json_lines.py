@@ -12,7 +12,8 @@ import msgspec
 import numpy as np
 
 from tailwatch.events.batch import EventError, Reject
-from tailwatch.events.message import PARSE_ERRORS, Message, check_limits, explain
+from tailwatch.events.deserializer import EventFields
+from tailwatch.events.json_format import PARSE_ERRORS, check_limits, explain
 from tailwatch.events.times import read_time
 from tailwatch.files.dates import is_date
 from tailwatch.files.header import OPENING_ROWS
@@ -53,7 +54,7 @@ def is_wire_format(lines: Lines, options: FileOptions) -> bool:
     times = [entry["ts"] for entry in objects if "ts" in entry]
     if times and all(map(_is_local_spelling, times)):
         return False
-    return keys >= {"portfolio", "pnl"} or keys <= set(Message.__struct_fields__) - {"pnl"}
+    return keys >= {"portfolio", "pnl"} or keys <= set(EventFields.__struct_fields__) - {"pnl"}
 
 
 def _is_local_spelling(ts: object) -> bool:

@@ -1,24 +1,26 @@
-"""``tailwatch send``."""
+"""``tailwatch send``: producing events, at full speed or at a set pace."""
 
 import asyncio
-from collections.abc import Coroutine, Iterable
+import time
+from collections.abc import Callable, Coroutine, Iterable, Iterator
 from contextlib import suppress
 from typing import Any, TypeVar
 
+import numpy as np
 from aiokafka.errors import KafkaError
+from numpy.typing import NDArray
 
 from tailwatch.config import Config
+from tailwatch.config.clock import SECOND
 from tailwatch.config.kafka import KafkaSettings, patience_of
-from tailwatch.events.batch import EventBatch
-from tailwatch.events.encoding import encode_events
+from tailwatch.events.batch import NO_TIME, EventBatch
+from tailwatch.events.json_format import encode_events
 from tailwatch.service.errors import ServiceError
 from tailwatch.service.kafka.cluster import Cluster
 from tailwatch.service.kafka.connection import check_reachable
 from tailwatch.service.kafka.writer import Message, Writer
-from tailwatch.service.logs import quieten_libraries
-from tailwatch.service.loop import event_loop
-from tailwatch.service.timetable import at_rate, at_speed, when_due
-from tailwatch.service.topics import ensure_source
+from tailwatch.service.process import event_loop, quieten_libraries
+from tailwatch.service.topics.layout import ensure_source
 
 T = TypeVar("T")
 
@@ -87,3 +89,46 @@ def _messages(batch: EventBatch) -> list[Message]:
     return list(
         map(Message, [keys[code] for code in batch.portfolio.tolist()], encode_events(batch))
     )
+
+
+Schedule = Iterator[tuple[EventBatch, NDArray[np.float64]]]
+"""Batches, and for each event how many seconds after the first it is due."""
+
+_LONGEST_SLEEP = 3600
+
+
+def at_rate(batches: Iterable[EventBatch], rate: float) -> Schedule:
+    before = 0
+    for batch in batches:
+        yield batch, np.arange(before, before + len(batch)) / rate
+        before += len(batch)
+
+
+def at_speed(batches: Iterable[EventBatch], speed: float) -> Schedule:
+    """An event with no time, or an earlier one than the last, is due at once."""
+    first = latest = NO_TIME
+    for batch in filter(len, batches):
+        times = np.maximum.accumulate(np.maximum(batch.ts, latest))
+        latest = int(times[-1])
+        if first == NO_TIME:
+            first = int(times[(times != NO_TIME).argmax()])
+        yield batch, (np.maximum(times, first).astype(np.float64) - float(first)) / SECOND / speed
+
+
+def when_due(
+    schedule: Schedule,
+    clock: Callable[[], float] = time.monotonic,
+    sleep: Callable[[float], None] = time.sleep,
+) -> Iterator[EventBatch]:
+    """Sleep until an event is due, then give all that are."""
+    began = None
+    for batch, due in schedule:
+        start = 0
+        while start < len(batch):
+            began = clock() if began is None else began
+            elapsed = clock() - began
+            if (end := int(due.searchsorted(elapsed, side="right"))) > start:
+                yield batch.take(np.arange(start, end))
+                start = end
+            else:
+                sleep(min(due[start] - elapsed, _LONGEST_SLEEP))

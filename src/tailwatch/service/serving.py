@@ -10,8 +10,7 @@ from aiokafka.errors import KafkaError
 from tailwatch.config import Config
 from tailwatch.service.errors import ServiceError
 from tailwatch.service.kafka.connection import check_reachable
-from tailwatch.service.logs import set_up_logs
-from tailwatch.service.loop import event_loop
+from tailwatch.service.process import event_loop, set_up_logs
 
 log = logging.getLogger(__name__)
 
@@ -53,6 +52,6 @@ async def _serve(config: Config, reload: Callable[[], Config] | None) -> None:
     loop.add_signal_handler(signal.SIGHUP, hangup.set)
     await check_reachable(config.kafka)
     # Faust and numba take seconds to import, which a missing broker should not wait for.
-    from tailwatch.service.lifecycle import Lifecycle
+    from tailwatch.service.app import App
 
-    await Lifecycle(config, reload).run(stop, hangup)
+    await App(config, reload, hangup).run(stop)

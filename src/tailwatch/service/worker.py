@@ -1,32 +1,32 @@
-"""One member of the group: both stages, their background work, and the hand-over of partitions."""
+"""One member of the group: both stages, their timers, and the hand-over of partitions."""
 
 import asyncio
 import logging
 import sys
 import time
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from typing import NamedTuple
 
+import faust
 from aiokafka.errors import OffsetOutOfRangeError
+from prometheus_client import CollectorRegistry
 
 from tailwatch.config import Config
 from tailwatch.config.kafka import Incident, seconds
-from tailwatch.service.assessor import Assessor
-from tailwatch.service.checkpoint import Checkpointer
+from tailwatch.monitor.listener import Listener
 from tailwatch.service.errors import ServiceError, stop_unless_accepted
-from tailwatch.service.health import Health
-from tailwatch.service.kafka.app import App
-from tailwatch.service.kafka.clients import Chunk
-from tailwatch.service.links import Links
-from tailwatch.service.membership import REBALANCE_SECONDS, Membership
-from tailwatch.service.metrics import Instruments
-from tailwatch.service.pacer import Pacer
-from tailwatch.service.publisher import Publisher
-from tailwatch.service.restore import restore
-from tailwatch.service.router import Router
-from tailwatch.service.shard import Shard
-from tailwatch.service.tasks import Tasks
-from tailwatch.service.turn import Turn
-from tailwatch.web.live import LiveState
+from tailwatch.service.health import CHECKPOINT_DURATION, LATENCY, RESTORE_DURATION, Health
+from tailwatch.service.kafka.membership import REBALANCE_SECONDS
+from tailwatch.service.kafka.records import Fetched
+from tailwatch.service.routing.router import Router
+from tailwatch.service.shards.checkpoints import Checkpointer
+from tailwatch.service.shards.pacing import Pacer
+from tailwatch.service.shards.processor import ShardProcessor
+from tailwatch.service.shards.publisher import Publisher
+from tailwatch.service.shards.restore import restore
+from tailwatch.service.shards.shard import Shard, StateLock
+from tailwatch.service.topics.clients import KafkaClients
 
 log = logging.getLogger(__name__)
 
@@ -35,28 +35,41 @@ _BUSY_SECONDS = 0.25
 _REPEAT_SECONDS = 600
 
 
-class Worker:
-    """Any unexpected error ends up in ``tasks.failure``, and nothing is stored after it."""
+class Poll(NamedTuple):
+    """What was fetched, and under which take-over."""
 
-    def __init__(self, links: Links, live: LiveState, tasks: Tasks) -> None:
-        self._links, self._live, self._tasks = links, live, tasks
-        self._source, self._routed = links.settings.events_topic, links.topics.routed.name
-        self._membership = membership = Membership(links.settings)
-        self.consumer = membership.consumer
-        self._config = live.config
-        self._turn = Turn()
-        self._instruments = Instruments(live.registry, lambda: self.health.readings())
-        self._router = Router(links, live)
-        self._assessor = Assessor(links, live, self._instruments)
-        self._shards = self._assessor.shards
-        self.health: Health = Health(links, membership, self._router, self._shards)
+    epoch: object
+    fetched: list[Fetched]
+
+
+class Worker(faust.Service):  # type: ignore[misc]
+    """An error in any of its tasks crashes the service, and nothing is stored after it."""
+
+    logger = logging.getLogger("faust")
+
+    def __init__(
+        self, kafka: KafkaClients, config: Config, listener: Listener, registry: CollectorRegistry
+    ) -> None:
+        super().__init__()
+        self._kafka, self._config, self._membership = kafka, config, kafka.membership
+        self._source, self._routed = kafka.settings.events_topic, kafka.topics.routed.name
+        self._lock = StateLock()
+        self._router = Router(kafka, config, listener)
+        self._processor = ShardProcessor(kafka, listener, LATENCY.register(registry))
+        self._shards = self._processor.shards
         self._checkpointer = Checkpointer(
-            links, self._turn, Pacer(_CHECKPOINTING_SHARE, self._is_busy), self._instruments
+            kafka,
+            self._lock,
+            Pacer(_CHECKPOINTING_SHARE, self._is_busy),
+            CHECKPOINT_DURATION.register(registry),
         )
-        self._publisher = Publisher(links, Pacer(_PUBLISHING_SHARE, self._is_busy), self._owns)
-        self._taking_over: asyncio.Task[None] | None = None
-        self._reading = False
-        self._stopping = False
+        self._publisher = Publisher(kafka, Pacer(_PUBLISHING_SHARE, self._is_busy), self._owns)
+        self._restore_duration = RESTORE_DURATION.register(registry)
+        self.health = Health(kafka, self._router, self._shards)
+        registry.register(self.health)
+        self._taking_over: asyncio.Future[None] | None = None
+        self._epoch: object | None = None  # A new one for each take-over, while reading.
+        self._finishing = False
         self._processed_at = 0.0
 
     @property
@@ -64,25 +77,25 @@ class Worker:
         """Whether every change is checkpointed and published."""
         return not any(each.unsaved_since or each.unpublished for each in self._shards.values())
 
-    def start(self) -> None:
-        settings, tasks = self._links.settings, self._tasks
-        tasks.spawn(App(settings.group, [self._source, self._routed], self).run())
-        tasks.repeat(
-            seconds(settings.publish_interval), lambda: self._publisher.publish(self._shards)
-        )
-        tasks.repeat(seconds(settings.checkpoint_interval), self._checkpoint)
-        tasks.repeat(min(self._membership.session / 4, 1), self._keep_in_touch)
-        tasks.repeat(_REPEAT_SECONDS, self._repeat_records)
-        tasks.repeat(1, self.health.watch)
+    async def on_start(self) -> None:
+        settings = self._kafka.settings
+        self.add_future(self._membership.take_part([self._source, self._routed], self))
+        for interval, work in (
+            (seconds(settings.publish_interval), self._publish),
+            (seconds(settings.checkpoint_interval), self._checkpoint),
+            (min(self._membership.session / 4, 1), self._save_offsets),
+            (_REPEAT_SECONDS, self._repeat_records),
+            (1, self._watch_health),
+        ):
+            self.add_future(self._every(interval, work))
 
-    async def stop(self) -> None:
+    async def finish(self) -> None:
         """Store everything and send the last records. Waits for as long as the broker is away."""
-        self._stopping = True
+        self._finishing = True
         with suppress(TimeoutError):
-            async with asyncio.timeout(seconds(self._links.settings.shutdown_timeout) / 8):
+            async with asyncio.timeout(seconds(self._kafka.settings.shutdown_timeout) / 8):
                 await self._drain()
-        await self._stop_reading()
-        await self._store(repeats=sys.maxsize)
+        await self._hand_over(repeats=sys.maxsize)
         self._membership.end()
 
     async def reload(self, config: Config) -> None:
@@ -92,83 +105,74 @@ class Worker:
             began = time.monotonic()
             await self._reconfigure(shard)
             await asyncio.sleep(min(time.monotonic() - began, 1))  # events catch up meanwhile
-        self._tasks.spawn(self._checkpoint())
+        self.add_future(self._checkpoint())
 
-    async def poll(self) -> list[Chunk]:
-        try:
-            chunks = await self.consumer.poll(timeout=1)
-        except OffsetOutOfRangeError:
-            self._start_over()
-            return []
-        if not chunks and self._router.is_holding:
-            await self.process([])
-        return chunks
+    async def poll(self) -> Poll:
+        """Wait until there is something to process."""
+        while True:
+            try:
+                fetched = await self._kafka.fetcher.poll()
+            except OffsetOutOfRangeError:
+                self._start_over()
+                continue
+            if self._epoch and (fetched or self._router.is_holding):
+                return Poll(self._epoch, fetched)
 
-    async def process(self, chunks: list[Chunk]) -> None:
-        term = self._membership.term
-        events = [chunk for chunk in chunks if chunk.topic == self._source]
-        routed = [chunk for chunk in chunks if chunk.topic == self._routed]
-        try:
-            async with self._turn:
-                if self._reading and term is self._membership.term:
-                    written, _ = await asyncio.gather(
-                        self._route(events), self._assessor.assess(routed)
-                    )
-                    if term is self._membership.term:
-                        # Parcels that are next in a partition of ours need not be fetched back.
-                        await self._assessor.assess([*filter(self.consumer.pass_over, written)])
-                    self._processed_at = time.monotonic()
-        except Exception as error:
-            self._tasks.fail(error)
+    async def process(self, poll: Poll) -> None:
+        """Route the source's events, and apply the routed ones."""
+        events = [each for each in poll.fetched if each.topic == self._source]
+        routed = [each for each in poll.fetched if each.topic == self._routed]
+        async with self._lock:
+            if poll.epoch is self._epoch:
+                written, _ = await asyncio.gather(
+                    self._route(events), self._processor.process(routed)
+                )
+                if poll.epoch is self._epoch:
+                    # What is next in a partition of ours need not be fetched back.
+                    await self._processor.process([*filter(self._kafka.fetcher.pass_over, written)])
+                self._processed_at = time.monotonic()
 
-    def on_assigned(self, generation: int) -> None:
-        unbroken = self._membership.begin(generation)
-        if self._stopping:
+    def on_assigned(self, *, unbroken: bool) -> None:
+        self._stop_reading()
+        if self._finishing:
             self._membership.end()
         else:
-            self._taking_over = self._tasks.spawn(self._take_over(unbroken))
+            self._taking_over = self.add_future(self._take_over(unbroken))
 
     async def on_revoked(self) -> None:
         """Spare the next owner a replay, if that can be done before the group moves on."""
-
-        async def hand_over() -> None:
-            await self._stop_reading()
-            await self._store(repeats=0)
-
-        await asyncio.wait([self._tasks.spawn(hand_over())], timeout=REBALANCE_SECONDS / 3)
-        self._membership.end()
+        handing_over = self.add_future(self._hand_over(repeats=0))
+        await asyncio.wait([handing_over], timeout=REBALANCE_SECONDS / 3)
 
     async def _take_over(self, unbroken: bool) -> None:
-        membership = self._membership
-        partitions = membership.partitions_of(self._routed)
-        async with self._turn:
-            self._router.let_go()
+        partitions = self._membership.partitions_of(self._routed)
+        async with self._lock:
+            self._router.release()
             for partition in list(self._shards):
                 if not (unbroken and partition in partitions):
-                    self._assessor.release(partition)
-        if await self._links.cluster.describe(self._routed) != self._links.topics.routed:
+                    self._processor.release(partition)
+        if await self._kafka.cluster.describe(self._routed) != self._kafka.topics.routed:
             raise ServiceError(f"{self._routed} was deleted or changed. Start the worker again")
-        await self._router.take_over(membership.partitions_of(self._source))
-        self._reading = True
-        for partition, bookmark in self._router.bookmarks.items():
-            membership.read_from(self._source, partition, bookmark.offset)
+        await self._router.take_over(self._membership.partitions_of(self._source))
+        self._epoch = object()
+        for partition, start in self._router.offsets.items():
+            self._kafka.fetcher.read_from(self._source, partition, start.offset)
         for partition in sorted(partitions, key=lambda number: number not in self._shards):
             await self._take_shard(partition)
-        await membership.confirm(self.health.positions())
-        log.info(
-            "Holding partitions %s, with %d portfolios", partitions, self._live.portfolio_count
-        )
+        await self._membership.confirm(self.health.positions())
+        count = sum(len(shard.monitor) for shard in self._shards.values())
+        log.info("Holding partitions %s, with %d portfolios", partitions, count)
 
     async def _take_shard(self, partition: int) -> None:
         if partition not in self._shards:
-            with self._instruments.restore_duration.time():
-                self._assessor.adopt(await restore(self._links, partition, self._config))
+            with self._restore_duration.time():
+                self._processor.adopt(await restore(self._kafka, partition, self._config))
         shard = self._shards[partition]
-        await asyncio.shield(self._tasks.spawn(self._reconfigure(shard)))
-        held = await self._links.restoring.extent(self._routed, partition)
+        await asyncio.shield(self.add_future(self._reconfigure(shard)))
+        held = await self._kafka.state_reader.extent(self._routed, partition)
         if shard.position < held.start:
             stop_unless_accepted(
-                self._links.settings,
+                self._kafka.settings,
                 Incident.GAP,
                 f"Offsets {shard.position} to {held.start - 1} of {self._routed} partition "
                 f"{partition} were deleted, and no checkpoint covers them",
@@ -177,67 +181,77 @@ class Worker:
             shard.position = held.start
             shard.note_changed(())
         # A worker that outlived its assignment may have sent an old record last.
-        shard.to_repeat.add(shard.everyone)
-        self._membership.read_from(self._routed, partition, shard.position)
+        shard.to_repeat.add(shard.portfolios)
+        self._kafka.fetcher.read_from(self._routed, partition, shard.position)
 
-    async def _reconfigure(self, shard: Shard) -> None:
-        async with self._turn:
-            await self._assessor.reconfigure(shard, self._config)
+    def _start_over(self) -> None:
+        """Take the same partitions over again, which finds out what has happened to them."""
+        if self._epoch:
+            self.on_assigned(unbroken=False)
 
     async def _drain(self) -> None:
         """Take no more from the source, but apply what has been routed already."""
-        self._membership.pause(self._source)
-        async with self._turn:
+        self._kafka.fetcher.stop_reading(self._source)
+        async with self._lock:
             shards = list(self._shards.values())
-        held = await self._links.restoring.extents(
-            self._routed, [each.partition for each in shards]
-        )
+        held = await self._kafka.state_reader.extents(self._routed, list(self._shards))
         while any(shard.position < held[shard.partition].stop for shard in shards):
             await asyncio.sleep(0.01)
 
-    async def _stop_reading(self) -> None:
-        self._reading = False
+    def _stop_reading(self) -> None:
+        self._epoch = None
+        self._kafka.fetcher.stop_reading()
         if self._taking_over:
             self._taking_over.cancel()
-        async with self._turn:
-            self._processed_at = 0.0
 
-    async def _store(self, repeats: int) -> None:
+    async def _hand_over(self, repeats: int) -> None:
+        self._stop_reading()
+        async with self._lock:
+            self._processed_at = 0.0
         if await self._membership.confirm(self.health.positions()):
             await self._router.save()
         await self._checkpoint()
         await self._publisher.publish(self._shards, repeats)
 
-    async def _route(self, chunks: list[Chunk]) -> list[Chunk]:
-        if chunks and await self._router.source_changed():
+    async def _route(self, poll: list[Fetched]) -> list[Fetched]:
+        if poll and await self._router.source_changed():
             self._start_over()
             return []
-        behind = any(self._membership.lag(each.topic, each.partition, each.end) for each in chunks)
-        return await self._router.route(chunks, behind=behind)
+        behind = any(self._kafka.fetcher.lag(each.topic, each.partition, each.end) for each in poll)
+        return await self._router.route(poll, behind=behind)
+
+    async def _reconfigure(self, shard: Shard) -> None:
+        async with self._lock:
+            await self._processor.reconfigure(shard, self._config)
+
+    async def _every(self, interval: float, work: Callable[[], Awaitable[None]]) -> None:
+        async for _ in self.itertimer(interval, max_drift_correction=0):
+            await work()
+
+    async def _publish(self) -> None:
+        await self._publisher.publish(self._shards)
 
     async def _checkpoint(self) -> None:
         await self._checkpointer.save(self._shards)
 
-    async def _keep_in_touch(self) -> None:
-        if await self._router.source_changed() and self._reading:
+    async def _save_offsets(self) -> None:
+        if await self._router.source_changed():
             self._start_over()
         # A long stop needs the assignment confirmed too, or its last records would not go out.
-        active = self._reading or self._stopping
+        active = self._epoch or self._finishing
         if active and await self._membership.confirm(self.health.positions()):
             await self._router.save()
 
-    def _start_over(self) -> None:
-        """Have the partitions assigned again: a take-over finds out what has happened to them."""
-        self._reading = False
-        self._membership.rejoin_afresh()
-
-    def _repeat_records(self) -> None:
+    async def _repeat_records(self) -> None:
         for shard in self._shards.values():
             if not shard.to_repeat:
-                shard.to_repeat.add(shard.everyone)
+                shard.to_repeat.add(shard.portfolios)
+
+    async def _watch_health(self) -> None:
+        self.health.watch()
 
     def _owns(self, shard: Shard) -> bool:
         return self._membership.is_confirmed and self._shards.get(shard.partition) is shard
 
     def _is_busy(self) -> bool:
-        return self._reading and time.monotonic() - self._processed_at < _BUSY_SECONDS
+        return bool(self._epoch) and time.monotonic() - self._processed_at < _BUSY_SECONDS

@@ -1,12 +1,13 @@
 """Recent observations of a few portfolios, for the live charts."""
 
 from collections import OrderedDict
+from collections.abc import Container
 
 import numpy as np
 
 from tailwatch.events.batch import EventBatch
 from tailwatch.monitor import BatchMonitor
-from tailwatch.monitor.outputs.outcome import History, Outcome
+from tailwatch.monitor.outputs.outcome import History
 from tailwatch.web.series import Rows, row_type, split_by_portfolio
 
 LENGTH = 1000
@@ -56,7 +57,7 @@ class Track:
 
 
 class HistoryRecorder:
-    """Asks monitors for history, within a bound on portfolios and on its share of the time.
+    """Keeps what monitors give, within a bound on portfolios and on its share of the time.
 
     When the feed outruns that share, whole batches go unrecorded and row numbers skip.
     """
@@ -90,29 +91,22 @@ class HistoryRecorder:
         """Note that the next observations may not follow on from the last ones recorded."""
         self._interrupted = True
 
-    def apply(self, monitor: BatchMonitor, batch: EventBatch, now: float, *, few: bool) -> Outcome:
-        """Run a batch through a monitor, recording it if there is time to."""
+    def wanted(self, batch: EventBatch, now: float, *, few: bool) -> bool | Container[str]:
+        """The portfolios whose observations in a batch there is time to record."""
         if few and len(batch.names) <= FEW_PORTFOLIOS:
             for name in batch.names:
                 self.offer(name, now)
         if not self._tracks or self._tracks.keys().isdisjoint(batch.names):
-            return monitor.apply(batch)
+            return False
         self._earn(now, ROWS_IN_HAND if few else _ROWS_IN_HAND_AMONG_MANY)
         # Saving up before resuming gives unbroken runs rather than scattered points.
         needed = _ROWS_TO_RESUME if self._interrupted else 0
         if self._credit < needed or len(batch) > ROWS_IN_HAND:
             self.interrupt()
-            return monitor.apply(batch)
-        outcome = monitor.apply(batch, history=self._tracks)
-        if outcome.history is not None and len(outcome.history.loss):
-            self._record(outcome.history, monitor)
-        return outcome
+            return False
+        return self._tracks
 
-    def _earn(self, now: float, ceiling: int) -> None:
-        earned = max(0.0, now - self._credited_at) * ROWS_PER_SECOND
-        self._credit, self._credited_at = min(ceiling, self._credit + earned), now
-
-    def _record(self, history: History, monitor: BatchMonitor) -> None:
+    def record(self, history: History, monitor: BatchMonitor) -> None:
         if self._interrupted:
             self._interrupted = False
             for track in self._tracks.values():
@@ -122,3 +116,7 @@ class HistoryRecorder:
             first = track.next_number or monitor.record(name)["observations"] - len(rows) + 1
             track.extend(rows, history.measures, first)
             self._credit -= len(rows)
+
+    def _earn(self, now: float, ceiling: int) -> None:
+        earned = max(0.0, now - self._credited_at) * ROWS_PER_SECOND
+        self._credit, self._credited_at = min(ceiling, self._credit + earned), now

@@ -1,9 +1,9 @@
-"""The live state that a command feeds and the HTTP routes read."""
+"""What the page, the API and the metrics know, from listening to the monitors."""
 
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from operator import add
 
 import numpy as np
@@ -12,6 +12,7 @@ from prometheus_client import CollectorRegistry
 from tailwatch.config import Config
 from tailwatch.events.batch import EventBatch, Reason, Reject
 from tailwatch.monitor import BatchMonitor
+from tailwatch.monitor.listener import Listener
 from tailwatch.monitor.outputs.column import PortfolioColumn
 from tailwatch.monitor.outputs.outcome import Counts, Outcome
 from tailwatch.monitor.schema import Alert
@@ -22,10 +23,10 @@ Probe = Callable[[], str | None]
 """Says in one line what is wrong, or gives ``None``."""
 
 
-class LiveState:
+class LiveState(Listener):
     """The monitors of one process, and what it has seen since it started.
 
-    Like a monitor it is not thread-safe: feed it from the event loop that serves it.
+    Like a monitor it is not thread-safe: call it from the event loop that serves it.
 
     Attributes:
         monitors: By partition. Change it through ``attach`` and ``detach``.
@@ -71,7 +72,6 @@ class LiveState:
         return sum(map(len, self.monitors.values()))
 
     def attach(self, monitor: BatchMonitor, partition: int = 0) -> None:
-        """Start serving a monitor, in place of any that the partition had."""
         self.detach(partition)
         self.monitors[partition] = monitor
         self._arrivals[partition] = PortfolioColumn(math.nan)
@@ -80,31 +80,28 @@ class LiveState:
             self.history.offer(overview.names[index], now)
 
     def detach(self, partition: int) -> None:
-        """Stop serving a partition's portfolios, if it is attached."""
         if self.monitors.pop(partition, None) is not None:
             del self._arrivals[partition]
             self.history.interrupt()
 
-    def apply(self, batch: EventBatch, partition: int = 0) -> Outcome:
-        """Run a batch through a partition's monitor, and note its counts, alerts and rejects."""
-        monitor, now = self.monitors[partition], self.clock()
-        few = self.portfolio_count <= FEW_PORTFOLIOS
-        outcome = self.history.apply(monitor, batch, now, few=few)
+    def history_wanted(self, batch: EventBatch) -> bool | Container[str]:
+        return self.history.wanted(batch, self.clock(), few=self.portfolio_count <= FEW_PORTFOLIOS)
+
+    def note_outcome(self, outcome: Outcome, partition: int = 0) -> None:
+        if outcome.history is not None and len(outcome.history.loss):
+            self.history.record(outcome.history, self.monitors[partition])
         self.counts = Counts(*map(add, self.counts, outcome.counts))
         if len(outcome.changed):
-            self.last_event_at = now
-            self._arrivals[partition].put(outcome.changed, now)
+            self.last_event_at = self.clock()
+            self._arrivals[partition].put(outcome.changed, self.last_event_at)
         self.note_alerts(outcome.alerts)
         self.note_rejects(outcome.rejects)
-        return outcome
 
     def note_rejects(self, rejects: Iterable[Reject]) -> None:
-        """Count events that were set aside before they reached ``apply``."""
         for reject in rejects:
             self.rejects[reject.reason] += 1
 
     def note_alerts(self, alerts: Sequence[Alert]) -> None:
-        """Take in alerts that came from neither ``apply`` nor ``reload``."""
         if not alerts:
             return
         now = self.clock()
@@ -114,17 +111,8 @@ class LiveState:
         for listener in self.alert_listeners:
             listener(alerts)
 
-    def reload(self, config: Config) -> list[Alert]:
-        """Put a new config in force, the token included, and give the alerts that it causes."""
-        alerts = [
-            alert for monitor in self.monitors.values() for alert in monitor.reconfigure(config)
-        ]
-        self.note_reload(config)
-        self.note_alerts(alerts)
-        return alerts
-
     def note_reload(self, config: Config) -> None:
-        """Adopt a config whose monitors the caller has reconfigured, one at a time."""
+        """Adopt a config, its token included, once the caller has reconfigured the monitors."""
         self.config, self.reload_problem = config, None
         self.reloads_accepted += 1
         self.history.interrupt()

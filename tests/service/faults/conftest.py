@@ -1,4 +1,6 @@
 import os
+import random
+import time
 
 import pytest
 
@@ -13,11 +15,24 @@ def rounds():
 
 
 @pytest.fixture
-def under_load():
+def seed():
+    """``FAULT_SEED`` chooses the events, and the moments at which faults strike."""
+    return int(os.environ.get("FAULT_SEED", "0"))
+
+
+@pytest.fixture
+def any_moment(seed, request):
+    """Wait for up to so many seconds, as the seed says."""
+    moments = random.Random(f"{seed} {request.node.name}")
+    return lambda seconds: time.sleep(moments.uniform(0, seconds))
+
+
+@pytest.fixture
+def under_load(seed):
     """Keep events flowing to a group for the length of a ``with`` block."""
 
     def start(group, portfolios=48):
-        events = feed(portfolios, seed=int(os.environ.get("FAULT_SEED", "0")))
+        events = feed(portfolios, seed)
         group.configure(RULES)
         group.send(take(events, 25 * portfolios))
         return Load(group, events)

@@ -13,7 +13,7 @@ def broker(tmp_path):
         yield broker
 
 
-def test_the_broker_killed_and_restarted(broker, deploy, under_load, rounds):
+def test_the_broker_killed_and_restarted(broker, deploy, under_load, rounds, any_moment):
     group = deploy(broker.address)
     group.configure(shutdown_timeout="2s")
     with under_load(group):
@@ -23,6 +23,7 @@ def test_the_broker_killed_and_restarted(broker, deploy, under_load, rounds):
             for worker in (leaving, staying):
                 worker.wait_for(lambda w=worker: w.reading("tailwatch_assigned_partitions") == 2)
                 worker.ready()
+            any_moment(0.5)
             broker.kill()
 
             asked_at = time.monotonic()

@@ -7,7 +7,7 @@ import pytest
 from confluent_kafka.admin import NewPartitions
 
 from tailwatch.config.kafka import KafkaSettings
-from tailwatch.service.bookmarks import find_bookmark
+from tailwatch.service.routing.offsets import find_offset
 from tests.support.feed import RULES, feed, take
 from tests.support.kafka import wait_until
 
@@ -76,7 +76,7 @@ def test_a_gap_left_by_retention_though_the_groups_offsets_are_gone_too(group, w
 
 def test_routed_events_deleted_before_a_checkpoint_covered_them(group, worker, events):
     def routed_so_far():
-        return find_bookmark(group.client.table(group.offsets), 0, KafkaSettings()).offset
+        return find_offset(group.client.table(group.offsets), 0, KafkaSettings()).offset
 
     worker.stop()
     group.configure(checkpoint_interval="1h")
@@ -110,7 +110,7 @@ def test_a_corrupt_checkpoint_is_rebuilt_exactly(group, worker, events):
     group.assert_matches_replay()
 
 
-def test_lost_bookmarks_count_nothing_twice(group, worker, events):
+def test_lost_source_offsets_count_nothing_twice(group, worker, events):
     worker.stop()
     group.client.delete(group.offsets)
     group.send(take(events, 100))

@@ -1,14 +1,11 @@
 """Workers that die, come, go and freeze. Leaving an ``under_load`` block checks every figure."""
 
 import json
-import os
-import random
 import signal
-import time
 
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 
-from tailwatch.service.stored import parse_key
+from tailwatch.service.shards.checkpoints import parse_key
 from tests.support.feed import RULES, feed, losses, take
 from tests.support.kafka import wait_until
 
@@ -18,18 +15,17 @@ def holding(worker, partitions):
     return worker.ready()
 
 
-def test_kills_at_random_moments(group, under_load, rounds):
-    moments = random.Random(1)
+def test_kills_at_random_moments(group, under_load, rounds, any_moment):
     with under_load(group):
         for _ in range(2 * rounds):
             worker = group.start()
             worker.wait_for(lambda worker=worker: worker.reading("tailwatch_assigned_partitions"))
-            time.sleep(moments.uniform(0, 1.5))
+            any_moment(1.5)
             worker.kill()
         group.start()
 
 
-def test_keyless_events_count_once_across_kills(group, rounds):
+def test_keyless_events_count_once_across_kills(group, rounds, any_moment):
     def scatter(count):
         # Whole amounts add up exactly in any order, which is all that is promised here.
         events = losses("a", *range(count)) + losses("b", *range(count))
@@ -44,6 +40,7 @@ def test_keyless_events_count_once_across_kills(group, rounds):
         doomed = holding(group.start(), 2)
         holding(staying, 2)
         scatter(20_000)
+        any_moment(0.2)
         doomed.kill()
         holding(staying, 4)
     scatter(20_000)
@@ -53,14 +50,15 @@ def test_keyless_events_count_once_across_kills(group, rounds):
     assert totals() == {"a": expected, "b": expected}
 
 
-def test_kills_while_a_backlog_of_many_portfolios_is_worked_off(group, rounds):
+def test_kills_while_a_backlog_of_many_portfolios_is_worked_off(group, rounds, seed, any_moment):
     """Several fetches long, so that events are held for later ones to join them."""
     group.configure(RULES, partitions=2)
-    events = feed(6000, seed=int(os.environ.get("FAULT_SEED", "0")))
+    events = feed(6000, seed)
     for _ in range(rounds):
         group.send(take(events, 60_000))
         worker = group.start()
         worker.wait_for(lambda worker=worker: worker.reading("tailwatch_assigned_partitions"))
+        any_moment(0.5)
         worker.kill()
     group.start()
     group.assert_matches_replay()
@@ -76,7 +74,7 @@ def is_torn(group):
     return any(snapshots[partition] > position for partition, position in manifests.items())
 
 
-def test_kills_in_the_middle_of_a_checkpoint(group, under_load, rounds):
+def test_kills_in_the_middle_of_a_checkpoint(group, under_load, rounds, any_moment):
     def torn_while_frozen():
         worker.signal(signal.SIGSTOP)
         if not (torn := is_torn(group)):
@@ -90,28 +88,35 @@ def test_kills_in_the_middle_of_a_checkpoint(group, under_load, rounds):
             worker.wait_for(
                 lambda w=worker: w.reading("tailwatch_checkpoint_duration_seconds_count")
             )
+            any_moment(0.5)
             wait_until(torn_while_frozen)
             worker.kill()
         group.start()
 
 
-def test_workers_joining_and_leaving(group, under_load, rounds):
+def test_workers_joining_and_leaving(group, under_load, rounds, any_moment):
     with under_load(group):
         older = holding(group.start(), 4)
         for _ in range(rounds):
             newer = holding(group.start(), 2)
-            holding(older, 2).stop()
+            holding(older, 2)
+            any_moment(0.5)
+            older.stop()
             older = holding(newer, 4)
-        holding(group.start(), 2).kill()
+        last = holding(group.start(), 2)
+        any_moment(0.5)
+        last.kill()
         holding(older, 4)
 
 
-def test_a_worker_frozen_past_its_session_and_woken(group, under_load, rounds):
+def test_a_worker_frozen_past_its_session_and_woken(group, under_load, rounds, any_moment):
     with under_load(group) as load:
         sleeper, other = group.start(), group.start()
         for remaining in reversed(range(rounds)):
             holding(other, 2)
-            holding(sleeper, 2).signal(signal.SIGSTOP)
+            holding(sleeper, 2)
+            any_moment(0.5)
+            sleeper.signal(signal.SIGSTOP)
             holding(other, 4)
             if not remaining:
                 # No later event may cover up what it writes on waking.

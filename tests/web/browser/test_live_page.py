@@ -4,7 +4,16 @@ import pytest
 from playwright.sync_api import expect
 
 from tailwatch.config import parse_config
-from tests.support.web import AWKWARD_NAMES, DAY_LIMIT, MARKUP, NOON, batch_of, book_of, noise
+from tests.support.web import (
+    AWKWARD_NAMES,
+    DAY_LIMIT,
+    MARKUP,
+    NOON,
+    batch_of,
+    book_of,
+    noise,
+    reload,
+)
 
 VAR_LIMIT = {"name": "desk-var", "measure": "var_99", "limit": 3000}
 
@@ -142,7 +151,7 @@ def test_a_person_with_the_token_signs_in_and_keeps_the_link_they_followed(serve
     page.get_by_label("access token").fill("open sesame")
     page.keyboard.press("Enter")
     expect(page.locator("#heading h2")).to_have_text("b")
-    site.call(site.live.reload, parse_config({"http": {"token": "another"}}))
+    site.call(reload, site.live, parse_config({"http": {"token": "another"}}))
     expect(page.locator("#notices")).to_contain_text("signed out")
     complaints[:] = [text for text in complaints if "status of 401" not in text]
 

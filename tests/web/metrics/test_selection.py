@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 from tailwatch.web.metrics.recent import MEMORY
 from tailwatch.web.metrics.selection import MAX_DETAILED_ALERTS, StickySet
 from tests.support.scraped import Desk
+from tests.support.web import reload
 
 
 @settings(derandomize=True, deadline=None)
@@ -31,7 +32,7 @@ def test_a_reload_changes_the_cap():
     desk = Desk()
     desk.send(("a", -1), ("b", -1))
     assert desk.scrape().portfolios == {"a", "b"}
-    desk.live.reload(Desk(http={"max_metric_portfolios": 1}).config)
+    reload(desk.live, Desk(http={"max_metric_portfolios": 1}).config)
     assert desk.scrape().portfolios == {"a"}
 
 

@@ -31,6 +31,7 @@ class Session:
         reject_log: BinaryIO | None = None,
     ) -> None:
         self._live = live
+        self._monitor = BatchMonitor(live.config)
         self._load = load
         self._alert_log = alert_log
         self._screen = screen_for(live)
@@ -42,14 +43,13 @@ class Session:
     def run(self, chunks: Iterator[Chunk]) -> None:
         """``chunks`` may block, but must yield several times a second, if only an empty one."""
         prepare_kernels()
-        monitor = BatchMonitor(self._live.config)
-        self._live.attach(monitor)
+        self._live.attach(self._monitor)
         self._live.alert_listeners.append(self._announce)
         asyncio.run(self._follow(chunks))
         if self._stop.is_set():
             show_board(self._live)
         else:
-            show(summary(monitor.records(), output_width()))
+            show(summary(self._monitor.records(), output_width()))
         self._rejects.summarize()
 
     async def _follow(self, chunks: Iterator[Chunk]) -> None:
@@ -77,8 +77,10 @@ class Session:
         if not len(chunk.batch) and not chunk.rejects:
             self._rejects.renew()
             return
+        outcome = self._monitor.apply(chunk.batch, self._live.history_wanted(chunk.batch))
         self._live.note_rejects(chunk.rejects)
-        self._rejects.add(chunk, self._live.apply(chunk.batch).rejects)
+        self._live.note_outcome(outcome)
+        self._rejects.add(chunk, outcome.rejects)
 
     def _announce(self, alerts: Sequence[Alert]) -> None:
         if self._alert_log:
@@ -94,7 +96,9 @@ class Session:
             self._live.note_refused_reload(problem)
             self._screen.tell(f"Config refused; the old one stays: {problem}")
             return
-        self._live.reload(config)
+        alerts = self._monitor.reconfigure(config)
+        self._live.note_reload(config)
+        self._live.note_alerts(alerts)
         waiting = [key for key, now in _fixed_at_start(config).items() if now != self._fixed[key]]
         caveat = f" A new {' or '.join(waiting)} needs a restart." if waiting else ""
         self._screen.tell(f"Config reloaded.{caveat}")

@@ -5,15 +5,14 @@ import time
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from aiokafka import errors
-from aiokafka.admin import NewTopic
+from aiokafka import AIOKafkaClient, errors
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from tailwatch.config.kafka import KafkaSettings
 from tailwatch.service.errors import ServiceError
-from tailwatch.service.kafka.clients import Admin
 from tailwatch.service.kafka.connection import client_options
-from tailwatch.service.kafka.topic_ids import DescribeTopic
+from tailwatch.service.kafka.metadata_request import DescribeTopic
 
 _RETRY = 0.2
 _USUAL_MESSAGE_LIMIT = 1 << 20
@@ -34,14 +33,15 @@ class Cluster:
 
     def __init__(self, settings: KafkaSettings) -> None:
         self._settings = settings
-        self._admin = Admin(request_timeout_ms=10_000, **client_options(settings))
+        options = {"request_timeout_ms": 10_000, **client_options(settings)}
+        self._admin, self._client = AIOKafkaAdminClient(**options), AIOKafkaClient(**options)
         self.answered_at = time.monotonic()
 
     async def start(self) -> None:
-        await self._admin.start()
+        await asyncio.gather(self._admin.start(), self._client.bootstrap())
 
     async def stop(self) -> None:
-        await self._admin.close()
+        await asyncio.gather(self._admin.close(), self._client.close())
 
     async def describe(self, name: str) -> Topic | None:
         """A topic as it is now, if it exists. Waits for as long as the brokers are away."""
@@ -76,7 +76,7 @@ class Cluster:
     async def _ask(self, request: DescribeTopic) -> Any:
         while True:
             try:
-                answer = await self._admin.ask(request)
+                answer = await self._client.send(self._client.get_random_node(), request)
             except NotImplementedError:
                 raise ServiceError("Tailwatch needs Kafka 2.8 or later") from None
             except errors.KafkaError as error:

@@ -1,63 +1,52 @@
 """Reading a stretch of one partition, outside the consumer group."""
 
-import asyncio
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 
-from aiokafka import TopicPartition
-from aiokafka.errors import KafkaTimeoutError
+from aiokafka.errors import OffsetOutOfRangeError
 
-from tailwatch.config.kafka import KafkaSettings
-from tailwatch.service.kafka.clients import BatchConsumer, Record
-from tailwatch.service.kafka.connection import client_options
+from tailwatch.service.kafka.fetcher import Fetcher
+from tailwatch.service.kafka.records import Record
 
 
 class Reader:
     """Reads for one caller at a time, and waits for as long as the broker is away."""
 
-    def __init__(self, settings: KafkaSettings) -> None:
-        self._consumer = BatchConsumer(
-            auto_offset_reset="earliest",
-            fetch_max_wait_ms=10,
-            max_partition_fetch_bytes=4 << 20,
-            **client_options(settings),
-        )
+    def __init__(self, fetcher: Fetcher) -> None:
+        self._fetcher = fetcher
 
     async def start(self) -> None:
-        await self._consumer.start()
+        await self._fetcher.start()
 
     async def stop(self) -> None:
-        await self._consumer.stop()
+        await self._fetcher.stop()
 
     async def extents(self, topic: str, partitions: Iterable[int]) -> dict[int, range]:
-        """The offsets that each partition still holds."""
-        places = [TopicPartition(topic, partition) for partition in partitions]
-        while True:
-            try:
-                starts = await self._consumer.beginning_offsets(places)
-                ends = await self._consumer.end_offsets(places)
-            except KafkaTimeoutError:
-                continue
-            return {place.partition: range(starts[place], ends[place]) for place in places}
+        return await self._fetcher.extents(topic, partitions)
 
     async def extent(self, topic: str, partition: int) -> range:
+        """The offsets that a partition still holds."""
         return (await self.extents(topic, [partition]))[partition]
 
     async def read(
         self, topic: str, partition: int, offsets: range, take: Callable[[Record], object]
     ) -> None:
-        """Pass on each record at ``offsets``, which must end within the partition."""
-        place = TopicPartition(topic, partition)
-        self._consumer.assign([place])
-        self._consumer.seek(place, offsets.start)
-        try:
-            while await self._consumer.position(place) < offsets.stop:
-                for chunk in await self._consumer.poll(timeout=0.5):
-                    for record in chunk.records:
-                        if record.offset < offsets.stop:
-                            take(record)
-                await asyncio.sleep(0)
-        finally:
-            self._consumer.pause(place)
+        """Pass on each record at ``offsets``, as far as the partition holds them."""
+        position, stop = offsets.start, offsets.stop
+        while position < stop:
+            held = await self.extent(topic, partition)
+            position, stop = max(position, held.start), min(stop, held.stop)
+            self._fetcher.read_from(topic, partition, position)
+            try:
+                with suppress(OffsetOutOfRangeError):  # Retention has just moved the start.
+                    while position < stop:
+                        for fetched in await self._fetcher.poll():
+                            position = fetched.end
+                            for record in fetched.records:
+                                if record.offset < stop:
+                                    take(record)
+            finally:
+                self._fetcher.stop_reading()
 
     async def table(self, topic: str, partition: int) -> dict[bytes, bytes]:
         """What full compaction would leave of a partition."""
@@ -71,7 +60,7 @@ class Reader:
 
         # Read on until nothing is new: a late write lets compaction drop what it replaces.
         position = 0
-        while (extent := await self.extent(topic, partition)).stop > position:
-            await self.read(topic, partition, range(max(position, extent.start), extent.stop), take)
-            position = extent.stop
+        while (end := (await self.extent(topic, partition)).stop) > position:
+            await self.read(topic, partition, range(position, end), take)
+            position = end
         return table

@@ -1,18 +1,19 @@
 """Producing messages, in order and for certain."""
 
 import asyncio
+import math
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
+from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError, KafkaTimeoutError
 from aiokafka.partitioner import murmur2
 
 from tailwatch.config.kafka import KafkaSettings
 from tailwatch.service.errors import ServiceError
-from tailwatch.service.kafka.clients import PatientProducer
 from tailwatch.service.kafka.connection import client_options
 
 
@@ -25,11 +26,20 @@ class Message(NamedTuple):
     headers: Sequence[tuple[str, bytes]] = ()
 
 
+class _Producer(AIOKafkaProducer):  # type: ignore[misc]
+    """Retries in order, without duplicates, for as long as the broker is away."""
+
+    def __init__(self, settings: KafkaSettings) -> None:
+        options = client_options(settings)
+        super().__init__(enable_idempotence=True, max_batch_size=512 << 10, **options)
+        self._message_accumulator._batch_ttl = math.inf
+
+
 class Writer:
     """A producer with connections of its own, so that it never queues behind another."""
 
     def __init__(self, settings: KafkaSettings) -> None:
-        self._producer = PatientProducer(**client_options(settings))
+        self._producer = _Producer(settings)
         self._started_at: list[float] = []
 
     async def start(self) -> None:

@@ -1,0 +1,143 @@
+"""A worker process as a Faust app: its services, its agent, and its life from start to exit."""
+
+import asyncio
+import gc
+import logging
+from collections.abc import AsyncIterator, Awaitable, Callable
+
+import faust
+import mode
+
+from tailwatch.config import Config, ConfigError
+from tailwatch.config.kafka import KafkaSettings, seconds
+from tailwatch.monitor import compile_kernels, kernels_cached
+from tailwatch.service.errors import ServiceError
+from tailwatch.service.kafka.records import compile_kernel
+from tailwatch.service.process import in_background
+from tailwatch.service.topics.clients import KafkaClients
+from tailwatch.service.worker import Poll, Worker
+from tailwatch.web.live import LiveState
+from tailwatch.web.server import ListenError, Server
+
+log = logging.getLogger(__name__)
+
+_GOODBYE_SECONDS = 1
+
+
+class _Polls(faust.Channel):  # type: ignore[misc]
+    """Fetches when its agent asks, so polls never queue: a slow round makes the next one larger."""
+
+    async def __anext__(self) -> Poll:
+        worker: Worker = await asyncio.shield(self.app.worker)
+        return await worker.poll()
+
+
+class App(faust.App):  # type: ignore[misc]
+    """Faust runs and supervises the tasks. It has no connection to Kafka of its own.
+
+    Args:
+        reload: Gives the config to change to whenever ``hangup`` is set.
+        connect: Opens the clients.
+    """
+
+    logger = Worker.logger
+
+    class BootStrategy(faust.App.BootStrategy):  # type: ignore[misc]
+        enable_kafka = enable_web = enable_sensors = False
+
+    def __init__(
+        self,
+        config: Config,
+        reload: Callable[[], Config] | None,
+        hangup: asyncio.Event,
+        connect: Callable[[KafkaSettings], Awaitable[KafkaClients]] = KafkaClients.open,
+    ) -> None:
+        super().__init__(config.kafka.group, loop=asyncio.get_running_loop())
+        self._settings, self._connect = config.kafka, connect
+        self._reload, self._hangup = reload, hangup
+        source = f"{config.kafka.events_topic} on {config.kafka.broker}"
+        self.live = LiveState(config, source=source)
+        self.worker: asyncio.Future[Worker] = self.loop.create_future()
+        self.live.readiness_probes.append(lambda: None if self.worker.done() else "starting")
+        self._server = Server(self.live)
+        agent = self.agent(_Polls(self), name="worker", supervisor_strategy=mode.CrashingSupervisor)
+        agent(self._work)
+
+    async def run(self, stop: asyncio.Event) -> None:
+        """Work until ``stop`` is set, or raise what went wrong."""
+        try:
+            await self.start()
+            await self.wait(stop.wait())
+            if self.worker.done() and not self.crashed:
+                await self._finish(self.worker.result())
+            if self.crashed:
+                raise self.crash_reason
+        finally:
+            await asyncio.wait([asyncio.create_task(self.stop())], timeout=_GOODBYE_SECONDS)
+
+    async def on_first_start(self) -> None:
+        """Listen for HTTP. Faust would make folders here, but a worker keeps nothing on disk."""
+        try:
+            await self.add_async_context(self._server)
+        except ListenError as error:
+            raise ServiceError(str(error)) from None
+
+    @faust.Service.task  # type: ignore[untyped-decorator]
+    async def _start_worker(self) -> None:
+        if not kernels_cached():
+            log.info("Compiling the estimators, once; this can take a minute")
+        await in_background(compile_kernels)
+        await in_background(compile_kernel)
+        kafka = await self._connect(self._settings)
+        self.async_exit_stack.push_async_callback(kafka.close)
+        worker = Worker(kafka, self.live.config, self.live, self.live.registry)
+        self.live.health_probes.append(worker.health.problem)
+        self.live.readiness_probes.append(worker.health.unreadiness)
+        _calm_the_collector()
+        log.info("Reading %s; the live page is at %s", self.live.source, self._server.url)
+        self.worker.set_result(worker)
+        await self.add_runtime_dependency(worker)
+
+    async def _work(self, polls: AsyncIterator[Poll]) -> None:
+        async for poll in polls:
+            await self.worker.result().process(poll)
+
+    @faust.Service.task  # type: ignore[untyped-decorator]
+    async def _reload_at_hangups(self) -> None:
+        while await self._hangup.wait():
+            self._hangup.clear()
+            try:
+                config = self._reload() if self._reload else self.live.config
+            except ConfigError as error:
+                self.live.note_refused_reload(str(error))
+                log.error("The new config is refused and the old one stays: %s", error)
+            else:
+                await self._adopt(config)
+
+    async def _adopt(self, config: Config) -> None:
+        old, new = self.live.config.http, config.http
+        if (config.kafka, new.host, new.port) != (self._settings, old.host, old.port):
+            log.warning("Changes to [kafka], host and port take effect at the next start")
+        if self.worker.done():
+            await self.worker.result().reload(config)
+        self.live.note_reload(config)
+        log.info("Reloaded the config")
+
+    async def _finish(self, worker: Worker) -> None:
+        patience = seconds(self._settings.shutdown_timeout)
+        finishing = worker.add_future(worker.finish())
+        deadline = max(patience - _GOODBYE_SECONDS, patience / 2)
+        await self.wait(asyncio.shield(finishing), timeout=deadline)
+        if self.crashed:
+            return
+        if finishing.done() and worker.is_settled:
+            log.info("Stopped after a last checkpoint")
+        else:
+            log.warning("Stopped before all was stored and published; the next worker catches up")
+
+
+def _calm_the_collector() -> None:
+    """Decoding makes thousands of short-lived objects at a time, none of them in a cycle."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(50_000)

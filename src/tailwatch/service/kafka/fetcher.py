@@ -1,0 +1,187 @@
+"""Fetching committed records from wherever the caller says, a whole response at a time."""
+
+import asyncio
+import random
+import time
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any, NamedTuple, TypeVar
+
+from aiokafka import AIOKafkaClient, TopicPartition, errors
+from aiokafka.protocol.fetch import FetchRequest
+from aiokafka.protocol.offset import OffsetRequest
+
+from tailwatch.config.kafka import KafkaSettings
+from tailwatch.service.kafka.connection import client_options
+from tailwatch.service.kafka.records import Fetched, read_batches
+
+_READ_COMMITTED = 1
+_EARLIEST, _LATEST = -2, -1
+_RESPONSE_BYTES = 4 << 20
+_RETRY_SECONDS = 0.1
+_BACKLOG = 5000
+"""With this many records in a poll, the next fetch is sent before they are worked on."""
+
+# A change of leader can give these for a moment, though aiokafka does not count them as passing.
+_PASSING = (errors.UnknownError, errors.ReplicaNotAvailableError, errors.ListenerNotFound)
+
+T = TypeVar("T")
+
+
+class _InFlight(NamedTuple):
+    offsets: dict[TopicPartition, int]
+    response: asyncio.Task[Any]
+
+
+class Fetcher:
+    """Keeps one request open to each leader, and waits for as long as the brokers are away."""
+
+    def __init__(self, settings: KafkaSettings, wait_ms: int, partition_bytes: int) -> None:
+        self._client = AIOKafkaClient(**client_options(settings))
+        self._wait_ms, self._partition_bytes = wait_ms, partition_bytes
+        self._in_flight: dict[int, _InFlight] = {}
+        self._retry_at: dict[TopicPartition, float] = {}
+        self._positions: dict[TopicPartition, int] = {}
+        self._ends: dict[TopicPartition, int] = {}
+
+    async def start(self) -> None:
+        await self._client.bootstrap()
+
+    async def stop(self) -> None:
+        for request in self._in_flight.values():
+            request.response.cancel()
+        await self._client.close()
+
+    def read_from(self, topic: str, partition: int, offset: int) -> None:
+        self._client.add_topic(topic)
+        self._positions[TopicPartition(topic, partition)] = offset
+
+    def stop_reading(self, topic: str | None = None) -> None:
+        """Drop the partitions of one topic or of all, with whatever is on its way for them."""
+        for known in (self._positions, self._ends, *(r.offsets for r in self._in_flight.values())):
+            for place in [place for place in known if topic in (None, place.topic)]:
+                del known[place]
+
+    def lag(self, topic: str, partition: int, position: int) -> int | None:
+        """The offsets past a position at the partition's latest fetch, if it has had one."""
+        end = self._ends.get(TopicPartition(topic, partition))
+        return None if end is None else max(end - position, 0)
+
+    def pass_over(self, written: Fetched) -> bool:
+        """If these are the next records of a partition being read, go on from after them."""
+        place = TopicPartition(written.topic, written.partition)
+        if is_next := self._positions.get(place) == written.start:
+            self._positions[place] = written.end
+        return is_next
+
+    async def poll(self) -> list[Fetched]:
+        """What has arrived within a moment, which may be nothing. Positions move past it.
+
+        Raises:
+            KafkaError: Such as ``OffsetOutOfRangeError``. Positions are then unreliable.
+        """
+        self._send_fetches()
+        if waiting := [request.response for request in self._in_flight.values()]:
+            await asyncio.wait(waiting, timeout=_RETRY_SECONDS, return_when="FIRST_COMPLETED")
+        else:
+            await asyncio.sleep(_RETRY_SECONDS / 5)
+        answered = [node for node, request in self._in_flight.items() if request.response.done()]
+        fetched = [each for node in answered for each in self._take(self._in_flight.pop(node))]
+        # Fetching ahead pays on a backlog. Otherwise it only makes the next poll's news stale.
+        if sum(len(each.records) for each in fetched) >= _BACKLOG:
+            self._send_fetches()
+        return fetched
+
+    async def extents(self, topic: str, partitions: Iterable[int]) -> dict[int, range]:
+        """The offsets that each partition still holds."""
+        self._client.add_topic(topic)
+        places = [TopicPartition(topic, partition) for partition in partitions]
+        starts = await self._list_offsets(places, _EARLIEST)
+        ends = await self._list_offsets(places, _LATEST)
+        return {place.partition: range(starts[place], ends[place]) for place in places}
+
+    async def _list_offsets(
+        self, places: list[TopicPartition], which: int
+    ) -> dict[TopicPartition, int]:
+        found: dict[TopicPartition, int] = {}
+        while True:
+            for node, led in self._by_leader(set(places) - found.keys()).items():
+                topics = _by_topic({place: (place.partition, which) for place in led})
+                response = await self._ask(node, OffsetRequest(-1, _READ_COMMITTED, topics))
+                for place, code, (_, offset, *_) in _answers(response):
+                    if self._succeeded(place, code):
+                        found[place] = offset
+            if len(found) == len(places):
+                return found
+            await asyncio.sleep(_RETRY_SECONDS / 5)
+
+    def _send_fetches(self) -> None:
+        asked = {place for request in self._in_flight.values() for place in request.offsets}
+        for node, led in self._by_leader(self._positions.keys() - asked).items():
+            if node not in self._in_flight:
+                random.shuffle(led)  # The first partitions of a request may fill its response.
+                offsets = {place: self._positions[place] for place in led}
+                wanted = {at: (at.partition, offsets[at], self._partition_bytes) for at in led}
+                request = FetchRequest(
+                    self._wait_ms, 1, _RESPONSE_BYTES, _READ_COMMITTED, _by_topic(wanted)
+                )
+                response = asyncio.create_task(self._ask(node, request))
+                self._in_flight[node] = _InFlight(offsets, response)
+
+    def _take(self, request: _InFlight) -> Iterable[Fetched]:
+        for place, code, (_, stable, _, aborted, *_, data) in _answers(request.response.result()):
+            # It may have been passed over since, and then only the rest is news.
+            if place in request.offsets and self._succeeded(place, code):
+                self._ends[place], start = stable, self._positions[place]
+                if data and request.offsets[place] <= start < stable:
+                    records, end = read_batches(data, start, aborted or [])
+                    self._positions[place] = end
+                    if end > start:
+                        yield Fetched(place.topic, place.partition, start, end, records)
+
+    def _by_leader(self, places: Iterable[TopicPartition]) -> dict[int, list[TopicPartition]]:
+        led, now = defaultdict(list), time.monotonic()
+        for place in places:
+            if now >= self._retry_at.get(place, now):
+                if (node := self._client.cluster.leader_for_partition(place)) in (None, -1):
+                    self._retry_later(place)
+                else:
+                    led[node].append(place)
+        return led
+
+    async def _ask(self, node: int, request: FetchRequest | OffsetRequest) -> Any:
+        """The response, or ``None`` after a pause if the broker could not be reached."""
+        try:
+            return await self._client.send(node, request)
+        except errors.KafkaError as error:
+            if not error.retriable:
+                raise
+        self._client.force_metadata_update()
+        await asyncio.sleep(_RETRY_SECONDS)
+        return None
+
+    def _succeeded(self, place: TopicPartition, code: int) -> bool:
+        if code:
+            error = errors.for_code(code)
+            if not (error.retriable or error in _PASSING):
+                raise error(f"{place.topic} partition {place.partition}")
+            self._retry_later(place)
+        return not code
+
+    def _retry_later(self, place: TopicPartition) -> None:
+        self._retry_at[place] = time.monotonic() + _RETRY_SECONDS
+        self._client.force_metadata_update()
+
+
+def _by_topic(entries: dict[TopicPartition, T]) -> list[tuple[str, list[T]]]:
+    topics = defaultdict(list)
+    for place, entry in entries.items():
+        topics[place.topic].append(entry)
+    return list(topics.items())
+
+
+def _answers(response: Any) -> Iterable[tuple[TopicPartition, int, list[Any]]]:
+    """Each partition in a response, with its error code and its other fields."""
+    for topic, partitions in response.topics if response else ():
+        for partition, code, *fields in partitions:
+            yield TopicPartition(topic, partition), code, fields

@@ -1,0 +1,106 @@
+"""How far each partition of the source has been routed, and whether reading can go on from there.
+
+These offsets have a topic of their own because a consumer group's offsets expire, vanish with their
+topic, and do not say which topic of that name they were about.
+"""
+
+import logging
+
+import msgspec
+
+from tailwatch.config.kafka import Incident, KafkaSettings
+from tailwatch.service.errors import ServiceError, stop_unless_accepted
+from tailwatch.service.kafka.cluster import Topic
+from tailwatch.service.kafka.writer import Message
+from tailwatch.service.topics.routed import SourcePartition
+from tailwatch.storage.framing import UnreadableError, frame, unframe
+
+log = logging.getLogger(__name__)
+
+
+class SourceOffset(msgspec.Struct, frozen=True):
+    """Every event of ``source`` before ``offset`` is in the routed topic or among the rejects."""
+
+    source: SourcePartition = msgspec.field(name="stream")
+    offset: int
+    source_partitions: int
+    layout: str
+
+    def message(self) -> Message:
+        key = _key(self.source.partition)
+        return Message(key, frame(key, self), 0)
+
+
+def find_offset(
+    table: dict[bytes, bytes], partition: int, settings: KafkaSettings
+) -> SourceOffset | None:
+    if (key := _key(partition)) not in table:
+        return None
+    try:
+        return unframe(key, table[key], SourceOffset)
+    except UnreadableError as error:
+        stop_unless_accepted(
+            settings,
+            Incident.BAD_CHECKPOINT,
+            f"The stored offset of partition {partition} of {settings.events_topic} {error}",
+            "read the partition again from its start, skipping what has been counted",
+        )
+        return None
+
+
+def require_source(source: Topic | None, settings: KafkaSettings) -> Topic:
+    if source is None:
+        raise ServiceError(f"{settings.events_topic} was deleted. A worker creates it at its start")
+    return source
+
+
+def resume(
+    old: SourceOffset, first: SourceOffset, extent: range, settings: KafkaSettings
+) -> SourceOffset:
+    """Where to go on from, given the partition's ``first`` possible offset as it is now."""
+    place = f"{settings.events_topic} partition {old.source.partition}"
+    source, offset = old.source, old.offset
+    if source.topic_id != first.source.topic_id:
+        stop_unless_accepted(
+            settings,
+            Incident.NEW_SOURCE,
+            f"{settings.events_topic} is not the topic that was being read: it was recreated or "
+            "events_topic changed",
+            "keep the figures and add all of its events to them",
+        )
+        return first
+    if offset < extent.start:
+        stop_unless_accepted(
+            settings,
+            Incident.GAP,
+            f"Offsets {offset} to {extent.start - 1} of {place} were deleted before they were read",
+            "carry on without those events",
+        )
+        offset = extent.start
+    elif offset > extent.stop:
+        stop_unless_accepted(
+            settings,
+            Incident.GAP,
+            f"Kafka has lost events: {place} was read to offset {offset} but ends at {extent.stop}",
+            "carry on from its end",
+        )
+        source, offset = source._replace(rewinds=source.rewinds + 1), extent.stop
+    return SourceOffset(source, offset, first.source_partitions, first.layout)
+
+
+def check_growth(before: int, source: Topic, settings: KafkaSettings, *, backlog: bool) -> None:
+    """New partitions move keys, so a backlog may hold a portfolio's events in two places."""
+    change = f"{source.name} has grown from {before} to {source.partitions} partitions"
+    if backlog:
+        stop_unless_accepted(
+            settings,
+            Incident.NEW_PARTITIONS,
+            f"{change} and has unread events, whose order within a portfolio is no longer known",
+            "count each of them once, in the order read",
+        )
+    else:
+        log.warning("%s. Each portfolio keeps its owner and its state", change)
+
+
+def _key(partition: int) -> bytes:
+    return b"%d" % partition

@@ -1,0 +1,172 @@
+"""Decoding the source's messages, and writing their events to the routed topic."""
+
+import time
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from operator import itemgetter
+
+import numpy as np
+from msgspec.structs import replace
+
+from tailwatch.config import Config
+from tailwatch.events.batch import Reject
+from tailwatch.events.decoding import Decoder
+from tailwatch.events.deserializer import Payloads
+from tailwatch.monitor.listener import Listener
+from tailwatch.service.kafka.cluster import Topic
+from tailwatch.service.kafka.records import Fetched, Record, Records
+from tailwatch.service.kafka.writer import Message
+from tailwatch.service.routing.accumulator import BatchAccumulator, Partitioner
+from tailwatch.service.routing.offsets import (
+    SourceOffset,
+    check_growth,
+    find_offset,
+    require_source,
+    resume,
+)
+from tailwatch.service.topics.clients import KafkaClients
+from tailwatch.service.topics.rejects import reject_message
+from tailwatch.service.topics.routed import OFFSET_BITS, OFFSET_MASK, SourcePartition
+
+_EVENTS_AT_ONCE = 4096
+"""Few enough that the objects made to decode them stay in the processor's cache."""
+
+_NAMES_REMEMBERED = 250_000
+_TRUST_SECONDS = 0.25
+"""Too short a time for a topic to be deleted, created and filled past a stored offset."""
+
+
+class Router:
+    """Routes at least once and never leaves a hole, which lets the owners drop repeats by offset.
+
+    Attributes:
+        offsets: Of the source partitions that this worker reads. Every event before one is
+            acknowledged, as routed or as rejected.
+    """
+
+    def __init__(self, kafka: KafkaClients, config: Config, listener: Listener) -> None:
+        self._kafka, self._listener = kafka, listener
+        self._decoder = Decoder(config)
+        self._partitioner = Partitioner(kafka.topics.routed.partitions)
+        self._source: Topic | None = None
+        self._verified_at = 0.0
+        self._saved: set[SourceOffset] = set()
+        self._held: BatchAccumulator | None = None
+        self.offsets: dict[int, SourceOffset] = {}
+
+    @property
+    def is_holding(self) -> bool:
+        """Whether events that have been read are waiting for the next poll's."""
+        return self._held is not None
+
+    def release(self) -> None:
+        """Forget the partitions. What is held lies past their offsets, so it is read again."""
+        self.offsets, self._held = {}, None
+
+    def reconfigure(self, config: Config) -> None:
+        self._decoder = Decoder(config)
+
+    async def take_over(self, partitions: Iterable[int]) -> None:
+        """Find where to go on from in each partition, or raise if that would falsify figures."""
+        kafka, settings = self._kafka, self._kafka.settings
+        topic = require_source(await kafka.cluster.describe(settings.events_topic), settings)
+        table = await kafka.state_reader.table(kafka.topics.offsets, 0)
+        existing = [partition for partition in partitions if partition < topic.partitions]
+        extents = await kafka.state_reader.extents(topic.name, existing)
+        offsets, before, backlog = {}, topic.partitions, False
+        for partition, extent in sorted(extents.items()):
+            source = SourcePartition(topic.id, partition)
+            start = SourceOffset(source, extent.start, topic.partitions, kafka.topics.layout)
+            if old := find_offset(table, partition, settings):
+                kafka.topics.check_layout(old.layout)
+                start = resume(old, start, extent, settings)
+                if old.source.topic_id == topic.id:
+                    before = min(before, old.source_partitions)
+                    backlog |= start.offset < extent.stop
+            offsets[partition] = start
+        if before < topic.partitions:
+            check_growth(before, topic, settings, backlog=backlog and self._source is None)
+        self._source, self.offsets, self._saved = topic, offsets, set()
+        await self.save()
+
+    async def source_changed(self) -> bool:
+        """Whether the source has been recreated or has grown since the take-over."""
+        if time.monotonic() - self._verified_at > _TRUST_SECONDS:
+            known, asked_at = self._source, time.monotonic()
+            if await self._kafka.cluster.describe(self._kafka.settings.events_topic) != known:
+                return known is not None and known is self._source
+            self._verified_at = asked_at
+        return False
+
+    async def route(self, poll: list[Fetched], *, behind: bool) -> list[Fetched]:
+        """Take in a poll, and send it on unless it is better sent with the next.
+
+        Args:
+            behind: Whether the source has more to read at once.
+
+        Returns:
+            What was added to the routed topic, as a fetch of each message would give it.
+        """
+        if not (poll or self._held):
+            return []
+        batch, self._held = self._held or self._new_batch(), None
+        rejected = list(self._decode(poll, batch)) if poll else []
+        await self._kafka.routed_writer.write(self._kafka.settings.rejected_topic, rejected)
+        if behind and batch.is_worth_filling:
+            self._held = batch
+            return []
+        written = await self._send(batch)
+        for partition, end in batch.ends.items():
+            self.offsets[partition] = replace(self.offsets[partition], offset=end)
+        return written
+
+    async def save(self) -> None:
+        current = set(self.offsets.values())
+        messages = [offset.message() for offset in current - self._saved]
+        await self._kafka.state_writer.write(self._kafka.topics.offsets, messages)
+        self._saved = current
+
+    def _new_batch(self) -> BatchAccumulator:
+        if len(self._partitioner.known.names) > _NAMES_REMEMBERED:
+            self._partitioner = Partitioner(self._kafka.topics.routed.partitions)
+        return BatchAccumulator(self._partitioner)
+
+    def _decode(self, poll: list[Fetched], batch: BatchAccumulator) -> Iterator[Message]:
+        """Add a poll's events to a batch, and give the messages for its rejects."""
+        by_index: dict[int, Fetched] = {}
+        for fetched in poll:
+            routed = self.offsets[fetched.partition]
+            if fetched.start != batch.ends.get(fetched.partition, routed.offset):
+                raise RuntimeError(f"source partition {fetched.partition} was read out of order")
+            batch.ends[fetched.partition] = fetched.end
+            by_index[batch.index_of(routed.source)] = fetched
+        positions = np.concatenate(
+            [each.records.offsets + (index << OFFSET_BITS) for index, each in by_index.items()]
+        )
+        times = np.concatenate([each.records.timestamps for each in poll])
+        values = Payloads.joined([each.records.values for each in poll])
+        known, now = self._partitioner.known, time.time_ns()
+        for first in range(0, len(values), _EVENTS_AT_ONCE):
+            some = slice(first, first + _EVENTS_AT_ONCE)
+            events, rejects = self._decoder.decode(
+                values.part(some.start, some.stop), positions[some], now, times[some], known
+            )
+            batch.add(events, int(times[some].min()))
+            self._listener.note_rejects(rejects)
+            for reject in rejects:
+                yield self._reject_message(reject, by_index[reject.position >> OFFSET_BITS])
+
+    def _reject_message(self, reject: Reject, fetched: Fetched) -> Message:
+        row = int(fetched.records.offsets.searchsorted(reject.position & OFFSET_MASK))
+        limit = self._kafka.topics.largest_reject
+        return reject_message(reject, fetched.topic, fetched.partition, fetched.records[row], limit)
+
+    async def _send(self, batch: BatchAccumulator) -> list[Fetched]:
+        topic, values = self._kafka.topics.routed.name, list(batch.messages())
+        messages = [Message(None, value, partition) for partition, value in values]
+        offsets = await self._kafka.routed_writer.write(topic, messages)
+        return [
+            Fetched(topic, partition, at, at + 1, Records.of([Record(at, None, value)]))
+            for partition, own in groupby(values, itemgetter(0))
+            for (_, value), at in zip(own, offsets[partition], strict=True)
+        ]

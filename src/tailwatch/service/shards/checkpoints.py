@@ -1,0 +1,108 @@
+"""Storing the shards' state in the checkpoints topic, while events go on being applied.
+
+A snapshot's key is ``position/portfolio`` and a manifest's is ``position``. A key is deleted
+only after one with a higher position is stored, and a restore takes the highest. So a worker
+that has lost its partition, and does not know yet, cannot replace anything with an older state.
+"""
+
+import asyncio
+import time
+from functools import partial
+
+import msgspec
+from prometheus_client import Histogram
+
+from tailwatch.service.kafka.writer import Message
+from tailwatch.service.shards.pacing import Pacer
+from tailwatch.service.shards.shard import Shard, StateLock
+from tailwatch.service.topics.clients import KafkaClients
+from tailwatch.service.topics.routed import SourcePartition
+from tailwatch.storage.framing import UnreadableError, frame
+
+
+class Manifest(msgspec.Struct):
+    """Says that every event before ``position`` is in its portfolio's snapshot.
+
+    Attributes:
+        events: The least that the snapshots can have counted between them.
+    """
+
+    position: int
+    source_offsets: list[tuple[SourcePartition, int]] = msgspec.field(name="marks")
+    events: int
+    rules: str
+    layout: str
+
+
+def key_of(position: int, portfolio: str | None = None) -> bytes:
+    return b"%d" % position if portfolio is None else b"%d/%b" % (position, portfolio.encode())
+
+
+def parse_key(key: bytes) -> tuple[int, str | None]:
+    position, slash, portfolio = key.partition(b"/")
+    try:
+        return int(position), portfolio.decode() if slash else None
+    except ValueError:
+        raise UnreadableError("is corrupt") from None
+
+
+def replacing(
+    partition: int, portfolio: str | None, old: int | None, new: int, content: object
+) -> list[Message]:
+    """The messages that store ``content`` at position ``new``, and only then delete ``old``."""
+    key = key_of(new, portfolio)
+    messages = [Message(key, frame(key, content), partition)]
+    if old is not None and old < new:
+        messages.append(Message(key_of(old, portfolio), None, partition))
+    return messages
+
+
+class Checkpointer:
+    """Writes what has changed, then a manifest. Cut short anywhere, it leaves a sound state."""
+
+    def __init__(
+        self, kafka: KafkaClients, lock: StateLock, pacer: Pacer, duration: Histogram
+    ) -> None:
+        self._kafka, self._lock, self._pacer = kafka, lock, pacer
+        self._duration = duration
+        self._one_at_a_time = asyncio.Lock()
+
+    async def save(self, shards: dict[int, Shard]) -> None:
+        async with self._one_at_a_time:
+            self._pacer.begin()
+            for shard in list(shards.values()):
+                changed = shard.unsaved_since is not None or shard.obsolete
+                if changed and shards.get(shard.partition) is shard:
+                    with self._duration.time():
+                        await self._commit(shard)
+
+    async def _commit(self, shard: Shard) -> None:
+        """The order is what makes a crash harmless: alerts, then snapshots, then the manifest."""
+        async with self._lock:
+            manifest, todo, began = self._manifest(shard), shard.unsaved.members(), time.monotonic()
+        async for snapshots in self._pacer.writes(todo, partial(_snapshots, shard), self._lock):
+            await self._write(snapshots)
+        old, shard.checkpointed = shard.checkpointed, manifest.position
+        await self._write(replacing(shard.partition, None, old, manifest.position, manifest))
+        await self._write([Message(key, None, shard.partition) for key in shard.obsolete])
+        shard.obsolete = []
+        settled = (shard.position, shard.rules) == (manifest.position, manifest.rules)
+        shard.unsaved_since = None if settled and not shard.unsaved else began
+
+    def _manifest(self, shard: Shard) -> Manifest:
+        events = int(shard.monitor.overview().events.sum())
+        offsets = list(shard.source_offsets.items())
+        return Manifest(shard.position, offsets, events, shard.rules, self._kafka.topics.layout)
+
+    async def _write(self, messages: list[Message]) -> None:
+        await self._kafka.state_writer.write(self._kafka.topics.checkpoints, messages)
+
+
+def _snapshots(shard: Shard, numbers: list[int]) -> list[Message]:
+    messages, names = [], shard.names_of(numbers)
+    for name, snapshot in zip(names, shard.monitor.snapshot_portfolios(names), strict=True):
+        old = shard.stored.get(name)
+        shard.stored[name] = new = max(shard.position, old or 0)
+        messages += replacing(shard.partition, name, old, new, snapshot)
+    shard.unsaved.remove(numbers)
+    return messages

@@ -1,0 +1,67 @@
+"""Holding background work to a share of the time, so that events keep flowing."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Callable
+from contextlib import AbstractAsyncContextManager, nullcontext
+
+from tailwatch.service.kafka.writer import Message
+
+_MESSAGES_A_WRITE = 128
+"""A write has a cost of its own, which a short slice would not be worth."""
+
+_STEP = 4
+_SHORTEST, _UNHURRIED, _LONGEST = 0.001, 0.02, 0.1
+
+Work = Callable[[list[int]], list[Message]]
+"""Builds the messages for some portfolios, given by number."""
+
+
+class Pacer:
+    """Cuts work into slices, each as long as the time since the last one has earned.
+
+    Slices are thus short when rounds of events are, and long when the worker is saturated.
+    Time is the processor's, so a round that a crowded machine holds up is not made longer still.
+
+    Args:
+        share: Of the time while events are arriving. Otherwise the work may take all of it.
+        busy: Whether events are arriving.
+    """
+
+    def __init__(self, share: float, busy: Callable[[], bool]) -> None:
+        self._odds = share / (1 - share)
+        self._busy = busy
+        self._ended_at = 0.0
+
+    def begin(self) -> None:
+        """Forget the time since the last slice: it was not spent waiting to work."""
+        self._ended_at = time.thread_time()
+
+    async def writes(
+        self,
+        todo: list[int],
+        work: Work,
+        lock: AbstractAsyncContextManager[None] | None = None,
+    ) -> AsyncIterator[list[Message]]:
+        """The messages for some portfolios, a write's worth at a time. A slice holds the lock."""
+        messages: list[Message] = []
+        while todo:
+            async with lock or nullcontext():
+                messages += self.slice(todo, work)
+            if len(messages) >= _MESSAGES_A_WRITE or not todo:
+                yield messages
+                messages = []
+            await asyncio.sleep(_SHORTEST / self._odds if self._busy() else 0)
+
+    def slice(self, todo: list[int], work: Work) -> list[Message]:
+        """Work on portfolios from the end of the list, removing them, until the time is up."""
+        now = time.thread_time()
+        earned = (now - self._ended_at) * self._odds
+        deadline = now + min(max(earned, _SHORTEST if self._busy() else _UNHURRIED), _LONGEST)
+        messages: list[Message] = []
+        while todo and now < deadline:
+            messages += work(todo[-_STEP:])
+            del todo[-_STEP:]
+            now = time.thread_time()
+        self._ended_at = now
+        return messages

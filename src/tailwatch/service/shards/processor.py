@@ -1,0 +1,140 @@
+"""Applying routed events to their shards' monitors, and raising the alerts."""
+
+import asyncio
+import time
+from collections import defaultdict
+
+import msgspec
+from prometheus_client import Histogram
+
+from tailwatch.config import Config
+from tailwatch.config.kafka import Incident
+from tailwatch.events.batch import Reject
+from tailwatch.monitor.listener import Listener
+from tailwatch.monitor.outputs.outcome import Outcome
+from tailwatch.monitor.schema import Alert
+from tailwatch.service.errors import stop_unless_accepted
+from tailwatch.service.kafka.records import Fetched, Record
+from tailwatch.service.kafka.writer import Message
+from tailwatch.service.shards.shard import Shard, rules_of
+from tailwatch.service.topics.clients import KafkaClients
+from tailwatch.service.topics.rejects import reject_message
+from tailwatch.service.topics.routed import (
+    OFFSET_BITS,
+    OFFSET_MASK,
+    RoutedBatch,
+    SourcePartition,
+    unpack,
+)
+from tailwatch.storage.framing import UnreadableError
+
+_YIELD_SECONDS = 0.02
+
+
+class ShardProcessor:
+    """Its coroutines return once all that they cause is acknowledged.
+
+    Attributes:
+        shards: By routed partition.
+    """
+
+    def __init__(self, kafka: KafkaClients, listener: Listener, latency: Histogram) -> None:
+        self._kafka, self._listener, self._latency = kafka, listener, latency
+        self.shards: dict[int, Shard] = {}
+
+    def adopt(self, shard: Shard) -> None:
+        self.shards[shard.partition] = shard
+        self._listener.attach(shard.monitor, shard.partition)
+
+    def release(self, partition: int) -> None:
+        del self.shards[partition]
+        self._listener.detach(partition)
+
+    async def process(self, poll: list[Fetched]) -> None:
+        alerts: list[Alert] = []
+        rejects: dict[SourcePartition, list[Reject]] = defaultdict(list)
+        oldest = None
+        yield_at = time.perf_counter() + _YIELD_SECONDS
+        for fetched in poll:
+            shard = self.shards[fetched.partition]
+            if fetched.start != shard.position:
+                raise RuntimeError(f"routed partition {fetched.partition} was read out of order")
+            for record in fetched.records:
+                if routed := self._unpack(fetched, record):
+                    oldest = min(oldest or routed.produced_at, routed.produced_at)
+                    outcome = self._apply(shard, routed, record.offset)
+                    alerts += outcome.alerts
+                    for reject in outcome.rejects:
+                        rejects[routed.sources[reject.position >> OFFSET_BITS]].append(reject)
+                if time.perf_counter() > yield_at:
+                    await self._raise(alerts)
+                    await asyncio.sleep(0)
+                    alerts, yield_at = [], time.perf_counter() + _YIELD_SECONDS
+            shard.position = fetched.end
+        await self._raise(alerts)
+        if oldest:
+            self._latency.observe(max(time.time() - oldest / 1000, 0))
+        for source, refused in rejects.items():
+            await self._set_aside(source, refused)
+
+    async def reconfigure(self, shard: Shard, config: Config) -> None:
+        """Judge the limits again, unless the shard has been under these rules all along."""
+        rules = rules_of(config)
+        if not rules == shard.rules == rules_of(shard.monitor.config):
+            alerts = shard.monitor.reconfigure(config)
+            shard.rules = rules
+            shard.note_changed(shard.portfolios)
+            self._listener.note_alerts(alerts)
+            await self._raise(alerts)
+
+    def _apply(self, shard: Shard, routed: RoutedBatch, offset: int) -> Outcome:
+        batch = shard.admit(routed, offset)
+        outcome = shard.monitor.apply(batch, self._listener.history_wanted(batch))
+        shard.note_changed(outcome.changed)
+        self._listener.note_outcome(outcome, shard.partition)
+        return outcome
+
+    def _unpack(self, fetched: Fetched, record: Record) -> RoutedBatch | None:
+        try:
+            return unpack(record.value)
+        except UnreadableError as error:
+            place = f"offset {record.offset} of {fetched.topic} partition {fetched.partition}"
+            stop_unless_accepted(
+                self._kafka.settings,
+                Incident.GAP,
+                f"The message at {place} {error}",
+                "carry on without its events",
+            )
+            self.shards[fetched.partition].note_changed(())
+            return None
+
+    async def _raise(self, alerts: list[Alert]) -> None:
+        messages = [
+            Message(each["portfolio"].encode(), msgspec.json.encode(each)) for each in alerts
+        ]
+        await self._kafka.alert_writer.write(self._kafka.settings.alerts_topic, messages)
+
+    async def _set_aside(self, source: SourcePartition, rejects: list[Reject]) -> None:
+        kafka, topic = self._kafka, self._kafka.settings.events_topic
+        offsets = [reject.position & OFFSET_MASK for reject in rejects]
+        originals = await self._originals(source, set(offsets))
+        limit = kafka.topics.largest_reject
+        messages = [
+            reject_message(reject, topic, source.partition, originals.get(offset), limit)
+            for reject, offset in zip(rejects, offsets, strict=True)
+        ]
+        await kafka.alert_writer.write(kafka.settings.rejected_topic, messages)
+
+    async def _originals(self, source: SourcePartition, offsets: set[int]) -> dict[int, Record]:
+        """The source's messages at those offsets, as far as it still has them."""
+        found = {}
+
+        def take(record: Record) -> None:
+            if record.offset in offsets:
+                found[record.offset] = record
+
+        topic = await self._kafka.cluster.describe(self._kafka.settings.events_topic)
+        if topic and topic.id == source.topic_id:
+            wanted = range(min(offsets), max(offsets) + 1)
+            await self._kafka.reject_reader.read(topic.name, source.partition, wanted, take)
+        return found

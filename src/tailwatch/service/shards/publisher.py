@@ -1,0 +1,52 @@
+"""Sending the portfolios' latest records to the estimates topic."""
+
+import asyncio
+from collections.abc import Callable
+from functools import partial
+
+import msgspec
+
+from tailwatch.service.kafka.writer import Message
+from tailwatch.service.shards.pacing import Pacer
+from tailwatch.service.shards.shard import Shard
+from tailwatch.service.topics.clients import KafkaClients
+
+_REPEATS_A_ROUND = 500
+
+
+class Publisher:
+    """Goes round the changed portfolios, so that none goes out twice while another waits.
+
+    Args:
+        owns: Whether a shard is known to be this worker's still.
+    """
+
+    def __init__(self, kafka: KafkaClients, pacer: Pacer, owns: Callable[[Shard], bool]) -> None:
+        self._kafka, self._pacer, self._owns = kafka, pacer, owns
+        self._one_at_a_time = asyncio.Lock()
+
+    async def publish(self, shards: dict[int, Shard], repeats: int = _REPEATS_A_ROUND) -> None:
+        """Send each changed record, and up to ``repeats`` a shard of those due again."""
+        async with self._one_at_a_time:
+            self._pacer.begin()
+            for shard in list(shards.values()):
+                if shard.is_live and self._owns(shard):
+                    shard.unpublished.add(shard.to_repeat.members()[:repeats])
+                    await self._publish(shard)
+
+    async def _publish(self, shard: Shard) -> None:
+        changed = shard.unpublished.members()
+        async for records in self._pacer.writes(changed, partial(_records, shard)):
+            if not self._owns(shard):
+                shard.to_repeat.add(shard.portfolios)  # should it prove to be ours after all
+                return
+            await self._kafka.state_writer.write(self._kafka.settings.estimates_topic, records)
+
+
+def _records(shard: Shard, numbers: list[int]) -> list[Message]:
+    shard.unpublished.remove(numbers)
+    shard.to_repeat.remove(numbers)
+    return [
+        Message(record["portfolio"].encode(), msgspec.json.encode(record))
+        for record in shard.monitor.records(shard.names_of(numbers))
+    ]

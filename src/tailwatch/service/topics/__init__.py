@@ -1,0 +1,1 @@
+"""The workers' topics: which there are, and what their messages hold."""

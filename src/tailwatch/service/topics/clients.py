@@ -1,0 +1,64 @@
+"""A worker's connections to Kafka."""
+
+import asyncio
+from dataclasses import dataclass
+from typing import Self
+
+from tailwatch.config.kafka import KafkaSettings, seconds
+from tailwatch.service.kafka.cluster import Cluster
+from tailwatch.service.kafka.fetcher import Fetcher
+from tailwatch.service.kafka.membership import GroupConsumer, Membership
+from tailwatch.service.kafka.reader import Reader
+from tailwatch.service.kafka.writer import Writer
+from tailwatch.service.topics.layout import Topics, ensure_topics
+
+
+@dataclass(frozen=True, slots=True)
+class KafkaClients:
+    """Each kind of traffic has its own client, so that an alert never waits for a checkpoint.
+
+    Attributes:
+        fetcher: Reads the assigned partitions of the source and of the routed topic.
+        routed_writer: Writes routed events and the decoder's rejects.
+        alert_writer: Writes alerts and the monitor's rejects.
+        state_writer: Writes records, checkpoints and source offsets.
+        state_reader: Reads checkpoints and source offsets.
+        reject_reader: Reads the original bytes of the monitor's rejects.
+    """
+
+    settings: KafkaSettings
+    topics: Topics
+    cluster: Cluster
+    membership: Membership
+    fetcher: Fetcher
+    routed_writer: Writer
+    alert_writer: Writer
+    state_writer: Writer
+    state_reader: Reader
+    reject_reader: Reader
+
+    @classmethod
+    async def open(cls, settings: KafkaSettings) -> Self:
+        """Connect, and create the topics that are missing."""
+        cluster = Cluster(settings)
+        await cluster.start()
+        topics = await ensure_topics(cluster, settings)
+        membership = Membership(GroupConsumer(settings), seconds(settings.session_timeout))
+        fetcher = Fetcher(settings, wait_ms=100, partition_bytes=1 << 20)
+        writers = Writer(settings), Writer(settings), Writer(settings)
+        state, rejects = (Fetcher(settings, wait_ms=10, partition_bytes=4 << 20) for _ in range(2))
+        readers = Reader(state), Reader(rejects)
+        clients = cls(settings, topics, cluster, membership, fetcher, *writers, *readers)
+        await asyncio.gather(*(client.start() for client in clients._others))
+        return clients
+
+    async def close(self) -> None:
+        await asyncio.gather(self.cluster.stop(), *(client.stop() for client in self._others))
+
+    @property
+    def writers(self) -> tuple[Writer, ...]:
+        return self.routed_writer, self.alert_writer, self.state_writer
+
+    @property
+    def _others(self) -> tuple[Membership | Fetcher | Writer | Reader, ...]:
+        return self.membership, self.fetcher, *self.writers, self.state_reader, self.reject_reader

@@ -1,0 +1,31 @@
+"""Setting an unusable event aside: its key and value as they came, and headers that say why."""
+
+from tailwatch.events.batch import Reject
+from tailwatch.service.kafka.records import Record
+from tailwatch.service.kafka.writer import Message
+from tailwatch.service.topics.routed import OFFSET_MASK
+
+_MAX_KEY = 4096
+_MAX_DETAIL = 1000
+_OVERHEAD = 512
+
+
+def reject_message(
+    reject: Reject, topic: str, partition: int, original: Record | None, limit: int
+) -> Message:
+    """Cut to ``limit`` bytes if need be: a message that Kafka refused would stop the worker."""
+    headers = [
+        ("reason", reject.reason.encode()),
+        ("detail", reject.detail[:_MAX_DETAIL].encode(errors="backslashreplace")),
+        ("topic", topic.encode()),
+        ("partition", b"%d" % partition),
+        ("offset", b"%d" % (reject.position & OFFSET_MASK)),
+    ]
+    if original is None:
+        return Message(None, None, 0, headers)
+    key = original.key and original.key[:_MAX_KEY]
+    room = limit - _OVERHEAD - len(key or b"") - sum(len(value) for _, value in headers)
+    value = original.value and original.value[: max(room, 0)]
+    if (key, value) != (original.key, original.value):
+        headers.append(("truncated", b"true"))
+    return Message(key, value, 0, headers)

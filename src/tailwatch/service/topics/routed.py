@@ -1,0 +1,140 @@
+"""The messages of the routed topic: decoded events in columns, for one partition's portfolios."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+from xxhash import xxh3_64_intdigest
+
+from tailwatch.events.batch import Components, EventBatch
+from tailwatch.storage.framing import frame, unframe
+
+OFFSET_BITS = 48
+OFFSET_MASK = (1 << OFFSET_BITS) - 1
+
+MAX_BYTES = 900_000
+"""Under Kafka's default limit on a message."""
+
+
+class SourcePartition(NamedTuple):
+    """A partition of the source, for as long as no offset in it is used for a second event."""
+
+    topic_id: str
+    partition: int
+    rewinds: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class RoutedBatch:
+    """Events and where they came from.
+
+    Attributes:
+        batch: An event's ``position`` is its source offset, with its index in ``sources``
+            above the lowest ``OFFSET_BITS``.
+        produced_at: Kafka's time of the oldest of the messages, in milliseconds.
+    """
+
+    batch: EventBatch
+    sources: list[SourcePartition]
+    produced_at: int
+
+
+class _Packed(msgspec.Struct, array_like=True):
+    """Columns are little-endian, and bytearrays because the kernels need writable arrays."""
+
+    sources: list[SourcePartition]
+    produced_at: int
+    names: list[str]
+    portfolio: bytearray
+    ts: bytearray
+    pnl: bytearray
+    position: bytearray
+    id: bytearray | None
+    adjustment: bytearray | None
+    components: tuple[list[str], bytearray, bytearray, bytearray] | None
+
+
+def owners_of(portfolios: list[str], partitions: int) -> NDArray[np.int16]:
+    """The routed partition of each portfolio. Stored state depends on this never changing."""
+    hashes = np.fromiter(map(xxh3_64_intdigest, map(str.encode, portfolios)), np.uint64)
+    return (hashes % partitions).astype(np.int16)
+
+
+def pack(routed: RoutedBatch, owners: NDArray[np.int16]) -> Iterator[tuple[int, bytes]]:
+    """Split events among the owners of their names, keeping their order: partitions and values."""
+    batch = replace(routed.batch, raw_id=None)
+    owner = owners[batch.portfolio]
+    order, start = owner.argsort(kind="stable"), 0
+    for partition, count in enumerate(np.bincount(owner).tolist()):
+        if count:
+            for value in _pack_within_limit(routed, batch, order[start : start + count]):
+                yield partition, value
+            start += count
+
+
+def unpack(value: bytes | None) -> RoutedBatch:
+    packed = unframe(b"", value, _Packed)
+    components = None
+    if packed.components:
+        names, start, key, pnl = packed.components
+        components = Components(
+            names, np.frombuffer(start, "<i8"), np.frombuffer(key, "<i4"), np.frombuffer(pnl, "<f8")
+        )
+    batch = EventBatch(
+        packed.names,
+        np.frombuffer(packed.portfolio, "<i4"),
+        np.frombuffer(packed.ts, "<i8"),
+        np.frombuffer(packed.pnl, "<f8"),
+        np.frombuffer(packed.position, "<i8"),
+        None if packed.id is None else np.frombuffer(packed.id, "<u8"),
+        None if packed.adjustment is None else np.frombuffer(packed.adjustment, np.bool_),
+        components,
+    )
+    return RoutedBatch(batch, packed.sources, packed.produced_at)
+
+
+def _pack_within_limit(
+    routed: RoutedBatch, batch: EventBatch, rows: NDArray[np.intp]
+) -> list[bytes]:
+    value = frame(b"", _packed(routed, batch.take(rows)))
+    if len(value) <= MAX_BYTES or len(rows) == 1:
+        return [value]
+    parts = np.array_split(rows, min(len(value) // MAX_BYTES + 1, len(rows)))
+    return [value for part in parts for value in _pack_within_limit(routed, batch, part)]
+
+
+def _packed(routed: RoutedBatch, batch: EventBatch) -> _Packed:
+    names, portfolio = _only_used(batch.names, batch.portfolio)
+    components = None
+    if batch.components and len(batch.components.key):
+        parts = batch.components
+        keys, key = _only_used(parts.names, parts.key)
+        components = (keys, _raw(parts.start, "<i8"), _raw(key, "<i4"), _raw(parts.pnl, "<f8"))
+    return _Packed(
+        routed.sources,
+        routed.produced_at,
+        names,
+        _raw(portfolio, "<i4"),
+        _raw(batch.ts, "<i8"),
+        _raw(batch.pnl, "<f8"),
+        _raw(batch.position, "<i8"),
+        None if batch.id is None else _raw(batch.id, "<u8"),
+        None if batch.adjustment is None else _raw(batch.adjustment, "?"),
+        components,
+    )
+
+
+def _only_used(names: list[str], codes: NDArray[np.int32]) -> tuple[list[str], NDArray[np.int32]]:
+    listed = np.zeros(len(names), np.bool_)
+    listed[codes] = True
+    used = listed.nonzero()[0]
+    recode = np.empty(len(names), np.int32)
+    recode[used] = np.arange(len(used))
+    return [names[code] for code in used.tolist()], recode[codes]
+
+
+def _raw(column: NDArray[Any], kind: str) -> bytearray:
+    return bytearray(column.astype(kind, copy=False).data)

@@ -1,0 +1,181 @@
+"""Kafka as lists in memory, for quick tests of a worker's logic. It can fail at a chosen write."""
+
+import asyncio
+import itertools
+import time
+import zlib
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from aiokafka import TopicPartition
+from aiokafka.errors import CommitFailedError, OffsetOutOfRangeError
+
+from tailwatch.config.kafka import seconds
+from tailwatch.service.kafka.cluster import Topic
+from tailwatch.service.kafka.membership import Membership
+from tailwatch.service.kafka.reader import Reader
+from tailwatch.service.kafka.records import Fetched, Record, Records
+from tailwatch.service.topics.clients import KafkaClients
+from tailwatch.service.topics.layout import ensure_topics
+
+TICK = 0.001
+
+
+class KilledError(Exception):
+    """Stands for ``kill -9``: the writer that raises it never writes again."""
+
+
+@dataclass
+class Log:
+    start: int = 0
+    records: list = field(default_factory=list)
+
+
+class MemoryKafka:
+    """The cluster and the group's coordinator.
+
+    Attributes:
+        journal: The topic, key and value of everything that workers wrote, in order.
+        kill_at: The length of the journal at which whoever writes next is killed.
+    """
+
+    def __init__(self):
+        self.topics, self.logs, self.journal = {}, defaultdict(Log), []
+        self.members, self.generation, self.kill_at = [], 0, None
+        self._rebalancing, self._ids = asyncio.Lock(), itertools.count()
+
+    async def connect(self, settings):
+        topics, process = await ensure_topics(self, settings), Process(self)
+        membership = Membership(process, seconds(settings.session_timeout))
+        readers = [Reader(Fetcher(self)) for _ in range(2)]
+        writers = [process] * 3
+        return KafkaClients(settings, topics, self, membership, Fetcher(self), *writers, *readers)
+
+    def append(self, topic, key, value, partition=None):
+        if partition is None:
+            partition = zlib.crc32(key or b"") % self.topics[topic].partitions
+        records = self.logs[topic, partition].records
+        records.append(Record(len(records), key, value))
+        return partition, len(records) - 1
+
+    def read(self, topic):
+        logs = [self.logs[topic, number] for number in range(self.topics[topic].partitions)]
+        return [record for log in logs for record in log.records[log.start :]]
+
+    def table(self, topic):
+        last = {record.key: record.value for record in self.read(topic)}
+        return {key: value for key, value in last.items() if value is not None}
+
+    async def rebalance(self):
+        async with self._rebalancing:
+            members = list(self.members)
+            await asyncio.gather(*(each.listener.on_partitions_revoked(()) for each in members))
+            self.generation += 1
+            for index, member in enumerate(members):
+                member.generation = self.generation
+                member.listener.on_partitions_assigned(
+                    TopicPartition(name, number)
+                    for name in member.subscription
+                    for number in range(index, self.topics[name].partitions, len(members))
+                )
+
+    @property
+    def answered_at(self):
+        return time.monotonic()
+
+    async def describe(self, name):
+        return self.topics.get(name)
+
+    async def ensure(self, name, partitions, config):
+        return self.topics.setdefault(name, Topic(name, f"id-{next(self._ids)}", partitions))
+
+    async def message_limit(self, name):
+        return 1 << 20
+
+    async def stop(self):
+        pass
+
+
+class Process:
+    """One worker's writers and its consumer in the group."""
+
+    waiting = 0.0
+
+    def __init__(self, kafka):
+        self._kafka, self._killed = kafka, False
+
+    async def write(self, topic, messages):
+        offsets = defaultdict(list)
+        for key, value, partition, _ in messages:
+            if len(self._kafka.journal) == self._kafka.kill_at:
+                self._kafka.kill_at, self._killed = None, True
+            if self._killed:
+                raise KilledError
+            self._kafka.journal.append((topic, key, value))
+            partition, offset = self._kafka.append(topic, key, value, partition)
+            offsets[partition].append(offset)
+        await asyncio.sleep(0)
+        return offsets
+
+    def subscribe(self, topics, listener):
+        self.subscription, self.listener = topics, listener
+        self._kafka.members.append(self)
+        self._joining = asyncio.create_task(self._kafka.rebalance())
+
+    async def getmany(self, timeout_ms):
+        await asyncio.sleep(timeout_ms / 1000)
+
+    async def commit(self, offsets):
+        if self.generation != self._kafka.generation:
+            raise CommitFailedError
+
+    async def stop(self):
+        if self in self._kafka.members:
+            self._kafka.members.remove(self)
+            await self._kafka.rebalance()
+
+    def seek(self, place, offset):
+        pass
+
+    def pause(self, place):
+        pass
+
+
+class Fetcher:
+    """Gives a few records a poll, so that a short feed takes many rounds."""
+
+    def __init__(self, kafka):
+        self._logs, self._positions = kafka.logs, {}
+
+    async def stop(self):
+        pass
+
+    def read_from(self, topic, partition, offset):
+        self._positions[topic, partition] = offset
+
+    def stop_reading(self, topic=None):
+        self._positions = {at: n for at, n in self._positions.items() if topic not in (None, at[0])}
+
+    def lag(self, topic, partition, position):
+        return len(self._logs[topic, partition].records) - position
+
+    def pass_over(self, written):
+        if is_next := self._positions.get(written[:2]) == written.start:
+            self._positions[written[:2]] = written.end
+        return is_next
+
+    async def poll(self):
+        await asyncio.sleep(TICK)
+        fetched = []
+        for place, start in self._positions.items():
+            log = self._logs[place]
+            if not log.start <= start <= len(log.records):
+                raise OffsetOutOfRangeError
+            if records := log.records[start : start + 25]:
+                self._positions[place] = end = start + len(records)
+                fetched.append(Fetched(*place, start, end, Records.of(records)))
+        return fetched
+
+    async def extents(self, topic, partitions):
+        logs = {number: self._logs[topic, number] for number in partitions}
+        return {number: range(log.start, len(log.records)) for number, log in logs.items()}
