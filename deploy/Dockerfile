@@ -17,7 +17,7 @@ RUN pip install --no-cache-dir /usr/src/tailwatch
 
 USER 10001
 WORKDIR /home/tailwatch
-RUN python -c "from tailwatch.monitor import compile_kernels; compile_kernels()"
+RUN python -c "from tailwatch.service.app import compile_all; compile_all()"
 
 EXPOSE 9480
 HEALTHCHECK --interval=10s --timeout=5s --start-period=60s \

@@ -1,8 +1,8 @@
 """The processes under test, all watched from outside in the same way."""
 
+import os
 import re
 import signal
-import subprocess
 import sys
 import time
 import urllib.request
@@ -80,14 +80,15 @@ class Contender:
 
     poll_interval = 0.2
 
-    def __init__(self, folder: Path, *arguments: object) -> None:
+    def __init__(self, folder: Path, *arguments: object, source: Path | None = None) -> None:
         folder.mkdir(exist_ok=True)
         self._log = folder / "log"
         self._command = [sys.executable, "-m", *map(str, arguments)]
+        self._env = os.environ | ({"PYTHONPATH": str(source)} if source else {})
 
     def __enter__(self) -> Self:
         with self._log.open("w") as log:
-            self.process = psutil.Popen(self._command, stdout=log, stderr=subprocess.STDOUT)
+            self.process = psutil.Popen(self._command, stdout=log, stderr=log, env=self._env)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -147,9 +148,10 @@ class Worker(Contender):
     """``tailwatch serve`` with the default measures, backtests and intervals, and two limits.
 
     Its progress is read from ``/metrics``, so portfolios have no series until ``set_cap``.
+    A ``checkout`` is another version of Tailwatch to run in place of this one.
     """
 
-    def __init__(self, kafka: Kafka, name: str, source: str) -> None:
+    def __init__(self, kafka: Kafka, name: str, source: str, checkout: Path | None = None) -> None:
         self._kafka, self._source = kafka, source
         self.estimates, self.alerts = f"{name}.estimates", f"{name}.alerts"
         self._settings = {
@@ -160,7 +162,14 @@ class Worker(Contender):
         }
         self._config = kafka.folder / f"{name}.toml"
         self._config.write_text(CONFIG.format(**self._settings, cap=0))
-        super().__init__(kafka.folder / name, "tailwatch", "serve", "--config", self._config)
+        super().__init__(
+            kafka.folder / name,
+            "tailwatch",
+            "serve",
+            "--config",
+            self._config,
+            source=checkout and checkout / "src",
+        )
 
     def scrape(self) -> bytes:
         """Empty until the worker listens."""

@@ -20,7 +20,7 @@ from tailwatch.events.batch import (
 )
 from tailwatch.events.decoding import Decoder
 from tailwatch.events.deserializer import Payloads
-from tailwatch.events.json_format import encode_events
+from tailwatch.events.json_format import JsonDeserializer, encode_events
 from tailwatch.events.numbering import Numbering
 from tailwatch.events.schema import Event
 from tests.support.events import FAR_FUTURE, T0, bits, components, decode, message, rows
@@ -224,6 +224,27 @@ def test_a_damaged_message_is_one_event_or_one_reject(place, length, damage):
     batch, rejects = decode([value[:place] + damage + value[place + length :], value])
     assert len(batch) + len(rejects) == 2
     assert bits(batch)[-1] == bits(decode([value])[0])[0]
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        (b'{"portfolio": "a", "pnl": 1, "x":', b'{}} {"portfolio": "b", "pnl": 2}'),
+        (b'{"portfolio": "a", "pnl": 1, "x": "}', b'{"} {"portfolio": "b", "pnl": 2}'),
+        (b'{"portfolio": "a", "pnl": 1, "x": [{}', b'{}]} {"portfolio": "b", "pnl": 2}'),
+        (b'{"portfolio": "a", "pnl": 1} {"portfolio": "b", "pnl": 2}', b""),
+    ],
+)
+def test_two_broken_messages_never_make_good_events_between_them(pair):
+    batch, rejects = decode([message(), *pair, message()])
+    assert (batch.position.tolist(), [each.position for each in rejects]) == ([0, 3], [1, 2])
+
+
+def test_ordinary_messages_are_read_together_as_they_would_be_alone():
+    values = [message(), message(note="[" * 60 + "x" * 200) + b"\n", message(id=7) + b"\r\n"]
+    deserializer = JsonDeserializer()
+    together = deserializer.deserialize_all(Payloads.of(values))
+    assert together == [deserializer.deserialize(value) for value in values]
 
 
 def test_encoding_keeps_ids_as_written_and_leaves_out_what_is_absent():

@@ -1,6 +1,6 @@
 import pytest
 
-from tailwatch.monitor import compile_kernels
+from tailwatch.service.app import compile_all
 from tests.support.deployment import Deployment
 from tests.support.kafka import shared_broker
 
@@ -8,7 +8,7 @@ from tests.support.kafka import shared_broker
 @pytest.fixture
 def deploy(tmp_path):
     """Set up groups of workers on a broker of the test's choosing."""
-    compile_kernels()  # here, once, rather than in several workers at a time
+    compile_all()  # here, once, rather than in several workers at a time
     deployments = []
 
     def make(address):

@@ -6,7 +6,7 @@ from functools import wraps
 
 import pytest
 
-from tailwatch.monitor import BatchMonitor, compile_kernels
+from tailwatch.monitor import BatchMonitor
 from tailwatch.service import ServiceError, app
 from tailwatch.service.shards.checkpoints import parse_key
 from tailwatch.storage.framing import unframe
@@ -20,7 +20,7 @@ CHECKPOINTS = "tailwatch.checkpoints"
 
 @pytest.fixture(autouse=True)
 def _leave_the_collector_alone(monkeypatch):
-    compile_kernels()
+    app.compile_all()
     monkeypatch.setattr(app, "_calm_the_collector", lambda: None)
 
 
@@ -77,14 +77,17 @@ async def test_a_key_is_deleted_only_once_a_later_one_is_stored():
     assert deleted > 8
 
 
-@pytest.mark.parametrize("write", range(60))
 @in_a_loop
-async def test_a_kill_at_any_write_counts_each_event_once(write):
+async def test_kills_at_each_write_of_a_life_in_turn_count_each_event_once():
+    events = feed(4)
     async with MemoryGroup(RULES) as group:
-        group.send(take(feed(4), 600))
-        group.kafka.kill_at = write
-        with pytest.raises(KilledError):
-            await group.start().exit
+        for writes in range(30):
+            group.kafka.kill_at = len(group.kafka.journal) + writes
+            worker = group.start()
+            while not worker.exit.done():
+                group.send(take(events, 10))
+                await asyncio.wait([worker.exit], timeout=0.01)
+            assert isinstance(worker.exit.exception(), KilledError)
         group.start()
         assert await group.matches_replay()
 

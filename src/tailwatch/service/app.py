@@ -12,7 +12,7 @@ from tailwatch.config import Config, ConfigError
 from tailwatch.config.kafka import KafkaSettings, seconds
 from tailwatch.monitor import compile_kernels, kernels_cached
 from tailwatch.service.errors import ServiceError
-from tailwatch.service.kafka.records import compile_kernel
+from tailwatch.service.kafka.records import read_batches
 from tailwatch.service.process import in_background
 from tailwatch.service.topics.clients import KafkaClients
 from tailwatch.service.worker import Poll, Worker
@@ -86,8 +86,7 @@ class App(faust.App):  # type: ignore[misc]
     async def _start_worker(self) -> None:
         if not kernels_cached():
             log.info("Compiling the estimators, once; this can take a minute")
-        await in_background(compile_kernels)
-        await in_background(compile_kernel)
+        await in_background(compile_all)
         kafka = await self._connect(self._settings)
         self.async_exit_stack.push_async_callback(kafka.close)
         worker = Worker(kafka, self.live.config, self.live, self.live.registry)
@@ -134,6 +133,12 @@ class App(faust.App):  # type: ignore[misc]
             log.info("Stopped after a last checkpoint")
         else:
             log.warning("Stopped before all was stored and published; the next worker catches up")
+
+
+def compile_all() -> None:
+    """Compile or load every kernel that a worker needs."""
+    compile_kernels()
+    read_batches(b"", 0, [])
 
 
 def _calm_the_collector() -> None:

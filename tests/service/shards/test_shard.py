@@ -50,6 +50,8 @@ def test_a_snapshot_ahead_of_its_checkpoint_skips_what_it_has_counted():
     assert shard.admit(routed({OLD: [0, 1, 2, 3, 4]}, "abc"), 5).position.tolist() == [3, 4]
 
 
+@settings(derandomize=True, deadline=None)
+@given(st.lists(st.tuples(st.booleans(), st.lists(st.integers(0, 40), max_size=5))))
 def test_a_dirty_set_behaves_as_a_set(steps):
     dirty, expected = DirtySet(), set()
     for adding, numbers in steps:

@@ -4,7 +4,7 @@ from collections import Counter
 import pytest
 
 from tailwatch.monitor import BatchMonitor
-from tailwatch.web.metrics import turns
+from tailwatch.web.metrics import time_slices
 from tests.support.exposition import Scrape
 from tests.support.scraped import Desk
 
@@ -55,7 +55,7 @@ def test_a_scrape_takes_as_long_a_turn_as_the_others_but_never_a_long_one(
             records_by_turn.append(0)
 
     monkeypatch.setattr(BatchMonitor, "record", slow_record)
-    monkeypatch.setattr(turns, "thread_time", lambda: now)
+    monkeypatch.setattr(time_slices, "thread_time", lambda: now)
     scrape_during(desk, others)
     assert sum(records_by_turn) == len(NAMES)
     assert max(records_by_turn) == portfolios_a_turn
@@ -68,7 +68,7 @@ def test_the_series_of_a_metric_come_together(desk):
 
 
 def test_each_portfolio_is_seen_at_one_moment_while_events_flow(desk, monkeypatch):
-    monkeypatch.setattr(turns, "LONGEST", 0)
+    monkeypatch.setattr(time_slices, "LONGEST", 0)
     scrape = scrape_during(desk, lambda: desk.send(*((name, -1) for name in NAMES)))
     events = scrape.by("portfolio", "portfolio_events_total")
     assert len(set(events.values())) > 1

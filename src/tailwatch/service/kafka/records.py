@@ -101,11 +101,6 @@ def read_batches(data: bytes, start: int, aborted: list[tuple[int, int]]) -> tup
     return _split(b"".join(bodies), np.array(batches, kernel.BATCH), start), end
 
 
-def compile_kernel() -> None:
-    """Compile or load what reading needs."""
-    read_batches(b"", 0, [])
-
-
 def _whole_batches(data: bytes) -> Iterator[tuple[int, bytes]]:
     """Each with its first offset. A fetch may end with part of a batch."""
     at = 0
