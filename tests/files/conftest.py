@@ -3,7 +3,8 @@ from dataclasses import dataclass, field
 import pytest
 
 from tailwatch.config import Config
-from tailwatch.files import FileOptions, read_events, sources
+from tailwatch.files import FileOptions, read_events
+from tailwatch.files.io import sources
 from tests.support import events
 
 

@@ -12,13 +12,13 @@ from tailwatch.events.fields import show
 from tailwatch.events.zones import Zones
 from tailwatch.files.chunk import Chunk, Notes
 from tailwatch.files.conversion import Converter
-from tailwatch.files.formats import Parser, Part
-from tailwatch.files.headings import folded
-from tailwatch.files.json_lines import messages
-from tailwatch.files.layout import find_layout
-from tailwatch.files.lines import Lines
+from tailwatch.files.formats.detection import Parser, Part
+from tailwatch.files.formats.json_lines import messages
+from tailwatch.files.io.lines import Lines
+from tailwatch.files.io.sources import File, Source
 from tailwatch.files.options import FileError, FileOptions
-from tailwatch.files.sources import File, Source
+from tailwatch.files.schema.headings import folded
+from tailwatch.files.schema.layout import find_layout
 from tailwatch.files.table import Block
 
 _NAMES_COMPARED = 10_000

@@ -15,14 +15,14 @@ from tailwatch.events.json_format import PARSE_ERRORS, check_limits
 from tailwatch.events.time_column import Times
 from tailwatch.events.validation import Validator
 from tailwatch.events.zones import Zones
-from tailwatch.files.amounts import AmountReader, Amounts
 from tailwatch.files.chunk import Notes
-from tailwatch.files.encodings import UNDECODED, read_cell_name
-from tailwatch.files.furniture import BARE_TOTAL, TOTAL, sift_rejects
-from tailwatch.files.layout import Layout
+from tailwatch.files.io.text import UNDECODED, read_cell_name
 from tailwatch.files.options import FileOptions
+from tailwatch.files.schema.layout import Layout
+from tailwatch.files.schema.non_data_rows import BARE_TOTAL, TOTAL, sift_rejects
 from tailwatch.files.table import Block, Column, as_text
-from tailwatch.files.timestamps import TimeReader
+from tailwatch.files.values.amounts import AmountReader, Amounts
+from tailwatch.files.values.timestamps import TimeReader
 
 _TRUE = ("true", "t", "yes", "y", "1", "1.0", "x")
 _FALSE = ("false", "f", "no", "n", "0", "0.0", "")

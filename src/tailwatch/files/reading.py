@@ -7,10 +7,10 @@ from pathlib import Path
 
 from tailwatch.config import Config
 from tailwatch.files.chunk import Chunk, Notes
-from tailwatch.files.following import GrowingFile
+from tailwatch.files.io.following import GrowingFile
+from tailwatch.files.io.sources import File, Pipe, Source
 from tailwatch.files.options import FileError, FileOptions, FlagError, RowOrder
 from tailwatch.files.order import last_to_first, oldest_first
-from tailwatch.files.sources import File, Pipe, Source
 
 _LIVE_LINGER = 0.02
 _BULK_LINGER = 0.5

@@ -7,10 +7,10 @@ from statistics import median_high
 
 from tailwatch.events.batch import Reason, Reject
 from tailwatch.files.chunk import Notes
-from tailwatch.files.dates import is_clock, is_date
-from tailwatch.files.headings import Role, folded, has_role, role_of
-from tailwatch.files.numbers import is_amount
 from tailwatch.files.options import FileOptions
+from tailwatch.files.schema.headings import Role, folded, has_role, role_of
+from tailwatch.files.values.dates import is_clock, is_date
+from tailwatch.files.values.numbers import is_amount
 
 OPENING_ROWS = 100
 """The header must be among this many first rows."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from tailwatch.events.batch import Reason, Reject
-from tailwatch.files.lines import MAX_LINE_BYTES
+from tailwatch.files.io.lines import MAX_LINE_BYTES
 
 MAX_RECORD_LINES = 50
 

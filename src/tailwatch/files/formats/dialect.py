@@ -3,11 +3,11 @@
 import re
 from dataclasses import dataclass
 
-from tailwatch.files.encodings import repaired
-from tailwatch.files.header import OPENING_ROWS, Opening, Row
-from tailwatch.files.lines import Lines
+from tailwatch.files.formats.records import Record, Splitter
+from tailwatch.files.io.lines import Lines
+from tailwatch.files.io.text import repaired
 from tailwatch.files.options import DecimalMark, FileError, FileOptions, FlagError
-from tailwatch.files.records import Record, Splitter
+from tailwatch.files.schema.header import OPENING_ROWS, Opening, Row
 
 NO_SEPARATOR = "\x1f"
 

@@ -13,11 +13,11 @@ from tailwatch.events.spelling import FIRST_YEAR, LAST_YEAR, MAX_TIME_LENGTH
 from tailwatch.events.time_column import Times, read_epochs, read_matrix
 from tailwatch.events.times import EARLIEST, END_OF_TIME, read_epoch
 from tailwatch.events.validation import Validator
-from tailwatch.files import dates
 from tailwatch.files.chunk import Notes
-from tailwatch.files.convention import Convention, Readings
 from tailwatch.files.options import DateOrder, FileError, FileOptions, NumericTime
 from tailwatch.files.table import Block, as_text
+from tailwatch.files.values import dates
+from tailwatch.files.values.ambiguity import Convention, Readings
 
 _MEANINGS = {DateOrder.DMY: "day first", DateOrder.MDY: "month first", DateOrder.YMD: "year first"}
 _TICKS = {"ns": 1, "us": 1000, "ms": 1_000_000}

@@ -10,8 +10,8 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from tailwatch.events.fields import show
 from tailwatch.files.chunk import Notes
-from tailwatch.files.header import OPENING_ROWS, Opening, Row
 from tailwatch.files.options import FileError, FileOptions
+from tailwatch.files.schema.header import OPENING_ROWS, Opening, Row
 from tailwatch.files.table import Block, cell_text
 
 _BLOCK_ROWS = 50_000

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from tailwatch.events.batch import Reason, Reject
 from tailwatch.events.fields import show
 from tailwatch.files.chunk import Notes
-from tailwatch.files.dialect import NO_SEPARATOR, Dialect, find_dialect
-from tailwatch.files.encodings import repaired
-from tailwatch.files.header import OPENING_ROWS
-from tailwatch.files.lines import MAX_LINE_BYTES, Lines
+from tailwatch.files.formats.dialect import NO_SEPARATOR, Dialect, find_dialect
+from tailwatch.files.formats.records import Splitter
+from tailwatch.files.io.lines import MAX_LINE_BYTES, Lines
+from tailwatch.files.io.text import repaired
 from tailwatch.files.options import FileOptions
-from tailwatch.files.records import Splitter
+from tailwatch.files.schema.header import OPENING_ROWS
 from tailwatch.files.table import Block, as_text
 
 

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from tailwatch.config import Config
 from tailwatch.config.clock import SECOND
-from tailwatch.files import FileError, read_events, sources
-from tailwatch.files.lines import MAX_LINE_BYTES
+from tailwatch.files import FileError, read_events
+from tailwatch.files.io import sources
+from tailwatch.files.io.lines import MAX_LINE_BYTES
 from tests.support.events import T0
 
 HEADER = "ts,portfolio,pnl\n"

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from tailwatch.events.batch import MAX_SIZE, EventError, Reason
 from tailwatch.events.fields import show
 from tailwatch.files.chunk import Notes
-from tailwatch.files.convention import Convention, Readings
-from tailwatch.files.numbers import read_both_ways
 from tailwatch.files.options import DecimalMark
 from tailwatch.files.table import Block, as_text, cell_text, is_number
+from tailwatch.files.values.ambiguity import Convention, Readings
+from tailwatch.files.values.numbers import read_both_ways
 
 _MEANINGS = {DecimalMark.POINT: "with a decimal point", DecimalMark.COMMA: "with a decimal comma"}
 _PLAIN = re.compile(r"\s*[+-]?[0-9.]+\s*")

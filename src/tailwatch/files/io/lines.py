@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from tailwatch.files.chunk import Notes
-from tailwatch.files.sources import Pieces
+from tailwatch.files.io.sources import Pieces
 
 MAX_LINE_BYTES = 4 << 20
 _PATIENCE = 20

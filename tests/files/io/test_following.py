@@ -5,7 +5,8 @@ import sys
 import pytest
 
 from tailwatch.config import Config
-from tailwatch.files import FileError, following, read_events
+from tailwatch.files import FileError, read_events
+from tailwatch.files.io import following
 
 HEADER = "portfolio,pnl\n"
 

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from tailwatch.events.batch import Reason, Reject
-from tailwatch.files.headings import Role, folded, role_of
 from tailwatch.files.options import FileError
+from tailwatch.files.schema.headings import Role, folded, role_of
 from tailwatch.files.table import Block
 
 BARE_TOTAL = re.compile(r"(?:(?:grand|sub)[- ]?)?(?:totals?|sum|summe|gesamt):?", re.IGNORECASE)

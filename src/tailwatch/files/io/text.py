@@ -6,8 +6,8 @@ from itertools import chain
 
 from tailwatch.events.batch import EventError, Reason
 from tailwatch.events.fields import read_name, show
+from tailwatch.files.io.sources import Pieces, with_opening
 from tailwatch.files.options import FileError, FlagError
-from tailwatch.files.sources import Pieces, with_opening
 
 UNDECODED = "\N{REPLACEMENT CHARACTER}"
 

@@ -6,16 +6,16 @@ from itertools import chain
 
 from tailwatch.events.batch import Reason, Reject
 from tailwatch.files.chunk import Notes
-from tailwatch.files.delimited import DelimitedReader
-from tailwatch.files.encodings import as_utf8
-from tailwatch.files.header import OPENING_ROWS
-from tailwatch.files.json_lines import is_json_lines, is_wire_format, json_blocks
-from tailwatch.files.lines import LineCutter, Lines
+from tailwatch.files.formats.delimited import DelimitedReader
+from tailwatch.files.formats.json_lines import is_json_lines, is_wire_format, json_blocks
+from tailwatch.files.formats.parquet import parquet_blocks
+from tailwatch.files.formats.workbook import workbook_blocks
+from tailwatch.files.io.lines import LineCutter, Lines
+from tailwatch.files.io.sources import Pieces, Source, with_opening
+from tailwatch.files.io.text import as_utf8
 from tailwatch.files.options import FileError, FileOptions
-from tailwatch.files.parquet import parquet_blocks
-from tailwatch.files.sources import Pieces, Source, with_opening
+from tailwatch.files.schema.header import OPENING_ROWS
 from tailwatch.files.table import Block
-from tailwatch.files.workbook import workbook_blocks
 
 Part = Block | Lines | None
 """Cells of a table, lines that are Kafka messages, or nothing new for now."""

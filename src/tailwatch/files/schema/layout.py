@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from tailwatch.events.batch import MAX_COMPONENTS, EventError
 from tailwatch.events.fields import show
 from tailwatch.files.chunk import Notes
-from tailwatch.files.columns import Columns, Content
-from tailwatch.files.dates import is_date
-from tailwatch.files.encodings import read_cell_name
-from tailwatch.files.headings import LOOSE_RANK, Role, means_losses
+from tailwatch.files.io.text import read_cell_name
 from tailwatch.files.options import FileError, FileOptions, FlagError
+from tailwatch.files.schema.columns import Columns, Content
+from tailwatch.files.schema.headings import LOOSE_RANK, Role, means_losses
 from tailwatch.files.table import Block
+from tailwatch.files.values.dates import is_date
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,8 +11,8 @@ from typing import BinaryIO
 from xxhash import xxh3_64
 
 from tailwatch.files.chunk import Notes
+from tailwatch.files.io.sources import IDLE_SECONDS, PIECE_BYTES, Pieces, Source
 from tailwatch.files.options import FileError
-from tailwatch.files.sources import IDLE_SECONDS, PIECE_BYTES, Pieces, Source
 
 _REMEMBERED_BYTES = 1 << 16
 _TELLING_ROWS = 3

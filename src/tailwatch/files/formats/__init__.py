@@ -1,0 +1,1 @@
+"""From bytes or lines to blocks of cells: a module for each file format."""

@@ -1,0 +1,1 @@
+"""From cells to amounts and times, however the file spells them."""
