@@ -14,8 +14,8 @@ from tailwatch.files.chunk import Chunk, Notes
 from tailwatch.files.conversion import Converter
 from tailwatch.files.formats.detection import Parser, Part
 from tailwatch.files.formats.json_lines import messages
-from tailwatch.files.io.lines import Lines
 from tailwatch.files.io.sources import File, Source
+from tailwatch.files.io.text import Lines
 from tailwatch.files.options import FileError, FileOptions
 from tailwatch.files.schema.headings import folded
 from tailwatch.files.schema.layout import find_layout

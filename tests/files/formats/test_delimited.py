@@ -11,7 +11,7 @@ from tailwatch.config import Config
 from tailwatch.config.clock import SECOND
 from tailwatch.files import FileError, read_events
 from tailwatch.files.io import sources
-from tailwatch.files.io.lines import MAX_LINE_BYTES
+from tailwatch.files.io.text import MAX_LINE_BYTES
 from tests.support.events import T0
 
 HEADER = "ts,portfolio,pnl\n"

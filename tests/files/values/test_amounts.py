@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tailwatch.files import DecimalMark, FileError
-from tailwatch.files.values.numbers import read_both_ways
+from tailwatch.files.values.amounts import read_both_ways
 
 seeded = settings(derandomize=True, deadline=None, max_examples=150)
 

@@ -1,5 +1,6 @@
-"""CSV and its kin as blocks of cells."""
+"""CSV and other delimited text: finding the dialect, and splitting lines into cells."""
 
+import csv
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -12,22 +13,79 @@ from numpy.typing import NDArray
 from tailwatch.events.batch import Reason, Reject
 from tailwatch.events.fields import show
 from tailwatch.files.chunk import Notes
-from tailwatch.files.formats.dialect import NO_SEPARATOR, Dialect, find_dialect
-from tailwatch.files.formats.records import Splitter
-from tailwatch.files.io.lines import MAX_LINE_BYTES, Lines
-from tailwatch.files.io.text import repaired
-from tailwatch.files.options import FileOptions
-from tailwatch.files.schema.header import OPENING_ROWS
+from tailwatch.files.io.text import MAX_LINE_BYTES, Lines, repaired
+from tailwatch.files.options import DecimalMark, FileError, FileOptions, FlagError
+from tailwatch.files.schema.header import OPENING_ROWS, Opening, Row
 from tailwatch.files.table import Block, as_text
+
+NO_SEPARATOR = "\x1f"
+
+_SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "none": NO_SEPARATOR}
+_BINARY = re.compile(r"(?=.*\x00)(?=.*[\x01-\x08\ufffd])")
+_DECLARED = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
+
+MAX_RECORD_LINES = 50
 
 
 @dataclass(frozen=True, slots=True)
-class _Originals:
-    lines: Lines
-    spans: dict[int, int] = field(default_factory=dict)
+class Dialect:
+    """How a delimited file is laid out. The first ``skip`` lines are not rows."""
 
-    def __call__(self, line: int) -> bytes:
-        return b"\n".join(map(self.lines.line, range(line, line + self.spans.get(line, 1))))
+    separator: str
+    opening: Opening
+    skip: int
+
+    @property
+    def fit(self) -> float:
+        """The share of the first rows that this dialect makes sense of."""
+        opening, width = self.opening, self.opening.width
+        rows = sum(row.is_data and len(row.cells) == width for row in opening.body)
+        header = opening.header is not None
+        return rows and (rows + header) / (len(opening.above) + header + len(opening.body))
+
+    @property
+    def roles(self) -> int:
+        return self.opening.header.roles if self.opening.header else 0
+
+
+def find_dialect(lines: Lines, options: FileOptions) -> Dialect:
+    """Try each usual separator, and keep the one that makes the most sense of the first lines."""
+    head = repaired(b"\n".join(lines.head(OPENING_ROWS)))[0].decode().split("\n")
+    if _BINARY.match("".join(head[:3])):
+        raise FileError("this is not text, Parquet, a spreadsheet or gzip (or check --encoding)")
+    declared = _DECLARED.fullmatch(head[0].rstrip(" "))
+    if separator := options.separator or (declared and declared[1]):
+        return _dialect(head, _checked_separator(separator), options, skip=1 if declared else 0)
+    # On a tie the earlier wins: commas also occur within numbers.
+    last = (NO_SEPARATOR, ",") if options.decimal is DecimalMark.COMMA else (",", NO_SEPARATOR)
+    present = [s for s in ("\t", ";", "|", *last, " ") if s == NO_SEPARATOR or s in "".join(head)]
+    dialects = [_dialect(head, separator, options) for separator in present]
+    return max(
+        (dialect for dialect in dialects if _is_plausible(dialect)),
+        key=lambda dialect: (dialect.roles > 1, dialect.fit > 0, dialect.roles, dialect.fit),
+    )
+
+
+def _checked_separator(separator: str) -> str:
+    character = _SPELLED.get(separator.lower(), separator)
+    if len(character) != 1 or not character.isascii() or re.match(r'[0-9"\r\n\0]', character):
+        raise FlagError(f"--separator {separator!r} is not a sign such as ';', tab, space or none")
+    return character
+
+
+def _dialect(head: list[str], separator: str, options: FileOptions, skip: int = 0) -> Dialect:
+    split = Splitter(separator).split(head[skip:], skip + 1, final=True)
+    records = {record.line: record for record in split if isinstance(record, Record)}
+    opening = Opening.of([Row.of(line, record.cells, options) for line, record in records.items()])
+    if opening.header:
+        skip = opening.header.line - 1 + records[opening.header.line].span
+    return Dialect(separator, opening, skip)
+
+
+def _is_plausible(dialect: Dialect) -> bool:
+    if dialect.separator == " ":  # Blanks are everywhere, so they need a header to vouch for them.
+        return dialect.roles > 1 and dialect.fit > 0
+    return dialect.separator == NO_SEPARATOR or dialect.opening.width > 1
 
 
 class DelimitedReader:
@@ -58,6 +116,15 @@ class DelimitedReader:
         if lines.count >= OPENING_ROWS:
             return True
         return any(row.is_data for row in find_dialect(lines, self._options).opening.body)
+
+
+@dataclass(frozen=True, slots=True)
+class _Originals:
+    lines: Lines
+    spans: dict[int, int] = field(default_factory=dict)
+
+    def __call__(self, line: int) -> bytes:
+        return b"\n".join(map(self.lines.line, range(line, line + self.spans.get(line, 1))))
 
 
 class _Cutter:
@@ -177,3 +244,67 @@ def _widths(text: bytes, separator: str) -> NDArray[np.intp]:
     codes = np.frombuffer(text, np.uint8)
     gaps, ends = np.flatnonzero(codes == ord(separator)), np.flatnonzero(codes == ord("\n"))
     return np.diff(np.searchsorted(gaps, ends), prepend=0) + 1
+
+
+@dataclass(slots=True)
+class Record:
+    line: int
+    span: int
+    cells: list[str]
+
+
+class Splitter:
+    """Splits at one separator. ``width`` is the number of cells in a row, if it is known."""
+
+    def __init__(self, separator: str, width: int | None = None) -> None:
+        self._separator = separator
+        self._width = width
+        gap = re.escape(separator)
+        pad = "" if separator == " " else " *+"
+        cell = rf'(?:{pad}"(?:[^"]++|"")*+"{pad}|(?!{pad}")[^{gap}\n]*+)'
+        self._whole = re.compile(rf"{cell}(?:{gap}{cell})*+").fullmatch
+
+    def split(self, lines: list[str], first: int, final: bool) -> Iterator[Record | Reject]:
+        """Unless ``final``, stops before a record whose quote is still open."""
+        place = 0
+        while place < len(lines):
+            line, span = lines[place], 1
+            if len(line) > MAX_LINE_BYTES // 4 and len(line.encode()) > MAX_LINE_BYTES:
+                detail = f"the line is longer than {MAX_LINE_BYTES:,} bytes"
+                yield Reject(first + place, Reason.OVER_LIMIT, detail)
+            elif '"' not in line and self._separator != " ":
+                yield Record(first + place, 1, line.split(self._separator))
+            else:
+                following = lines[place : place + MAX_RECORD_LINES]
+                found = self._span(following)
+                if found is None and not final and len(following) < MAX_RECORD_LINES:
+                    return
+                span = found or 1
+                yield self._quoted(following[: found or 0], first + place)
+            place += span
+
+    def _span(self, lines: list[str]) -> int | None:
+        """The number of lines in the record; 0 if it is broken; ``None`` if it is still open."""
+        text = ""
+        for span, line in enumerate(lines, 1):
+            if span > 1 and self._looks_whole(line) and self._looks_whole(lines[0]):
+                return 0
+            text = f"{text}\n{line}" if span > 1 else line
+            if self._whole(text):
+                return span
+            if not self._whole(text + '"'):
+                return 0
+        return None
+
+    def _looks_whole(self, line: str) -> bool:
+        return self._width is not None and line.count(self._separator) + 1 >= self._width
+
+    def _quoted(self, lines: list[str], number: int) -> Record | Reject:
+        if not lines:
+            return Reject(number, Reason.MALFORMED, "a quote is not closed, or is out of place")
+        text = "\n".join(lines).strip(" ")
+        try:
+            cells = next(csv.reader([text], delimiter=self._separator, skipinitialspace=True))
+        except csv.Error as error:
+            return Reject(number, Reason.OVER_LIMIT, str(error))
+        return Record(number, len(lines), cells)

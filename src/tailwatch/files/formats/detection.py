@@ -10,9 +10,8 @@ from tailwatch.files.formats.delimited import DelimitedReader
 from tailwatch.files.formats.json_lines import is_json_lines, is_wire_format, json_blocks
 from tailwatch.files.formats.parquet import parquet_blocks
 from tailwatch.files.formats.workbook import workbook_blocks
-from tailwatch.files.io.lines import LineCutter, Lines
 from tailwatch.files.io.sources import Pieces, Source, with_opening
-from tailwatch.files.io.text import as_utf8
+from tailwatch.files.io.text import LineCutter, Lines, as_utf8
 from tailwatch.files.options import FileError, FileOptions
 from tailwatch.files.schema.header import OPENING_ROWS
 from tailwatch.files.table import Block

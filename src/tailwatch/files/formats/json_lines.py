@@ -15,12 +15,12 @@ from tailwatch.events.batch import EventError, Reject
 from tailwatch.events.deserializer import EventFields
 from tailwatch.events.json_format import PARSE_ERRORS, check_limits, explain
 from tailwatch.events.times import read_time
-from tailwatch.files.io.lines import Lines
+from tailwatch.files.io.text import Lines
 from tailwatch.files.options import FileError, FileOptions
 from tailwatch.files.schema.header import OPENING_ROWS
 from tailwatch.files.schema.headings import Role, has_role
 from tailwatch.files.table import Block
-from tailwatch.files.values.dates import is_date
+from tailwatch.files.values.timestamps import is_date
 
 MAX_KEYS = 10_000
 

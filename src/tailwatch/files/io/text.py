@@ -1,11 +1,17 @@
-"""From the encoding that a file was saved in to UTF-8."""
+"""From bytes in any encoding, with any line ends, to numbered lines of UTF-8."""
 
 import codecs
 import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
+
+import numpy as np
 
 from tailwatch.events.batch import EventError, Reason
 from tailwatch.events.fields import read_name, show
+from tailwatch.files.chunk import Notes
 from tailwatch.files.io.sources import Pieces, with_opening
 from tailwatch.files.options import FileError, FlagError
 
@@ -25,6 +31,10 @@ _UNMARKED = {
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _WESTERN_SIGNS = set("€£¥¢§°©®™µ·«»–—‘’“”„…\N{NO-BREAK SPACE}")
 
+MAX_LINE_BYTES = 4 << 20
+_PATIENCE = 20
+"""Idle spells after which the user hears of a line that has no end yet."""
+
 
 def as_utf8(pieces: Pieces, encoding: str | None) -> Pieces:
     """Transcode the pieces. A byte-order mark outranks ``encoding``."""
@@ -32,22 +42,24 @@ def as_utf8(pieces: Pieces, encoding: str | None) -> Pieces:
     for piece in pieces:
         if not piece:
             yield piece
-        elif (name := _marked(piece) or _checked(encoding) or _unmarked(piece)).startswith("utf-8"):
+        elif (
+            name := _from_bom(piece) or _checked_encoding(encoding) or _from_null_bytes(piece)
+        ).startswith("utf-8"):
             yield piece.removeprefix(codecs.BOM_UTF8)
             yield from pieces
         else:
             yield from _transcode(chain([piece], pieces), name)
 
 
-def _marked(opening: bytes) -> str | None:
+def _from_bom(opening: bytes) -> str | None:
     return next((name for mark, name in _MARKS.items() if opening.startswith(mark)), None)
 
 
-def _unmarked(opening: bytes) -> str:
+def _from_null_bytes(opening: bytes) -> str:
     return next((name for pattern, name in _UNMARKED.items() if pattern.match(opening)), "utf-8")
 
 
-def _checked(encoding: str | None) -> str | None:
+def _checked_encoding(encoding: str | None) -> str | None:
     try:
         b"text".decode(encoding or "utf-8", "replace")
     except (LookupError, ValueError):
@@ -106,3 +118,81 @@ def read_cell_name(text: str | None) -> str:
             Reason.BAD_PORTFOLIO,
         )
     return name
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Lines that each end in a line feed, the first of which has the number ``first``."""
+
+    first: int
+    text: bytes
+
+    def __add__(self, later: "Lines") -> "Lines":
+        return Lines(self.first, self.text + later.text) if self.text else later
+
+    @cached_property
+    def count(self) -> int:
+        # Several times as fast as bytes.count.
+        return int(np.count_nonzero(np.frombuffer(self.text, np.uint8) == ord("\n")))
+
+    @cached_property
+    def each(self) -> list[bytes]:
+        return self.text.split(b"\n")[:-1]
+
+    def head(self, count: int) -> list[bytes]:
+        return self.text.split(b"\n", count)[:-1]
+
+    def after(self, count: int) -> "Lines":
+        return Lines(self.first + count, self.text.split(b"\n", count)[-1])
+
+    def line(self, number: int) -> bytes:
+        return self.each[number - self.first]
+
+
+class LineCutter:
+    """Makes runs of lines, with any kind of line end, from pieces. An idle spell is an empty run.
+
+    Attributes:
+        unfinished: What follows the last line end.
+    """
+
+    def __init__(self, notes: Notes) -> None:
+        self._notes = notes
+        self._number = 1
+        self._rest = b""
+        self._after_return = False
+
+    @property
+    def unfinished(self) -> Lines:
+        return Lines(self._number, self._rest + b"\n" if self._rest.strip() else b"")
+
+    def runs(self, pieces: Pieces, growing: bool) -> Iterator[Lines]:
+        idle = 0
+        for piece in pieces:
+            idle = 0 if piece else idle + 1
+            if idle == _PATIENCE and self.unfinished.text:
+                note = f"line {self._number} has no line end yet, and is read once it has"
+                self._notes.add(note, topic="line end")
+            yield self._cut(self._with_line_feeds(piece))
+        if not growing:
+            last, self._rest = self.unfinished, b""
+            yield last
+
+    def _with_line_feeds(self, piece: bytes) -> bytes:
+        if not piece:
+            return piece
+        if self._after_return:
+            piece = piece.removeprefix(b"\n")
+        self._after_return = piece.endswith(b"\r")
+        return piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in piece else piece
+
+    def _cut(self, piece: bytes) -> Lines:
+        end = piece.rfind(b"\n") + 1
+        if not end:
+            # One byte past the limit is enough to have the line refused.
+            self._rest += piece[: max(MAX_LINE_BYTES + 1 - len(self._rest), 0)]
+            return Lines(self._number, b"")
+        lines = Lines(self._number, b"".join([self._rest, memoryview(piece)[:end]]))
+        self._rest = piece[end:]
+        self._number += lines.count
+        return lines

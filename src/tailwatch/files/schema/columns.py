@@ -10,8 +10,8 @@ from tailwatch.files.options import FileError, FileOptions
 from tailwatch.files.schema.header import NO_VALUE
 from tailwatch.files.schema.headings import Role, folded, has_role, role_of
 from tailwatch.files.table import Block, as_text
-from tailwatch.files.values.dates import is_clock, is_compact_date, is_date
-from tailwatch.files.values.numbers import is_amount
+from tailwatch.files.values.amounts import is_amount
+from tailwatch.files.values.timestamps import is_clock, is_compact_date, is_date
 
 _NAMELESS = re.compile(r"|Unnamed: [0-9]+|__index_level_[0-9]+__")  # as pandas saves an index
 _SAMPLE = 2000

@@ -9,8 +9,8 @@ from tailwatch.events.batch import Reason, Reject
 from tailwatch.files.chunk import Notes
 from tailwatch.files.options import FileOptions
 from tailwatch.files.schema.headings import Role, folded, has_role, role_of
-from tailwatch.files.values.dates import is_clock, is_date
-from tailwatch.files.values.numbers import is_amount
+from tailwatch.files.values.amounts import is_amount
+from tailwatch.files.values.timestamps import is_clock, is_date
 
 OPENING_ROWS = 100
 """The header must be among this many first rows."""

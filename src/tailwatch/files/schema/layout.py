@@ -10,7 +10,7 @@ from tailwatch.files.options import FileError, FileOptions, FlagError
 from tailwatch.files.schema.columns import Columns, Content
 from tailwatch.files.schema.headings import LOOSE_RANK, Role, means_losses
 from tailwatch.files.table import Block
-from tailwatch.files.values.dates import is_date
+from tailwatch.files.values.timestamps import is_date
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,23 +1,50 @@
-"""Reading a table's time column, in the order of day and month that the file uses."""
+"""Times as people write them, such as 31/01/2024 2:30 PM or 45322.5, singly and by the column."""
 
 import re
 from collections.abc import Callable, Iterator
+from decimal import Decimal
+from functools import lru_cache
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from tailwatch.config.clock import SECOND
 from tailwatch.events.batch import NO_TIME, EventError, Reason
 from tailwatch.events.fields import show
-from tailwatch.events.spelling import FIRST_YEAR, LAST_YEAR, MAX_TIME_LENGTH
+from tailwatch.events.spelling import (
+    CLOCK,
+    FIRST_YEAR,
+    LAST_YEAR,
+    MAX_TIME_LENGTH,
+    TO_SHAPE,
+    ZONE,
+    Grammar,
+    Spelling,
+    standard_spelling,
+)
 from tailwatch.events.time_column import Times, read_epochs, read_matrix
-from tailwatch.events.times import EARLIEST, END_OF_TIME, read_epoch
+from tailwatch.events.times import DAY, EARLIEST, END_OF_TIME, read_epoch
 from tailwatch.events.validation import Validator
 from tailwatch.files.chunk import Notes
 from tailwatch.files.options import DateOrder, FileError, FileOptions, NumericTime
 from tailwatch.files.table import Block, as_text
-from tailwatch.files.values import dates
 from tailwatch.files.values.ambiguity import Convention, Readings
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAME = (
+    "(?P<name>jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
+    r"|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)\.?"
+)
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
+_TIME = rf"(?:(?:T|,? +| at |[-_:]){CLOCK}(?: ?(?P<half>[ap])\.?m\.?)?(?:{ZONE})?)?"
+_DAY, _MONTH, _YEAR = "(?P<day>00?)", "(?P<month>00?)", "(?P<year>0000|00)"
+_ORDINAL = rf"{_DAY}(?:st|nd|rd|th|\.)?"
+_GAP, _SAME_GAP = r"(?P<gap>[-/]|\. ?)", "(?P=gap)"
+
+_SERIAL = re.compile(r"[0-9]{1,6}(?:[.,][0-9]{1,20})?")
+_SERIAL_OF_1970 = 25_569
+_FIRST_SERIAL = 61  # Spreadsheets count a 29 February 1900, so earlier days are off by one.
 
 _MEANINGS = {DateOrder.DMY: "day first", DateOrder.MDY: "month first", DateOrder.YMD: "year first"}
 _TICKS = {"ns": 1, "us": 1000, "ms": 1_000_000}
@@ -26,6 +53,86 @@ _ROUNDED = re.compile(r"[0-9][.,][0-9]{1,5}E\+[0-9]+")
 _DOTTED = re.compile(r"[0-9]{1,2}\.")
 _LIKELY_SERIALS = range(10_000, 80_000)  # 1927 to 2119
 _SAMPLE = 100
+
+
+def _grammar(*dates: str, otherwise: Grammar | None = None) -> Grammar:
+    patterns = [re.compile(f"{_WEEKDAY}{date}{_TIME} *", re.IGNORECASE) for date in dates]
+
+    @lru_cache(maxsize=1024)
+    def spelling(shape: bytes) -> Spelling | None:
+        for pattern in patterns:
+            if match := pattern.fullmatch(shape.decode("ascii", "replace")):
+                name, half = match.groupdict().get("name"), match["half"]
+                month = _MONTHS.index(name[:3].lower()) + 1 if name else 0
+                return Spelling.of(match, month, half.lower() == "p" if half else None)
+        return otherwise(shape) if otherwise else None
+
+    return spelling
+
+
+UNMISTAKABLE = _grammar(
+    f"(?P<year>0000){_GAP}{_MONTH}{_SAME_GAP}{_DAY}",
+    f"(?P<year>0000)[-/ ]{_NAME}[-/ ]{_DAY}",
+    f"{_ORDINAL}[-/ ]?{_NAME},?[-/ ]?{_YEAR}",
+    f"{_NAME}[-/ ]{_ORDINAL}(?:, ?|[-/ ]){_YEAR}",
+    otherwise=standard_spelling,
+)
+COMPACT = _grammar(
+    "(?P<year>0000)(?P<month>00)(?P<day>00)",
+    otherwise=lambda shape: _compact_with_clock(shape) or UNMISTAKABLE(shape),
+)
+BY_ORDER = {
+    DateOrder.DMY: _grammar(f"{_DAY}{_GAP}{_MONTH}{_SAME_GAP}{_YEAR}"),
+    DateOrder.MDY: _grammar(f"{_MONTH}{_GAP}{_DAY}{_SAME_GAP}{_YEAR}"),
+    DateOrder.YMD: _grammar(f"(?P<year>00){_GAP}{_MONTH}{_SAME_GAP}{_DAY}"),
+}
+
+_COMPACT_WITH_CLOCK = re.compile(
+    "(?P<year>0000)(?P<month>00)(?P<day>00) ?(?P<hour>00)(?P<minute>00)"
+    "(?:(?P<second>00)(?P<fraction>000)?)? *"
+)
+_CLOCK_ALONE = re.compile(r"[0-9]{1,2}:[0-9]{2}[0-9:.,]*(?: ?[ap]\.?m\.?)?(?: ?Z)?", re.IGNORECASE)
+
+
+def _compact_with_clock(shape: bytes) -> Spelling | None:
+    match = _COMPACT_WITH_CLOCK.fullmatch(shape.decode("ascii", "replace"))
+    return Spelling.of(match) if match else None
+
+
+def is_date(text: str) -> bool:
+    """Whether a text is spelled like a calendar date, in any order of its parts."""
+    if len(text) > MAX_TIME_LENGTH:
+        return False
+    shape = " ".join(text.split()).encode("ascii", "replace").translate(TO_SHAPE)
+    return any(grammar(shape) for grammar in (UNMISTAKABLE, *BY_ORDER.values()))
+
+
+def is_compact_date(text: str) -> bool:
+    """Whether a text is a date of 1900 to 2099 in bare digits, such as 20240131."""
+    encoded = text.encode("ascii", "replace")
+    if is_date(text) or not text.startswith(("19", "20")):
+        return False
+    spelling = COMPACT(encoded[: MAX_TIME_LENGTH + 1].translate(TO_SHAPE))
+    return spelling is not None and spelling.read(encoded) is not None
+
+
+def is_clock(text: str) -> bool:
+    """Whether a text is a time of day with no date."""
+    return _CLOCK_ALONE.fullmatch(text) is not None
+
+
+def read_serial(text: str) -> int:
+    """Read a spreadsheet's day number, to the millisecond, which is all that it holds.
+
+    >>> read_serial("25569.5") / SECOND
+    43200.0
+    """
+    if _SERIAL.fullmatch(text) and (days := Decimal(text.replace(",", "."))) >= _FIRST_SERIAL:
+        millisecond = SECOND // 1000
+        time = round((days - _SERIAL_OF_1970) * (DAY // millisecond)) * millisecond
+        if time < END_OF_TIME:
+            return time
+    raise EventError(f"the time {show(text)} is not a spreadsheet's day number", Reason.BAD_TIME)
 
 
 class TimeReader:
@@ -42,7 +149,7 @@ class TimeReader:
         self._date = options.date
         self._notes = notes
         self._numbers = options.numeric_time
-        self._grammar = dates.UNMISTAKABLE
+        self._grammar = UNMISTAKABLE
         self._surveyed = options.numeric_time is not None
         self._convention = Convention(
             _MEANINGS,
@@ -80,14 +187,14 @@ class TimeReader:
         """Learn from the first time what a bare number in this column means."""
         for line, cell in zip(block.lines, text.head(_SAMPLE).str.strip_chars(), strict=False):
             cited = f"the time {show(cell)} on line {line}"
-            if dates.is_clock(cell):
+            if is_clock(cell):
                 raise FileError(f"{cited} has no date; pass one, as in --date 2026-01-05")
-            if dates.is_compact_date(cell):
-                self._grammar = dates.COMPACT
+            if is_compact_date(cell):
+                self._grammar = COMPACT
             elif _NUMBER.fullmatch(cell):
                 heading = block.headings[self._columns[0]] if block.headings else ""
                 self._numbers = self._meaning_of(cell, cited, "date" in heading.casefold())
-            elif not dates.is_date(cell):
+            elif not is_date(cell):
                 continue
             self._surveyed = True
             return
@@ -148,7 +255,7 @@ class TimeReader:
             return DateOrder.DMY
 
         matrix = _matrix(text)
-        ways = [read_matrix(matrix, grammar) for grammar in dates.BY_ORDER.values()]
+        ways = [read_matrix(matrix, grammar) for grammar in BY_ORDER.values()]
         readings = _as_readings(ways, text, block.lines[rows])
         self._convention.weigh(readings, usual)
         chosen = self._convention.pick(readings)
@@ -159,11 +266,11 @@ class TimeReader:
 
     def _read_number(self, text: str) -> int:
         if self._numbers is NumericTime.SERIAL:
-            return dates.read_serial(text)
+            return read_serial(text)
         if self._numbers is NumericTime.EPOCH and _NUMBER.fullmatch(text):
             return read_epoch(text)
         why = "is not in a known spelling, such as 2026-01-05T14:30:00Z"
-        if dates.is_date(text):
+        if is_date(text):
             why = f"is no time of the years {FIRST_YEAR} to {LAST_YEAR}"
         raise EventError(f"the time {show(text)} {why}", Reason.BAD_TIME)
 
@@ -198,7 +305,7 @@ def _as_bytes(text: pl.Series, width: int) -> NDArray[np.uint8]:
 
 def _readings(text: pl.Series, lines: NDArray[np.int64]) -> Readings:
     matrix = _matrix(text)
-    ways = [read_matrix(matrix, grammar) for grammar in dates.BY_ORDER.values()]
+    ways = [read_matrix(matrix, grammar) for grammar in BY_ORDER.values()]
     return _as_readings(ways, text, lines)
 
 
