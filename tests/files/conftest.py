@@ -65,6 +65,6 @@ def read(tmp_path_factory):
 
 
 @pytest.fixture
-def small_pieces(monkeypatch):
+def small_reads(monkeypatch):
     """Make a few hundred lines a long file."""
-    monkeypatch.setattr(sources, "PIECE_BYTES", 1024)
+    monkeypatch.setattr(sources, "READ_BYTES", 1024)

@@ -24,7 +24,7 @@ from tailwatch.files.table import Block
 _NAMES_COMPARED = 10_000
 
 
-class Chunker:
+class ChunkReader:
     """Reads sources one after another. ``name`` is the portfolio of a file that names none."""
 
     def __init__(self, config: Config, options: FileOptions, name: str, notes: Notes) -> None:
@@ -76,12 +76,12 @@ class Chunker:
         if self._table is None or self._table[0] != block.headings:
             layout = find_layout(block, self._options, self._name, self._notes)
             converter = Converter(
-                layout, self._options, self._notes, lambda: self._again(source, block.headings)
+                layout, self._options, self._notes, lambda: self._reread(source, block.headings)
             )
             self._table = block.headings, converter
         return self._table[1]
 
-    def _again(self, source: Source, headings: tuple[str, ...] | None) -> Iterator[Block]:
+    def _reread(self, source: Source, headings: tuple[str, ...] | None) -> Iterator[Block]:
         if source.path is not None:
             for part in Parser(self._options, Notes()).parts(File(source.path, source.growing)):
                 if isinstance(part, Block) and len(part.lines) and part.headings == headings:

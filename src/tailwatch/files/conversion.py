@@ -1,4 +1,4 @@
-"""Turning blocks of cells into events."""
+"""Turning blocks of cells into events, by the table's layout."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -19,7 +19,7 @@ from tailwatch.files.chunk import Notes
 from tailwatch.files.io.text import UNDECODED, read_cell_name
 from tailwatch.files.options import FileOptions
 from tailwatch.files.schema.layout import Layout
-from tailwatch.files.schema.non_data_rows import BARE_TOTAL, TOTAL, sift_rejects
+from tailwatch.files.schema.non_data_rows import BARE_TOTAL, TOTAL, filter_rejects
 from tailwatch.files.table import Block, Column, as_text
 from tailwatch.files.values.amounts import AmountReader, Amounts
 from tailwatch.files.values.timestamps import TimeReader
@@ -60,14 +60,14 @@ class Converter:
         batch, times = self._rows(block, validator)
         amounts = self._amounts.read(block)
         if self._layout.wide:
-            batch, times, validator = self._spread(batch, times, amounts, validator)
+            batch, times, validator = self._unpivot(batch, times, amounts, validator)
         else:
             batch = self._with_amounts(batch, amounts, validator)
         zones.localise(times, batch.names, batch.portfolio)
         validator.refuse_future(times.ts, now, max_future)
         batch, rejects = validator.finish(_negated(batch) if self._layout.losses else batch)
         self._note_doubts(block, batch)
-        rejects = block.rejects + sift_rejects(rejects, block)
+        rejects = block.rejects + filter_rejects(rejects, block)
         return batch, sorted(rejects, key=lambda reject: reject.position)
 
     def _note_doubts(self, block: Block, batch: EventBatch) -> None:
@@ -152,12 +152,12 @@ class Converter:
         )
         return replace(batch, pnl=validator.bounded(pnl))
 
-    def _spread(
-        self, rows: EventBatch, times: Times, amounts: Amounts, row_draft: Validator
+    def _unpivot(
+        self, rows: EventBatch, times: Times, amounts: Amounts, row_validator: Validator
     ) -> tuple[EventBatch, Times, Validator]:
         """Make an event of each filled cell, row by row. A faulty row is refused once."""
         wanted = amounts.filled.T.copy()
-        faults = row_draft.faults()
+        faults = row_validator.faults()
         wanted[list(faults)] = np.arange(wanted.shape[1]) == 0
         row, column = np.nonzero(wanted)
         event = np.cumsum(wanted).reshape(wanted.shape) - 1

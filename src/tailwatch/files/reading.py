@@ -49,18 +49,18 @@ def read_events(
 def _in_order(
     file: Path | None, config: Config, options: FileOptions, follow: bool, notes: Notes
 ) -> Iterator[Chunk]:
-    from tailwatch.files.chunking import Chunker  # Loads polars, which not every command needs.
+    from tailwatch.files.chunking import ChunkReader  # Loads polars, which not every command needs.
 
     name = Path(file.name.removesuffix(".gz")).stem if file else "stdin"
-    chunker = Chunker(config, options, name.encode(errors="replace").decode(), notes)
-    chunks = (chunk for source in _sources(file, follow, notes) for chunk in chunker.chunks(source))
+    reader = ChunkReader(config, options, name.encode(errors="replace").decode(), notes)
+    chunks = (chunk for source in _sources(file, follow, notes) for chunk in reader.chunks(source))
     if options.row_order is None:
-        return oldest_first(chunks, follow, notes)
+        return _oldest_first(chunks, follow, notes)
     if options.row_order is RowOrder.AS_IS:
         return chunks
     if follow:
         raise FlagError("--row-order reversed needs the whole file, so it cannot be followed")
-    return last_to_first(chunks)
+    return _reversed(chunks)
 
 
 def _sources(file: Path | None, follow: bool, notes: Notes) -> Iterator[Source]:
@@ -74,7 +74,7 @@ def _sources(file: Path | None, follow: bool, notes: Notes) -> Iterator[Source]:
             notes.add("the file was replaced, and is read from its start", topic=f"file {number}")
 
 
-class Trend:
+class _TimeDirection:
     """Whether time runs backwards, by the first steps from a portfolio's event to its next."""
 
     def __init__(self) -> None:
@@ -101,21 +101,21 @@ class Trend:
                     return
 
 
-def oldest_first(chunks: Iterator[Chunk], follow: bool, notes: Notes) -> Iterator[Chunk]:
+def _oldest_first(chunks: Iterator[Chunk], follow: bool, notes: Notes) -> Iterator[Chunk]:
     """Pass the chunks on, or reverse them all if the first shows time running backwards.
 
     Raises:
         FileError: If that shows too late, or in a file that is being followed.
     """
-    trend = Trend()
+    direction = _TimeDirection()
     started = False
     for chunk in chunks:
-        trend.add(chunk.batch)
-        if trend.backwards and not (follow or started):
+        direction.add(chunk.batch)
+        if direction.backwards and not (follow or started):
             notes.add("the rows are newest first, and are read from the last (--row-order as-is)")
-            yield from last_to_first(chain([chunk], chunks))
+            yield from _reversed(chain([chunk], chunks))
             return
-        if trend.backwards and (not started or trend.back >= _STEPS_TO_STOP_A_STREAM):
+        if direction.backwards and (not started or direction.back >= _STEPS_TO_STOP_A_STREAM):
             advice = "use replay" if follow else "pass --row-order reversed"
             raise FileError(
                 f"the rows are newest first; {advice}, or pass --row-order as-is to keep that order"
@@ -124,7 +124,7 @@ def oldest_first(chunks: Iterator[Chunk], follow: bool, notes: Notes) -> Iterato
         yield chunk
 
 
-def last_to_first(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+def _reversed(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
     """Reverse the events. They wait in an unnamed temporary file, which no one else can write."""
     with tempfile.TemporaryFile() as spool:
         places = []

@@ -23,9 +23,9 @@ class Block:
     Attributes:
         headings: ``None`` if the table has no header.
         lines: The rising line or row numbers.
-        rejects: Rows that could not be cut into cells.
+        rejects: Rows that could not be split into cells.
         point_is_usual: Whether 1.234 may be taken at face value, if nothing speaks against it.
-        keyed: Whether each row names its own cells, as in JSON, and so is never mere furniture.
+        keyed: Whether each row names its own cells, as in JSON, and so is never a header.
         short: The lines that had too few cells, and were filled up with empty ones.
         progress: Rows done and in all, where bytes do not tell.
     """

@@ -48,10 +48,10 @@ ORDINARY = {
 
 
 @pytest.mark.parametrize("content", ORDINARY.values(), ids=ORDINARY)
-@pytest.mark.parametrize("piece", [7, sources.PIECE_BYTES])
+@pytest.mark.parametrize("piece", [7, sources.READ_BYTES])
 def test_an_ordinary_file_gives_the_same_as_a_clean_one(read, monkeypatch, content, piece):
     if content is not ORDINARY["titles"]:  # A header is looked for in the first piece with data.
-        monkeypatch.setattr(sources, "PIECE_BYTES", piece)
+        monkeypatch.setattr(sources, "READ_BYTES", piece)
     result = read(content)
     assert (result.rows, result.rejects) == (EXPECTED, [])
 
@@ -159,7 +159,7 @@ def test_what_the_csv_module_writes_is_read_back(read, names, separator, piece):
     text = io.StringIO()
     csv.writer(text, delimiter=separator).writerows([("portfolio", "ts", "pnl"), *rows])
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sources, "PIECE_BYTES", piece)
+        patch.setattr(sources, "READ_BYTES", piece)
         assert read(text.getvalue()).rows == rows
 
 
@@ -177,7 +177,7 @@ def test_every_line_of_damage_is_an_event_or_a_reject(read, damage):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, pack):
-    monkeypatch.setattr(sources, "PIECE_BYTES", 1 << 16)
+    monkeypatch.setattr(sources, "READ_BYTES", 1 << 16)
 
     def peak(rows):
         path = tmp_path / "long.csv"
@@ -193,7 +193,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, pack):
     assert peak(100_000) < 1.5 * peak(10_000)
 
 
-def test_progress_rises_to_the_size_of_the_file(tmp_path, small_pieces):
+def test_progress_rises_to_the_size_of_the_file(tmp_path, small_reads):
     path = tmp_path / "long.csv"
     size = path.write_bytes((HEADER + FIRST * 100).encode())
     progress = [(chunk.done, chunk.total) for chunk in read_events(path, Config())]

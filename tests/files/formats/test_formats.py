@@ -99,7 +99,7 @@ def test_json_lines_are_refused_as_messages_are(read):
     assert result.originals == [lines[0], *lines[3:]]
 
 
-def test_a_key_that_first_shows_late_is_read(read, small_pieces):
+def test_a_key_that_first_shows_late_is_read(read, small_reads):
     events = [{"book": "a", "pnl": 1}] * 200 + [{"book": "a", "pnl": 1, "adjustment": True}]
     assert [event[2] for event in read(as_json_lines(events)).bits] == [False] * 200 + [True]
 

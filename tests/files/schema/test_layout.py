@@ -121,7 +121,7 @@ def test_components_keep_their_remainder_and_follow_the_sign_of_losses(read):
     assert (result.pnl, result.components) == ([-5.0], [{"fx": -1.0}])
 
 
-def test_a_portfolio_that_starts_late_in_a_wide_file_is_not_lost(read, small_pieces):
+def test_a_portfolio_that_starts_late_in_a_wide_file_is_not_lost(read, small_reads):
     result = read("Unnamed: 0,old,new\n" + "0,1,\n" * 500 + "0,1,2\n")
     assert result.rows[-2:] == [("old", NO_TIME, 1), ("new", NO_TIME, 2)]
     assert len(result.rows) == 502

@@ -83,15 +83,15 @@ def test_a_comma_separated_file_has_decimal_points(read):
 
 
 @pytest.mark.parametrize(("last", "first"), [("0,5", 1.234), ("0.5", 1234.0)])
-def test_evidence_at_the_end_of_a_long_file_decides_its_start(read, small_pieces, last, first):
+def test_evidence_at_the_end_of_a_long_file_decides_its_start(read, small_reads, last, first):
     assert read(column("1,234", *["7"] * 900, last)).pnl == [first, *[7.0] * 900, 0.5]
 
 
-def test_late_evidence_overrules_the_usual_point(read, small_pieces):
+def test_late_evidence_overrules_the_usual_point(read, small_reads):
     assert read("portfolio,pnl\na,1.234\n" + "a,7\n" * 900 + 'a,"0,5"\n').pnl[0] == 1234
 
 
-def test_a_file_that_changes_its_mark_is_not_trusted(read, small_pieces):
+def test_a_file_that_changes_its_mark_is_not_trusted(read, small_reads):
     with pytest.raises(FileError, match=r"line 904 .* casts doubt on '1,234' on line 3"):
         read(column("0.5", "1,234", *["7"] * 900, "0,5"))
 

@@ -74,11 +74,11 @@ def test_dates_with_dots_are_day_first(read):
 
 
 @pytest.mark.parametrize(("last", "month"), [("13/04/2024", 4), ("04/13/2024", 3)])
-def test_evidence_at_the_end_of_a_long_file_decides_its_start(read, small_pieces, last, month):
+def test_evidence_at_the_end_of_a_long_file_decides_its_start(read, small_reads, last, month):
     assert read(column(*["03/04/2024"] * 300, last)).times[0] == at(2024, month, 7 - month)
 
 
-def test_a_file_with_both_orders_is_not_trusted_until_a_flag_says_which(read, small_pieces):
+def test_a_file_with_both_orders_is_not_trusted_until_a_flag_says_which(read, small_reads):
     content = column("13/01/2024", *["03/04/2024"] * 300, "04/13/2024")
     with pytest.raises(FileError, match="line 303 can only be read month first"):
         read(content)
@@ -125,7 +125,7 @@ def test_a_portfolios_row_with_no_time_counts_and_is_mentioned(read):
     assert "line 3 has no time" in result.notes
 
 
-def test_a_long_file_that_is_newest_first_is_read_from_its_end(read, small_pieces):
+def test_a_long_file_that_is_newest_first_is_read_from_its_end(read, small_reads):
     times = [T0 + step // 2 * SECOND for step in range(300)]
     content = column(*times[:99:-1], "never", *times[99::-1])
     result = read(content)
@@ -140,7 +140,7 @@ def test_late_events_do_not_turn_a_file_round(read, steps):
     assert read(column(*steps)).times == [step * SECOND for step in steps]
 
 
-def test_newest_first_that_shows_late_is_not_passed_over(read, small_pieces):
+def test_newest_first_that_shows_late_is_not_passed_over(read, small_reads):
     content = column(*[T0] * 200, *range(T0, T0 - 50, -1))
     with pytest.raises(FileError, match="--row-order reversed"):
         read(content)

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from tailwatch.events.batch import Reason, Reject
 from tailwatch.events.fields import show
 from tailwatch.files.chunk import Notes
-from tailwatch.files.io.text import MAX_LINE_BYTES, Lines, repaired
+from tailwatch.files.io.text import MAX_LINE_BYTES, Lines, repair_utf8
 from tailwatch.files.options import DecimalMark, FileError, FileOptions, FlagError
-from tailwatch.files.schema.header import OPENING_ROWS, Opening, Row
+from tailwatch.files.schema.header import HEAD_ROWS, Row, TableHead
 from tailwatch.files.table import Block, as_text
 
 NO_SEPARATOR = "\x1f"
@@ -32,25 +32,25 @@ class Dialect:
     """How a delimited file is laid out. The first ``skip`` lines are not rows."""
 
     separator: str
-    opening: Opening
+    head: TableHead
     skip: int
 
     @property
     def fit(self) -> float:
         """The share of the first rows that this dialect makes sense of."""
-        opening, width = self.opening, self.opening.width
-        rows = sum(row.is_data and len(row.cells) == width for row in opening.body)
-        header = opening.header is not None
-        return rows and (rows + header) / (len(opening.above) + header + len(opening.body))
+        head, width = self.head, self.head.width
+        rows = sum(row.is_data and len(row.cells) == width for row in head.body)
+        header = head.header is not None
+        return rows and (rows + header) / (len(head.above) + header + len(head.body))
 
     @property
     def roles(self) -> int:
-        return self.opening.header.roles if self.opening.header else 0
+        return self.head.header.roles if self.head.header else 0
 
 
 def find_dialect(lines: Lines, options: FileOptions) -> Dialect:
     """Try each usual separator, and keep the one that makes the most sense of the first lines."""
-    head = repaired(b"\n".join(lines.head(OPENING_ROWS)))[0].decode().split("\n")
+    head = repair_utf8(b"\n".join(lines.head(HEAD_ROWS)))[0].decode().split("\n")
     if _BINARY.match("".join(head[:3])):
         raise FileError("this is not text, Parquet, a spreadsheet or gzip (or check --encoding)")
     declared = _DECLARED.fullmatch(head[0].rstrip(" "))
@@ -73,19 +73,19 @@ def _checked_separator(separator: str) -> str:
     return character
 
 
-def _dialect(head: list[str], separator: str, options: FileOptions, skip: int = 0) -> Dialect:
-    split = Splitter(separator).split(head[skip:], skip + 1, final=True)
+def _dialect(lines: list[str], separator: str, options: FileOptions, skip: int = 0) -> Dialect:
+    split = RecordSplitter(separator).split(lines[skip:], skip + 1, final=True)
     records = {record.line: record for record in split if isinstance(record, Record)}
-    opening = Opening.of([Row.of(line, record.cells, options) for line, record in records.items()])
-    if opening.header:
-        skip = opening.header.line - 1 + records[opening.header.line].span
-    return Dialect(separator, opening, skip)
+    head = TableHead.of([Row.of(line, record.cells, options) for line, record in records.items()])
+    if head.header:
+        skip = head.header.line - 1 + records[head.header.line].span
+    return Dialect(separator, head, skip)
 
 
 def _is_plausible(dialect: Dialect) -> bool:
     if dialect.separator == " ":  # Blanks are everywhere, so they need a header to vouch for them.
         return dialect.roles > 1 and dialect.fit > 0
-    return dialect.separator == NO_SEPARATOR or dialect.opening.width > 1
+    return dialect.separator == NO_SEPARATOR or dialect.head.width > 1
 
 
 class DelimitedReader:
@@ -105,17 +105,17 @@ class DelimitedReader:
                 break
             yield None
         dialect = find_dialect(held, self._options)
-        if self._previous and dialect.opening.header is None:
+        if self._previous and dialect.head.header is None:
             dialect = replace(self._previous, skip=0)
-        elif titles := dialect.opening.pass_over_titles(self._notes):
+        elif titles := dialect.head.skip_titles(self._notes):
             yield Block.of_rejects(titles, held.line)
         self._previous = dialect
-        yield from _Cutter(dialect, self._notes).blocks(held.after(dialect.skip), runs)
+        yield from _BlockParser(dialect, self._notes).blocks(held.after(dialect.skip), runs)
 
     def _shows_data(self, lines: Lines) -> bool:
-        if lines.count >= OPENING_ROWS:
+        if lines.count >= HEAD_ROWS:
             return True
-        return any(row.is_data for row in find_dialect(lines, self._options).opening.body)
+        return any(row.is_data for row in find_dialect(lines, self._options).head.body)
 
 
 @dataclass(frozen=True, slots=True)
@@ -127,16 +127,16 @@ class _Originals:
         return b"\n".join(map(self.lines.line, range(line, line + self.spans.get(line, 1))))
 
 
-class _Cutter:
-    """Cuts lines into cells: with polars where each line is a row, else record by record."""
+class _BlockParser:
+    """Splits lines into cells: with polars where each line is a row, else record by record."""
 
     def __init__(self, dialect: Dialect, notes: Notes) -> None:
         self._notes = notes
         self._separator = dialect.separator
-        self._width = width = dialect.opening.width
-        self._headings = dialect.opening.headings
+        self._width = width = dialect.head.width
+        self._headings = dialect.head.headings
         self._columns = len(self._headings) if self._headings else width
-        self._splitter = Splitter(dialect.separator, width)
+        self._splitter = RecordSplitter(dialect.separator, width)
         self._schema = {str(number): pl.String for number in range(width)}
         gap = re.escape(self._separator).encode()
         cell = rb'(?:"[^"\n]*+"|[^"%b\n]*+)' % gap
@@ -146,16 +146,16 @@ class _Cutter:
         held = Lines(first.first, b"")
         for run in chain([first], runs):
             if run.text or run is first:
-                block, held = self._cut(held + run, final=False)
+                block, held = self._next_block(held + run, final=False)
                 yield block
             else:
                 yield None
         if held.text:
-            yield self._cut(held, final=True)[0]
+            yield self._next_block(held, final=True)[0]
 
-    def _cut(self, lines: Lines, final: bool) -> tuple[Block, Lines]:
+    def _next_block(self, lines: Lines, final: bool) -> tuple[Block, Lines]:
         """The block, and the lines of a record that is not yet complete."""
-        text, guessed = repaired(lines.text)
+        text, guessed = repair_utf8(lines.text)
         if guessed:
             note = f"the text is not UTF-8, and is read as Windows-1252: {show(guessed)}"
             self._notes.add(f"{note}; if that is wrong, pass --encoding", topic="encoding")
@@ -248,13 +248,18 @@ def _widths(text: bytes, separator: str) -> NDArray[np.intp]:
 
 @dataclass(slots=True)
 class Record:
+    """The cells of one row, which starts on ``line`` and takes ``span`` lines."""
+
     line: int
     span: int
     cells: list[str]
 
 
-class Splitter:
-    """Splits at one separator. ``width`` is the number of cells in a row, if it is known."""
+class RecordSplitter:
+    """Splits lines into records, so that a stray quote spoils one line only.
+
+    ``width`` is the number of cells in a row, if it is known.
+    """
 
     def __init__(self, separator: str, width: int | None = None) -> None:
         self._separator = separator

@@ -17,7 +17,7 @@ from tailwatch.events.json_format import PARSE_ERRORS, check_limits, explain
 from tailwatch.events.times import read_time
 from tailwatch.files.io.text import Lines
 from tailwatch.files.options import FileError, FileOptions
-from tailwatch.files.schema.header import OPENING_ROWS
+from tailwatch.files.schema.header import HEAD_ROWS
 from tailwatch.files.schema.headings import Role, has_role
 from tailwatch.files.table import Block
 from tailwatch.files.values.timestamps import is_date
@@ -35,7 +35,7 @@ def is_json_lines(lines: Lines) -> bool:
     Raises:
         FileError: If they are the start of one JSON document.
     """
-    head = [line.strip() for line in lines.head(OPENING_ROWS)]
+    head = [line.strip() for line in lines.head(HEAD_ROWS)]
     whole = sum(line.startswith(b"{") and line.endswith(b"}") for line in head)
     if whole <= 1 and _DOCUMENT.match(lines.text):
         raise FileError("this is one JSON document; write one object a line (jq -c '.[]' does)")
@@ -47,7 +47,7 @@ def is_wire_format(lines: Lines, options: FileOptions) -> bool:
     as_table = replace(options, encoding=None, row_order=None, losses=options.losses or None)
     if as_table != FileOptions():
         return False
-    objects = _objects(Lines(1, b"\n".join([*lines.head(OPENING_ROWS), b""])))[0].values()
+    objects = _objects(Lines(1, b"\n".join([*lines.head(HEAD_ROWS), b""])))[0].values()
     keys = set(chain.from_iterable(objects))
     if "ts" not in keys and any(has_role(key, Role.TIME) for key in keys):
         return False

@@ -11,7 +11,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from tailwatch.events.fields import show
 from tailwatch.files.chunk import Notes
 from tailwatch.files.options import FileError, FileOptions
-from tailwatch.files.schema.header import OPENING_ROWS, Opening, Row
+from tailwatch.files.schema.header import HEAD_ROWS, Row, TableHead
 from tailwatch.files.table import Block, cell_text
 
 _BLOCK_ROWS = 50_000
@@ -38,15 +38,15 @@ def workbook_blocks(file: Path | bytes, options: FileOptions, notes: Notes) -> I
         raise FileError(
             f"this cannot be read as a spreadsheet ({error}); if it is a zip archive, unpack it"
         ) from None
-    opening = _opening(rows, options)
-    if titles := opening.pass_over_titles(notes):
-        yield Block.of_rejects(titles, _Rows(rows[:OPENING_ROWS], 1))
-    skip = opening.header.line if opening.header else 0
+    head = _table_head(rows, options)
+    if titles := head.skip_titles(notes):
+        yield Block.of_rejects(titles, _Rows(rows[:HEAD_ROWS], 1))
+    skip = head.header.line if head.header else 0
     for start in range(skip, max(len(rows), skip + 1), _BLOCK_ROWS):
         part = rows[start : start + _BLOCK_ROWS]
         done = start + len(part)
         yield Block(
-            opening.headings,
+            head.headings,
             [[row[index] for row in part] for index in range(len(rows[0]))],
             np.arange(start + 1, done + 1),
             _Rows(part, start + 1),
@@ -59,9 +59,9 @@ def _rows(book: CalamineWorkbook, sheet: str, count: int | None = None) -> Cells
     return book.get_sheet_by_name(sheet).to_python(skip_empty_area=False, nrows=count)
 
 
-def _opening(rows: Cells, options: FileOptions) -> Opening:
-    texts = ([cell_text(cell) or "" for cell in row] for row in rows[:OPENING_ROWS])
-    return Opening.of([Row.of(line, cells, options) for line, cells in enumerate(texts, 1)])
+def _table_head(rows: Cells, options: FileOptions) -> TableHead:
+    texts = ([cell_text(cell) or "" for cell in row] for row in rows[:HEAD_ROWS])
+    return TableHead.of([Row.of(line, cells, options) for line, cells in enumerate(texts, 1)])
 
 
 def _choose_sheet(book: CalamineWorkbook, options: FileOptions, notes: Notes) -> str:
@@ -77,8 +77,8 @@ def _choose_sheet(book: CalamineWorkbook, options: FileOptions, notes: Notes) ->
     visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
     if len(visible) == 1 and _rows(book, visible[0], 1):
         return visible[0]
-    openings = {name: _opening(_rows(book, name, OPENING_ROWS), options) for name in visible}
-    tables = [name for name in visible if any(row.is_data for row in openings[name].body)]
+    heads = {name: _table_head(_rows(book, name, HEAD_ROWS), options) for name in visible}
+    tables = [name for name in visible if any(row.is_data for row in heads[name].body)]
     if not tables:
         raise FileError("no sheet holds a table")
     if len(tables) > 1:

@@ -11,11 +11,11 @@ from typing import BinaryIO
 from xxhash import xxh3_64
 
 from tailwatch.files.chunk import Notes
-from tailwatch.files.io.sources import IDLE_SECONDS, PIECE_BYTES, Pieces, Source
+from tailwatch.files.io.sources import IDLE_SECONDS, READ_BYTES, ByteStream, Source
 from tailwatch.files.options import FileError
 
 _REMEMBERED_BYTES = 1 << 16
-_TELLING_ROWS = 3
+_MATCHING_ROWS = 3
 """A file that opens with this many of the rows already read is the same file, saved again."""
 
 _ROW = re.compile(rb"[0-9][^\n]*+\n")
@@ -33,28 +33,28 @@ class GrowingFile(Source):
         self._digest = xxh3_64()
         self._first = self._last = b""
 
-    def pieces(self) -> Pieces:
+    def read(self) -> ByteStream:
         while True:
             with self.path.open("rb", buffering=0) as file:
                 yield from self._follow(file)
             if not (yield from self._saved_again()):
                 return
 
-    def _follow(self, file: BinaryIO) -> Pieces:
+    def _follow(self, file: BinaryIO) -> ByteStream:
         while True:
             # Asked before reading, so that a rotated file is read to its very end.
             replaced = self._replaced(file)
             file.seek(self.done - len(self._last))
-            piece = file.read(len(self._last) + PIECE_BYTES)
-            if not piece.startswith(self._last):
+            data = file.read(len(self._last) + READ_BYTES)
+            if not data.startswith(self._last):
                 return
-            piece = piece[len(self._last) :]
-            if replaced and not piece:
+            data = data[len(self._last) :]
+            if replaced and not data:
                 return
-            self._remember(piece)
+            self._remember(data)
             self.total = max(self.done, os.fstat(file.fileno()).st_size)
-            yield piece
-            if not piece:
+            yield data
+            if not data:
                 time.sleep(IDLE_SECONDS)
 
     def _replaced(self, file: BinaryIO) -> bool:
@@ -65,24 +65,24 @@ class GrowingFile(Source):
         # A writer keeps to the old file until it has been told of the new, still empty one.
         return status.st_size > 0 and not os.path.samestat(status, os.fstat(file.fileno()))
 
-    def _remember(self, piece: bytes) -> None:
-        self.done += len(piece)
-        self._digest.update(piece)
-        self._first += piece[: _REMEMBERED_BYTES - len(self._first)]
-        self._last = (self._last + piece[-_REMEMBERED_BYTES:])[-_REMEMBERED_BYTES:]
+    def _remember(self, data: bytes) -> None:
+        self.done += len(data)
+        self._digest.update(data)
+        self._first += data[: _REMEMBERED_BYTES - len(self._first)]
+        self._last = (self._last + data[-_REMEMBERED_BYTES:])[-_REMEMBERED_BYTES:]
 
     def _saved_again(self) -> Generator[bytes, None, bool]:
         """Wait until it is clear whether the file now there begins with all that was read."""
         while True:
             with suppress(FileNotFoundError), self.path.open("rb") as file:
-                opening = file.read(len(self._first))
-                pairs = enumerate(zip(opening, self._first, strict=False))
-                shared = opening[: next((n for n, (new, old) in pairs if new != old), None)]
-                familiar = len(_ROW.findall(shared)) >= _TELLING_ROWS
-                if shared == opening and os.fstat(file.fileno()).st_size < self.done:
+                head = file.read(len(self._first))
+                pairs = enumerate(zip(head, self._first, strict=False))
+                shared = head[: next((n for n, (new, old) in pairs if new != old), None)]
+                familiar = len(_ROW.findall(shared)) >= _MATCHING_ROWS
+                if shared == head and os.fstat(file.fileno()).st_size < self.done:
                     if familiar:
                         self._notes.add("the file has shrunk: waiting for rows past those read")
-                elif shared == opening and self._begins_as_read(file):
+                elif shared == head and self._begins_as_read(file):
                     return True
                 elif familiar:
                     raise FileError(
@@ -96,6 +96,6 @@ class GrowingFile(Source):
     def _begins_as_read(self, file: BinaryIO) -> bool:
         digest = xxh3_64()
         file.seek(0)
-        while piece := file.read(min(PIECE_BYTES, self.done - file.tell())):
-            digest.update(piece)
+        while data := file.read(min(READ_BYTES, self.done - file.tell())):
+            digest.update(data)
         return digest.digest() == self._digest.digest()

@@ -13,11 +13,11 @@ from pathlib import Path
 
 from tailwatch.files.options import FileError
 
-PIECE_BYTES = 2 << 20
+READ_BYTES = 2 << 20
 IDLE_SECONDS = 0.1
 
-Pieces = Iterator[bytes]
-"""An empty piece means that nothing has come for ``IDLE_SECONDS``."""
+ByteStream = Iterator[bytes]
+"""Bytes as they are read. An empty item means that nothing has come for ``IDLE_SECONDS``."""
 
 _PIPE_BYTES = 1 << 16
 _GZIP_WINDOW = 16 + zlib.MAX_WBITS
@@ -38,18 +38,18 @@ class Source(ABC):
     total: int | None = None
 
     @abstractmethod
-    def pieces(self) -> Pieces: ...
+    def read(self) -> ByteStream: ...
 
-    def unzipped(self) -> Pieces:
-        """The pieces, decompressed if they are gzip."""
-        pieces = with_opening(self.pieces(), 4)
-        for piece in pieces:
-            self.gzipped = piece.startswith(b"\x1f\x8b")
+    def unzipped(self) -> ByteStream:
+        """The bytes, decompressed if they are gzip."""
+        stream = buffer_head(self.read(), 4)
+        for data in stream:
+            self.gzipped = data.startswith(b"\x1f\x8b")
             if self.gzipped:
-                yield from _gunzip(chain([piece], pieces))
+                yield from _gunzip(chain([data], stream))
             else:
-                yield piece
-                yield from pieces if piece else ()
+                yield data
+                yield from stream if data else ()
 
 
 class File(Source):
@@ -61,35 +61,35 @@ class File(Source):
         self.path = path
         self.growing = growing
 
-    def pieces(self) -> Pieces:
+    def read(self) -> ByteStream:
         with self.path.open("rb") as file:
             self.total = self.path.stat().st_size
-            while piece := file.read(PIECE_BYTES):
-                self.done += len(piece)
-                yield piece
+            while data := file.read(READ_BYTES):
+                self.done += len(data)
+                yield data
 
 
 class Pipe(Source):
     """A named pipe or, for ``None``, standard input. A thread does the waiting.
 
-    What arrives within ``linger`` seconds makes one piece.
+    What arrives within ``linger`` seconds is yielded together.
     """
 
     def __init__(self, path: Path | None, linger: float) -> None:
         self._path = path
         self._linger = linger
-        self._arrivals: queue.Queue[bytes | OSError] = queue.Queue(PIECE_BYTES // _PIPE_BYTES)
+        self._arrivals: queue.Queue[bytes | OSError] = queue.Queue(READ_BYTES // _PIPE_BYTES)
         self._ended = False
 
-    def pieces(self) -> Pieces:
+    def read(self) -> ByteStream:
         threading.Thread(target=self._pump, name="tailwatch-pipe", daemon=True).start()
         while not self._ended:
-            piece = bytearray(self._receive(IDLE_SECONDS))
+            data = bytearray(self._receive(IDLE_SECONDS))
             deadline = time.monotonic() + self._linger
-            while 0 < len(piece) < PIECE_BYTES and (more := self._receive_by(deadline)):
-                piece += more
-            self.done += len(piece)
-            yield bytes(piece)
+            while 0 < len(data) < READ_BYTES and (more := self._receive_by(deadline)):
+                data += more
+            self.done += len(data)
+            yield bytes(data)
 
     def _receive_by(self, deadline: float) -> bytes:
         return b"" if self._ended else self._receive(max(deadline - time.monotonic(), 0))
@@ -107,37 +107,37 @@ class Pipe(Source):
         try:
             with self._path.open("rb") if self._path else nullcontext(sys.stdin.buffer) as stream:
                 # Waiting in the buffered reader would hold its lock as the interpreter exits.
-                while piece := getattr(stream, "raw", stream).read(_PIPE_BYTES):
-                    self._arrivals.put(piece)
+                while data := getattr(stream, "raw", stream).read(_PIPE_BYTES):
+                    self._arrivals.put(data)
             self._arrivals.put(b"")
         except OSError as error:
             self._arrivals.put(error)
 
 
-def with_opening(pieces: Pieces, length: int) -> Pieces:
-    """Make the first piece that is not empty hold ``length`` bytes, or a whole line."""
-    opening = b""
-    for piece in pieces:
-        opening += piece
-        if len(opening) >= length or b"\n" in opening:
+def buffer_head(stream: ByteStream, length: int) -> ByteStream:
+    """Make the first item that is not empty hold ``length`` bytes, or a whole line."""
+    head = b""
+    for data in stream:
+        head += data
+        if len(head) >= length or b"\n" in head:
             break
         yield b""
-    yield opening
-    yield from pieces
+    yield head
+    yield from stream
 
 
-def _gunzip(pieces: Pieces) -> Pieces:
+def _gunzip(stream: ByteStream) -> ByteStream:
     member = zlib.decompressobj(_GZIP_WINDOW)
-    for piece in pieces:
-        if not piece:
-            yield piece
-        while piece := piece.lstrip(b"\0") if member.eof else piece:
+    for data in stream:
+        if not data:
+            yield data
+        while data := data.lstrip(b"\0") if member.eof else data:
             if member.eof:
                 member = zlib.decompressobj(_GZIP_WINDOW)
             try:
-                yield member.decompress(piece, PIECE_BYTES)
+                yield member.decompress(data, READ_BYTES)
             except zlib.error as error:
                 raise FileError(f"the gzip data is damaged ({error})") from None
-            piece = member.unused_data if member.eof else member.unconsumed_tail
+            data = member.unused_data if member.eof else member.unconsumed_tail
     if not member.eof:
         raise FileError("the gzip data stops short: the file is cut off")

@@ -12,7 +12,7 @@ import numpy as np
 from tailwatch.events.batch import EventError, Reason
 from tailwatch.events.fields import read_name, show
 from tailwatch.files.chunk import Notes
-from tailwatch.files.io.sources import Pieces, with_opening
+from tailwatch.files.io.sources import ByteStream, buffer_head
 from tailwatch.files.options import FileError, FlagError
 
 UNDECODED = "\N{REPLACEMENT CHARACTER}"
@@ -32,31 +32,31 @@ _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _WESTERN_SIGNS = set("€£¥¢§°©®™µ·«»–—‘’“”„…\N{NO-BREAK SPACE}")
 
 MAX_LINE_BYTES = 4 << 20
-_PATIENCE = 20
-"""Idle spells after which the user hears of a line that has no end yet."""
+_IDLE_READS_BEFORE_NOTE = 20
+"""Idle reads after which the user hears of a line that has no end yet."""
 
 
-def as_utf8(pieces: Pieces, encoding: str | None) -> Pieces:
-    """Transcode the pieces. A byte-order mark outranks ``encoding``."""
-    pieces = with_opening(pieces, 4)
-    for piece in pieces:
-        if not piece:
-            yield piece
+def as_utf8(stream: ByteStream, encoding: str | None) -> ByteStream:
+    """Transcode the bytes. A byte-order mark outranks ``encoding``."""
+    stream = buffer_head(stream, 4)
+    for data in stream:
+        if not data:
+            yield data
         elif (
-            name := _from_bom(piece) or _checked_encoding(encoding) or _from_null_bytes(piece)
+            name := _from_bom(data) or _checked_encoding(encoding) or _from_null_bytes(data)
         ).startswith("utf-8"):
-            yield piece.removeprefix(codecs.BOM_UTF8)
-            yield from pieces
+            yield data.removeprefix(codecs.BOM_UTF8)
+            yield from stream
         else:
-            yield from _transcode(chain([piece], pieces), name)
+            yield from _transcode(chain([data], stream), name)
 
 
-def _from_bom(opening: bytes) -> str | None:
-    return next((name for mark, name in _MARKS.items() if opening.startswith(mark)), None)
+def _from_bom(head: bytes) -> str | None:
+    return next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
 
 
-def _from_null_bytes(opening: bytes) -> str:
-    return next((name for pattern, name in _UNMARKED.items() if pattern.match(opening)), "utf-8")
+def _from_null_bytes(head: bytes) -> str:
+    return next((name for pattern, name in _UNMARKED.items() if pattern.match(head)), "utf-8")
 
 
 def _checked_encoding(encoding: str | None) -> str | None:
@@ -67,17 +67,17 @@ def _checked_encoding(encoding: str | None) -> str | None:
     return encoding and codecs.lookup(encoding).name
 
 
-def _transcode(pieces: Pieces, encoding: str) -> Pieces:
+def _transcode(stream: ByteStream, encoding: str) -> ByteStream:
     decoder = codecs.getincrementaldecoder(encoding)("replace")
     try:
-        for piece in pieces:
-            yield decoder.decode(piece).encode(errors="replace")
+        for data in stream:
+            yield decoder.decode(data).encode(errors="replace")
         yield decoder.decode(b"", final=True).encode()
     except UnicodeError as error:
         raise FileError(f"the text is not {encoding} ({error}); check --encoding") from None
 
 
-def repaired(text: bytes) -> tuple[bytes, str | None]:
+def repair_utf8(text: bytes) -> tuple[bytes, str | None]:
     """Make valid UTF-8 of text that may be in a code page.
 
     Bytes that read as Western European text in Windows-1252 are taken so, and the first line with
@@ -149,8 +149,8 @@ class Lines:
         return self.each[number - self.first]
 
 
-class LineCutter:
-    """Makes runs of lines, with any kind of line end, from pieces. An idle spell is an empty run.
+class LineSplitter:
+    """Splits bytes into runs of whole lines, at any kind of line end. An idle read gives no lines.
 
     Attributes:
         unfinished: What follows the last line end.
@@ -166,33 +166,33 @@ class LineCutter:
     def unfinished(self) -> Lines:
         return Lines(self._number, self._rest + b"\n" if self._rest.strip() else b"")
 
-    def runs(self, pieces: Pieces, growing: bool) -> Iterator[Lines]:
+    def split(self, stream: ByteStream, growing: bool) -> Iterator[Lines]:
         idle = 0
-        for piece in pieces:
-            idle = 0 if piece else idle + 1
-            if idle == _PATIENCE and self.unfinished.text:
+        for data in stream:
+            idle = 0 if data else idle + 1
+            if idle == _IDLE_READS_BEFORE_NOTE and self.unfinished.text:
                 note = f"line {self._number} has no line end yet, and is read once it has"
                 self._notes.add(note, topic="line end")
-            yield self._cut(self._with_line_feeds(piece))
+            yield self._whole_lines(self._with_line_feeds(data))
         if not growing:
             last, self._rest = self.unfinished, b""
             yield last
 
-    def _with_line_feeds(self, piece: bytes) -> bytes:
-        if not piece:
-            return piece
+    def _with_line_feeds(self, data: bytes) -> bytes:
+        if not data:
+            return data
         if self._after_return:
-            piece = piece.removeprefix(b"\n")
-        self._after_return = piece.endswith(b"\r")
-        return piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in piece else piece
+            data = data.removeprefix(b"\n")
+        self._after_return = data.endswith(b"\r")
+        return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
 
-    def _cut(self, piece: bytes) -> Lines:
-        end = piece.rfind(b"\n") + 1
+    def _whole_lines(self, data: bytes) -> Lines:
+        end = data.rfind(b"\n") + 1
         if not end:
             # One byte past the limit is enough to have the line refused.
-            self._rest += piece[: max(MAX_LINE_BYTES + 1 - len(self._rest), 0)]
+            self._rest += data[: max(MAX_LINE_BYTES + 1 - len(self._rest), 0)]
             return Lines(self._number, b"")
-        lines = Lines(self._number, b"".join([self._rest, memoryview(piece)[:end]]))
-        self._rest = piece[end:]
+        lines = Lines(self._number, b"".join([self._rest, memoryview(data)[:end]]))
+        self._rest = data[end:]
         self._number += lines.count
         return lines

@@ -1,4 +1,4 @@
-"""A table's columns: their headings, what their first cells hold, and which are spoken for."""
+"""A table's columns: their headings, what their first cells hold, and which have a role."""
 
 import re
 from collections import Counter

@@ -12,7 +12,7 @@ from tailwatch.files.schema.headings import Role, folded, has_role, role_of
 from tailwatch.files.values.amounts import is_amount
 from tailwatch.files.values.timestamps import is_clock, is_date
 
-OPENING_ROWS = 100
+HEAD_ROWS = 100
 """The header must be among this many first rows."""
 
 NO_VALUE = re.compile(r"-?(?:nan|inf)|n/?a|null|none|-|#n/a|#[a-z/0]+[!?]", re.IGNORECASE)
@@ -40,7 +40,7 @@ class Row:
 
 
 @dataclass(frozen=True, slots=True)
-class Opening:
+class TableHead:
     """A table's first rows that are not empty: titles, the header if there is one, and the body."""
 
     above: list[Row]
@@ -48,7 +48,7 @@ class Opening:
     body: list[Row]
 
     @classmethod
-    def of(cls, rows: Sequence[Row]) -> "Opening":
+    def of(cls, rows: Sequence[Row]) -> "TableHead":
         rows = [row for row in rows if row.filled]
         data = [row for row in rows if row.is_data]
         usual = median_high([row.filled for row in data[len(data) // 2 :]]) if data else 1
@@ -73,7 +73,7 @@ class Opening:
         padded = (width if any(row.cells[width:]) else len(row.cells) for row in self.body)
         return max(width, median_high(list(padded) or [width]))
 
-    def pass_over_titles(self, notes: Notes) -> list[Reject]:
+    def skip_titles(self, notes: Notes) -> list[Reject]:
         """Mention the rows above the header, and refuse those that look like events."""
         if not (self.header and self.above):
             return []

@@ -1,4 +1,4 @@
-"""Rows that are no events: empty ones, totals, and the header over again."""
+"""Rows among the data that are not events: empty rows, totals and repeated headers."""
 
 import re
 
@@ -13,7 +13,7 @@ BARE_TOTAL = re.compile(r"(?:(?:grand|sub)[- ]?)?(?:totals?|sum|summe|gesamt):?"
 TOTAL = re.compile(rf"{BARE_TOTAL.pattern}(?: .*)?|.* total:?", re.IGNORECASE)
 
 
-def sift_rejects(rejects: list[Reject], block: Block) -> list[Reject]:
+def filter_rejects(rejects: list[Reject], block: Block) -> list[Reject]:
     """Drop the rejects that are empty rows or repeat the header, and call a total a total.
 
     Raises:

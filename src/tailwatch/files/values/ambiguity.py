@@ -1,4 +1,4 @@
-"""Working out a file's convention, such as day first or month first, without guessing."""
+"""Settling what a cell with two meanings, such as 03/04/26 or 1.234, means in this file."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ Choice = TypeVar("Choice", bound=StrEnum)
 
 
 @dataclass(frozen=True, slots=True)
-class Readings:
+class Interpretations:
     """What some cells mean: a row for each choice, a column for each cell.
 
     Attributes:
@@ -25,14 +25,14 @@ class Readings:
     valid: NDArray[np.bool_]
     cite: Callable[[int], str]
 
-    def disputed(self, one: int, other: int) -> NDArray[np.intp]:
+    def ambiguous(self, one: int, other: int) -> NDArray[np.intp]:
         """The cells that two choices both read, and differently."""
         both = self.valid[one] & self.valid[other]
         return np.flatnonzero(both & (self.values[one] != self.values[other]))
 
 
-class Convention(Generic[Choice]):
-    """The choice that reads the most cells, looked for through the whole file if need be.
+class AmbiguityResolver(Generic[Choice]):
+    """Picks the choice that reads the most cells, looking through the whole file if need be.
 
     Args:
         meanings: How each choice is put to the user.
@@ -46,43 +46,47 @@ class Convention(Generic[Choice]):
         meanings: Mapping[Choice, str],
         flag: str,
         given: Choice | None,
-        whole_file: Callable[[], Iterator[Readings]],
+        whole_file: Callable[[], Iterator[Interpretations]],
     ) -> None:
         self._choices = list(meanings)
         self._meanings = list(meanings.values())
         self._flag = flag
         self._given = given is not None
-        self._whole_file: Callable[[], Iterator[Readings]] | None = whole_file
+        self._whole_file: Callable[[], Iterator[Interpretations]] | None = whole_file
         self._votes = np.zeros(len(meanings), np.int64)
         self._chosen = None if given is None else self._choices.index(given)
         self._presumed: int | None = None
-        self._doubts: dict[tuple[int, int], str] = {}
-        self._objections: dict[tuple[int, int], str] = {}
+        self._ambiguous_cells: dict[tuple[int, int], str] = {}
+        self._counterexamples: dict[tuple[int, int], str] = {}
 
     @property
     def settled(self) -> Choice | None:
         return None if self._chosen is None else self._choices[self._chosen]
 
-    def weigh(self, readings: Readings, usual: Callable[[int], Choice | None]) -> None:
-        """Take in evidence. ``usual`` gives the choice to presume for a disputed cell, if any.
+    def add_evidence(
+        self, candidates: Interpretations, usual: Callable[[int], Choice | None]
+    ) -> None:
+        """Count the cells. ``usual`` gives the choice to presume for an ambiguous one, if any.
 
         Raises:
             FileError: If a cell has two meanings and nothing tells which.
         """
         if self._chosen is not None:
             return
-        self._vote(readings)
-        if self._dispute(readings) and self._whole_file:
+        self._vote(candidates)
+        if self._first_ambiguity(candidates) and self._whole_file:
             self._look_ahead(self._whole_file())
-        if dispute := self._dispute(readings):
-            cell, rivals = dispute
+        if ambiguity := self._first_ambiguity(candidates):
+            cell, rivals = ambiguity
             if (choice := usual(cell)) is None or self._choices.index(choice) not in rivals:
                 ways = " or ".join(self._meanings[rival] for rival in rivals)
-                raise FileError(f"{readings.cite(cell)} can be read {ways}; {self._advice(rivals)}")
+                raise FileError(
+                    f"{candidates.cite(cell)} can be read {ways}; {self._advice(rivals)}"
+                )
             self._presumed = self._choices.index(choice)
 
-    def pick(self, readings: Readings) -> int:
-        """The row of ``readings`` to use.
+    def pick(self, candidates: Interpretations) -> int:
+        """The row of ``candidates`` to use.
 
         Raises:
             FileError: If the file mixes conventions, so that some cell's meaning is in doubt.
@@ -92,44 +96,47 @@ class Convention(Generic[Choice]):
             chosen = self._leaders()[0]
         for rival in range(len(self._choices)):
             if rival != chosen and not self._given:
-                self._hear(readings, chosen, rival)
+                self._check_consistency(candidates, chosen, rival)
         return chosen
 
-    def objection(self, chosen: int) -> str:
+    def mismatch_reason(self, chosen: int) -> str:
         """Why a cell that only another choice can read is refused."""
         return f"cannot be read {self._meanings[chosen]}, as this file is ({self._flag})"
 
     def _leaders(self) -> list[int]:
         return [int(choice) for choice in np.flatnonzero(self._votes == self._votes.max())]
 
-    def _vote(self, readings: Readings) -> None:
-        self._votes += readings.valid.sum(axis=1)
+    def _vote(self, candidates: Interpretations) -> None:
+        self._votes += candidates.valid.sum(axis=1)
         if len(leaders := self._leaders()) == 1:
             self._chosen = leaders[0]
 
-    def _look_ahead(self, whole_file: Iterator[Readings]) -> None:
+    def _look_ahead(self, whole_file: Iterator[Interpretations]) -> None:
         self._whole_file = None
-        for readings in whole_file:
-            self._vote(readings)
+        for candidates in whole_file:
+            self._vote(candidates)
             if self._chosen is not None:
                 return
 
-    def _dispute(self, readings: Readings) -> tuple[int, list[int]] | None:
+    def _first_ambiguity(self, candidates: Interpretations) -> tuple[int, list[int]] | None:
         """The first cell on which the leading choices differ, and those choices."""
         leaders = self._leaders()
-        cells = [cell for rival in leaders[1:] for cell in readings.disputed(leaders[0], rival)[:1]]
+        cells = [
+            cell for rival in leaders[1:] for cell in candidates.ambiguous(leaders[0], rival)[:1]
+        ]
         return (int(min(cells)), leaders) if cells else None
 
-    def _hear(self, readings: Readings, chosen: int, rival: int) -> None:
-        for cell in readings.disputed(chosen, rival)[:1]:
-            self._doubts.setdefault((chosen, rival), readings.cite(int(cell)))
+    def _check_consistency(self, candidates: Interpretations, chosen: int, rival: int) -> None:
+        for cell in candidates.ambiguous(chosen, rival)[:1]:
+            self._ambiguous_cells.setdefault((chosen, rival), candidates.cite(int(cell)))
         for one, other in ((chosen, rival), (rival, chosen)):
-            for cell in np.flatnonzero(readings.valid[other] & ~readings.valid[one])[:1]:
-                self._objections.setdefault((one, other), readings.cite(int(cell)))
-            if (one, other) in self._doubts and (one, other) in self._objections:
+            for cell in np.flatnonzero(candidates.valid[other] & ~candidates.valid[one])[:1]:
+                self._counterexamples.setdefault((one, other), candidates.cite(int(cell)))
+            if (one, other) in self._ambiguous_cells and (one, other) in self._counterexamples:
                 raise FileError(
-                    f"{self._objections[one, other]} can only be read {self._meanings[other]}, "
-                    f"which casts doubt on {self._doubts[one, other]}, read {self._meanings[one]}; "
+                    f"{self._counterexamples[one, other]} can only be read "
+                    f"{self._meanings[other]}, which casts doubt on "
+                    f"{self._ambiguous_cells[one, other]}, read {self._meanings[one]}; "
                     + self._advice(sorted((one, other)))
                 )
 

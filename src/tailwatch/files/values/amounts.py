@@ -15,7 +15,7 @@ from tailwatch.events.fields import show
 from tailwatch.files.chunk import Notes
 from tailwatch.files.options import DecimalMark
 from tailwatch.files.table import Block, as_text, cell_text, is_number
-from tailwatch.files.values.ambiguity import Convention, Readings
+from tailwatch.files.values.ambiguity import AmbiguityResolver, Interpretations
 
 MAX_NUMBER_LENGTH = 400
 
@@ -24,7 +24,7 @@ _CODES = (
     "TWD THB MYR IDR PHP BRL MXN CLP COP ILS AED SAR RUB BTC ETH USDT USDC"
 )
 _CURRENCY = rf"(?:[A-Z]{{0,2}}\$|[£¥₠-₿]|{'|'.join(_CODES.split())}|kr\.?|Fr\.|zł|Kč)"
-_DRESSED = re.compile(
+_FORMATTED = re.compile(
     rf"(?P<before>[-+( ]*+(?:{_CURRENCY}[-+( ]*+)?)"
     r"(?P<digits>[0-9.,]++(?:[ '][0-9][0-9.,]*+)*+)(?P<exponent>[eE][+-]?[0-9]++)?"
     rf"(?P<after>[-) ]*+(?:{_CURRENCY}[-) ]*+)?)"
@@ -66,7 +66,7 @@ def read_both_ways(text: str) -> tuple[float, float]:
         if any(character.isnumeric() and not character.isdecimal() for character in text):
             return _NO_READING
         text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
-    if not (parts := _DRESSED.fullmatch(text := text.strip())):
+    if not (parts := _FORMATTED.fullmatch(text := text.strip())):
         return (0.0, 0.0) if _ACCOUNTANTS_ZERO.fullmatch(text) else _NO_READING
     sign = _SIGNS.get((_NOT_SIGN.sub("", parts["before"]), _NOT_SIGN.sub("", parts["after"])))
     if sign is None:
@@ -110,16 +110,16 @@ class AmountReader:
         self._notes = notes
         self._columns = list(labels)
         self._labels = list(labels.values())
-        self._convention = Convention(
+        self._resolver = AmbiguityResolver(
             _MEANINGS,
             "--decimal",
             mark,
-            lambda: (_readings(self._cells(block)[0], block) for block in whole_file()),
+            lambda: (_interpretations(self._cells(block)[0], block) for block in whole_file()),
         )
 
     def read(self, block: Block) -> Amounts:
         text, typed = self._cells(block)
-        values, misfits = self._read_text(text, block)
+        values, mismatches = self._read_text(text, block)
         if typed is not None:
             values = np.where(np.isnan(typed), values, typed)
         filled = np.ones(len(values), np.bool_)
@@ -132,7 +132,7 @@ class AmountReader:
                 continue
             why = "is not a number" if np.isnan(values[cell]) else "is not of a size under 1e18"
             detail = f"{self._labels[column]} {show(written or values[cell])} "
-            faults[column, row] = EventError(detail + misfits.get(cell, why), Reason.BAD_NUMBER)
+            faults[column, row] = EventError(detail + mismatches.get(cell, why), Reason.BAD_NUMBER)
         shape = len(self._columns), len(block.lines)
         return Amounts(values.reshape(shape) + 0.0, filled.reshape(shape), faults)
 
@@ -163,11 +163,13 @@ class AmountReader:
     def _read_text(
         self, text: pl.Series, block: Block
     ) -> tuple[NDArray[np.float64], dict[int, str]]:
-        """The values, and an objection to each cell that is written with the other mark."""
-        convention = self._convention
-        if convention.settled is None:
-            convention.weigh(_readings(text, block), lambda cell: self._usual(text[cell], block))
-        if convention.settled is DecimalMark.POINT:
+        """The values, and the reason to refuse each cell that is written with the other mark."""
+        resolver = self._resolver
+        if resolver.settled is None:
+            resolver.add_evidence(
+                _interpretations(text, block), lambda cell: self._usual(text[cell], block)
+            )
+        if resolver.settled is DecimalMark.POINT:
             # Plain numbers now raise no doubt, and most files have nothing else.
             values = _plain(text)
             rest = np.flatnonzero(np.isnan(values))
@@ -175,11 +177,11 @@ class AmountReader:
             values, rest = np.empty(len(text)), np.arange(len(text))
         if not len(rest):
             return values, {}
-        readings = _readings(text.gather(rest), block, rest)
-        chosen = convention.pick(readings)
-        values[rest] = readings.values[chosen]
-        misfits = rest[readings.valid.any(axis=0) & ~readings.valid[chosen]]
-        return values, dict.fromkeys(misfits.tolist(), convention.objection(chosen))
+        candidates = _interpretations(text.gather(rest), block, rest)
+        chosen = resolver.pick(candidates)
+        values[rest] = candidates.values[chosen]
+        mismatches = rest[candidates.valid.any(axis=0) & ~candidates.valid[chosen]]
+        return values, dict.fromkeys(mismatches.tolist(), resolver.mismatch_reason(chosen))
 
 
 def _as_float(cell: object) -> float:
@@ -190,12 +192,16 @@ def _plain(text: pl.Series) -> NDArray[np.float64]:
     return text.cast(pl.Float64, strict=False).to_numpy(writable=True)
 
 
-def _readings(text: pl.Series, block: Block, cells: NDArray[np.intp] | None = None) -> Readings:
+def _interpretations(
+    text: pl.Series, block: Block, cells: NDArray[np.intp] | None = None
+) -> Interpretations:
     text = text.str.strip_chars()
     swapped = text.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
     values = np.stack([_plain(text), _plain(swapped)])
-    dressed = np.isnan(values).all(axis=0) & (text.str.len_bytes() > 0).fill_null(False).to_numpy()
-    slow = np.flatnonzero(dressed | text.str.contains(_EITHER_MARK).fill_null(False).to_numpy())
+    formatted = (
+        np.isnan(values).all(axis=0) & (text.str.len_bytes() > 0).fill_null(False).to_numpy()
+    )
+    slow = np.flatnonzero(formatted | text.str.contains(_EITHER_MARK).fill_null(False).to_numpy())
     if len(slow):
         values[:, slow] = np.array([read_both_ways(cell) for cell in text.gather(slow)]).T
 
@@ -203,4 +209,4 @@ def _readings(text: pl.Series, block: Block, cells: NDArray[np.intp] | None = No
         row = (cell if cells is None else cells[cell]) % len(block.lines)
         return f"{show(text[cell])} on line {block.lines[row]}"
 
-    return Readings(values, ~np.isnan(values), cite)
+    return Interpretations(values, ~np.isnan(values), cite)

@@ -29,7 +29,7 @@ from tailwatch.events.validation import Validator
 from tailwatch.files.chunk import Notes
 from tailwatch.files.options import DateOrder, FileError, FileOptions, NumericTime
 from tailwatch.files.table import Block, as_text
-from tailwatch.files.values.ambiguity import Convention, Readings
+from tailwatch.files.values.ambiguity import AmbiguityResolver, Interpretations
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NAME = (
@@ -70,18 +70,18 @@ def _grammar(*dates: str, otherwise: Grammar | None = None) -> Grammar:
     return spelling
 
 
-UNMISTAKABLE = _grammar(
+_UNAMBIGUOUS = _grammar(
     f"(?P<year>0000){_GAP}{_MONTH}{_SAME_GAP}{_DAY}",
     f"(?P<year>0000)[-/ ]{_NAME}[-/ ]{_DAY}",
     f"{_ORDINAL}[-/ ]?{_NAME},?[-/ ]?{_YEAR}",
     f"{_NAME}[-/ ]{_ORDINAL}(?:, ?|[-/ ]){_YEAR}",
     otherwise=standard_spelling,
 )
-COMPACT = _grammar(
+_COMPACT = _grammar(
     "(?P<year>0000)(?P<month>00)(?P<day>00)",
-    otherwise=lambda shape: _compact_with_clock(shape) or UNMISTAKABLE(shape),
+    otherwise=lambda shape: _compact_with_clock(shape) or _UNAMBIGUOUS(shape),
 )
-BY_ORDER = {
+_BY_ORDER = {
     DateOrder.DMY: _grammar(f"{_DAY}{_GAP}{_MONTH}{_SAME_GAP}{_YEAR}"),
     DateOrder.MDY: _grammar(f"{_MONTH}{_GAP}{_DAY}{_SAME_GAP}{_YEAR}"),
     DateOrder.YMD: _grammar(f"(?P<year>00){_GAP}{_MONTH}{_SAME_GAP}{_DAY}"),
@@ -104,7 +104,7 @@ def is_date(text: str) -> bool:
     if len(text) > MAX_TIME_LENGTH:
         return False
     shape = " ".join(text.split()).encode("ascii", "replace").translate(TO_SHAPE)
-    return any(grammar(shape) for grammar in (UNMISTAKABLE, *BY_ORDER.values()))
+    return any(grammar(shape) for grammar in (_UNAMBIGUOUS, *_BY_ORDER.values()))
 
 
 def is_compact_date(text: str) -> bool:
@@ -112,7 +112,7 @@ def is_compact_date(text: str) -> bool:
     encoded = text.encode("ascii", "replace")
     if is_date(text) or not text.startswith(("19", "20")):
         return False
-    spelling = COMPACT(encoded[: MAX_TIME_LENGTH + 1].translate(TO_SHAPE))
+    spelling = _COMPACT(encoded[: MAX_TIME_LENGTH + 1].translate(TO_SHAPE))
     return spelling is not None and spelling.read(encoded) is not None
 
 
@@ -149,13 +149,13 @@ class TimeReader:
         self._date = options.date
         self._notes = notes
         self._numbers = options.numeric_time
-        self._grammar = UNMISTAKABLE
-        self._surveyed = options.numeric_time is not None
-        self._convention = Convention(
+        self._grammar = _UNAMBIGUOUS
+        self._numbers_known = options.numeric_time is not None
+        self._resolver = AmbiguityResolver(
             _MEANINGS,
             "--date-order",
             options.date_order,
-            lambda: (_readings(self._text(block), block.lines) for block in whole_file()),
+            lambda: (_interpretations(self._text(block), block.lines) for block in whole_file()),
         )
 
     def read(self, block: Block, validator: Validator) -> Times:
@@ -168,8 +168,8 @@ class TimeReader:
             if isinstance(column.dtype, pl.Datetime):
                 return _read_typed(column, column.dtype, validator)
         text = self._text(block)
-        if not self._surveyed:
-            self._survey(text, block)
+        if not self._numbers_known:
+            self._detect_number_meaning(text, block)
         times = read_matrix(_matrix(text), self._grammar)
         rest = np.flatnonzero(times.ts == NO_TIME)
         if len(rest):
@@ -183,20 +183,20 @@ class TimeReader:
             return day + " " + parts[1].str.strip_chars()
         return parts[0].str.replace(r"^\s*(\S)", f"{self._date} $1") if self._date else parts[0]
 
-    def _survey(self, text: pl.Series, block: Block) -> None:
+    def _detect_number_meaning(self, text: pl.Series, block: Block) -> None:
         """Learn from the first time what a bare number in this column means."""
         for line, cell in zip(block.lines, text.head(_SAMPLE).str.strip_chars(), strict=False):
             cited = f"the time {show(cell)} on line {line}"
             if is_clock(cell):
                 raise FileError(f"{cited} has no date; pass one, as in --date 2026-01-05")
             if is_compact_date(cell):
-                self._grammar = COMPACT
+                self._grammar = _COMPACT
             elif _NUMBER.fullmatch(cell):
                 heading = block.headings[self._columns[0]] if block.headings else ""
                 self._numbers = self._meaning_of(cell, cited, "date" in heading.casefold())
             elif not is_date(cell):
                 continue
-            self._surveyed = True
+            self._numbers_known = True
             return
 
     def _meaning_of(self, number: str, cited: str, headed_date: bool) -> NumericTime:
@@ -229,7 +229,7 @@ class TimeReader:
         times: Times,
         validator: Validator,
     ) -> None:
-        """Read what is not an unmistakable date: numbers, and dates that depend on the order."""
+        """Read what is not an unambiguous date: numbers, and dates that depend on the order."""
         if self._numbers is NumericTime.EPOCH:
             whole = text.cast(pl.Int64, strict=False).fill_null(-1).to_numpy()
             times.ts[rows] = read_epochs(whole).ts
@@ -255,13 +255,15 @@ class TimeReader:
             return DateOrder.DMY
 
         matrix = _matrix(text)
-        ways = [read_matrix(matrix, grammar) for grammar in BY_ORDER.values()]
-        readings = _as_readings(ways, text, block.lines[rows])
-        self._convention.weigh(readings, usual)
-        chosen = self._convention.pick(readings)
+        ways = [read_matrix(matrix, grammar) for grammar in _BY_ORDER.values()]
+        candidates = _as_interpretations(ways, text, block.lines[rows])
+        self._resolver.add_evidence(candidates, usual)
+        chosen = self._resolver.pick(candidates)
         times.ts[rows], times.local[rows] = ways[chosen].ts, ways[chosen].local
-        for cell in np.flatnonzero(readings.valid.any(axis=0) & ~readings.valid[chosen]).tolist():
-            detail = f"the time {show(text[cell])} {self._convention.objection(chosen)}"
+        for cell in np.flatnonzero(
+            candidates.valid.any(axis=0) & ~candidates.valid[chosen]
+        ).tolist():
+            detail = f"the time {show(text[cell])} {self._resolver.mismatch_reason(chosen)}"
             validator.refuse([rows[cell]], EventError(detail, Reason.BAD_TIME))
 
     def _read_number(self, text: str) -> int:
@@ -303,14 +305,16 @@ def _as_bytes(text: pl.Series, width: int) -> NDArray[np.uint8]:
     return text.cast(pl.Binary).bin.reinterpret(dtype=pl.Array(pl.UInt8, width)).to_numpy()
 
 
-def _readings(text: pl.Series, lines: NDArray[np.int64]) -> Readings:
+def _interpretations(text: pl.Series, lines: NDArray[np.int64]) -> Interpretations:
     matrix = _matrix(text)
-    ways = [read_matrix(matrix, grammar) for grammar in BY_ORDER.values()]
-    return _as_readings(ways, text, lines)
+    ways = [read_matrix(matrix, grammar) for grammar in _BY_ORDER.values()]
+    return _as_interpretations(ways, text, lines)
 
 
-def _as_readings(ways: list[Times], text: pl.Series, lines: NDArray[np.int64]) -> Readings:
+def _as_interpretations(
+    ways: list[Times], text: pl.Series, lines: NDArray[np.int64]
+) -> Interpretations:
     values = np.stack([way.ts for way in ways])
-    return Readings(
+    return Interpretations(
         values, values != NO_TIME, lambda cell: f"{show(text[cell])} on line {lines[cell]}"
     )
