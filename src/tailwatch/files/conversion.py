@@ -19,7 +19,7 @@ from tailwatch.files.chunk import Notes
 from tailwatch.files.io.text import UNDECODED, read_cell_name
 from tailwatch.files.options import FileOptions
 from tailwatch.files.schema.layout import Layout
-from tailwatch.files.schema.non_data_rows import BARE_TOTAL, TOTAL, filter_rejects
+from tailwatch.files.schema.non_data_rows import filter_rejects, find_totals
 from tailwatch.files.table import Block, Column, as_text
 from tailwatch.files.values.amounts import AmountReader, Amounts
 from tailwatch.files.values.timestamps import TimeReader
@@ -112,24 +112,10 @@ class Converter:
         return validator.names(distinct.to_list(), codes, read_cell_name)
 
     def _refuse_totals(self, block: Block, rows: EventBatch, validator: Validator) -> None:
-        """A sum at the foot of a table has no time, and no portfolio or one called Total."""
-        untimed = rows.ts == NO_TIME
-        self._timed = self._timed or not untimed.all()
-        if block.keyed or not untimed.any() or not rows.names:
-            return
-        if self._layout.portfolio is None:
-            totals = untimed & self._timed
-        elif self._timed:
-            called_total = np.array([bool(TOTAL.fullmatch(name)) for name in rows.names])
-            totals = untimed & called_total[rows.portfolio]
-        else:  # With no times to go by, only a last row can be told from a portfolio's.
-            totals = rows.portfolio == rows.portfolio[-1]
-            totals &= totals.sum() == 1 and bool(
-                BARE_TOTAL.fullmatch(rows.names[rows.portfolio[-1]])
-            )
-        validator.refuse(
-            np.flatnonzero(totals), EventError("the time is missing", Reason.MISSING_FIELD)
-        )
+        self._timed = self._timed or bool((rows.ts != NO_TIME).any())
+        if not block.keyed:
+            totals = find_totals(rows, self._layout, self._timed)
+            validator.refuse(totals, EventError("the time is missing", Reason.MISSING_FIELD))
 
     def _with_amounts(
         self, batch: EventBatch, amounts: Amounts, validator: Validator
