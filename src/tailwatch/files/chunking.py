@@ -12,7 +12,7 @@ from tailwatch.events.fields import show
 from tailwatch.events.zones import Zones
 from tailwatch.files.chunk import Chunk, Notes
 from tailwatch.files.conversion import Converter
-from tailwatch.files.formats.detection import Parser, Part
+from tailwatch.files.formats.detection import FormatReader, Part
 from tailwatch.files.formats.json_lines import messages
 from tailwatch.files.io.sources import File, Source
 from tailwatch.files.io.text import Lines
@@ -31,7 +31,7 @@ class ChunkReader:
         self._options = options
         self._name = name
         self._notes = notes
-        self._parser = Parser(options, notes)
+        self._formats = FormatReader(options, notes)
         self._decoder = Decoder(config)
         self._zones = Zones(config)
         self._max_future = duration_ns(config.input.max_future)
@@ -41,7 +41,7 @@ class ChunkReader:
 
     def chunks(self, source: Source) -> Iterator[Chunk]:
         empty = True
-        for part in self._parser.parts(source):
+        for part in self._formats.parts(source):
             empty = empty and part is None
             progress = part.progress if isinstance(part, Block) else None
             done, total = progress or (source.done, source.total)
@@ -83,6 +83,8 @@ class ChunkReader:
 
     def _reread(self, source: Source, headings: tuple[str, ...] | None) -> Iterator[Block]:
         if source.path is not None:
-            for part in Parser(self._options, Notes()).parts(File(source.path, source.growing)):
+            for part in FormatReader(self._options, Notes()).parts(
+                File(source.path, source.growing)
+            ):
                 if isinstance(part, Block) and len(part.lines) and part.headings == headings:
                     yield part

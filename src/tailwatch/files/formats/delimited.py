@@ -96,7 +96,7 @@ class DelimitedReader:
         self._notes = notes
         self._previous: Dialect | None = None
 
-    def blocks(self, runs: Iterator[Lines]) -> Iterator[Block | None]:
+    def read(self, runs: Iterator[Lines]) -> Iterator[Block | None]:
         """A block for each run of lines; ``None`` while there is nothing new."""
         held = Lines(1, b"")
         for run in runs:

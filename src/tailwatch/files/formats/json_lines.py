@@ -15,6 +15,7 @@ from tailwatch.events.batch import EventError, Reject
 from tailwatch.events.deserializer import EventFields
 from tailwatch.events.json_format import PARSE_ERRORS, check_limits, explain
 from tailwatch.events.times import read_time
+from tailwatch.files.chunk import Notes
 from tailwatch.files.io.text import Lines
 from tailwatch.files.options import FileError, FileOptions
 from tailwatch.files.schema.header import HEAD_ROWS
@@ -42,7 +43,21 @@ def is_json_lines(lines: Lines) -> bool:
     return any(map(_OBJECT.match, head))
 
 
-def is_wire_format(lines: Lines, options: FileOptions) -> bool:
+class JsonLinesReader:
+    """Passes on lines that are Kafka messages as they are, and makes a table of any others."""
+
+    def __init__(self, options: FileOptions, notes: Notes) -> None:
+        self._options = options
+
+    def read(self, runs: Iterator[Lines]) -> Iterator[Block | Lines | None]:
+        head = next(runs)
+        runs = chain([head], runs)
+        if _is_wire_format(head, self._options):
+            return (run if run.text else None for run in runs)
+        return _blocks(runs)
+
+
+def _is_wire_format(lines: Lines, options: FileOptions) -> bool:
     """Whether the lines are to be read exactly as Kafka messages are."""
     as_table = replace(options, encoding=None, row_order=None, losses=options.losses or None)
     if as_table != FileOptions():
@@ -70,7 +85,7 @@ def messages(lines: Lines) -> tuple[list[bytes], list[int]]:
     return [lines.each[number - lines.first] for number in numbers], numbers
 
 
-def json_blocks(runs: Iterator[Lines]) -> Iterator[Block | None]:
+def _blocks(runs: Iterator[Lines]) -> Iterator[Block | None]:
     """Read objects as a table with a column for every key seen so far."""
     keys: dict[str, None] = {}
     for run in runs:

@@ -10,8 +10,11 @@ import numpy as np
 import polars as pl
 import polars.selectors as cs
 
-from tailwatch.files.options import FileError
+from tailwatch.files.chunk import Notes
+from tailwatch.files.options import FileError, FileOptions
 from tailwatch.files.table import Block, as_text
+
+SIGNATURES = (b"PAR1",)
 
 _BLOCK_CELLS = 1 << 20
 
@@ -26,7 +29,7 @@ class _Rows:
         return msgspec.json.encode({cell.name: as_text(cell).item() for cell in cells})
 
 
-def parquet_blocks(file: Path | bytes) -> Iterator[Block]:
+def read_parquet(file: Path | bytes, options: FileOptions, notes: Notes) -> Iterator[Block]:
     """Read a file in slices. Rows are numbered from 1."""
     try:
         table = pl.scan_parquet(file, glob=False, hive_partitioning=False)

@@ -14,6 +14,9 @@ from tailwatch.files.options import FileError, FileOptions
 from tailwatch.files.schema.header import HEAD_ROWS, Row, TableHead
 from tailwatch.files.table import Block, cell_text
 
+SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+"""A zip archive, as xlsx and ods are, and the compound file of xls."""
+
 _BLOCK_ROWS = 50_000
 
 Cells = Sequence[Sequence[object]]
@@ -28,7 +31,7 @@ class _Rows:
         return "\t".join(cell_text(cell) or "" for cell in self.rows[row - self.first]).encode()
 
 
-def workbook_blocks(file: Path | bytes, options: FileOptions, notes: Notes) -> Iterator[Block]:
+def read_workbook(file: Path | bytes, options: FileOptions, notes: Notes) -> Iterator[Block]:
     """Read one sheet, which is held in memory whole. Rows have the sheet's own numbers."""
     content = io.BytesIO(file if isinstance(file, bytes) else file.read_bytes())
     try:
