@@ -6,8 +6,8 @@ from http import HTTPStatus
 from typing import cast
 
 from tailwatch.cli.errors import CommandError, UsageError
-from tailwatch.cli.files.flags import FileFlags
 from tailwatch.cli.files.reading import Source
+from tailwatch.cli.flags import FileFlags
 from tailwatch.cli.replaying import Sinks, replay_source
 from tailwatch.config import Config
 from tailwatch.monitor import WhatIfError

@@ -4,10 +4,10 @@ from collections.abc import Container
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, BinaryIO
 
-from tailwatch.cli.files.json_lines import write_json_lines
+from tailwatch.cli.files.outputs import write_json_lines
 from tailwatch.cli.files.reading import Source
 from tailwatch.cli.files.rejects import RejectLog
-from tailwatch.cli.kernels import prepare_kernels
+from tailwatch.cli.terminal.progress import prepare_kernels
 from tailwatch.config import Config
 from tailwatch.events.batch import EventBatch
 from tailwatch.monitor import BatchMonitor

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tailwatch.cli import kernels
 from tailwatch.monitor import BatchMonitor
 from tests.support.command import json_lines, write_loss_limit, write_pnl
 
@@ -147,7 +146,7 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(tailwatch):
 
 @pytest.mark.parametrize(("cached", "lines"), [(True, 0), (False, 1)])
 def test_only_a_first_run_mentions_compiling(tailwatch, monkeypatch, cached, lines):
-    monkeypatch.setattr(kernels, "kernels_cached", lambda: cached)
+    monkeypatch.setattr("tailwatch.monitor.kernels_cached", lambda: cached)
     assert len(tailwatch("replay", write_pnl([("a", 1)])).err.splitlines()) == lines
 
 

@@ -6,16 +6,16 @@ from typing import Annotated
 
 from typer import Option
 
-from tailwatch.cli.files.flags import FileFlags, with_file_flags
-from tailwatch.cli.files.json_lines import json_line
-from tailwatch.cli.files.outputs import Outputs
+from tailwatch.cli.files.outputs import Outputs, json_line
 from tailwatch.cli.flags import (
     AlertsFlag,
     ConfigFlag,
     FileArgument,
+    FileFlags,
     Format,
     FormatFlag,
     RejectsFlag,
+    with_file_flags,
 )
 from tailwatch.cli.terminal.streams import output_width, show
 

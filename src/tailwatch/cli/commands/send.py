@@ -9,9 +9,15 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, BadParameter, Option
 
 from tailwatch.cli.errors import CommandError, UsageError
-from tailwatch.cli.files.flags import FileFlags, with_file_flags
 from tailwatch.cli.files.outputs import Outputs
-from tailwatch.cli.flags import BrokerFlag, ConfigFlag, RejectsFlag, SeedFlag
+from tailwatch.cli.flags import (
+    BrokerFlag,
+    ConfigFlag,
+    FileFlags,
+    RejectsFlag,
+    SeedFlag,
+    with_file_flags,
+)
 from tailwatch.cli.terminal.streams import say
 from tailwatch.cli.terminal.text import counted
 

@@ -2,15 +2,16 @@
 
 from functools import partial
 
-from tailwatch.cli.files.flags import FileFlags, with_file_flags
 from tailwatch.cli.files.outputs import Outputs
 from tailwatch.cli.flags import (
     AlertsFlag,
     ConfigFlag,
     FileArgument,
+    FileFlags,
     HostFlag,
     PortFlag,
     RejectsFlag,
+    with_file_flags,
 )
 
 

@@ -6,9 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from tailwatch.cli.errors import UsageError
-from tailwatch.cli.files.flags import FileFlags, with_file_flags
-from tailwatch.cli.files.json_lines import json_line
-from tailwatch.cli.flags import ConfigFlag, Format, FormatFlag
+from tailwatch.cli.files.outputs import json_line
+from tailwatch.cli.flags import ConfigFlag, FileFlags, Format, FormatFlag, with_file_flags
 from tailwatch.cli.terminal.streams import output_width, show
 
 SourceArgument = Annotated[
@@ -45,7 +44,7 @@ def what_if(
     """Show a portfolio's risk with some of its components rescaled."""
     from tailwatch.cli.questions import Question, ask_file, ask_server
     from tailwatch.cli.settings import load_settings
-    from tailwatch.cli.terminal.what_if import what_if_lines
+    from tailwatch.cli.terminal.records import what_if_lines
 
     portfolio = name or file_flags.get("portfolio")
     question = Question(portfolio, _read_weights(weights or []), measure, mean_loss)

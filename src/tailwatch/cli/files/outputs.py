@@ -1,9 +1,10 @@
-"""Opening output files, so that no mistake on the command line destroys anything."""
+"""Output files: opening them so that no mistake destroys anything, and writing JSON Lines."""
 
 import errno
+import json
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -12,6 +13,9 @@ from tailwatch.cli.errors import UsageError
 
 _STANDARD_INPUT = 0
 _STANDARD_OUTPUTS = {1: "standard output", 2: "standard error"}
+
+# Escaping all but ASCII keeps control characters in a name from reaching a terminal.
+_encode = json.JSONEncoder(ensure_ascii=True, allow_nan=False).encode
 
 
 class Outputs(ExitStack):
@@ -72,13 +76,23 @@ def _staged(path: Path) -> Iterator[BinaryIO]:
     target = Path(os.path.realpath(path))
     if target.exists() and not os.access(target, os.W_OK):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
-    validator = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.part")
-    stream = validator.open("xb")
+    temporary = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.part")
+    stream = temporary.open("xb")
     try:
         with stream:
             with suppress(OSError):
-                shutil.copymode(target, validator)
+                shutil.copymode(target, temporary)
             yield stream
-        validator.replace(target)
+        temporary.replace(target)
     finally:
-        validator.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
+
+
+def json_line(item: object) -> str:
+    return _encode(item) + "\n"
+
+
+def write_json_lines(stream: BinaryIO, items: Iterable[object]) -> None:
+    """Write and flush, so that whoever follows the file sees whole lines at once."""
+    stream.writelines(json_line(item).encode() for item in items)
+    stream.flush()

@@ -6,12 +6,14 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from tailwatch.cli.errors import CommandError, UsageError
-from tailwatch.cli.files.flags import FileFlags
-from tailwatch.cli.files.running_totals import running_total_notes
+from tailwatch.cli.flags import FileFlags
 from tailwatch.cli.terminal.progress import progress_bar
 from tailwatch.cli.terminal.streams import say
 from tailwatch.config import Config
+from tailwatch.events.batch import EventBatch
 from tailwatch.files import (
     Chunk,
     DateOrder,
@@ -31,6 +33,11 @@ _FIELD_TYPES = {
     "numeric_time": NumericTime,
     "row_order": RowOrder,
 }
+
+_ENOUGH_EVENTS = 100
+_PORTFOLIOS_TRIED = 8
+# Independent changes lie about 1.4 standard deviations apart; a hundred running totals about 0.3.
+_CLOSE_STEPS = 0.4
 
 
 class Source:
@@ -54,7 +61,7 @@ class Source:
             for chunk in read_events(self.file, config, self._options, follow=follow):
                 if not examined and len(chunk.batch):
                     examined = True
-                    chunk.notes.extend(running_total_notes(chunk.batch, config))
+                    chunk.notes.extend(_running_total_notes(chunk.batch, config))
                 yield chunk
         except FlagError as error:
             raise UsageError(str(error)) from None
@@ -85,3 +92,17 @@ class Source:
                     advance(chunk.done, chunk.total)
 
             yield read_ahead()
+
+
+def _running_total_notes(batch: EventBatch, config: Config) -> list[str]:
+    """A remark if a portfolio's values look like running totals but are read as changes."""
+    counts = np.bincount(batch.portfolio)
+    for index in np.flatnonzero(counts >= _ENOUGH_EVENTS)[:_PORTFOLIOS_TRIED]:
+        name, pnl = batch.names[index], batch.pnl[batch.portfolio == index]
+        smooth = 0 < np.diff(pnl).std() < _CLOSE_STEPS * pnl.std()
+        if smooth and config.profile_of(name).feed == "increment":
+            return [
+                f"the values of {name} look like running totals but are read as changes;"
+                ' if they are totals, set feed = "running" in the config'
+            ]
+    return []

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from operator import attrgetter
 from typing import BinaryIO
 
-from tailwatch.cli.files.json_lines import write_json_lines
+from tailwatch.cli.files.outputs import write_json_lines
 from tailwatch.cli.terminal.streams import say
 from tailwatch.cli.terminal.text import counted
 from tailwatch.events.batch import EventBatch, Reason, Reject

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import BinaryIO
 
-from tailwatch.cli.files.json_lines import write_json_lines
+from tailwatch.cli.files.outputs import write_json_lines
 from tailwatch.cli.files.rejects import RejectLog
-from tailwatch.cli.kernels import prepare_kernels
 from tailwatch.cli.live.screens import screen_for, show_board
+from tailwatch.cli.terminal.progress import prepare_kernels
 from tailwatch.cli.terminal.records import summary
 from tailwatch.cli.terminal.streams import output_width, show
 from tailwatch.config import Config, ConfigError

@@ -1,4 +1,4 @@
-"""Progress through a long file, on standard error."""
+"""What standard error shows during a wait: for a long file, or for the compiler."""
 
 import sys
 import time
@@ -43,3 +43,12 @@ def _line_writer(name: str) -> Advance:
             say(f"{name}: {percent(done / total)}")
 
     return advance
+
+
+def prepare_kernels() -> None:
+    """Load the kernels, saying why it takes long if they have to be compiled first."""
+    from tailwatch.monitor import compile_kernels, kernels_cached  # Loads numba.
+
+    if not kernels_cached():
+        say("Compiling the estimators for this machine. This happens once, and may take a minute.")
+    compile_kernels()

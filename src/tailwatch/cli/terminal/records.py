@@ -1,4 +1,4 @@
-"""Records and alerts as tables and lines."""
+"""Records, alerts and the answer to a what-if, as tables and lines."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from rich.text import Text
 
 from tailwatch.cli.terminal.grid import Column, figures, names, table, words
 from tailwatch.cli.terminal.text import UNKNOWN, amount, percent, printable
-from tailwatch.monitor.schema import Alert, LimitRecord, MeasureRecord, Record, State
+from tailwatch.monitor.schema import Alert, LimitRecord, MeasureRecord, Record, State, WhatIf
 
 _STATE_WORDS: dict[State, str] = {"ok": "ok", "warning": "WARNING", "breach": "BREACH"}
 _STATE_STYLES: dict[State, str] = {"ok": "green", "warning": "bold yellow", "breach": "bold red"}
@@ -142,3 +142,22 @@ def _limits(rows: Sequence[Row]) -> list[Column]:
         figures("threshold", (amount(limit["threshold"]) for limit in limits)),
         figures("breaches", (f"{limit['breaches']:,}" for limit in limits)),
     ]
+
+
+def what_if_lines(answer: WhatIf, width: int) -> Iterator[Text]:
+    """The published figure beside the supposed one, and what was supposed."""
+    changes = [f"{name} x {factor:g}" for name, factor in answer["weights"].items() if factor != 1]
+    if answer["mean_loss"] is not None:
+        changes.append(f"mean loss {amount(answer['mean_loss'])}")
+    yield Text(printable("What if: " + (", ".join(changes) or "nothing changes")))
+    columns = [
+        names("portfolio", [answer["portfolio"]]),
+        names("measure", [answer["measure"]]),
+        figures("published", [amount(answer["published"])]),
+        figures("what if", [amount(answer["value"])]),
+        figures("change", ["+" * (answer["change"] > 0) + amount(answer["change"])]),
+        figures("error bound", [amount(answer["error_bound"])]),
+    ]
+    yield from table(columns, width)
+    if answer["warming"]:
+        yield Text("The portfolio is still warming, so these rest on few observations.")

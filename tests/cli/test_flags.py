@@ -4,7 +4,7 @@ from typing import get_args
 
 import pytest
 
-from tailwatch.cli.files.flags import with_file_flags
+from tailwatch.cli.flags import with_file_flags
 from tailwatch.files import DateOrder, DecimalMark, FileOptions, NumericTime, RowOrder
 
 FLAGS = inspect.signature(with_file_flags(lambda file_flags: None)).parameters
