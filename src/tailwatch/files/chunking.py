@@ -1,4 +1,4 @@
-"""From a source's bytes to chunks of events, in the order of the file."""
+"""Driving the stages: from a source's bytes to chunks of events, in the order of the file."""
 
 import time
 from collections.abc import Iterator

@@ -19,12 +19,11 @@ from tailwatch.files.schema.header import HEAD_ROWS, Row, TableHead
 from tailwatch.files.table import Block, as_text
 
 NO_SEPARATOR = "\x1f"
+MAX_RECORD_LINES = 50
 
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "none": NO_SEPARATOR}
 _BINARY = re.compile(r"(?=.*\x00)(?=.*[\x01-\x08\ufffd])")
 _DECLARED = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
-
-MAX_RECORD_LINES = 50
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,6 +119,8 @@ class DelimitedReader:
 
 @dataclass(frozen=True, slots=True)
 class _Originals:
+    """Gives a row's text by its first line. ``spans`` has the rows that take several lines."""
+
     lines: Lines
     spans: dict[int, int] = field(default_factory=dict)
 

@@ -15,6 +15,7 @@ from tailwatch.files.chunk import Notes
 from tailwatch.files.io.sources import ByteStream, buffer_head
 from tailwatch.files.options import FileError, FlagError
 
+MAX_LINE_BYTES = 4 << 20
 UNDECODED = "\N{REPLACEMENT CHARACTER}"
 
 _MARKS = {
@@ -31,7 +32,6 @@ _UNMARKED = {
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _WESTERN_SIGNS = set("€£¥¢§°©®™µ·«»–—‘’“”„…\N{NO-BREAK SPACE}")
 
-MAX_LINE_BYTES = 4 << 20
 _IDLE_READS_BEFORE_NOTE = 20
 """Idle reads after which the user hears of a line that has no end yet."""
 
@@ -42,9 +42,9 @@ def as_utf8(stream: ByteStream, encoding: str | None) -> ByteStream:
     for data in stream:
         if not data:
             yield data
-        elif (
-            name := _from_bom(data) or _checked_encoding(encoding) or _from_null_bytes(data)
-        ).startswith("utf-8"):
+            continue
+        name = _from_bom(data) or _checked_encoding(encoding) or _from_null_bytes(data)
+        if name.startswith("utf-8"):
             yield data.removeprefix(codecs.BOM_UTF8)
             yield from stream
         else:
