@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tailwatch._jit import Floats
-from tailwatch.estimators.kernels import observing, tables
-from tailwatch.estimators.options import DEFAULT_WARMUP, MAX_LOSS, Options, Recursion
-from tailwatch.estimators.specs import MeasureSpec
+from tailwatch.estimators.kernels import arrays, observing
+from tailwatch.estimators.measure_specs import MeasureSpec
+from tailwatch.estimators.options import DEFAULT_WARMUP, MAX_LOSS, EstimatorOptions, Recursion
 from tailwatch.estimators.table import EstimatorTable
 
 
 class Estimator:
     """Takes losses one at a time, or many, with the same result bit for bit."""
 
-    def __init__(self, options: Options, specs: Sequence[MeasureSpec]) -> None:
+    def __init__(self, options: EstimatorOptions, specs: Sequence[MeasureSpec]) -> None:
         self._table = EstimatorTable(options, specs)
         self._count = 0
 
@@ -53,7 +53,7 @@ class Estimator:
         self.__dict__.update(state)
         stored = state["_table"]
         self._table = EstimatorTable(stored["options"], stored["specs"])
-        self._table.adopt(tables.Rows(**{name: a.copy() for name, a in stored["rows"].items()}))
+        self._table.set_rows(arrays.Rows(**{name: a.copy() for name, a in stored["rows"].items()}))
 
 
 def as_losses(losses: ArrayLike | Iterable[float], dimension: int | None = None) -> Floats:

@@ -5,15 +5,15 @@ import copy
 from tailwatch._jit import Floats, Struct
 from tailwatch.estimators.base import Estimator, warmup_for
 from tailwatch.estimators.estimate import Estimate, known
+from tailwatch.estimators.measure_specs import oce_spec, shortfall_spec
 from tailwatch.estimators.options import (
     DEFAULT_MEMORY,
     DEFAULT_TOLERANCE,
+    EstimatorOptions,
     Mode,
-    Options,
     Recursion,
     require,
 )
-from tailwatch.estimators.specs import oce_spec, shortfall_spec
 from tailwatch.measures import ExponentialUtility, LossFunction, Utility
 
 
@@ -46,7 +46,7 @@ class _RootFinder(Estimator):
         try:
             self._raise_failure()
         except BaseException:
-            self._table.adopt(before)
+            self._table.set_rows(before)
             raise
 
     def _raise_failure(self) -> None:
@@ -85,7 +85,7 @@ class Oce(_RootFinder):
     ) -> None:
         utility = ExponentialUtility() if utility is None else utility
         require(isinstance(utility, Utility), "utility", "such as QuarticUtility()", utility)
-        options = Options(mode, memory, warmup_for(warmup, recursion), tolerance)
+        options = EstimatorOptions(mode, memory, warmup_for(warmup, recursion), tolerance)
         super().__init__(options, [oce_spec(utility, scale, recursion)])
 
     @property
@@ -118,5 +118,5 @@ class ShortfallRisk(_RootFinder):
         tolerance: float = DEFAULT_TOLERANCE,
         recursion: Recursion | None = None,
     ) -> None:
-        options = Options(mode, memory, warmup_for(warmup, recursion), tolerance)
+        options = EstimatorOptions(mode, memory, warmup_for(warmup, recursion), tolerance)
         super().__init__(options, [shortfall_spec(loss_function, threshold, scale, recursion)])

@@ -40,7 +40,7 @@ class Recursion:
 
 
 @dataclass(frozen=True)
-class Options:
+class EstimatorOptions:
     """What all the estimators of one stream of losses share."""
 
     mode: Mode

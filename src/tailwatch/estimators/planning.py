@@ -9,9 +9,9 @@ import numpy as np
 from tailwatch import measures
 from tailwatch._jit import Table
 from tailwatch.estimators.callback import Callback
-from tailwatch.estimators.kernels import distortion, penalty, tables
-from tailwatch.estimators.options import Options, Recursion
-from tailwatch.estimators.specs import MeasureSpec, RootSpec, TailSpec
+from tailwatch.estimators.kernels import arrays, distortion, penalty
+from tailwatch.estimators.measure_specs import MeasureSpec, RootSpec, TailSpec
+from tailwatch.estimators.options import EstimatorOptions, Recursion
 
 Fields = dict[str, Any]
 
@@ -19,19 +19,19 @@ Fields = dict[str, Any]
 class Planner:
     """The distinct estimators behind some measures, and their plan."""
 
-    def __init__(self, options: Options, specs: Sequence[MeasureSpec]) -> None:
+    def __init__(self, options: EstimatorOptions, specs: Sequence[MeasureSpec]) -> None:
         estimators = dict.fromkeys(spec.estimator for spec in specs)
         self.tails = [spec for spec in estimators if isinstance(spec, TailSpec)]
         self.tails.sort(key=lambda spec: spec.level)
         self.roots = [spec for spec in estimators if isinstance(spec, RootSpec)]
         self.callbacks: list[Callback] = []
         self._knots: list[tuple[float, float]] = []
-        settings = {name: getattr(options, name) for name in tables.SETTINGS.names or ()}
-        self.plan = tables.Plan(
-            _table(tables.SETTINGS, [settings]),
-            _table(tables.TAIL_SPEC, [_tail(spec) for spec in self.tails]),
-            _table(tables.ROOT_SPEC, [self._root(spec) for spec in self.roots]),
-            _table(tables.MEASURE, [self._measure(spec) for spec in specs]),
+        settings = {name: getattr(options, name) for name in arrays.SETTINGS.names or ()}
+        self.plan = arrays.Plan(
+            _table(arrays.SETTINGS, [settings]),
+            _table(arrays.TAIL_SPEC, [_tail(spec) for spec in self.tails]),
+            _table(arrays.ROOT_SPEC, [self._root(spec) for spec in self.roots]),
+            _table(arrays.MEASURE, [self._measure(spec) for spec in specs]),
             np.array(self._knots, distortion.KNOT),
         )
 

@@ -9,18 +9,18 @@ from numpy.typing import ArrayLike
 from tailwatch._jit import Floats
 from tailwatch.estimators.base import Estimator, as_losses, warmup_for
 from tailwatch.estimators.estimate import Estimate, known
-from tailwatch.estimators.kernels import clvq, grid
+from tailwatch.estimators.kernels import clvq, vector_grid
+from tailwatch.estimators.measure_specs import distortion_spec
 from tailwatch.estimators.options import (
     DEFAULT_MEMORY,
     DEFAULT_POINTS,
     DEFAULT_TOLERANCE,
+    EstimatorOptions,
     Mode,
-    Options,
     Recursion,
     require,
     require_count,
 )
-from tailwatch.estimators.specs import distortion_spec
 from tailwatch.estimators.table import EstimatorTable
 from tailwatch.measures import Distortion, distortion_risk
 
@@ -60,19 +60,21 @@ class Quantizer(Estimator):
         tolerance: float = DEFAULT_TOLERANCE,
         recursion: Recursion | None = None,
     ) -> None:
-        options = Options(mode, memory, warmup_for(warmup, recursion), tolerance, points, order)
+        options = EstimatorOptions(
+            mode, memory, warmup_for(warmup, recursion), tolerance, points, order
+        )
         require_count("dimension", dimension, 1, 1024)
         require(not (recursion and options.tracking), "mode", "'stationary' for a recursion", mode)
         super().__init__(options, [])
         self._dimension, self._recursion = int(dimension), recursion
         self._grid = None
         if dimension > 1 or recursion:
-            self._grid = grid.Grid(
+            self._grid = vector_grid.Grid(
                 np.zeros(1, clvq.QUANTIZER),
                 np.zeros((int(points), self._dimension)),
                 np.zeros(int(points), clvq.CELL),
                 np.zeros((0, 0)),
-                np.zeros(0, grid.SPREAD),
+                np.zeros(0, vector_grid.SPREAD),
             )
 
     @property
@@ -105,7 +107,7 @@ class Quantizer(Estimator):
         if self._grid is not None:
             raise ValueError("an estimate needs a self-tuning quantizer of one dimension; use risk")
         reader = EstimatorTable(self._table.options, [distortion_spec(measure)])
-        reader.adopt(self._table.rows)
+        reader.set_rows(self._table.rows)
         return Estimate.of(reader.read(0)[0])
 
     def error_bound(self, measure: Distortion, lipschitz: float | None = None) -> float | None:
@@ -129,12 +131,12 @@ class Quantizer(Estimator):
         vectors = as_losses(losses, self._dimension if self._dimension > 1 else None)
         vectors = vectors.reshape(-1, self._dimension)
         options = self._table.options
-        metric = grid.Metric(np.ones(self._dimension), 0.0, float(options.order))
+        metric = vector_grid.Metric(np.ones(self._dimension), 0.0, float(options.order))
         if schedule := self._recursion:
             gain, exponent = float(schedule.gain), float(schedule.exponent)
-            grid.update_as_published(self._grid, metric, vectors, gain, exponent)
+            vector_grid.update_as_published(self._grid, metric, vectors, gain, exponent)
         else:
-            grid.update_many(self._grid, metric, vectors, options.growth)
+            vector_grid.update_many(self._grid, metric, vectors, options.growth)
         self._count += len(vectors)
 
     def _distribution(self) -> tuple[Floats, Floats, float]:

@@ -1,28 +1,33 @@
 """The estimators of any number of loss streams, behind the library and the monitor alike."""
 
+import math
+import mmap
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tailwatch._jit import Floats, Table
-from tailwatch.estimators.kernels import clvq, distribution, histogram, readings, root, tables, tail
+from tailwatch.estimators.kernels import arrays, clvq, distribution, histogram, readings, root, tail
 from tailwatch.estimators.kernels.volatility import VOLATILITY
-from tailwatch.estimators.memory import regrown
-from tailwatch.estimators.options import Options
+from tailwatch.estimators.measure_specs import MeasureSpec
+from tailwatch.estimators.options import EstimatorOptions
 from tailwatch.estimators.planning import Planner
-from tailwatch.estimators.specs import MeasureSpec
 
 
 class EstimatorTable:
     """A row for each stream. Kernels take ``arrays``, which changes as the table grows."""
 
-    def __init__(self, options: Options, specs: Sequence[MeasureSpec], capacity: int = 1) -> None:
+    def __init__(
+        self, options: EstimatorOptions, specs: Sequence[MeasureSpec], capacity: int = 1
+    ) -> None:
         self.options = options
         self.specs = tuple(specs)
         self.planner = Planner(options, specs)
         points, warmup = int(options.points), int(options.warmup)
-        rows = tables.Rows(
-            heads=np.zeros(capacity, tables.HEAD),
+        rows = arrays.Rows(
+            heads=np.zeros(capacity, arrays.HEAD),
             sample=np.zeros((capacity, warmup)),
             ranking=np.zeros((capacity, warmup), np.uint16),
             tails=np.zeros((capacity, len(self.planner.tails)), tail.TAIL),
@@ -31,17 +36,17 @@ class EstimatorTable:
             points=np.zeros((capacity, points)),
             cells=np.zeros((capacity, points), clvq.CELL),
         )
-        self.adopt(rows)
+        self.set_rows(rows)
         self._readings = np.zeros(len(specs), readings.READING)
 
     @property
-    def rows(self) -> tables.Rows:
+    def rows(self) -> arrays.Rows:
         return self.arrays.rows
 
-    def adopt(self, rows: tables.Rows) -> None:
+    def set_rows(self, rows: arrays.Rows) -> None:
         """Take these rows as the state."""
         points = rows.points.shape[1]
-        scratch = tables.Scratch(
+        scratch = arrays.Scratch(
             slabs=np.zeros(
                 max(rows.sample.shape[1] + 1, points, 2 * histogram.CELLS), distribution.SLAB
             ),
@@ -51,7 +56,7 @@ class EstimatorTable:
             points=np.zeros(points),
             cells=np.zeros(points, clvq.CELL),
         )
-        self.arrays = tables.Tables(self.planner.plan, rows, scratch)
+        self.arrays = arrays.Tables(self.planner.plan, rows, scratch)
 
     def resize(self, capacity: int) -> None:
         """Make room for more rows."""
@@ -59,19 +64,19 @@ class EstimatorTable:
         rows, heads = self.rows, self.rows.heads
         running = np.flatnonzero(heads["stage"])
         estimators = {
-            name: regrown(getattr(rows, name), running, capacity)
+            name: grown(getattr(rows, name), running, capacity)
             for name in ("tails", "roots", "quantizers", "points", "cells")
         }
-        self.adopt(
-            rows._replace(heads=regrown(heads, np.arange(len(heads)), capacity), **estimators)
+        self.set_rows(
+            rows._replace(heads=grown(heads, np.arange(len(heads)), capacity), **estimators)
         )
 
     def renew_samples(self, capacity: int, width: int) -> None:
         """Move the samples in use to fresh arrays, whose other rows take no memory yet."""
         rows, used = self.rows, np.flatnonzero(self.rows.heads["sampled"])
-        sample = regrown(rows.sample, used, capacity, width)
-        self.adopt(
-            rows._replace(sample=sample, ranking=regrown(rows.ranking, used, capacity, width))
+        sample = grown(rows.sample, used, capacity, width)
+        self.set_rows(
+            rows._replace(sample=sample, ranking=grown(rows.ranking, used, capacity, width))
         )
 
     def read(self, row: int) -> Table:
@@ -84,3 +89,22 @@ class EstimatorTable:
         size, distortion = readings.read_quantizer(self.arrays, row)
         slabs = self.arrays.scratch.slabs[:size]
         return slabs["point"].copy(), slabs["weight"].copy(), distortion
+
+
+def lazy_zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Table:
+    """Zeros that take memory only page by page, as they are written."""
+    size = math.prod(shape) * dtype.itemsize
+    if size < 2**20:
+        return np.zeros(shape, dtype)
+    # NumPy would ask for huge pages, so that one row in use could hold two megabytes.
+    return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), dtype).reshape(shape)
+
+
+def grown(table: Table, used: NDArray[np.intp], length: int, width: int | None = None) -> Table:
+    """A longer or wider copy of the rows in use. The others become zeros that take no memory."""
+    shape = table.shape[1:] if width is None else (width,)
+    larger = lazy_zeros((length, *shape), table.dtype)
+    kept = larger if width is None else larger[:, : table.shape[1]]
+    for some in np.array_split(used, len(used) // 4096 + 1):
+        kept[some] = table[some]
+    return larger

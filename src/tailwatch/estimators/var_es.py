@@ -4,15 +4,15 @@ from tailwatch._jit import Floats
 from tailwatch.estimators.base import Estimator, warmup_for
 from tailwatch.estimators.estimate import Estimate, known
 from tailwatch.estimators.kernels import tail
+from tailwatch.estimators.measure_specs import es_spec, var_spec
 from tailwatch.estimators.options import (
     DEFAULT_MEMORY,
     DEFAULT_TOLERANCE,
     MAX_LOSS,
+    EstimatorOptions,
     Mode,
-    Options,
     Recursion,
 )
-from tailwatch.estimators.specs import es_spec, var_spec
 
 
 class VarEs(Estimator):
@@ -46,7 +46,7 @@ class VarEs(Estimator):
         tolerance: float = DEFAULT_TOLERANCE,
         recursion: Recursion | None = None,
     ) -> None:
-        options = Options(mode, memory, warmup_for(warmup, recursion), tolerance, points=2)
+        options = EstimatorOptions(mode, memory, warmup_for(warmup, recursion), tolerance, points=2)
         super().__init__(options, [var_spec(level, recursion), es_spec(level, recursion)])
         self._level = level
         self._tail_only = recursion is None and not options.tracking

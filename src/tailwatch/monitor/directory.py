@@ -12,7 +12,7 @@ from tailwatch.config import Config
 from tailwatch.config.profile import Profile
 from tailwatch.events.numbering import UNKNOWN, Numbering
 from tailwatch.monitor.outputs.records import RecordBuilder
-from tailwatch.monitor.snapshot.archive import Archive
+from tailwatch.monitor.snapshot.serializer import Serializer
 from tailwatch.monitor.state.profile_tables import ProfileTables
 
 _ROW_BITS = 32
@@ -24,7 +24,7 @@ class ProfileState:
 
     tables: ProfileTables
     records: RecordBuilder
-    archive: Archive
+    serializer: Serializer
 
 
 class Directory:
@@ -58,19 +58,19 @@ class Directory:
     def add(self, names: Iterable[str]) -> None:
         """Give each of some new portfolios a number and an empty row."""
         config = self._config
-        arrivals: dict[int, list[str]] = defaultdict(list)
+        added: dict[int, list[str]] = defaultdict(list)
         for name in names:
             index = self._profile_index(config.profile_of(name)) if config.portfolios else 0
-            row = len(self.profiles[index].tables.names) + len(arrivals[index])
-            arrivals[index].append(name)
+            row = len(self.profiles[index].tables.names) + len(added[index])
+            added[index].append(name)
             self.numbering.add(name)
             self._addresses.append((index << _ROW_BITS) + row)
-        for index, group in arrivals.items():
+        for index, group in added.items():
             self.profiles[index].tables.add(group)
 
     def _profile_index(self, profile: Profile) -> int:
         if profile not in self._profile_indexes:
             self._profile_indexes[profile] = len(self.profiles)
             tables = ProfileTables(self._config, profile)
-            self.profiles.append(ProfileState(tables, RecordBuilder(tables), Archive(tables)))
+            self.profiles.append(ProfileState(tables, RecordBuilder(tables), Serializer(tables)))
         return self._profile_indexes[profile]

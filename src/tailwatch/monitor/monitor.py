@@ -149,11 +149,11 @@ class Monitor:
         """
         if config is not self._config and rules_text(config) != rules_text(self._config):
             successor = Monitor(config)
-            successor._adopt(map(self._store, self.portfolios))
+            successor._load(map(self._store, self.portfolios))
             self._unsent += successor._unsent
             self._directory = successor._directory
         self._config = config
-        return self._apply(_no_news(self.portfolios)).alerts
+        return self._apply(_limit_checks(self.portfolios)).alerts
 
     def snapshot(self) -> bytes:
         """All the state, for `restore`. It holds no code, and no connection settings."""
@@ -173,7 +173,7 @@ class Monitor:
         """
         stored = envelope.unseal(envelope.MONITOR, snapshot, StoredMonitor)
         monitor = cls(stored.read_config() if config is None else config)
-        monitor._adopt(map(StoredPortfolio.read, stored.portfolios))
+        monitor._load(map(StoredPortfolio.read, stored.portfolios))
         if config is not None:
             monitor._unsent = monitor.reconfigure(monitor._config)
         return monitor
@@ -184,12 +184,12 @@ class Monitor:
     def _apply(self, batch: EventBatch, history: bool | Container[str] = False) -> Outcome:
         numbers, rejects = self._admit(batch)
         profiles = self._directory.rows_by_profile(numbers)
-        if crowded := [
+        if over_limit := [
             event for tables, rows in profiles for event in tables.admit_components(batch, rows)
         ]:
             detail = f"new components, past the limit of {MAX_COMPONENTS} a portfolio"
-            rejects += _over_limit(batch.position[crowded], detail)
-            batch = batch.take(np.delete(np.arange(len(batch)), crowded))
+            rejects += _over_limit(batch.position[over_limit], detail)
+            batch = batch.take(np.delete(np.arange(len(batch)), over_limit))
         traced = None if history is False else _traced(batch.names, history)
         results = [(tables, tables.process(batch, rows, traced)) for tables, rows in profiles]
         outcome = gather(batch, numbers, results, rejects, traced is not None)
@@ -201,8 +201,8 @@ class Monitor:
         numbers = self._directory.numbering.look_up(batch.names)
         if numbers.min(initial=0) != UNKNOWN:
             return numbers, []
-        strangers = batch.portfolio[numbers[batch.portfolio] == UNKNOWN]
-        names, first = np.unique(strangers, return_index=True)
+        unknown = batch.portfolio[numbers[batch.portfolio] == UNKNOWN]
+        names, first = np.unique(unknown, return_index=True)
         limit = self._config.input.max_portfolios
         admitted = names[np.argsort(first)][: max(limit - len(self), 0)].tolist()
         self._directory.add(batch.names[name] for name in admitted)
@@ -212,9 +212,9 @@ class Monitor:
 
     def _store(self, portfolio: str) -> StoredPortfolio:
         profile, row = self._directory.find(portfolio)
-        return profile.archive.store(row)
+        return profile.serializer.store(row)
 
-    def _adopt(self, portfolios: Iterator[StoredPortfolio]) -> None:
+    def _load(self, portfolios: Iterator[StoredPortfolio]) -> None:
         while some := {stored.name: stored for stored in islice(portfolios, 1024)}:
             for name in filter(self.__contains__, some):
                 profile, row = self._directory.find(name)
@@ -222,7 +222,7 @@ class Monitor:
             self._directory.add([name for name in some if name not in self])
             for name, stored in some.items():
                 profile, row = self._directory.find(name)
-                self._unsent += profile.archive.restore(row, stored)
+                self._unsent += profile.serializer.restore(row, stored)
 
 
 def _traced(names: list[str], history: Literal[True] | Container[str]) -> NDArray[np.bool_]:
@@ -235,7 +235,7 @@ def _over_limit(positions: NDArray[np.int64], detail: str) -> list[Reject]:
     return [Reject(position, Reason.OVER_LIMIT, detail) for position in positions.tolist()]
 
 
-def _no_news(names: list[str]) -> EventBatch:
+def _limit_checks(names: list[str]) -> EventBatch:
     """An event for each portfolio that only has its limits judged."""
     count = len(names)
     ts, pnl = np.full(count, NO_TIME), np.full(count, np.nan)
@@ -247,7 +247,7 @@ class BatchMonitor(Monitor):
 
     @property
     def names(self) -> Sequence[str]:
-        """Not a copy. A portfolio's place here is its number, which it keeps under any config."""
+        """Not a copy. A portfolio's index here is its number, which it keeps under any config."""
         return self._directory.numbering.names
 
     def number_of(self, portfolio: str) -> int:
@@ -276,7 +276,7 @@ class BatchMonitor(Monitor):
 
     def restore_portfolios(self, snapshots: Iterable[bytes]) -> None:
         """Add portfolios, or replace those of the same name. Raises as `restore` does."""
-        self._adopt(map(StoredPortfolio.read, snapshots))
+        self._load(map(StoredPortfolio.read, snapshots))
 
 
 def kernels_cached() -> bool:

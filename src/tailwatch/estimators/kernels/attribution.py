@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from tailwatch._jit import Floats, Struct, Table, counted, entry, kernel
 from tailwatch.estimators.kernels import components, distortion, distribution, quantizer
+from tailwatch.estimators.kernels.arrays import Stage
 from tailwatch.estimators.kernels.components import Joint
-from tailwatch.estimators.kernels.tables import Stage
 
 NODES = 9
 """Equally spaced points that stand for the normal distribution within a cell."""

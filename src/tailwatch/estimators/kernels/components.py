@@ -8,9 +8,9 @@ import math
 from typing import NamedTuple
 
 from tailwatch._jit import Floats, Struct, Table, kernel, struct
-from tailwatch.estimators.kernels import clvq, grid, quantizer, volatility
-from tailwatch.estimators.kernels.grid import Grid, Metric
-from tailwatch.estimators.kernels.tables import Stage
+from tailwatch.estimators.kernels import clvq, quantizer, vector_grid, volatility
+from tailwatch.estimators.kernels.arrays import Stage
+from tailwatch.estimators.kernels.vector_grid import Grid, Metric
 
 JOINT = struct(
     stage="i8",
@@ -60,7 +60,9 @@ def begin(joint: Joint, earlier: Floats, slabs: Table, count: float) -> None:
     for slab in slabs:
         for axis in range(len(joint.vector)):
             joint.vector[axis] = 0.0 if axis else slab.point
-        grid.add(joint.grid, Metric(joint.scales, 1.0, 2.0), joint.vector, slab.weight * count)
+        vector_grid.add(
+            joint.grid, Metric(joint.scales, 1.0, 2.0), joint.vector, slab.weight * count
+        )
         _add_past(joint, 0, slab.point, slab.weight * count)
         remainder.moved |= slab.point != 0
     whole = joint.grid.state[0].gain
@@ -138,7 +140,7 @@ def _update(joint: Joint, settings: Struct) -> None:
         for axis in range(len(joint.scales)):
             joint.scales[axis] /= math.sqrt(size) or 1.0
     metric = Metric(joint.scales, _emphasis(joint), 2.0)
-    grid.update(joint.grid, metric, joint.vector, settings.growth)
+    vector_grid.update(joint.grid, metric, joint.vector, settings.growth)
 
 
 @kernel

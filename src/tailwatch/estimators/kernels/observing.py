@@ -13,7 +13,7 @@ from tailwatch.estimators.kernels import (
     tail,
     volatility,
 )
-from tailwatch.estimators.kernels.tables import Stage, Tables
+from tailwatch.estimators.kernels.arrays import Stage, Tables
 
 
 @inline
@@ -70,16 +70,16 @@ def _update(tables: Tables, row: int, forecast: Struct, loss: float, stage: Stag
     plan, rows = tables.plan, tables.rows
     settings = plan.settings[0]
     standard = volatility.standardise(forecast, loss) if settings.tracking else loss
-    heard = not volatility.is_quiet(forecast)
+    market_open = not volatility.is_quiet(forecast)
     for index, spec in enumerate(plan.tails):
         state = rows.tails[row, index]
         if state.stage == stage:
-            if heard:
+            if market_open:
                 tail.update(state, standard, settings.growth)
             if spec.schedule.gain:
                 recursion.update(state.paper, spec.schedule, loss, 1.0)
     state = rows.quantizers[row]
-    if heard and state.stage == stage:
+    if market_open and state.stage == stage:
         points, cells = rows.points[row], rows.cells[row]
         quantizer.update(state, points, cells, standard, settings.growth, settings.order)
 

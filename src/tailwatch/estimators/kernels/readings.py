@@ -14,8 +14,8 @@ from tailwatch.estimators.kernels import (
     values,
     volatility,
 )
+from tailwatch.estimators.kernels.arrays import Source, Stage, Tables
 from tailwatch.estimators.kernels.penalty import Family
-from tailwatch.estimators.kernels.tables import Source, Stage, Tables
 
 READING = struct(
     value="f8",

@@ -12,8 +12,8 @@ from tailwatch.estimators.kernels import (
     sample,
     tail,
 )
+from tailwatch.estimators.kernels.arrays import Source, Stage, Tables
 from tailwatch.estimators.kernels.observing import root_distribution, sample_distribution
-from tailwatch.estimators.kernels.tables import Source, Stage, Tables
 
 
 @inline

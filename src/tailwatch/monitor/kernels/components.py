@@ -11,12 +11,12 @@ from numba import carray, types
 
 from tailwatch._jit import Floats, Struct, Table, counted, kernel, struct
 from tailwatch.estimators.kernels import attribution, clvq, components, values
+from tailwatch.estimators.kernels.arrays import Plan, Stage, Tables
 from tailwatch.estimators.kernels.components import Joint
-from tailwatch.estimators.kernels.grid import SPREAD, Grid
 from tailwatch.estimators.kernels.machine import pointer
-from tailwatch.estimators.kernels.tables import Plan, Stage, Tables
+from tailwatch.estimators.kernels.vector_grid import SPREAD, Grid
+from tailwatch.monitor.kernels.arrays import Entries, Splits
 from tailwatch.monitor.kernels.feed import Effect
-from tailwatch.monitor.kernels.tables import Entries, Splits
 
 SPLIT = struct(
     active="?",  # from the first accepted event with components
@@ -88,7 +88,7 @@ def _start_day(split: Split, event_number: int) -> None:
 
 
 @kernel
-def _book_parts(
+def _apply_parts(
     split: Split,
     axes: Table,
     amounts: Floats,
@@ -100,7 +100,7 @@ def _book_parts(
     """Take the components of a portfolio's event with this number, whose P&L changed so."""
     parts, resumes = split.parts, True
     if running:
-        # The total of a part that was missing may be news, or may only take over what the
+        # The total of a part that was missing may be a real move, or may only take over what the
         # remainder had stood in for. Take the reading that leaves less unexplained.
         unexplained, returning = change, 0.0
         for entry, axis in enumerate(axes):
@@ -141,20 +141,20 @@ def _observe_parts(split: Split, loss: float, settings: Struct, head: Struct) ->
 
 
 @kernel
-def book(
+def apply(
     tables: Tables,
     splits: Splits,
     row: int,
-    place: int,
+    split_index: int,
     entries: Entries,
     event: int,
     feed: Struct,
     running: bool,
-    news: tuple[bool, bool, Effect, float],
+    feed_result: tuple[bool, bool, Effect, float],
 ) -> None:
-    """``news``: whether the event closed a bucket, whether a day, its effect and its change."""
-    closed_bucket, closed_day, effect, change = news
-    split = _attach(splits.addresses[place], splits.vector, splits.scales)
+    """``feed_result``: whether the event closed a bucket and a day, its effect and its change."""
+    closed_bucket, closed_day, effect, change = feed_result
+    split = _attach(splits.addresses[split_index], splits.vector, splits.scales)
     first, last = (entries.start[event], entries.start[event + 1]) if len(entries.start) else (0, 0)
     if not split.state[0].active:
         if first == last:
@@ -169,22 +169,24 @@ def book(
     if closed_day:
         _start_day(split, feed.events)
     axes, amounts = entries.axis[first:last], entries.pnl[first:last]
-    _book_parts(split, axes, amounts, feed.events, change, effect, running)
+    _apply_parts(split, axes, amounts, feed.events, change, effect, running)
     if effect == Effect.OBSERVED:
         _close(split)
 
 
 @kernel
-def observe(splits: Splits, place: int, loss: float, settings: Struct, head: Struct) -> None:
-    split = _attach(splits.addresses[place], splits.vector, splits.scales)
+def observe(splits: Splits, split_index: int, loss: float, settings: Struct, head: Struct) -> None:
+    split = _attach(splits.addresses[split_index], splits.vector, splits.scales)
     if split.state[0].active:
         _observe_parts(split, loss, settings, head)
 
 
 @kernel
-def contribution(plan: Plan, splits: Splits, place: int, rule: Struct, published: float) -> float:
+def contribution(
+    plan: Plan, splits: Splits, split_index: int, rule: Struct, published: float
+) -> float:
     """A component's part in a published risk. NaN if the portfolio has never had it."""
-    split = _attach(splits.addresses[place], splits.vector, splits.scales)
+    split = _attach(splits.addresses[split_index], splits.vector, splits.scales)
     joint, room = split.joint, splits.room
     if not (joint.state[0].sampled or joint.grid.state[0].size):
         return math.nan

@@ -100,7 +100,7 @@ def closes_bucket(feed: Struct, rules: Struct, ts: int) -> bool:
 def accept(
     feed: Struct, rules: Struct, ts: int, pnl: float, adjustment: bool
 ) -> tuple[Effect, float]:
-    """Book an event, and give its change of P&L with what becomes of it."""
+    """Apply an event, and give its change of P&L with what becomes of it."""
     late = is_late(feed, ts)
     feed.events += 1
     feed.late += late

@@ -5,10 +5,10 @@ from enum import IntEnum
 
 from tailwatch._jit import Struct, Table, inline, kernel, struct
 from tailwatch.estimators.kernels import values
-from tailwatch.estimators.kernels.tables import Source, Stage, Tables
+from tailwatch.estimators.kernels.arrays import Source, Stage, Tables
 from tailwatch.events.batch import NO_TIME
 from tailwatch.monitor.kernels import components
-from tailwatch.monitor.kernels.tables import Output, PortfolioTable, Splits
+from tailwatch.monitor.kernels.arrays import Output, PortfolioTable, Splits
 
 
 class Subject(IntEnum):
@@ -116,10 +116,10 @@ def judge_row(
     out: Output,
 ) -> None:
     """``observed`` says whether the measures have moved since the limits were last judged."""
-    place, feed, progress = portfolios.places[row], portfolios.feeds[row], out.progress[0]
+    lookup, feed, progress = portfolios.lookups[row], portfolios.feeds[row], out.progress[0]
     now = feed.ts if feed.timed else NO_TIME
     judged = -1
-    for index in range(place.first_rule, place.first_rule + place.rules):
+    for index in range(lookup.first_rule, lookup.first_rule + lookup.rules):
         rule = rules[index]
         if rule.slot == judged or not rule.start <= now < rule.until:
             continue
@@ -133,9 +133,9 @@ def judge_row(
         elif observed or limit.key != rule.key:
             value = _measure(tables, row, rule, limit, feed.observations)
             if rule.subject == Subject.CONTRIBUTION:
-                known = place.split and not math.isnan(value)
+                known = lookup.split and not math.isnan(value)
                 value = (
-                    components.contribution(tables.plan, splits, place.split, rule, value)
+                    components.contribution(tables.plan, splits, lookup.split, rule, value)
                     if known
                     else math.nan
                 )

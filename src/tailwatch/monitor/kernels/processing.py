@@ -5,13 +5,13 @@ from enum import IntEnum
 
 from tailwatch._jit import Struct, Table, entry, inline, kernel
 from tailwatch.estimators.kernels import observing, readings, values
+from tailwatch.estimators.kernels.arrays import Source, Stage, Tables
 from tailwatch.estimators.kernels.machine import prefetch
-from tailwatch.estimators.kernels.tables import Source, Stage, Tables
 from tailwatch.monitor.kernels import backtest, components
 from tailwatch.monitor.kernels import feed as feeds
+from tailwatch.monitor.kernels.arrays import Events, Output, PortfolioTable, Queue, Rules, Splits
 from tailwatch.monitor.kernels.feed import Effect
 from tailwatch.monitor.kernels.limits import judge_row
-from tailwatch.monitor.kernels.tables import Events, Output, PortfolioTable, Queue, Rules, Splits
 
 _LOOK_AHEAD = 2
 
@@ -40,17 +40,17 @@ def process(
     """
     progress, boundaries = out.progress[0], rules.boundaries
     if not progress.done:
-        _line_up(events, queue)
+        _sort_by_portfolio(events, queue)
     end = 0
-    for place, name in enumerate(queue.names):
+    for rank, name in enumerate(queue.names):
         row, start, end = events.rows[name], end, queue.ends[name]
         if row < 0 or end <= max(start, progress.done):
             continue
-        if place + _LOOK_AHEAD < len(queue.names):
-            _prefetch(tables, portfolios, events.rows[queue.names[place + _LOOK_AHEAD]])
-        for turn in range(max(start, progress.done), end):
-            queued = queue.events[turn]
-            ts, progress.event, progress.done = queued.ts, queued.event, turn
+        if rank + _LOOK_AHEAD < len(queue.names):
+            _prefetch(tables, portfolios, events.rows[queue.names[rank + _LOOK_AHEAD]])
+        for position in range(max(start, progress.done), end):
+            queued = queue.events[position]
+            ts, progress.event, progress.done = queued.ts, queued.event, position
             if progress.alerts + portfolios.limits.shape[1] > len(out.alerts):
                 return Stop.ALERTS_FULL.value
             if (
@@ -70,9 +70,9 @@ def process(
 
 @inline
 def _prefetch(tables: Tables, portfolios: PortfolioTable, row: int) -> None:
-    """A portfolio's turn would otherwise be spent waiting for memory, a line at a time."""
+    """Each portfolio would otherwise begin by waiting for memory, a cache line at a time."""
     prefetch(portfolios.feeds, row)
-    prefetch(portfolios.places, row)
+    prefetch(portfolios.lookups, row)
     prefetch(portfolios.tallies, row)
     prefetch(portfolios.limits, row)
     prefetch(tables.rows.heads, row)
@@ -83,7 +83,7 @@ def _prefetch(tables: Tables, portfolios: PortfolioTable, row: int) -> None:
 
 
 @kernel
-def _line_up(events: Events, queue: Queue) -> None:
+def _sort_by_portfolio(events: Events, queue: Queue) -> None:
     """A counting sort by name."""
     ends = queue.ends
     for name in range(len(ends)):
@@ -132,7 +132,7 @@ def _apply(
     row: int,
     out: Output,
 ) -> bool:
-    """Book an event. True if that gave an observation, of which there is at most one."""
+    """Apply an event. True if that gave an observation, of which there is at most one."""
     feed, progress, event, ts = portfolios.feeds[row], out.progress[0], queued.event, queued.ts
     adjustment = len(events.adjustment) > 0 and events.adjustment[event]
     progress.events += 1
@@ -145,10 +145,12 @@ def _apply(
     reset = feeds.starts_day(feed, ts) and feeds.start_day(feed, ts, rules.boundaries)
     progress.day_resets += reset
     effect, change = feeds.accept(feed, rules.feed[0], ts, queued.pnl, adjustment)
-    split = portfolios.places[row].split
+    split = portfolios.lookups[row].split
     if split:
-        news, running = (observed, reset, effect, change), rules.feed[0].running
-        components.book(tables, splits, row, split, events.entries, event, feed, running, news)
+        feed_result, running = (observed, reset, effect, change), rules.feed[0].running
+        components.apply(
+            tables, splits, row, split, events.entries, event, feed, running, feed_result
+        )
     if effect == Effect.OBSERVED:
         observed, loss, moment = True, -change, ts
     if observed:
@@ -175,7 +177,7 @@ def _observe(
     settled = head.settled
     observing.observe(tables, row, loss)
     progress.warmups += head.settled - settled
-    if portfolios.places[row].traced:
+    if portfolios.lookups[row].traced:
         _trace(tables, portfolios.tallies[row], row, loss, ts, out)
 
 

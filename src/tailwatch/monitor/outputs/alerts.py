@@ -9,9 +9,8 @@ from tailwatch._jit import Struct
 from tailwatch.config.limits import Limit
 from tailwatch.estimators.estimate import known
 from tailwatch.events.times import format_time
-from tailwatch.monitor.kernels.limits import LIMIT, Severity
+from tailwatch.monitor.kernels.limits import Severity
 from tailwatch.monitor.schema import SCHEMA, Alert, State
-from tailwatch.monitor.snapshot.stored import StoredLimit, one
 from tailwatch.monitor.state.profile_tables import ProfileTables
 
 STATES: tuple[State, ...] = ("ok", "warning", "breach")
@@ -43,11 +42,8 @@ def alert_of(portfolio: str, limit: Limit, change: Struct) -> Alert:
     }
 
 
-def lifting_alert(tables: ProfileTables, row: int, name: str, stored: StoredLimit) -> Alert:
+def removal_alert(tables: ProfileTables, row: int, limit: Limit, state: Struct) -> Alert:
     """Close the warning or breach of a limit that the config no longer has."""
-    assert stored.raised
-    (measure, component, threshold), state = stored.raised, one(stored.state, LIMIT)
-    limit = Limit.model_construct(name=name, measure=measure, component=component, limit=threshold)
     feed = tables.portfolios.feeds[row]
     feed["lifts"] += 1
     change = {

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from tailwatch._jit import Table
 from tailwatch.events.batch import EventBatch, Reject
-from tailwatch.monitor.kernels.tables import PROGRESS, Output
+from tailwatch.monitor.kernels.arrays import PROGRESS, Output
 from tailwatch.monitor.outputs.alerts import alert_of
 from tailwatch.monitor.schema import Alert
 from tailwatch.monitor.state.profile_tables import ProfileTables

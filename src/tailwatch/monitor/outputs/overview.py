@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch._jit import Table
-from tailwatch.estimators.kernels.tables import Stage
+from tailwatch.estimators.kernels.arrays import Stage
 from tailwatch.events.batch import NO_TIME
 from tailwatch.monitor.state.profile_tables import ProfileTables
 

@@ -8,7 +8,7 @@ import numpy as np
 from tailwatch import measures
 from tailwatch.config.measures import RootMeasure, TailMeasure
 from tailwatch.estimators.estimate import known
-from tailwatch.estimators.kernels.tables import Stage
+from tailwatch.estimators.kernels.arrays import Stage
 from tailwatch.events.times import format_time
 from tailwatch.measures import Distortion
 from tailwatch.monitor.kernels import backtest, processing
@@ -50,13 +50,12 @@ class RecordBuilder:
         tables = self._tables
         feed = _fields(tables.portfolios.feeds[row])
         points, _, distortion = tables.estimators.quantized(row)
+        ready = tables.estimators.rows.heads[row]["stage"] == Stage.RUNNING
         record: Record = {
             "schema": SCHEMA,
             "portfolio": tables.names[row],
             "ts": format_time(tables.newest_time(row)),
-            "status": "ready"
-            if tables.estimators.rows.heads[row]["stage"] == Stage.RUNNING
-            else "warming",
+            "status": "ready" if ready else "warming",
             "mode": tables.profile.mode,
             "horizon": tables.profile.horizon,
             "events": feed["events"],

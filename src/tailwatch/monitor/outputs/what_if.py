@@ -10,9 +10,9 @@ from tailwatch._jit import Floats
 from tailwatch.config.measures import RootMeasure
 from tailwatch.estimators.estimate import known
 from tailwatch.estimators.kernels import attribution
-from tailwatch.estimators.kernels.tables import Source
+from tailwatch.estimators.kernels.arrays import Source
+from tailwatch.estimators.measure_specs import MeasureSpec, TailSpec, distortion_spec
 from tailwatch.estimators.planning import Planner
-from tailwatch.estimators.specs import MeasureSpec, TailSpec, distortion_spec
 from tailwatch.estimators.table import EstimatorTable
 from tailwatch.events.fields import show
 from tailwatch.monitor.outputs.attribution import shown_axes, split_of
@@ -85,7 +85,7 @@ def _reader(
     """The measure's name, a table that reads it, and its index there."""
     if isinstance(measure, measures.Distortion):
         reader = EstimatorTable(tables.estimators.options, [distortion_spec(measure)])
-        reader.adopt(tables.estimators.rows)
+        reader.set_rows(tables.estimators.rows)
         return repr(measure), reader, 0
     configured = tables.config.measures
     usable = [name for name, spec in configured.items() if not isinstance(spec, RootMeasure)]
@@ -107,10 +107,8 @@ def _distribution(
     holdings: Floats,
 ) -> tuple[Floats, Floats, Floats]:
     """Losses at the holdings, their probabilities, and how far off each can be in mean square."""
-    plan, room = (
-        Planner(tables.estimators.options, [distortion_spec(function)]).plan,
-        tables.splits.arrays.room,
-    )
+    plan = Planner(tables.estimators.options, [distortion_spec(function)]).plan
+    room = tables.splits.arrays.room
     joint, tracking = tables.splits.joint(split), tables.estimators.options.tracking
     size, stretch, shift = attribution.project(
         joint, room, tracking, plan.measures, plan.knots, published, holdings

@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 
 from tailwatch.config import Config, parse_config
-from tailwatch.estimators.kernels import clvq, components, histogram, root, tables, tail
+from tailwatch.estimators.kernels import arrays, clvq, components, histogram, root, tail
 from tailwatch.estimators.options import MAX_POINTS, MAX_WARMUP
 from tailwatch.events.batch import MAX_COMPONENTS
 from tailwatch.monitor.kernels import backtest, feed, limits
@@ -111,7 +111,7 @@ class StoredPortfolio(msgspec.Struct, array_like=True):
 
     def _check(self) -> None:
         """Kernels do not check their indexes, so all that can become one is checked here."""
-        sampled = one(self.head, tables.HEAD)["sampled"]
+        sampled = one(self.head, arrays.HEAD)["sampled"]
         require(len(self.sample) == 8 * sampled and len(self.ranking) == 2 * sampled)
         require(not sampled or np.frombuffer(self.ranking, np.uint16).max() < sampled)
         require(one(self.feed, feed.FEED)["ids"] >= len(self.ids) / 8 and not len(self.ids) % 8)

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from tailwatch._jit import Floats, Table
 from tailwatch.config.profile import Profile
 from tailwatch.estimators.kernels import attribution, clvq, components, distribution
-from tailwatch.estimators.kernels.grid import SPREAD, Grid
+from tailwatch.estimators.kernels.vector_grid import SPREAD, Grid
 from tailwatch.events.batch import MAX_COMPONENTS, Components
 from tailwatch.monitor.kernels import components as parts
-from tailwatch.monitor.kernels.tables import Entries, Splits
+from tailwatch.monitor.kernels.arrays import Entries, Splits
 from tailwatch.monitor.schema import REMAINDER
 from tailwatch.monitor.state.limit_rules import digest
 
@@ -60,8 +60,8 @@ class Arrays(NamedTuple):
 class Split:
     """One portfolio's components. ``axes`` numbers their names, with the remainder first."""
 
-    def __init__(self, place: int, names: Iterable[str], arrays: Arrays) -> None:
-        self.place = place
+    def __init__(self, index: int, names: Iterable[str], arrays: Arrays) -> None:
+        self.index = index
         self.axes = {name: axis for axis, name in enumerate(names)}
         self.arrays = arrays
 
@@ -81,7 +81,7 @@ class SplitStore:
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
         self.by_row: dict[int, Split] = {}
-        self._places = 1
+        self._last_index = 0
         vector, scales, *others = np.zeros((7, MAX_COMPONENTS + 1))
         room = attribution.Room(np.zeros(0, distribution.SLAB), *others)
         self.arrays = Splits(np.zeros(1, parts.ADDRESSES), vector, scales, room)
@@ -89,9 +89,9 @@ class SplitStore:
     def open(self, row: int, names: Sequence[str], arrays: Arrays, sample_rows: int) -> Split:
         """Give a row these components, in place of any that it had."""
         if row not in self.by_row:
-            self._places += 1
-        place = self.by_row[row].place if row in self.by_row else self._places - 1
-        split = self.by_row[row] = Split(place, names, arrays)
+            self._last_index += 1
+        index = self.by_row[row].index if row in self.by_row else self._last_index
+        split = self.by_row[row] = Split(index, names, arrays)
         self._fit(split, sample_rows if split.warming else 0)
         return split
 
@@ -132,12 +132,12 @@ class SplitStore:
         self._publish(split)
 
     def _publish(self, split: Split) -> None:
-        if split.place >= len(self.arrays.addresses):
-            longer = np.resize(self.arrays.addresses, 2 * split.place)
+        if split.index >= len(self.arrays.addresses):
+            longer = np.resize(self.arrays.addresses, 2 * split.index)
             self.arrays = self.arrays._replace(addresses=longer)
         arrays = split.arrays
         shape = (len(split.axes), len(arrays.sample), len(arrays.points))
-        self.arrays.addresses[split.place] = (*(array.ctypes.data for array in arrays), *shape)
+        self.arrays.addresses[split.index] = (*(array.ctypes.data for array in arrays), *shape)
 
 
 Integers = NDArray[np.int64]
@@ -147,7 +147,7 @@ NO_ENTRIES = Entries(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 _NEW = -1
 
 
-def find_arrivals(
+def find_new_components(
     store: SplitStore, components: Components, rows: Integers
 ) -> tuple[dict[int, list[str]], list[int]]:
     """Each row's new components in order of arrival, and the events that would add too many.
@@ -155,18 +155,18 @@ def find_arrivals(
     ``rows`` gives each event's row, or -1 for one that is not this store's.
     """
     events = np.repeat(np.arange(len(rows)), np.diff(components.start))
-    arrivals: dict[int, list[str]] = {}
-    crowded = []
+    added: dict[int, list[str]] = {}
+    over_limit = []
     new_events = np.unique(events[_axes(store, components, rows[events]) == _NEW])
     for event, row in zip(new_events.tolist(), rows[new_events].tolist(), strict=True):
-        known, new = _known(store, row), arrivals.setdefault(row, [])
+        known, new = _known(store, row), added.setdefault(row, [])
         keys = components.key[components.start[event] : components.start[event + 1]].tolist()
         more = {components.names[key] for key in keys}.difference(known, new, [REMAINDER])
         if max(len(known) - 1, 0) + len(new) + len(more) > MAX_COMPONENTS:
-            crowded.append(event)
+            over_limit.append(event)
         else:
             new += sorted(more)
-    return arrivals, crowded
+    return added, over_limit
 
 
 def entries_of(store: SplitStore, components: Components, rows: Integers) -> Entries:

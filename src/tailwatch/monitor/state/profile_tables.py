@@ -8,16 +8,17 @@ import numpy as np
 from tailwatch._jit import Table
 from tailwatch.config import Config
 from tailwatch.config.clock import duration_ns
+from tailwatch.config.measures import DistortionMeasure, Measure, ShortfallMeasure, TailMeasure
 from tailwatch.config.profile import Profile
+from tailwatch.estimators import measure_specs
 from tailwatch.estimators.kernels.readings import READING
-from tailwatch.estimators.memory import regrown, untouched
-from tailwatch.estimators.table import EstimatorTable
+from tailwatch.estimators.options import EstimatorOptions, Recursion
+from tailwatch.estimators.table import EstimatorTable, grown, lazy_zeros
 from tailwatch.events.batch import NO_TIME, EventBatch
 from tailwatch.monitor.kernels import backtest, feed, limits, processing
-from tailwatch.monitor.kernels.processing import Stop
-from tailwatch.monitor.kernels.tables import (
+from tailwatch.monitor.kernels.arrays import (
+    LOOKUP,
     OBSERVATION,
-    PLACE,
     PROGRESS,
     QUEUED,
     Events,
@@ -26,10 +27,15 @@ from tailwatch.monitor.kernels.tables import (
     Queue,
     Rules,
 )
+from tailwatch.monitor.kernels.processing import Stop
 from tailwatch.monitor.state.calendar import Calendar
-from tailwatch.monitor.state.components import NO_ENTRIES, SplitStore, entries_of, find_arrivals
+from tailwatch.monitor.state.components import (
+    NO_ENTRIES,
+    SplitStore,
+    entries_of,
+    find_new_components,
+)
 from tailwatch.monitor.state.limit_rules import LimitRules, LimitSet, Rule
-from tailwatch.monitor.state.measures import options_of, spec_of
 
 
 class ProfileTables:
@@ -38,7 +44,7 @@ class ProfileTables:
     def __init__(self, config: Config, profile: Profile) -> None:
         self.config, self.profile = config, profile
         self.estimators = EstimatorTable(
-            options_of(profile), [*map(spec_of, config.measures.values())], 0
+            _options_of(profile), [*map(_spec_of, config.measures.values())], 0
         )
         self.limit_rules = LimitRules(config, profile)
         self.splits = SplitStore(profile)
@@ -52,7 +58,7 @@ class ProfileTables:
         levels = [spec.level for spec in self.estimators.planner.tails]
         window = profile.backtest_window
         self.portfolios = PortfolioTable(
-            places=np.zeros(0, PLACE),
+            lookups=np.zeros(0, LOOKUP),
             feeds=np.zeros(0, feed.FEED),
             ids=np.zeros((0, 0), np.uint64),
             tallies=np.zeros((0, len(levels)), backtest.TALLY),
@@ -69,31 +75,33 @@ class ProfileTables:
         sets = [self.limit_rules.limits_of(name) for name in names]
         self.names += names
         self.limit_sets += sets
-        places = self.portfolios.places[rows.start : rows.stop]
-        places["first_rule"] = [limit_set.rules.start for limit_set in sets]
-        places["rules"] = [len(limit_set.rules) for limit_set in sets]
+        lookups = self.portfolios.lookups[rows.start : rows.stop]
+        lookups["first_rule"] = [limit_set.rules.start for limit_set in sets]
+        lookups["rules"] = [len(limit_set.rules) for limit_set in sets]
         missing = max(len(limit_set.names) for limit_set in sets) - self.portfolios.limits.shape[1]
         if missing > 0:
             length, width = self.portfolios.limits.shape
-            wider = regrown(self.portfolios.limits, np.arange(rows.start), length, width + missing)
+            wider = grown(self.portfolios.limits, np.arange(rows.start), length, width + missing)
             self.portfolios = self.portfolios._replace(limits=wider)
 
     def clear(self, row: int) -> None:
         for table in (*self.estimators.rows, *self.portfolios):
-            if table is not self.portfolios.places:
+            if table is not self.portfolios.lookups:
                 table[row] = 0
-        self.portfolios.places[row]["split"] = 0
+        self.portfolios.lookups[row]["split"] = 0
         self.splits.by_row.pop(row, None)
 
     def admit_components(self, batch: EventBatch, rows: Table) -> list[int]:
         """Make room for a batch's new components. Gives the events that would add too many."""
         if batch.components is None:
             return []
-        arrivals, crowded = find_arrivals(self.splits, batch.components, rows[batch.portfolio])
-        for row, names in arrivals.items():
+        added, over_limit = find_new_components(
+            self.splits, batch.components, rows[batch.portfolio]
+        )
+        for row, names in added.items():
             split = self.splits.extend(row, names, self.sample_rows(row))
-            self.portfolios.places[row]["split"] = split.place
-        return crowded
+            self.portfolios.lookups[row]["split"] = split.index
+        return over_limit
 
     def sample_rows(self, row: int) -> int:
         """How long a row's first warm-up can get, or 0 if it is over."""
@@ -116,9 +124,8 @@ class ProfileTables:
     def expect_ids(self) -> None:
         """Make room for ids, which until now took none."""
         if self.portfolios.ids.shape[1] < self.profile.id_window:
-            ids = untouched(
-                (len(self.portfolios.ids), self.profile.id_window), self.portfolios.ids.dtype
-            )
+            shape = len(self.portfolios.ids), self.profile.id_window
+            ids = lazy_zeros(shape, self.portfolios.ids.dtype)
             self.portfolios = self.portfolios._replace(ids=ids)
 
     def process(self, batch: EventBatch, rows: Table, traced: Table | None) -> Output:
@@ -141,10 +148,10 @@ class ProfileTables:
         if traced is not None:
             traced = traced & (rows >= 0)
             lines = int(np.count_nonzero(traced[batch.portfolio]))
-            self.portfolios.places["traced"][rows[traced]] = True
+            self.portfolios.lookups["traced"][rows[traced]] = True
         out = self._run(events, lines)
         if traced is not None:
-            self.portfolios.places["traced"][rows[traced]] = False
+            self.portfolios.lookups["traced"][rows[traced]] = False
         if finished := int(out.progress["warmups"][0]):
             self._release_samples(finished, rows[out.touched])
         return out
@@ -184,7 +191,7 @@ class ProfileTables:
 
     def _release_samples(self, finished: int, rows: Table) -> None:
         """Give back the memory of finished warm-ups, once that is worth copying the others."""
-        for row in rows[self.portfolios.places["split"][rows] > 0].tolist():
+        for row in rows[self.portfolios.lookups["split"][rows] > 0].tolist():
             self.splits.release_sample(self.splits.by_row[row])
         self._spent_samples += finished
         if self._spent_samples > max(len(self.names) // 4, 1000):
@@ -196,14 +203,34 @@ class ProfileTables:
         running = np.flatnonzero(self.estimators.rows.heads["stage"])
         self.estimators.resize(capacity)
         self.portfolios = PortfolioTable(
-            places=regrown(portfolios.places, every, capacity),
-            feeds=regrown(portfolios.feeds, every, capacity),
-            ids=regrown(portfolios.ids, np.flatnonzero(portfolios.feeds["ids"]), capacity),
-            tallies=regrown(portfolios.tallies, running, capacity),
-            marks=regrown(portfolios.marks, running, capacity),
-            severities=regrown(portfolios.severities, running, capacity),
-            limits=regrown(portfolios.limits, every, capacity),
+            lookups=grown(portfolios.lookups, every, capacity),
+            feeds=grown(portfolios.feeds, every, capacity),
+            ids=grown(portfolios.ids, np.flatnonzero(portfolios.feeds["ids"]), capacity),
+            tallies=grown(portfolios.tallies, running, capacity),
+            marks=grown(portfolios.marks, running, capacity),
+            severities=grown(portfolios.severities, running, capacity),
+            limits=grown(portfolios.limits, every, capacity),
         )
+
+
+def _spec_of(measure: Measure) -> measure_specs.MeasureSpec:
+    if isinstance(measure, DistortionMeasure):
+        return measure_specs.distortion_spec(measure.build())
+    recursion = Recursion(**measure.recursion.model_dump()) if measure.recursion else None
+    if isinstance(measure, TailMeasure):
+        tail_spec = measure_specs.var_spec if measure.kind == "var" else measure_specs.es_spec
+        return tail_spec(measure.level, recursion)
+    if isinstance(measure, ShortfallMeasure):
+        return measure_specs.shortfall_spec(
+            measure.build(), measure.threshold, measure.scale, recursion
+        )
+    return measure_specs.oce_spec(measure.build(), measure.scale, recursion)
+
+
+def _options_of(profile: Profile) -> EstimatorOptions:
+    return EstimatorOptions(
+        profile.mode, profile.memory, profile.warmup, profile.tolerance, profile.quantizer_points
+    )
 
 
 def _severities_kept(window: int, levels: Sequence[float]) -> int:

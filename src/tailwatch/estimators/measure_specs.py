@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from tailwatch.estimators.kernels.tables import Source
+from tailwatch.estimators.kernels.arrays import Source
 from tailwatch.estimators.options import Recursion, require
 from tailwatch.measures import (
     Distortion,

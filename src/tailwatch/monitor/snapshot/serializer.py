@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from tailwatch._jit import Table
+from tailwatch.config.limits import Limit
 from tailwatch.estimators.kernels import clvq, root, tail
-from tailwatch.estimators.kernels.tables import HEAD, Stage
+from tailwatch.estimators.kernels.arrays import HEAD, Stage
 from tailwatch.monitor.kernels import backtest, feed, limits
-from tailwatch.monitor.outputs.alerts import lifting_alert
+from tailwatch.monitor.outputs.alerts import removal_alert
 from tailwatch.monitor.schema import Alert
 from tailwatch.monitor.snapshot.stored import (
     Basis,
@@ -24,7 +25,7 @@ from tailwatch.monitor.snapshot.stored import (
 from tailwatch.monitor.state.profile_tables import ProfileTables
 
 
-class Archive:
+class Serializer:
     """Stores the portfolios of one profile, and restores them under its config."""
 
     def __init__(self, tables: ProfileTables) -> None:
@@ -69,13 +70,17 @@ class Archive:
             if name in names:
                 tables.portfolios.limits[row, names.index(name)] = one(limit.state, limits.LIMIT)
             elif limit.raised:
-                alerts.append(lifting_alert(tables, row, name, limit))
+                measure, component, threshold = limit.raised
+                gone = Limit.model_construct(
+                    name=name, measure=measure, component=component, limit=threshold
+                )
+                alerts.append(removal_alert(tables, row, gone, one(limit.state, limits.LIMIT)))
         if stored.basis == self._basis:
             self._restore_estimators(row, stored)
             if stored.split:
                 parts, arrays = stored.split.names, stored.split.read()
                 split = tables.splits.open(row, parts, arrays, tables.sample_rows(row))
-                tables.portfolios.places[row]["split"] = split.place
+                tables.portfolios.lookups[row]["split"] = split.index
         return alerts
 
     def _store_limits(self, row: int) -> dict[str, StoredLimit]:

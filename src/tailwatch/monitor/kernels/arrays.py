@@ -5,8 +5,8 @@ from typing import NamedTuple
 from tailwatch._jit import Floats, Table, struct
 from tailwatch.estimators.kernels.attribution import Room
 
-PLACE = struct(first_rule="i8", rules="i8", split="i8", traced="?")
-"""What the config and the caller say about a portfolio. It is not part of the state.
+LOOKUP = struct(first_rule="i8", rules="i8", split="i8", traced="?")
+"""Where to find a portfolio's limit rules and components. It is not part of the state.
 
 ``split`` indexes the addresses of its components, and is 0 if it has none.
 """
@@ -35,7 +35,7 @@ PROGRESS = struct(
 class PortfolioTable(NamedTuple):
     """The state that is not an estimator's, a row a portfolio."""
 
-    places: Table
+    lookups: Table
     feeds: Table
     ids: Table
     tallies: Table
@@ -80,7 +80,7 @@ class Events(NamedTuple):
 
 
 class Queue(NamedTuple):
-    """The names in the order of their turns, and their events, each a ``QUEUED``, in that order.
+    """A batch sorted by portfolio: the names, and their events, each a ``QUEUED``, in that order.
 
     Name ``i`` has the events that end at ``ends[i]``.
     """
