@@ -1,5 +1,6 @@
 import json
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import msgspec
@@ -8,7 +9,8 @@ import pytest
 
 from tailwatch import SnapshotError, parse_config
 from tailwatch.monitor import BatchMonitor
-from tailwatch.monitor.snapshot import envelope
+from tailwatch.monitor.snapshot import stored
+from tailwatch.storage.migrations import VERSION
 from tests.support.monitoring import busy_feed, busy_monitor
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -65,18 +67,45 @@ def test_any_damage_is_noticed(rng):
 
 def test_a_newer_format_is_refused_by_name():
     snapshot = BatchMonitor().snapshot()
-    with pytest.raises(SnapshotError, match=r"format 2.*newer release"):
-        BatchMonitor.restore(snapshot[:4] + b"\2" + snapshot[5:])
+    with pytest.raises(SnapshotError, match=rf"format {VERSION + 1}.*newer release"):
+        BatchMonitor.restore(snapshot[:4] + bytes([VERSION + 1]) + snapshot[5:])
 
 
-@pytest.mark.parametrize("part", [3, 6, 7, 8])
-def test_parts_that_do_not_fit_are_refused_despite_a_good_checksum(part):
+@pytest.mark.parametrize(
+    "path",
+    [
+        "feed",
+        "head",
+        "ranking",
+        "limits/day_loss/limit",
+        "tails/level=0.99/tail",
+        "tails/level=0.99/tally",
+        "quantizer/quantizer",
+        "components/arrays/joint",
+        "components/arrays/axes",
+        "components/arrays/quantizer",
+    ],
+)
+@pytest.mark.parametrize("damage", [lambda data: b"\xff" * len(data), lambda data: data[:-1]])
+def test_parts_that_do_not_fit_are_refused_despite_a_good_checksum(path, damage):
     monitor = busy_monitor()
-    monitor.apply(busy_feed(20, 9))
-    content = msgspec.msgpack.decode(monitor.snapshot_portfolios(["plain"])[0][10:])
-    content[part] = b"\xff" * len(content[part]) if part != 7 else b""
+    monitor.apply(busy_feed(20 if path == "ranking" else 500, 9))
+    content = part = msgspec.msgpack.decode(monitor.snapshot_portfolios(["running"])[0][10:])
+    *parents, name = ["portfolios", 0, *path.split("/")]
+    for parent in parents:
+        part = part[parent]
+    part[name] = damage(part[name])
     with pytest.raises(SnapshotError, match="do not fit"):
-        busy_monitor().restore_portfolios([envelope.seal(envelope.PORTFOLIO, content)])
+        busy_monitor().restore_portfolios([stored.PORTFOLIO.wrap(content)])
+
+
+@pytest.mark.parametrize("content", [None, 7, [], ["{}", 7], ["{}", [b"x"]], [None] * 13, {}])
+@pytest.mark.parametrize("version", range(1, VERSION + 1))
+def test_content_of_another_shape_is_refused_despite_a_good_checksum(version, content):
+    with pytest.raises(SnapshotError):
+        busy_monitor().restore_portfolios(
+            [replace(stored.PORTFOLIO, version=version).wrap(content)]
+        )
 
 
 def assert_within(stored, now):
@@ -93,12 +122,9 @@ def assert_within(stored, now):
         assert now == stored
 
 
-@pytest.mark.parametrize("version", range(1, envelope.VERSION + 1))
-def test_the_stored_sample_of_each_format_opens_whole(version):
-    monitor = BatchMonitor.restore((SAMPLES / f"monitor-{version}.bin").read_bytes())
-    assert_within(
-        json.loads((SAMPLES / f"monitor-{version}.json").read_text()), [*monitor.records()]
-    )
+def test_the_stored_sample_of_format_1_opens_whole():
+    monitor = BatchMonitor.restore((SAMPLES / "monitor-1.bin").read_bytes())
+    assert_within(json.loads((SAMPLES / "monitor-1.json").read_text()), [*monitor.records()])
     events = monitor.record("plain")["events"]
     assert monitor.update("plain", 1, id="remembered") == []
     assert monitor.record("plain")["events"] == events

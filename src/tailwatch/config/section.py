@@ -20,6 +20,15 @@ class Section(BaseModel):
         extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True
     )
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A key that was added after a config was pickled takes its default."""
+        keys = state["__dict__"]
+        state["__dict__"] = {
+            name: keys[name] if name in keys else field.get_default(call_default_factory=True)
+            for name, field in type(self).model_fields.items()
+        }
+        super().__setstate__(state)
+
     @model_validator(mode="before")
     @classmethod
     def _refuse_true_as_one(cls, settings: Any) -> Any:

@@ -1,20 +1,30 @@
 """What the library's estimators share."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from dataclasses import asdict
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tailwatch._jit import Floats
-from tailwatch.estimators.kernels import arrays, observing
+from tailwatch.estimators import stored
+from tailwatch.estimators.kernels import observing
 from tailwatch.estimators.measure_specs import MeasureSpec
+from tailwatch.estimators.old_pickles import FORMAT_1_ATTRIBUTES
 from tailwatch.estimators.options import DEFAULT_WARMUP, MAX_LOSS, EstimatorOptions, Recursion
 from tailwatch.estimators.table import EstimatorTable
+from tailwatch.storage import format1, migrations
+from tailwatch.storage.framing import too_new
+
+_PICKLED = "_tailwatch"
 
 
 class Estimator:
     """Takes losses one at a time, or many, with the same result bit for bit."""
+
+    _OWN: ClassVar[tuple[str, ...]] = ("_table", "_count")
+    """The attributes that `_restore` sets, and that a pickle therefore leaves out."""
 
     def __init__(self, options: EstimatorOptions, specs: Sequence[MeasureSpec]) -> None:
         self._table = EstimatorTable(options, specs)
@@ -44,16 +54,43 @@ class Estimator:
         observing.observe_many(self._table.arrays, 0, losses)
 
     def __getstate__(self) -> dict[str, Any]:
-        # A plan may hold the address of a user's utility, which no other process can use.
-        table = self._table
-        state = {"options": table.options, "specs": table.specs, "rows": table.rows._asdict()}
-        return self.__dict__ | {"_table": state}
+        """A subclass's own attributes, and the estimator as named fields of plain data."""
+        state = {name: value for name, value in vars(self).items() if name not in self._OWN}
+        state[_PICKLED] = {
+            "format": migrations.VERSION,
+            "layouts": stored.CATALOG.layouts,
+            "estimator": self._store(),
+        }
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        stored = state["_table"]
-        self._table = EstimatorTable(stored["options"], stored["specs"])
-        self._table.set_rows(arrays.Rows(**{name: a.copy() for name, a in stored["rows"].items()}))
+        if _PICKLED in state:
+            pickled, ours = state[_PICKLED], frozenset({_PICKLED})
+        else:
+            ours = FORMAT_1_ATTRIBUTES
+            old = {name: state[name] for name in ours & state.keys()}
+            pickled = {"format": 1, "layouts": format1.LAYOUTS, "estimator": old}
+        version = pickled["format"]
+        if version > migrations.VERSION:
+            raise too_new("pickle", version, migrations.VERSION)
+        vars(self).update({name: value for name, value in state.items() if name not in ours})
+        self._restore(
+            stored.CATALOG.upgrade("estimator", pickled["estimator"], version, pickled["layouts"])
+        )
+
+    def _store(self) -> dict[str, Any]:
+        return {
+            "options": asdict(self._table.options),
+            "measures": [stored.store_spec(spec) for spec in self._table.specs],
+            "count": self._count,
+            "rows": stored.store_arrays(stored.named_rows(self._table.rows)),
+        }
+
+    def _restore(self, fields: dict[str, Any]) -> None:
+        specs = [stored.restore_spec(spec) for spec in fields["measures"]]
+        self._table = EstimatorTable(EstimatorOptions(**fields["options"]), specs)
+        stored.restore_arrays(stored.named_rows(self._table.rows), fields["rows"])
+        self._count = fields["count"]
 
 
 def as_losses(losses: ArrayLike | Iterable[float], dimension: int | None = None) -> Floats:

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailwatch._jit import Floats
+from tailwatch._jit import Floats, Table
+from tailwatch.estimators import stored
 from tailwatch.estimators.base import Estimator, as_losses, warmup_for
 from tailwatch.estimators.estimate import Estimate, known
 from tailwatch.estimators.kernels import clvq, vector_grid
@@ -48,6 +51,8 @@ class Quantizer(Estimator):
     103.0
     """
 
+    _OWN = (*Estimator._OWN, "_dimension", "_recursion", "_grid")
+
     def __init__(
         self,
         points: int = DEFAULT_POINTS,
@@ -66,16 +71,7 @@ class Quantizer(Estimator):
         require_count("dimension", dimension, 1, 1024)
         require(not (recursion and options.tracking), "mode", "'stationary' for a recursion", mode)
         super().__init__(options, [])
-        self._dimension, self._recursion = int(dimension), recursion
-        self._grid = None
-        if dimension > 1 or recursion:
-            self._grid = vector_grid.Grid(
-                np.zeros(1, clvq.QUANTIZER),
-                np.zeros((int(points), self._dimension)),
-                np.zeros(int(points), clvq.CELL),
-                np.zeros((0, 0)),
-                np.zeros(0, vector_grid.SPREAD),
-            )
+        self._make_grid(int(dimension), recursion)
 
     @property
     def points(self) -> Floats:
@@ -139,6 +135,33 @@ class Quantizer(Estimator):
             vector_grid.update_many(self._grid, metric, vectors, options.growth)
         self._count += len(vectors)
 
+    def _make_grid(self, dimension: int, recursion: Recursion | None) -> None:
+        self._dimension, self._recursion = dimension, recursion
+        self._grid = None
+        if dimension > 1 or recursion:
+            points = int(self._table.options.points)
+            self._grid = vector_grid.Grid(
+                np.zeros(1, clvq.QUANTIZER),
+                np.zeros((points, dimension)),
+                np.zeros(points, clvq.CELL),
+                np.zeros((0, 0)),
+                np.zeros(0, vector_grid.SPREAD),
+            )
+
+    def _store(self) -> dict[str, Any]:
+        return super()._store() | {
+            "dimension": self._dimension,
+            "recursion": asdict(self._recursion) if self._recursion else None,
+            "grid": stored.store_arrays(_named(self._grid)) if self._grid else None,
+        }
+
+    def _restore(self, fields: dict[str, Any]) -> None:
+        super()._restore(fields)
+        recursion = Recursion(**fields["recursion"]) if fields["recursion"] else None
+        self._make_grid(fields["dimension"], recursion)
+        if self._grid:
+            stored.restore_arrays(_named(self._grid), fields["grid"])
+
     def _distribution(self) -> tuple[Floats, Floats, float]:
         if self._grid is None:
             return self._table.quantized(0)
@@ -147,3 +170,7 @@ class Quantizer(Estimator):
         points, cells = self._grid.points[order], self._grid.cells[order]
         distortion = cells["error"].sum() / total if size else math.nan
         return points if self._dimension > 1 else points[:, 0], cells["mass"] / total, distortion
+
+
+def _named(grid: vector_grid.Grid) -> dict[str, Table]:
+    return {"quantizer": grid.state, "points": grid.points, "cells": grid.cells}

@@ -1,5 +1,7 @@
 """Value at risk and expected shortfall, online."""
 
+from typing import Any
+
 from tailwatch._jit import Floats
 from tailwatch.estimators.base import Estimator, warmup_for
 from tailwatch.estimators.estimate import Estimate, known
@@ -36,6 +38,8 @@ class VarEs(Estimator):
     False
     """
 
+    _OWN = (*Estimator._OWN, "_level", "_tail_only")
+
     def __init__(
         self,
         level: float = 0.99,
@@ -48,8 +52,7 @@ class VarEs(Estimator):
     ) -> None:
         options = EstimatorOptions(mode, memory, warmup_for(warmup, recursion), tolerance, points=2)
         super().__init__(options, [var_spec(level, recursion), es_spec(level, recursion)])
-        self._level = level
-        self._tail_only = recursion is None and not options.tracking
+        self._note_settings()
 
     @property
     def level(self) -> float:
@@ -80,6 +83,15 @@ class VarEs(Estimator):
             self._count += 1
         else:
             super().update(loss)
+
+    def _note_settings(self) -> None:
+        (spec,) = self._table.planner.tails
+        self._level = spec.level
+        self._tail_only = spec.recursion is None and not self._table.options.tracking
+
+    def _restore(self, fields: dict[str, Any]) -> None:
+        super()._restore(fields)
+        self._note_settings()
 
     def _observe(self, losses: Floats) -> None:
         # Once warm, a stationary self-tuning estimator has nothing to run but its tail.

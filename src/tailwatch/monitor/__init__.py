@@ -2,7 +2,7 @@
 
 from tailwatch.monitor.monitor import BatchMonitor, Monitor, compile_kernels, kernels_cached
 from tailwatch.monitor.outputs.what_if import WhatIfError
-from tailwatch.monitor.snapshot.envelope import SnapshotError
+from tailwatch.storage.framing import SnapshotError
 
 __all__ = [
     "BatchMonitor",

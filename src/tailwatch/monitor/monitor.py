@@ -1,5 +1,6 @@
 """The monitor: events in; records, alerts and snapshots out."""
 
+import json
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any, Literal, Self
@@ -21,8 +22,8 @@ from tailwatch.monitor.outputs.outcome import Outcome, gather
 from tailwatch.monitor.outputs.overview import Overview
 from tailwatch.monitor.outputs.what_if import what_if
 from tailwatch.monitor.schema import Alert, Distribution, LimitRecord, Record, Scenario, WhatIf
-from tailwatch.monitor.snapshot import envelope
-from tailwatch.monitor.snapshot.stored import StoredMonitor, StoredPortfolio
+from tailwatch.monitor.snapshot import stored
+from tailwatch.monitor.snapshot.stored import StoredPortfolio
 
 _TOO_MANY = "a new portfolio, past the limit of {:,} (input.max_portfolios)"
 
@@ -157,10 +158,8 @@ class Monitor:
 
     def snapshot(self) -> bytes:
         """All the state, for `restore`. It holds no code, and no connection settings."""
-        stored = StoredMonitor(
-            rules_text(self._config), [self._store(name).write() for name in self.portfolios]
-        )
-        return envelope.seal(envelope.MONITOR, stored)
+        portfolios = map(self._store, self.portfolios)
+        return stored.write(stored.MONITOR, rules_text(self._config), portfolios)
 
     @classmethod
     def restore(cls, snapshot: bytes, config: Config | None = None) -> Self:
@@ -171,15 +170,22 @@ class Monitor:
         Raises:
             SnapshotError: It is damaged, or of a newer format.
         """
-        stored = envelope.unseal(envelope.MONITOR, snapshot, StoredMonitor)
-        monitor = cls(stored.read_config() if config is None else config)
-        monitor._load(map(StoredPortfolio.read, stored.portfolios))
+        rules, portfolios = stored.read(stored.MONITOR, snapshot)
+        if rules is None:
+            raise stored.MONITOR.corrupt("it has no config")
+        monitor = cls(parse_config(json.loads(rules)) if config is None else config)
+        monitor._load(portfolios)
         if config is not None:
             monitor._unsent = monitor.reconfigure(monitor._config)
         return monitor
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self).restore, (self.snapshot(), self._config)
+        # As plain settings, a config names no class and takes the defaults of later keys.
+        settings = self._config.model_dump(by_alias=True) | json.loads(rules_text(self._config))
+        settings["kafka"]["accept"] = [*map(str, self._config.kafka.accept)]
+        own = ("_config", "_directory", "_unsent")
+        attributes = {name: value for name, value in vars(self).items() if name not in own}
+        return type(self).restore, (self.snapshot(), settings), attributes
 
     def _apply(self, batch: EventBatch, history: bool | Container[str] = False) -> Outcome:
         numbers, rejects = self._admit(batch)
@@ -215,14 +221,14 @@ class Monitor:
         return profile.serializer.store(row)
 
     def _load(self, portfolios: Iterator[StoredPortfolio]) -> None:
-        while some := {stored.name: stored for stored in islice(portfolios, 1024)}:
+        while some := {state.name: state for state in islice(portfolios, 1024)}:
             for name in filter(self.__contains__, some):
                 profile, row = self._directory.find(name)
                 profile.tables.clear(row)
             self._directory.add([name for name in some if name not in self])
-            for name, stored in some.items():
+            for name, state in some.items():
                 profile, row = self._directory.find(name)
-                self._unsent += profile.serializer.restore(row, stored)
+                self._unsent += profile.serializer.restore(row, state)
 
 
 def _traced(names: list[str], history: Literal[True] | Container[str]) -> NDArray[np.bool_]:
@@ -272,11 +278,11 @@ class BatchMonitor(Monitor):
 
     def snapshot_portfolios(self, portfolios: Iterable[str]) -> list[bytes]:
         """The state of each of some portfolios."""
-        return [self._store(name).write() for name in portfolios]
+        return [stored.write(stored.PORTFOLIO, None, [self._store(name)]) for name in portfolios]
 
     def restore_portfolios(self, snapshots: Iterable[bytes]) -> None:
         """Add portfolios, or replace those of the same name. Raises as `restore` does."""
-        self._load(map(StoredPortfolio.read, snapshots))
+        self._load(state for each in snapshots for state in stored.read(stored.PORTFOLIO, each)[1])
 
 
 def kernels_cached() -> bool:

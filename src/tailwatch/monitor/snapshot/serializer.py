@@ -1,24 +1,21 @@
 """Moving portfolios between a profile's rows and their stored form."""
 
-import dataclasses
-import json
-from typing import Any
-
 import numpy as np
 
 from tailwatch._jit import Table
 from tailwatch.config.limits import Limit
-from tailwatch.estimators.kernels import clvq, root, tail
-from tailwatch.estimators.kernels.arrays import HEAD, Stage
-from tailwatch.monitor.kernels import backtest, feed, limits
+from tailwatch.estimators.kernels.arrays import Stage
+from tailwatch.estimators.stored import key_of
 from tailwatch.monitor.outputs.alerts import removal_alert
 from tailwatch.monitor.schema import Alert
 from tailwatch.monitor.snapshot.stored import (
     Basis,
+    RaisedLimit,
+    StoredComponents,
     StoredLimit,
     StoredPortfolio,
     StoredQuantizer,
-    StoredSplit,
+    StoredRoot,
     StoredTail,
     one,
 )
@@ -31,31 +28,36 @@ class Serializer:
     def __init__(self, tables: ProfileTables) -> None:
         self._tables = tables
         self._basis = Basis(tables.profile.mode, tables.profile.feed, tables.horizon)
-        self._tails = [_key(spec) for spec in tables.estimators.planner.tails]
-        self._roots = [_key(spec) for spec in tables.estimators.planner.roots]
+        self._tails = [key_of(spec) for spec in tables.estimators.planner.tails]
+        self._roots = [key_of(spec) for spec in tables.estimators.planner.roots]
 
     def store(self, row: int) -> StoredPortfolio:
         tables = self._tables
         portfolios, rows = tables.portfolios, tables.estimators.rows
-        head, state = rows.heads[row], portfolios.feeds[row]
+        head, split = rows.heads[row], tables.splits.by_row.get(row)
+        sampled = head["sampled"]
         return StoredPortfolio(
             name=tables.names[row],
             basis=self._basis,
             day_start=tables.profile.day_start,
-            feed=state.tobytes(),
-            ids=portfolios.ids[row, : state["ids"]].tobytes(),
+            feed=portfolios.feeds[row, None].tobytes(),
+            ids=portfolios.ids[row, : portfolios.feeds[row]["ids"]].tobytes(),
             limits=self._store_limits(row),
-            head=head.tobytes(),
-            sample=rows.sample[row, : head["sampled"]].tobytes(),
-            ranking=rows.ranking[row, : head["sampled"]].tobytes(),
+            head=rows.heads[row, None].tobytes(),
+            sample=rows.sample[row, :sampled].tobytes(),
+            ranking=rows.ranking[row, :sampled].tobytes(),
             tails={
                 key: self._store_tail(row, index)
                 for index, key in enumerate(self._tails)
                 if head["stage"] and rows.tails[row, index]["stage"]
             },
-            roots={key: rows.roots[row, index].tobytes() for index, key in enumerate(self._roots)},
+            roots={
+                key: StoredRoot(state)
+                for index, key in enumerate(self._roots)
+                if any(state := rows.roots[row, index, None].tobytes())
+            },
             quantizer=self._store_quantizer(row),
-            split=StoredSplit.of(split) if (split := tables.splits.by_row.get(row)) else None,
+            components=StoredComponents.of(split) if split else None,
         )
 
     def restore(self, row: int, stored: StoredPortfolio) -> list[Alert]:
@@ -68,17 +70,19 @@ class Serializer:
         names, alerts = tables.limit_sets[row].names, []
         for name, limit in stored.limits.items():
             if name in names:
-                tables.portfolios.limits[row, names.index(name)] = one(limit.state, limits.LIMIT)
-            elif limit.raised:
-                measure, component, threshold = limit.raised
+                _put(tables.portfolios.limits[row, names.index(name), None], limit.limit)
+            elif raised := limit.raised:
                 gone = Limit.model_construct(
-                    name=name, measure=measure, component=component, limit=threshold
+                    name=name,
+                    measure=raised.measure,
+                    component=raised.component,
+                    limit=raised.threshold,
                 )
-                alerts.append(removal_alert(tables, row, gone, one(limit.state, limits.LIMIT)))
+                alerts.append(removal_alert(tables, row, gone, one("limit", limit.limit)))
         if stored.basis == self._basis:
             self._restore_estimators(row, stored)
-            if stored.split:
-                parts, arrays = stored.split.names, stored.split.read()
+            if stored.components:
+                parts, arrays = stored.components.names, stored.components.read()
                 split = tables.splits.open(row, parts, arrays, tables.sample_rows(row))
                 tables.portfolios.lookups[row]["split"] = split.index
         return alerts
@@ -87,10 +91,10 @@ class Serializer:
         tables, stored = self._tables, {}
         for slot, name in enumerate(tables.limit_sets[row].names):
             state = tables.portfolios.limits[row, slot]
-            stored[name] = StoredLimit(state.tobytes())
+            stored[name] = StoredLimit(tables.portfolios.limits[row, slot, None].tobytes(), None)
             if state["severity"]:
                 (limit,) = (rule.limit for rule in tables.rules_in_force(row) if rule.slot == slot)
-                stored[name].raised = limit.measure, limit.component, limit.limit
+                stored[name].raised = RaisedLimit(limit.measure, limit.component, limit.limit)
         return stored
 
     def _store_tail(self, row: int, index: int) -> StoredTail:
@@ -101,7 +105,7 @@ class Serializer:
             portfolios.marks,
             portfolios.severities,
         )
-        return StoredTail(*(table[row, index].tobytes() for table in arrays))
+        return StoredTail(*(table[row, index, None].tobytes() for table in arrays))
 
     def _store_quantizer(self, row: int) -> StoredQuantizer | None:
         rows = self._tables.estimators.rows
@@ -109,11 +113,13 @@ class Serializer:
         if state["stage"] == Stage.WARMING:
             return None
         points, cells = rows.points[row, :size].tobytes(), rows.cells[row, :size].tobytes()
-        return StoredQuantizer(rows.points.shape[1], state.tobytes(), points, cells)
+        return StoredQuantizer(
+            rows.points.shape[1], rows.quantizers[row, None].tobytes(), points, cells
+        )
 
     def _restore_feed(self, row: int, stored: StoredPortfolio) -> None:
         tables = self._tables
-        tables.portfolios.feeds[row] = one(stored.feed, feed.FEED)
+        _put(tables.portfolios.feeds[row, None], stored.feed)
         state = tables.portfolios.feeds[row]
         if stored.ids and tables.profile.id_window:
             tables.expect_ids()
@@ -129,13 +135,13 @@ class Serializer:
 
     def _restore_estimators(self, row: int, stored: StoredPortfolio) -> None:
         estimators = self._tables.estimators
-        head = one(stored.head, HEAD)
+        head = one("head", stored.head)
         if size := head["sampled"]:
             if size >= estimators.rows.sample.shape[1]:
                 estimators.renew_samples(len(estimators.rows.sample), size + 1)
             estimators.rows.sample[row, :size] = np.frombuffer(stored.sample)
             estimators.rows.ranking[row, :size] = np.frombuffer(stored.ranking, np.uint16)
-        estimators.rows.heads[row] = head
+        _put(estimators.rows.heads[row, None], stored.head)
 
         whole = self._restore_quantizer(row, stored.quantizer)
         for index, key in enumerate(self._tails):
@@ -144,7 +150,7 @@ class Serializer:
             whole &= key in stored.tails
         for index, key in enumerate(self._roots):
             if key in stored.roots:
-                estimators.rows.roots[row, index] = one(stored.roots[key], root.ROOT)
+                _put(estimators.rows.roots[row, index, None], stored.roots[key].root)
             whole &= key in stored.roots
         if not whole:
             estimators.rows.heads[row]["settled"] = False
@@ -154,15 +160,15 @@ class Serializer:
         if stored is None or stored.capacity != rows.points.shape[1]:
             return False
         points = np.frombuffer(stored.points)
-        rows.quantizers[row] = one(stored.state, clvq.QUANTIZER)
+        _put(rows.quantizers[row, None], stored.quantizer)
         rows.points[row, : len(points)] = points
-        rows.cells[row, : len(points)] = np.frombuffer(stored.cells, clvq.CELL)
+        _put(rows.cells[row, : len(points)], stored.cells)
         return True
 
     def _restore_tail(self, row: int, index: int, stored: StoredTail) -> None:
         portfolios = self._tables.portfolios
-        self._tables.estimators.rows.tails[row, index] = one(stored.state, tail.TAIL)
-        portfolios.tallies[row, index] = one(stored.tally, backtest.TALLY)
+        _put(self._tables.estimators.rows.tails[row, index, None], stored.tail)
+        _put(portfolios.tallies[row, index, None], stored.tally)
         tally, severities = portfolios.tallies[row, index], np.frombuffer(stored.severities)
         typical = tally["severity"] / max(tally["exceptions"], 1)
         _refill(portfolios.severities[row, index], severities, tally["exceptions"], typical)
@@ -185,11 +191,6 @@ def _refill(ring: Table, old: Table, count: int, filler: float) -> None:
     ring[items % len(ring)] = np.where(items >= count - len(old), old[items % len(old)], filler)
 
 
-def _key(spec: Any) -> str:
-    def spell(part: Any) -> Any:
-        if not dataclasses.is_dataclass(part):
-            return part
-        values = (spell(getattr(part, field.name)) for field in dataclasses.fields(part))
-        return [type(part).__name__, *values]
-
-    return json.dumps(spell(spec)[1:], separators=(",", ":"))
+def _put(record: Table, data: bytes) -> None:
+    """Copy bytes over an array, which is many times quicker than assigning field by field."""
+    record.view(np.uint8)[:] = np.frombuffer(data, np.uint8)

@@ -1,26 +1,64 @@
-"""One portfolio's state as it is stored, in format 1.
+"""A snapshot's shape, and the checks that one from outside must pass.
 
-Each ``bytes`` is the little-endian memory of kernel records or numbers. Estimators and limits are
-filed under what they mean, not where they sat, so that state outlives a change of config.
-Changing any of these shapes, or a kernel record, needs a new format and a migration.
+Each ``bytes`` is an array, of the type that the catalog lists under the same name. Estimators and
+limits are filed under what they mean, not where they sat, so that state outlives a change of
+config. A change to a shape or a record needs an entry in `storage.migrations`.
 """
 
-import json
-from typing import Any, Self
+from collections.abc import Iterable, Iterator
+from typing import Any, Generic, Self, TypeVar
 
 import msgspec
 import numpy as np
 
-from tailwatch.config import Config, parse_config
-from tailwatch.estimators.kernels import arrays, clvq, components, histogram, root, tail
+from tailwatch.estimators import stored as estimators
+from tailwatch.estimators.kernels import clvq, components, histogram, vector_grid
 from tailwatch.estimators.options import MAX_POINTS, MAX_WARMUP
+from tailwatch.estimators.stored import require, restore_arrays, store_arrays
 from tailwatch.events.batch import MAX_COMPONENTS
 from tailwatch.monitor.kernels import backtest, feed, limits
-from tailwatch.monitor.snapshot.envelope import PORTFOLIO, SnapshotError, seal, unseal
+from tailwatch.monitor.kernels.components import PART, SPLIT
 from tailwatch.monitor.state.components import Arrays, Split
+from tailwatch.storage import migrations
+from tailwatch.storage.catalog import Catalog
+from tailwatch.storage.framing import SnapshotFrame
+
+MONITOR = SnapshotFrame(b"TWMS", migrations.VERSION)
+PORTFOLIO = SnapshotFrame(b"TWPS", migrations.VERSION)
+
+CATALOG = Catalog(
+    {
+        **estimators.CATALOG.types,
+        "feed": feed.FEED,
+        "ids": np.dtype(np.uint64),
+        "limit": limits.LIMIT,
+        "tally": backtest.TALLY,
+        "marks": np.dtype(np.uint8),
+        "severities": np.dtype(np.float64),
+        "split": SPLIT,
+        "parts": PART,
+        "joint": components.JOINT,
+        "axes": components.AXIS,
+        "scatter": np.dtype(np.float64),
+        "spreads": vector_grid.SPREAD,
+        "axis_points": np.dtype(np.float64),
+        "axis_cells": clvq.CELL,
+    }
+)
+
+_IN_WARMUP = ("volatility", "head", "sample", "ranking", "feed", "ids", "limit")
+_WARMUP_LAYOUTS = Catalog({name: CATALOG.types[name] for name in _IN_WARMUP}).layouts
+"""All the layouts together would outweigh a portfolio that has only just begun."""
+
+_TALLY_COUNTS = ("observations", "exceptions", "repeats", "first", "latest", "forgotten")
+_Portfolio = TypeVar("_Portfolio")
 
 
-class Basis(msgspec.Struct, array_like=True, frozen=True):
+class _Stored(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    """A map. No field has a default here, since only a migration may supply one."""
+
+
+class Basis(_Stored):
     """What an observation means. Under another basis, estimators start afresh."""
 
     mode: str
@@ -28,32 +66,42 @@ class Basis(msgspec.Struct, array_like=True, frozen=True):
     horizon: int
 
 
-class StoredTail(msgspec.Struct, array_like=True):
-    state: bytes
+class StoredTail(_Stored):
+    tail: bytes
     tally: bytes
     marks: bytes
     severities: bytes
 
 
-class StoredLimit(msgspec.Struct, array_like=True):
-    """``raised`` is the measure, component and threshold of a limit in warning or breach."""
-
-    state: bytes
-    raised: tuple[str, str | None, float] | None = None
+class StoredRoot(_Stored):
+    root: bytes
 
 
-class StoredQuantizer(msgspec.Struct, array_like=True):
+class RaisedLimit(_Stored):
+    """Enough of a limit in warning or breach to close it, should a new config drop it."""
+
+    measure: str
+    component: str | None
+    threshold: float
+
+
+class StoredLimit(_Stored):
+    limit: bytes
+    raised: RaisedLimit | None
+
+
+class StoredQuantizer(_Stored):
     capacity: int
-    state: bytes
+    quantizer: bytes
     points: bytes
     cells: bytes
 
 
-class StoredSplit(msgspec.Struct, array_like=True):
+class StoredComponents(_Stored):
     """The names of the components, the remainder first, and the used rows of their ``Arrays``."""
 
     names: list[str]
-    arrays: list[bytes]
+    arrays: dict[str, bytes]
 
     @classmethod
     def of(cls, split: Split) -> Self:
@@ -65,26 +113,22 @@ class StoredSplit(msgspec.Struct, array_like=True):
             cells=arrays.cells[:size],
             spreads=arrays.spreads[:size],
         )
-        return cls(list(split.axes), [array.tobytes() for array in used])
+        return cls(list(split.axes), store_arrays(used._asdict()))
 
     def read(self) -> Arrays:
         require(0 < len(set(self.names)) == len(self.names) <= MAX_COMPONENTS + 1)
-        require(len(self.arrays) == len(Arrays._fields))
-        stored = dict(zip(Arrays._fields, self.arrays, strict=True))
-        sampled = one(stored["joint"], components.JOINT)["sampled"]
-        size = one(stored["quantizer"], clvq.QUANTIZER)["size"]
+        sampled = one("joint", self.arrays.get("joint", b""))["sampled"]
+        size = one("quantizer", self.arrays.get("quantizer", b""))["size"]
         require(0 <= sampled <= MAX_WARMUP and 0 <= size <= MAX_POINTS)
         arrays = Arrays.empty(len(self.names), sampled, size)
-        for array, data in zip(arrays, self.arrays, strict=True):
-            require(len(data) == array.nbytes)
-            array.reshape(-1).view(np.uint8)[:] = np.frombuffer(data, np.uint8)
+        restore_arrays(arrays._asdict(), self.arrays)
         sizes = arrays.axes["quantizer"]["size"]
         require(0 <= sizes.min() <= sizes.max() <= components.AXIS_POINTS)
         return arrays
 
 
-class StoredPortfolio(msgspec.Struct, array_like=True):
-    """Tails and the quantizer are left out while they are warming."""
+class StoredPortfolio(_Stored):
+    """Estimators that hold nothing yet are left out."""
 
     name: str
     basis: Basis
@@ -96,59 +140,75 @@ class StoredPortfolio(msgspec.Struct, array_like=True):
     sample: bytes
     ranking: bytes
     tails: dict[str, StoredTail]
-    roots: dict[str, bytes]
+    roots: dict[str, StoredRoot]
     quantizer: StoredQuantizer | None
-    split: StoredSplit | None
+    components: StoredComponents | None
 
-    @classmethod
-    def read(cls, snapshot: bytes) -> Self:
-        stored = unseal(PORTFOLIO, snapshot, cls)
-        stored._check()
-        return stored
-
-    def write(self) -> bytes:
-        return seal(PORTFOLIO, self)
-
-    def _check(self) -> None:
+    def checked(self) -> Self:
         """Kernels do not check their indexes, so all that can become one is checked here."""
-        sampled = one(self.head, arrays.HEAD)["sampled"]
+        sampled = int(one("head", self.head)["sampled"])
         require(len(self.sample) == 8 * sampled and len(self.ranking) == 2 * sampled)
         require(not sampled or np.frombuffer(self.ranking, np.uint16).max() < sampled)
-        require(one(self.feed, feed.FEED)["ids"] >= len(self.ids) / 8 and not len(self.ids) % 8)
+        require(int(one("feed", self.feed)["ids"]) >= len(self.ids) / 8 and not len(self.ids) % 8)
         for limit in self.limits.values():
-            require(0 <= one(limit.state, limits.LIMIT)["severity"] <= limits.Severity.BREACH)
-        for state in self.roots.values():
-            one(state, root.ROOT)
-        for stored in self.tails.values():
-            cells = one(stored.state, tail.TAIL)["cells"]
+            require(0 <= int(one("limit", limit.limit)["severity"]) <= limits.Severity.BREACH)
+        for root in self.roots.values():
+            one("root", root.root)
+        for tail in self.tails.values():
+            cells, tally = one("tail", tail.tail)["cells"], one("tally", tail.tally)
             require(0 < cells["size"] < histogram.CELLS and cells["low"][cells["size"]] == np.inf)
-            require(min(one(stored.tally, backtest.TALLY).item()[:5]) >= 0)
-            require(
-                len(stored.marks) > 0 < len(stored.severities) and not len(stored.severities) % 8
-            )
+            require(min([tally[name] for name in _TALLY_COUNTS]) >= 0)
+            require(len(tail.marks) > 0 < len(tail.severities) and not len(tail.severities) % 8)
         if self.quantizer:
-            size = one(self.quantizer.state, clvq.QUANTIZER)["size"]
+            size = int(one("quantizer", self.quantizer.quantizer)["size"])
             require(0 < size <= self.quantizer.capacity and len(self.quantizer.points) == 8 * size)
             require(len(self.quantizer.cells) == clvq.CELL.itemsize * size)
-        if self.split:
-            require(self.split.read().joint[0]["sampled"] <= sampled)
+        if self.components:
+            require(self.components.read().joint[0]["sampled"] <= sampled)
+        return self
 
 
-class StoredMonitor(msgspec.Struct, array_like=True):
-    """A monitor's config as JSON, without its connections, and each portfolio's snapshot."""
+class Snapshot(_Stored, Generic[_Portfolio]):
+    """``config`` is a monitor's, as JSON. The snapshot of one portfolio has none."""
 
-    config: str
-    portfolios: list[bytes]
-
-    def read_config(self) -> Config:
-        return parse_config(json.loads(self.config))
+    config: str | None
+    layouts: bytes
+    portfolios: list[_Portfolio]
 
 
-def one(data: bytes, dtype: np.dtype[Any]) -> Any:
+_CURRENT = Snapshot[StoredPortfolio]
+
+
+def write(frame: SnapshotFrame, config: str | None, portfolios: Iterable[StoredPortfolio]) -> bytes:
+    listed = list(portfolios)
+    whole = any(each.tails or each.roots or each.quantizer or each.components for each in listed)
+    return frame.wrap(Snapshot(config, CATALOG.layouts if whole else _WARMUP_LAYOUTS, listed))
+
+
+def read(frame: SnapshotFrame, data: bytes) -> tuple[str | None, Iterator[StoredPortfolio]]:
+    """The config and the portfolios of a snapshot of any format, in today's layouts."""
+    version, body = frame.unwrap(data)
+    if version == frame.version:
+        current: Snapshot[StoredPortfolio] = frame.decode(body, _CURRENT)
+        if current.layouts in (CATALOG.layouts, _WARMUP_LAYOUTS):
+            return current.config, map(StoredPortfolio.checked, current.portfolios)
+
+    def shaped(content: Any, shape: Any) -> Any:
+        try:
+            return msgspec.convert(content, shape, builtin_types=(bytes,))
+        except msgspec.ValidationError as error:
+            raise frame.corrupt(str(error)) from None
+
+    content: Any = frame.decode(body)
+    for migration in migrations.since(version):
+        content = migration.apply("snapshot", content)
+    old: Snapshot[Any] = shaped(content, Snapshot)
+    upgraded = (CATALOG.upgrade("portfolio", each, version, old.layouts) for each in old.portfolios)
+    return old.config, (shaped(each, StoredPortfolio).checked() for each in upgraded)
+
+
+def one(name: str, data: bytes) -> Any:
+    """The single record that some bytes must be."""
+    dtype = CATALOG.types[name]
     require(len(data) == dtype.itemsize)
     return np.frombuffer(data, dtype)[0]
-
-
-def require(holds: object) -> None:
-    if not holds:
-        raise SnapshotError("the snapshot is corrupt: its parts do not fit together")

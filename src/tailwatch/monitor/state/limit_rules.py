@@ -2,17 +2,22 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xxhash
+from pydantic_core import to_json
 
 from tailwatch.config import Config
 from tailwatch.config.clock import SECOND, time_zone
 from tailwatch.config.limits import Limit
+from tailwatch.config.measures import Measure
 from tailwatch.config.profile import Profile
 from tailwatch.config.root import matches
+from tailwatch.config.section import Section
 from tailwatch.events.batch import NO_TIME
 from tailwatch.monitor.kernels.limits import RULE, Subject
+from tailwatch.storage import format1
 
 TRACKING_CLEAR_AFTER = 20
 """Tracking figures jump with every large move, by more than a margin alone could absorb."""
@@ -111,10 +116,28 @@ class LimitRules:
         rule["min_observations"] = limit.min_observations or profile.min_observations
         meaning = [limit.measure, limit.component, limit.limit, limit.warn_at]
         if measure:
-            meaning += [measure.model_dump_json(), profile.mode, profile.feed, profile.horizon]
+            meaning += [measure_text(measure), profile.mode, profile.feed, profile.horizon]
             meaning.append(int(rule["min_observations"]))
         rule["key"] = digest(repr(meaning))
         return rule
+
+
+def measure_text(measure: Measure) -> str:
+    """A measure as JSON, for the digest that is stored with a limit's state.
+
+    A limit whose digest changes is judged afresh, so the text must outlast releases. The keys of
+    format 1 keep their order. Any later key follows in alphabetical order, unless at its default.
+    """
+
+    def keys_of(section: Section, first: str) -> dict[str, Any]:
+        values = dict(section)
+        later = sorted(section.model_dump(exclude_defaults=True))
+        return {key: values[key] for key in (*first.split(), *later) if key in values}
+
+    keys = keys_of(measure, format1.MEASURE_KEYS.get(measure.kind, ""))
+    if keys.get("recursion"):
+        keys["recursion"] = keys_of(keys["recursion"], format1.RECURSION_KEYS)
+    return to_json(keys).decode()
 
 
 def digest(text: str) -> int:

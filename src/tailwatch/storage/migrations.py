@@ -1,0 +1,77 @@
+"""Every change to the format of snapshots and pickles. CONTRIBUTING.md shows how to add one.
+
+A stored field is named ``owner.field``. The owner is a kernel record by its name in the catalog,
+such as ``feed``, or ``volatility`` wherever that is nested. Or it is a whole document:
+``snapshot``, ``portfolio`` (one of those in a snapshot) or ``estimator`` (a pickle).
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from tailwatch.storage import format1
+from tailwatch.storage.framing import SnapshotError
+
+
+@dataclass(frozen=True)
+class Migration:
+    """How one format differs from the one before. The parts are applied in this order.
+
+    Attributes:
+        renamed: The new name of a field, without its owner.
+        added: The value that a new field has in older state.
+        steps: For an owner, a function from its fields by name to its new fields. A record's
+            fields are NumPy arrays with an element for each stored record.
+        removed: Fields that are dropped on purpose.
+    """
+
+    renamed: Mapping[str, str] = field(default_factory=dict)
+    added: Mapping[str, Any] = field(default_factory=dict)
+    steps: Mapping[str, Callable[[Any], dict[str, Any]]] = field(default_factory=dict)
+    removed: Collection[str] = ()
+
+    @cached_property
+    def owners(self) -> frozenset[str]:
+        paths = (*self.renamed, *self.added, *self.steps, *self.removed)
+        return frozenset(path.partition(".")[0] for path in paths)
+
+    def apply(self, owner: str, fields: Any) -> Any:
+        def own(paths: Collection[str]) -> dict[str, str]:
+            prefix = f"{owner}."
+            return {path.removeprefix(prefix): path for path in paths if path.startswith(prefix)}
+
+        try:
+            if renamed := {name: self.renamed[path] for name, path in own(self.renamed).items()}:
+                fields = {renamed.get(name, name): value for name, value in fields.items()}
+            if added := {name: self.added[path] for name, path in own(self.added).items()}:
+                fields = added | fields
+            if owner in self.steps:
+                fields = self.steps[owner](fields)
+            if removed := own(self.removed):
+                fields = {name: value for name, value in fields.items() if name not in removed}
+        except SnapshotError:
+            raise
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            raise SnapshotError(f"the stored {owner} does not fit its format: {error!r}") from error
+        return fields
+
+
+MIGRATIONS: dict[int, Migration] = {
+    2: Migration(
+        steps={
+            "snapshot": format1.upgrade_snapshot,
+            "portfolio": format1.upgrade_portfolio,
+            "estimator": format1.upgrade_estimator,
+        }
+    ),
+}
+"""By the format that each leads to. That of a released format is never changed."""
+
+VERSION = max(MIGRATIONS)
+"""The format that is written."""
+
+
+def since(version: int) -> list[Migration]:
+    """What brings state of this format up to date, in order."""
+    return [MIGRATIONS[later] for later in sorted(MIGRATIONS) if later > version]

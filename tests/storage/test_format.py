@@ -1,0 +1,65 @@
+"""What is stored cannot change without a new format.
+
+``formats/N.json`` describes format N. A test that finds none for the current format writes it.
+"""
+
+import json
+from pathlib import Path
+
+import msgspec
+import pytest
+
+from tailwatch import Quantizer, Recursion, VarEs
+from tailwatch.monitor.snapshot import stored
+from tailwatch.storage import layouts
+from tailwatch.storage.migrations import MIGRATIONS, VERSION
+
+DESCRIPTION = Path(__file__).parent / "formats" / f"{VERSION}.json"
+ADVICE = "add a Migration: see 'Adding a stored field' in CONTRIBUTING.md"
+
+
+def paths(document, prefix=""):
+    for name, value in document.items():
+        value = value[0] if isinstance(value, list) and value else value
+        yield from paths(value, f"{prefix}{name}.") if isinstance(value, dict) else [prefix + name]
+
+
+def shape(kind):
+    """A type as plain data, with no name of a class."""
+    match kind:
+        case msgspec.inspect.StructType():
+            return {field.encode_name: shape(field.type) for field in kind.fields}
+        case msgspec.inspect.DictType():
+            return {"*": shape(kind.value_type)}
+        case msgspec.inspect.ListType():
+            return [shape(kind.item_type)]
+        case msgspec.inspect.UnionType():
+            return ["one of", *map(shape, kind.types)]
+    return type(kind).__name__.removesuffix("Type").lower()
+
+
+def todays_format():
+    estimators = [VarEs(recursion=Recursion()), Quantizer(dimension=2, recursion=Recursion())]
+    pickled = [each.__getstate__()["_tailwatch"]["estimator"] for each in estimators]
+    return {
+        "layouts": layouts.unpack(stored.CATALOG.layouts),
+        "snapshot": shape(msgspec.inspect.type_info(stored.Snapshot[stored.StoredPortfolio])),
+        "pickle": sorted({path for fields in pickled for path in paths(fields)}),
+    }
+
+
+def test_nothing_stored_has_changed_since_this_format_was_described():
+    today = todays_format()
+    if not DESCRIPTION.exists():
+        DESCRIPTION.write_text(json.dumps(today, indent=2) + "\n")
+        pytest.fail(f"wrote {DESCRIPTION.name}: commit it, with this format's samples")
+    assert today == json.loads(DESCRIPTION.read_text()), ADVICE
+
+
+def test_every_format_has_a_migration_from_the_one_before():
+    assert list(MIGRATIONS) == list(range(2, VERSION + 1))
+
+
+def test_a_snapshot_begins_as_the_first_release_expects():
+    assert stored.write(stored.MONITOR, "{}", [])[:6] == b"TWMS" + bytes([VERSION, 0])
+    assert stored.write(stored.PORTFOLIO, None, [])[:6] == b"TWPS" + bytes([VERSION, 0])
