@@ -19,7 +19,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite.binding import Linkage
-from numba.core import caching, codegen, compiler
+from numba.core import caching, ccallback, codegen, compiler
 from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
@@ -64,6 +64,20 @@ def entry(function: _Function) -> _Function:
     if cache_folder() is not None:
         dispatcher._cache = _Cache(function)
     return cast(_Function, dispatcher)
+
+
+def c_function(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile a function now, for kernels to call at its ``address``.
+
+    It checks its indexes, since nothing else can know which fields of a stored state are indexes.
+    """
+    options = {"error_model": "numpy", "_nrt": False, "boundscheck": True}
+    types = signature.args, signature.return_type
+    compiled: Any = ccallback.CFunc(function, types, {}, options)
+    if cache_folder() is not None:
+        compiled._cache = _Cache(function)
+    compiled.compile()
+    return compiled
 
 
 def is_cached(function: Callable[..., Any]) -> bool:
@@ -115,18 +129,22 @@ def _kernel_digest() -> str:
 
 
 class _Locator(caching._CacheLocator):  # type: ignore[misc]
+    def __init__(self, source: str) -> None:
+        self._source = Path(source)
+
     def get_cache_path(self) -> str:
         return str(cache_folder())
 
-    def get_source_stamp(self) -> int:
-        return 0
+    def get_source_stamp(self) -> bytes:
+        # The folder's name does not cover a function outside the kernels.
+        return hashlib.sha256(self._source.read_bytes()).digest()
 
     def get_disambiguator(self) -> str:
         return "0"
 
     @classmethod
     def from_function(cls, function: object, path: str) -> "_Locator":
-        return cls()
+        return cls(path)
 
 
 class _Store(caching.CompileResultCacheImpl):  # type: ignore[misc]

@@ -1,6 +1,6 @@
 """What is stored cannot change without a new format.
 
-``formats/N.json`` describes format N. A test that finds none for the current format writes it.
+``formats/N.json`` describes format N. The test adds a new format or a new statistic to them.
 """
 
 import json
@@ -13,6 +13,7 @@ from tailwatch import Quantizer, Recursion, VarEs
 from tailwatch.monitor.snapshot import stored
 from tailwatch.storage import layouts
 from tailwatch.storage.migrations import MIGRATIONS, VERSION
+from tests.support.monitoring import monitor_with
 
 DESCRIPTION = Path(__file__).parent / "formats" / f"{VERSION}.json"
 ADVICE = "add a Migration: see 'Adding a stored field' in CONTRIBUTING.md"
@@ -50,10 +51,22 @@ def todays_format():
 
 def test_nothing_stored_has_changed_since_this_format_was_described():
     today = todays_format()
-    if not DESCRIPTION.exists():
+    before = json.loads(DESCRIPTION.read_text()) if DESCRIPTION.exists() else None
+    if before:
+        kinds = {name: text for name, text in today["layouts"].items() if "statistic_" in name}
+        assert today == before | {"layouts": kinds | before["layouts"]}, ADVICE
+    if today != before:
         DESCRIPTION.write_text(json.dumps(today, indent=2) + "\n")
-        pytest.fail(f"wrote {DESCRIPTION.name}: commit it, with this format's samples")
-    assert today == json.loads(DESCRIPTION.read_text()), ADVICE
+        pytest.fail(f"wrote {DESCRIPTION.name}: commit it")
+
+
+def test_the_snapshot_of_a_new_portfolio_has_the_layout_of_each_of_its_arrays():
+    monitor = monitor_with(limits=[{"measure": "day_loss", "limit": 1}])
+    monitor.update("p", -1, id="first")
+    content = msgspec.msgpack.decode(stored.MONITOR.unwrap(monitor.snapshot())[1])
+    (portfolio,) = content["portfolios"]
+    assert len(content["layouts"]) < len(stored.CATALOG.layouts)
+    assert stored.CATALOG.upgrade("portfolio", portfolio, VERSION, content["layouts"]) == portfolio
 
 
 def test_every_format_has_a_migration_from_the_one_before():

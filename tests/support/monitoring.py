@@ -1,37 +1,34 @@
 """Driving a monitor from tests."""
 
+from typing import Annotated, get_args, get_origin
+
 import numpy as np
 
 from tailwatch import parse_config
+from tailwatch.config.measures import Measure
+from tailwatch.estimators import statistics
 from tailwatch.events.batch import NO_TIME, EventBatch
 from tailwatch.events.validation import pack_components
 from tailwatch.monitor import BatchMonitor
 
-EVERY_KIND = {
-    "var_99": {"kind": "var", "level": 0.99},
-    "es_975": {"kind": "es", "level": 0.975},
-    "paper_var": {"kind": "var", "level": 0.9, "recursion": {"gain": 5, "exponent": 0.8}},
-    "entropic": {"kind": "entropic"},
-    "exp2": {"kind": "oce", "utility": "exponential", "beta": 2, "scale": 4},
-    "quartic": {"kind": "oce", "utility": "quartic", "scale": 3},
-    "paper_oce": {
-        "kind": "oce",
-        "utility": "quartic",
-        "scale": 3,
-        "recursion": {"bounds": [-9, 9]},
-    },
-    "linear": {"kind": "oce", "utility": "piecewise_linear", "gain_slope": 0.2, "loss_slope": 9},
-    "short_exp": {"kind": "shortfall", "function": "exponential", "threshold": 0.5, "scale": 3},
-    "short_pow": {"kind": "shortfall", "function": "power", "p": 2, "threshold": 0.1, "scale": 1},
-    "spectral": {"kind": "distortion", "function": "exponential", "p": 10},
-    "hazard": {"kind": "distortion", "function": "power", "p": 0.8},
-    "dual": {"kind": "distortion", "function": "dual_power", "p": 3},
-    "wang": {"kind": "distortion", "function": "wang", "shift": 1},
-    "steps": {"kind": "spectral", "levels": [0.5, 0.9], "heights": [1, 4]},
-    "blend": {"kind": "weighted_var", "levels": [0.975, 0.99], "weights": [0.5, 0.5]},
-    "uniform": {"kind": "weighted_var", "uniform_above": 0.95},
-    "fitted": {"kind": "cross_entropy", "moments": {"linear": 0.2}},
+
+def _models(union):
+    """The classes in a union, however it is nested and annotated."""
+    if get_origin(union) is Annotated:
+        return _models(get_args(union)[0])
+    return [model for part in get_args(union) for model in _models(part)] or [union]
+
+
+MEASURE_MODELS = _models(Measure)
+EXAMPLES = {
+    name: example
+    for model in MEASURE_MODELS
+    for name, example in vars(model).get("examples", {}).items()
 }
+EVERY_KIND = {
+    name: example for name, example in EXAMPLES.items() if example["kind"] not in statistics.kinds()
+}
+"""The examples whose exact figure is in `tailwatch.measures`."""
 
 
 def monitor_with(*, measures=None, limits=(), portfolios=(), **defaults):

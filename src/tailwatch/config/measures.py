@@ -1,9 +1,13 @@
-"""The entries of ``[measures]``, one class for each ``kind`` and form."""
+"""The entries of ``[measures]``, one class for each ``kind`` and form.
+
+A class is registered by its place in `Measure`. The tests run every check that all measures share
+on its ``examples``.
+"""
 
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -16,6 +20,8 @@ Scale = Annotated[
     float | None,
     Field(ge=1e-18, le=1e18, description="Money that counts as 1; else the warm-up's spread."),
 ]
+Examples = dict[str, dict[str, Any]]
+"""Entries of ``[measures]`` by name, for losses of about 1 in size."""
 
 
 class RecursionSettings(Section):
@@ -39,6 +45,11 @@ class TailMeasure(Section):
     kind: Literal["var", "es"]
     level: Level
     recursion: RecursionSettings | None = None
+    examples: ClassVar[Examples] = {
+        "var_99": {"kind": "var", "level": 0.99},
+        "es_975": {"kind": "es", "level": 0.975},
+        "paper_var": {"kind": "var", "level": 0.9, "recursion": {"gain": 5, "exponent": 0.8}},
+    }
 
     @property
     def has_contributions(self) -> bool:
@@ -85,6 +96,7 @@ class OceMeasure(RootMeasure):
 
 class Entropic(OceMeasure):
     kind: Literal["entropic"]
+    examples: ClassVar[Examples] = {"entropic": {"kind": "entropic"}}
 
     def build(self) -> measures.Utility:
         return measures.ExponentialUtility()
@@ -94,6 +106,9 @@ class ExponentialOce(OceMeasure):
     kind: Literal["oce"]
     utility: Literal["exponential"]
     beta: float = 1.0
+    examples: ClassVar[Examples] = {
+        "exp2": {"kind": "oce", "utility": "exponential", "beta": 2, "scale": 4}
+    }
 
     def build(self) -> measures.Utility:
         return measures.ExponentialUtility(self.beta)
@@ -102,6 +117,15 @@ class ExponentialOce(OceMeasure):
 class QuarticOce(OceMeasure):
     kind: Literal["oce"]
     utility: Literal["quartic"]
+    examples: ClassVar[Examples] = {
+        "quartic": {"kind": "oce", "utility": "quartic", "scale": 3},
+        "paper_oce": {
+            "kind": "oce",
+            "utility": "quartic",
+            "scale": 3,
+            "recursion": {"bounds": [-9, 9]},
+        },
+    }
 
     def build(self) -> measures.Utility:
         return measures.QuarticUtility()
@@ -112,6 +136,9 @@ class PiecewiseLinearOce(OceMeasure):
     utility: Literal["piecewise_linear"]
     gain_slope: float = 0.0
     loss_slope: float
+    examples: ClassVar[Examples] = {
+        "linear": {"kind": "oce", "utility": "piecewise_linear", "gain_slope": 0.2, "loss_slope": 9}
+    }
 
     def build(self) -> measures.Utility:
         return measures.PiecewiseLinearUtility(self.gain_slope, self.loss_slope)
@@ -130,6 +157,9 @@ class ShortfallMeasure(RootMeasure):
 class ExponentialShortfall(ShortfallMeasure):
     function: Literal["exponential"]
     beta: float = 1.0
+    examples: ClassVar[Examples] = {
+        "short_exp": {"kind": "shortfall", "function": "exponential", "threshold": 0.5, "scale": 3}
+    }
 
     def build(self) -> measures.LossFunction:
         return measures.ExponentialLoss(self.beta)
@@ -138,6 +168,15 @@ class ExponentialShortfall(ShortfallMeasure):
 class PowerShortfall(ShortfallMeasure):
     function: Literal["power"]
     p: float = Field(le=10)
+    examples: ClassVar[Examples] = {
+        "short_pow": {
+            "kind": "shortfall",
+            "function": "power",
+            "p": 2,
+            "threshold": 0.1,
+            "scale": 1,
+        }
+    }
 
     def build(self) -> measures.LossFunction:
         return measures.PowerLoss(self.p)
@@ -163,6 +202,11 @@ class Parametric(DistortionMeasure):
     kind: Literal["distortion"]
     function: Literal["exponential", "power", "dual_power"]
     p: float
+    examples: ClassVar[Examples] = {
+        "spectral": {"kind": "distortion", "function": "exponential", "p": 10},
+        "hazard": {"kind": "distortion", "function": "power", "p": 0.8},
+        "dual": {"kind": "distortion", "function": "dual_power", "p": 3},
+    }
 
     def build(self) -> measures.Distortion:
         return _FAMILIES[self.function](self.p)
@@ -172,6 +216,7 @@ class Wang(DistortionMeasure):
     kind: Literal["distortion"]
     function: Literal["wang"]
     shift: float
+    examples: ClassVar[Examples] = {"wang": {"kind": "distortion", "function": "wang", "shift": 1}}
 
     def build(self) -> measures.Distortion:
         return measures.WangDistortion(self.shift)
@@ -181,6 +226,9 @@ class Spectral(DistortionMeasure):
     kind: Literal["spectral"]
     levels: tuple[float, ...]
     heights: tuple[float, ...]
+    examples: ClassVar[Examples] = {
+        "steps": {"kind": "spectral", "levels": [0.5, 0.9], "heights": [1, 4]}
+    }
 
     def build(self) -> measures.Distortion:
         return measures.StepSpectrum(self.levels, self.heights)
@@ -191,6 +239,10 @@ class WeightedVar(DistortionMeasure):
     levels: tuple[float, ...] | None = None
     weights: tuple[float, ...] | None = None
     uniform_above: Level | None = None
+    examples: ClassVar[Examples] = {
+        "blend": {"kind": "weighted_var", "levels": [0.975, 0.99], "weights": [0.5, 0.5]},
+        "uniform": {"kind": "weighted_var", "uniform_above": 0.95},
+    }
 
     def build(self) -> measures.Distortion:
         if self.levels and self.weights and self.uniform_above is None:
@@ -203,6 +255,7 @@ class WeightedVar(DistortionMeasure):
 class CrossEntropy(DistortionMeasure):
     kind: Literal["cross_entropy"]
     moments: dict[MomentName, float] = Field(min_length=1)
+    examples: ClassVar[Examples] = {"fitted": {"kind": "cross_entropy", "moments": {"linear": 0.2}}}
 
     def build(self) -> measures.Distortion:
         return _fit(tuple(self.moments.items()))
@@ -211,6 +264,13 @@ class CrossEntropy(DistortionMeasure):
 @lru_cache(maxsize=64)
 def _fit(moments: tuple[tuple[MomentName, float], ...]) -> measures.Distortion:
     return measures.fit_distortion(dict(moments)).distortion
+
+
+class StatisticMeasure(Section):
+    """A measure with state of its own, run by the module of its kind in `estimators.statistics`."""
+
+    has_contributions: ClassVar[bool] = False
+    kind: str
 
 
 Measure = Annotated[

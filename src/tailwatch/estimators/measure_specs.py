@@ -1,8 +1,11 @@
 """Estimators, and the measures read from them, as values. Equal estimators are run once."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
+from tailwatch.estimators import statistics
 from tailwatch.estimators.kernels.arrays import Source
 from tailwatch.estimators.options import Recursion, require
 from tailwatch.measures import (
@@ -14,6 +17,7 @@ from tailwatch.measures import (
     QuarticUtility,
     Utility,
 )
+from tailwatch.storage.keys import stable_key
 
 # An exponential moment exists on no Pareto tail. The margin lets a normal one be told from it.
 _THIN_TAIL = 0.1
@@ -51,6 +55,15 @@ class RootSpec:
 
 
 @dataclass(frozen=True)
+class StatisticSpec:
+    """A module of `statistics` with its parameters. ``key`` is what it is stored under."""
+
+    kind: str
+    key: str
+    parameters: Mapping[str, Any] = field(compare=False)
+
+
+@dataclass(frozen=True)
 class MeasureSpec:
     """A figure to read.
 
@@ -61,7 +74,7 @@ class MeasureSpec:
     """
 
     source: Source
-    estimator: TailSpec | RootSpec | Distortion
+    estimator: TailSpec | RootSpec | StatisticSpec | Distortion
     max_shape: float
     mean_share: float = 0.0
     certainty_equivalent: bool = False
@@ -77,6 +90,14 @@ def es_spec(level: float, recursion: Recursion | None = None) -> MeasureSpec:
 
 def distortion_spec(distortion: Distortion) -> MeasureSpec:
     return MeasureSpec(Source.QUANTIZER, distortion, distortion.max_tail_shape)
+
+
+def statistic_spec(
+    kind: str, parameters: Mapping[str, Any], not_default: Mapping[str, Any]
+) -> MeasureSpec:
+    """Its key leaves out parameters at their defaults, so that a later one can have any default."""
+    statistic = StatisticSpec(kind, stable_key({**not_default, "kind": kind}), parameters)
+    return MeasureSpec(Source.STATISTIC, statistic, statistics.load(kind).MAX_TAIL_SHAPE)
 
 
 def oce_spec(

@@ -8,9 +8,10 @@ import numpy as np
 
 from tailwatch import measures
 from tailwatch._jit import Table
+from tailwatch.estimators import statistics
 from tailwatch.estimators.callback import Callback
-from tailwatch.estimators.kernels import arrays, distortion, penalty
-from tailwatch.estimators.measure_specs import MeasureSpec, RootSpec, TailSpec
+from tailwatch.estimators.kernels import arrays, distortion, penalty, statistic
+from tailwatch.estimators.measure_specs import MeasureSpec, RootSpec, StatisticSpec, TailSpec
 from tailwatch.estimators.options import EstimatorOptions, Recursion
 
 Fields = dict[str, Any]
@@ -24,6 +25,9 @@ class Planner:
         self.tails = [spec for spec in estimators if isinstance(spec, TailSpec)]
         self.tails.sort(key=lambda spec: spec.level)
         self.roots = [spec for spec in estimators if isinstance(spec, RootSpec)]
+        self.statistics = [spec for spec in estimators if isinstance(spec, StatisticSpec)]
+        self.statistic_bytes = 0
+        self._parameters: list[Table] = []  # The plan holds only their addresses.
         self.callbacks: list[Callback] = []
         self._knots: list[tuple[float, float]] = []
         settings = {name: getattr(options, name) for name in arrays.SETTINGS.names or ()}
@@ -33,6 +37,7 @@ class Planner:
             _table(arrays.ROOT_SPEC, [self._root(spec) for spec in self.roots]),
             _table(arrays.MEASURE, [self._measure(spec) for spec in specs]),
             np.array(self._knots, distortion.KNOT),
+            _table(statistic.STATISTIC_SPEC, [self._statistic(spec) for spec in self.statistics]),
         )
 
     def _measure(self, spec: MeasureSpec) -> Fields:
@@ -42,7 +47,21 @@ class Planner:
             return fields | {"index": self.tails.index(spec.estimator), "distortion": shape}
         if isinstance(spec.estimator, RootSpec):
             return fields | {"index": self.roots.index(spec.estimator)}
+        if isinstance(spec.estimator, StatisticSpec):
+            return fields | {"index": self.statistics.index(spec.estimator)}
         return fields | {"distortion": self._distortion(spec.estimator)}
+
+    def _statistic(self, spec: StatisticSpec) -> Fields:
+        module, offset = statistics.load(spec.kind), self.statistic_bytes
+        self.statistic_bytes += 8 * math.ceil(module.STATE.itemsize / 8)
+        parameters = {name: spec.parameters[name] for name in module.PARAMETERS.names or ()}
+        self._parameters.append(_table(module.PARAMETERS, [parameters]))
+        return {
+            "offset": offset,
+            "size": module.STATE.itemsize,
+            "parameters": self._parameters[-1].ctypes.data,
+            **{name: code.address for name, code in statistics.compiled(spec.kind).items()},
+        }
 
     def _root(self, spec: RootSpec) -> Fields:
         shortfall = isinstance(spec.function, measures.LossFunction)

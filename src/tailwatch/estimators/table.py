@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from tailwatch._jit import Floats, Table
 from tailwatch.estimators.kernels import arrays, clvq, distribution, histogram, readings, root, tail
+from tailwatch.estimators.kernels.statistic import STATISTIC
 from tailwatch.estimators.kernels.volatility import VOLATILITY
 from tailwatch.estimators.measure_specs import MeasureSpec
 from tailwatch.estimators.options import EstimatorOptions
@@ -35,6 +36,8 @@ class EstimatorTable:
             quantizers=np.zeros(capacity, clvq.QUANTIZER),
             points=np.zeros((capacity, points)),
             cells=np.zeros((capacity, points), clvq.CELL),
+            statistics=np.zeros((capacity, len(self.planner.statistics)), STATISTIC),
+            statistic_states=np.zeros((capacity, self.planner.statistic_bytes), np.uint8),
         )
         self.set_rows(rows)
         self._readings = np.zeros(len(specs), readings.READING)
@@ -55,6 +58,7 @@ class EstimatorTable:
             quantizer=np.zeros(1, clvq.QUANTIZER),
             points=np.zeros(points),
             cells=np.zeros(points, clvq.CELL),
+            statistic_states=np.zeros(self.planner.statistic_bytes, np.uint8),
         )
         self.arrays = arrays.Tables(self.planner.plan, rows, scratch)
 
@@ -64,8 +68,9 @@ class EstimatorTable:
         rows, heads = self.rows, self.rows.heads
         running = np.flatnonzero(heads["stage"])
         estimators = {
-            name: grown(getattr(rows, name), running, capacity)
-            for name in ("tails", "roots", "quantizers", "points", "cells")
+            name: grown(table, running, capacity)
+            for name, table in rows._asdict().items()
+            if name not in ("heads", "sample", "ranking")
         }
         self.set_rows(
             rows._replace(heads=grown(heads, np.arange(len(heads)), capacity), **estimators)

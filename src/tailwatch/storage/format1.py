@@ -107,6 +107,7 @@ def upgrade_portfolio(content: list[Any]) -> dict[str, Any]:
             for key, root in old["roots"].items()
         },
         "quantizer": _named("capacity quantizer points cells", old["quantizer"]),
+        "statistics": {},
         "components": split and split | {"arrays": _named(_SPLIT_ARRAYS, split["arrays"])},
     }
 

@@ -24,6 +24,7 @@ class Source(IntEnum):
     ES = 1
     ROOT = 2
     QUANTIZER = 3
+    STATISTIC = 4
 
 
 SETTINGS = struct(warmup="i8", tracking="?", growth="f8", order="f8", tolerance="f8")
@@ -53,6 +54,7 @@ class Plan(NamedTuple):
     roots: Table
     measures: Table
     knots: Table
+    statistics: Table
 
 
 class Rows(NamedTuple):
@@ -66,6 +68,8 @@ class Rows(NamedTuple):
     quantizers: Table
     points: Floats
     cells: Table
+    statistics: Table
+    statistic_states: Table
 
 
 class Scratch(NamedTuple):
@@ -77,6 +81,7 @@ class Scratch(NamedTuple):
     quantizer: Table
     points: Floats
     cells: Table
+    statistic_states: Table
 
 
 class Tables(NamedTuple):

@@ -23,12 +23,28 @@ def pointer(context: Any, address: Any) -> Any:
 @intrinsic  # type: ignore[untyped-decorator]
 def call(context: Any, address: Any, x: Any, choice: Any) -> Any:
     """Call the C function of a double and an integer at an address."""
+    return types.float64(types.int64, types.float64, types.int64), _call_at_address
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        function = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), ir.IntType(64)])
-        return builder.call(builder.inttoptr(arguments[0], function.as_pointer()), arguments[1:])
 
-    return types.float64(types.int64, types.float64, types.int64), generate
+@intrinsic  # type: ignore[untyped-decorator]
+def call_update(
+    context: Any, address: Any, state: Any, parameters: Any, loss: Any, gain: Any
+) -> Any:
+    """Call a C function of the addresses of two records, and of two doubles."""
+    return types.void(*[types.int64] * 3, types.float64, types.float64), _call_at_address
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def call_read(context: Any, address: Any, state: Any, parameters: Any) -> Any:
+    """Call a C function of the addresses of two records, which gives a double."""
+    return types.float64(*[types.int64] * 3), _call_at_address
+
+
+def _call_at_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    address, *others = arguments
+    result = context.get_value_type(signature.return_type)
+    function = ir.FunctionType(result, [argument.type for argument in others])
+    return builder.call(builder.inttoptr(address, function.as_pointer()), others)
 
 
 @inline
@@ -40,7 +56,7 @@ def prefetch(table: Table, row: int) -> None:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _prefetch(context: Any, place: Any) -> Any:
+def _prefetch(context: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         word = cgutils.int32_t
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])

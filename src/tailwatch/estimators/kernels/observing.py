@@ -10,6 +10,7 @@ from tailwatch.estimators.kernels import (
     recursion,
     root,
     sample,
+    statistic,
     tail,
     volatility,
 )
@@ -66,7 +67,7 @@ def root_distribution(tables: Tables, row: int, state: Struct) -> Table:
 
 @inline
 def _update(tables: Tables, row: int, forecast: Struct, loss: float, stage: Stage) -> None:
-    """Feed the tails and the quantizer, or those of them that are at the given stage."""
+    """Feed those of the tails, the quantizer and the statistics that are at the given stage."""
     plan, rows = tables.plan, tables.rows
     settings = plan.settings[0]
     standard = volatility.standardise(forecast, loss) if settings.tracking else loss
@@ -82,6 +83,10 @@ def _update(tables: Tables, row: int, forecast: Struct, loss: float, stage: Stag
     if market_open and state.stage == stage:
         points, cells = rows.points[row], rows.cells[row]
         quantizer.update(state, points, cells, standard, settings.growth, settings.order)
+    for index, spec in enumerate(plan.statistics):
+        progress = rows.statistics[row, index]
+        if market_open and progress.stage == stage:
+            statistic.update(progress, spec, rows.statistic_states[row], loss, settings.growth)
 
 
 @kernel
@@ -115,6 +120,8 @@ def _end_warmup(tables: Tables, row: int) -> None:
     head.stage = rows.quantizers[row].stage = Stage.RUNNING
     for state in rows.tails[row]:
         state.stage = Stage.RUNNING
+    for progress in rows.statistics[row]:
+        progress.stage = Stage.RUNNING
     head.settled = True
     for index, spec in enumerate(plan.roots):
         if rows.roots[row, index].stage == Stage.WARMING:

@@ -10,6 +10,7 @@ from tailwatch.estimators.kernels import (
     quantizer,
     recursion,
     root,
+    statistic,
     tail,
     values,
     volatility,
@@ -52,10 +53,12 @@ def read(tables: Tables, row: int, measure: Struct, out: Struct) -> None:
     out.effective_n = tables.rows.heads[row].sampled
     if measure.source == Source.ROOT:
         _read_root(tables, row, measure, out)
-    elif measure.source != Source.QUANTIZER:
+    elif measure.source == Source.VAR or measure.source == Source.ES:
         _read_tail(tables, row, measure, out)
-    elif not out.warming:
+    elif measure.source == Source.QUANTIZER and not out.warming:
         _read_distortion(tables, row, measure, out)
+    elif not out.warming:
+        _read_statistic(tables, row, measure, out)
     if out.warming and out.effective_n:
         out.gain = 1 / out.effective_n
 
@@ -130,6 +133,17 @@ def _read_distortion(tables: Tables, row: int, measure: Struct, out: Struct) -> 
     # Much of the weight on a few losses means that the tail which matters is yet to be seen.
     few = distortion.distort(measure.distortion, tables.plan.knots, FEWEST / out.effective_n)
     out.converged &= few < 1
+
+
+@kernel
+def _read_statistic(tables: Tables, row: int, measure: Struct, out: Struct) -> None:
+    """A statistic takes losses in money, so the error of volatility does not touch it."""
+    _read_gain(tables, tables.rows.statistics[row, measure.index].gain, out)
+    spec, states = tables.plan.statistics[measure.index], tables.rows.statistic_states[row]
+    variance = statistic.variance(spec, states)
+    if math.isfinite(out.value + variance):
+        _read_mean(out.value, max(variance, 0.0), 0.0, out)
+        _judge(tables, row, measure, values.quantized_distribution(tables, row), 0.0, out)
 
 
 @kernel

@@ -10,6 +10,7 @@ from tailwatch.estimators.kernels import (
     quantizer,
     root,
     sample,
+    statistic,
     tail,
 )
 from tailwatch.estimators.kernels.arrays import Source, Stage, Tables
@@ -73,6 +74,8 @@ def in_money(tables: Tables, row: int, standard: float) -> float:
 @kernel
 def stage(tables: Tables, row: int, measure: Struct) -> int:
     rows = tables.rows
+    if measure.source == Source.STATISTIC:
+        return int(rows.statistics[row, measure.index].stage)
     if measure.source == Source.ROOT and rows.roots[row, measure.index].stage == Stage.WARMING:
         return Stage.WARMING.value
     if measure.source == Source.VAR or measure.source == Source.ES:
@@ -150,6 +153,8 @@ def _costly_value(tables: Tables, row: int, measure: Struct) -> float:
         return distortion.risk(measure.distortion, tables.plan.knots, losses)
 
     index = measure.index
+    if measure.source == Source.STATISTIC:
+        return _statistic(tables, row, index)
     if measure.source == Source.ROOT:
         state, spec = tables.rows.roots[row, index], tables.plan.roots[index]
         if state.paper.count:
@@ -161,3 +166,13 @@ def _costly_value(tables: Tables, row: int, measure: Struct) -> float:
         return float(tables.rows.tails[row, index].paper.risk)
     mean = distribution.mean(tail_distribution(tables, row, index))
     return float(mean + (1 - measure.mean_share) * (shortfall(tables, row, index) - mean))
+
+
+@kernel
+def _statistic(tables: Tables, row: int, index: int) -> float:
+    rows, spec = tables.rows, tables.plan.statistics[index]
+    if rows.statistics[row, index].stage == Stage.RUNNING:
+        return statistic.value(spec, rows.statistic_states[row])
+    losses, states = rows.sample[row, : rows.heads[row].sampled], tables.scratch.statistic_states
+    statistic.fit(spec, states, losses)
+    return statistic.value(spec, states) if len(losses) else math.nan

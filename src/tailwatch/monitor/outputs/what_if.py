@@ -7,7 +7,7 @@ import numpy as np
 
 from tailwatch import measures
 from tailwatch._jit import Floats
-from tailwatch.config.measures import RootMeasure
+from tailwatch.config.measures import DistortionMeasure, TailMeasure
 from tailwatch.estimators.estimate import known
 from tailwatch.estimators.kernels import attribution
 from tailwatch.estimators.kernels.arrays import Source
@@ -88,7 +88,8 @@ def _reader(
         reader.set_rows(tables.estimators.rows)
         return repr(measure), reader, 0
     configured = tables.config.measures
-    usable = [name for name, spec in configured.items() if not isinstance(spec, RootMeasure)]
+    kinds = (TailMeasure, DistortionMeasure)
+    usable = [name for name, settings in configured.items() if isinstance(settings, kinds)]
     if measure is None and usable:
         measure = min(usable, key=lambda name: configured[name].kind != "es")
     if measure not in usable:

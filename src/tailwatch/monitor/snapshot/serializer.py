@@ -5,7 +5,7 @@ import numpy as np
 from tailwatch._jit import Table
 from tailwatch.config.limits import Limit
 from tailwatch.estimators.kernels.arrays import Stage
-from tailwatch.estimators.stored import key_of
+from tailwatch.estimators.stored import key_of, require
 from tailwatch.monitor.outputs.alerts import removal_alert
 from tailwatch.monitor.schema import Alert
 from tailwatch.monitor.snapshot.stored import (
@@ -28,8 +28,17 @@ class Serializer:
     def __init__(self, tables: ProfileTables) -> None:
         self._tables = tables
         self._basis = Basis(tables.profile.mode, tables.profile.feed, tables.horizon)
-        self._tails = [key_of(spec) for spec in tables.estimators.planner.tails]
-        self._roots = [key_of(spec) for spec in tables.estimators.planner.roots]
+        planner = tables.estimators.planner
+        self._tails = [key_of(spec) for spec in planner.tails]
+        self._roots = [key_of(spec) for spec in planner.roots]
+        self._statistics = [
+            (spec.key, f"statistic_{spec.kind}", slice(offset, offset + size))
+            for spec, (offset, size) in zip(
+                planner.statistics,
+                planner.plan.statistics[["offset", "size"]].tolist(),
+                strict=True,
+            )
+        ]
 
     def store(self, row: int) -> StoredPortfolio:
         tables = self._tables
@@ -57,6 +66,14 @@ class Serializer:
                 if any(state := rows.roots[row, index, None].tobytes())
             },
             quantizer=self._store_quantizer(row),
+            statistics={
+                key: {
+                    "statistic": rows.statistics[row, index, None].tobytes(),
+                    name: rows.statistic_states[row, span].tobytes(),
+                }
+                for index, (key, name, span) in enumerate(self._statistics)
+                if rows.statistics[row, index]["stage"]
+            },
             components=StoredComponents.of(split) if split else None,
         )
 
@@ -152,6 +169,12 @@ class Serializer:
             if key in stored.roots:
                 _put(estimators.rows.roots[row, index, None], stored.roots[key].root)
             whole &= key in stored.roots
+        for index, (key, name, span) in enumerate(self._statistics):
+            if records := stored.statistics.get(key):
+                require(name in records)
+                _put(estimators.rows.statistics[row, index, None], records["statistic"])
+                _put(estimators.rows.statistic_states[row, span], records[name])
+            whole &= key in stored.statistics
         if not whole:
             estimators.rows.heads[row]["settled"] = False
 

@@ -11,8 +11,10 @@ from typing import Any, Generic, Self, TypeVar
 import msgspec
 import numpy as np
 
+from tailwatch.estimators import statistics
 from tailwatch.estimators import stored as estimators
 from tailwatch.estimators.kernels import clvq, components, histogram, vector_grid
+from tailwatch.estimators.kernels.statistic import STATISTIC
 from tailwatch.estimators.options import MAX_POINTS, MAX_WARMUP
 from tailwatch.estimators.stored import require, restore_arrays, store_arrays
 from tailwatch.events.batch import MAX_COMPONENTS
@@ -43,6 +45,8 @@ CATALOG = Catalog(
         "spreads": vector_grid.SPREAD,
         "axis_points": np.dtype(np.float64),
         "axis_cells": clvq.CELL,
+        "statistic": STATISTIC,
+        **{f"statistic_{kind}": statistics.load(kind).STATE for kind in statistics.kinds()},
     }
 )
 
@@ -142,7 +146,15 @@ class StoredPortfolio(_Stored):
     tails: dict[str, StoredTail]
     roots: dict[str, StoredRoot]
     quantizer: StoredQuantizer | None
+    statistics: dict[str, dict[str, bytes]]  # each a ``statistic`` and a ``statistic_<kind>``
     components: StoredComponents | None
+
+    @property
+    def only_begun(self) -> bool:
+        """Whether it holds no arrays but those that ``_IN_WARMUP`` lists."""
+        return not (
+            self.tails or self.roots or self.quantizer or self.statistics or self.components
+        )
 
     def checked(self) -> Self:
         """Kernels do not check their indexes, so all that can become one is checked here."""
@@ -159,6 +171,10 @@ class StoredPortfolio(_Stored):
             require(0 < cells["size"] < histogram.CELLS and cells["low"][cells["size"]] == np.inf)
             require(min([tally[name] for name in _TALLY_COUNTS]) >= 0)
             require(len(tail.marks) > 0 < len(tail.severities) and not len(tail.severities) % 8)
+        for records in self.statistics.values():
+            require(one("statistic", records.get("statistic", b""))["gain"]["count"] > 0)
+            for name, data in records.items():
+                require(name in CATALOG.types and len(data) == CATALOG.types[name].itemsize)
         if self.quantizer:
             size = int(one("quantizer", self.quantizer.quantizer)["size"])
             require(0 < size <= self.quantizer.capacity and len(self.quantizer.points) == 8 * size)
@@ -181,7 +197,7 @@ _CURRENT = Snapshot[StoredPortfolio]
 
 def write(frame: SnapshotFrame, config: str | None, portfolios: Iterable[StoredPortfolio]) -> bytes:
     listed = list(portfolios)
-    whole = any(each.tails or each.roots or each.quantizer or each.components for each in listed)
+    whole = not all(each.only_begun for each in listed)
     return frame.wrap(Snapshot(config, CATALOG.layouts if whole else _WARMUP_LAYOUTS, listed))
 
 

@@ -8,7 +8,13 @@ import numpy as np
 from tailwatch._jit import Table
 from tailwatch.config import Config
 from tailwatch.config.clock import duration_ns
-from tailwatch.config.measures import DistortionMeasure, Measure, ShortfallMeasure, TailMeasure
+from tailwatch.config.measures import (
+    DistortionMeasure,
+    Measure,
+    ShortfallMeasure,
+    StatisticMeasure,
+    TailMeasure,
+)
 from tailwatch.config.profile import Profile
 from tailwatch.estimators import measure_specs
 from tailwatch.estimators.kernels.readings import READING
@@ -214,6 +220,9 @@ class ProfileTables:
 
 
 def _spec_of(measure: Measure) -> measure_specs.MeasureSpec:
+    if isinstance(measure, StatisticMeasure):
+        not_default = measure.model_dump(exclude_defaults=True)
+        return measure_specs.statistic_spec(measure.kind, measure.model_dump(), not_default)
     if isinstance(measure, DistortionMeasure):
         return measure_specs.distortion_spec(measure.build())
     recursion = Recursion(**measure.recursion.model_dump()) if measure.recursion else None
