@@ -1,8 +1,11 @@
+import gzip
+import json
 import math
 import pickle
 import pickletools
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -73,6 +76,17 @@ def test_a_subclass_keeps_its_own_attributes():
         9,
     )
     assert (type(monitor), monitor.desk) == (DeskMonitor, "rates")
+
+
+@pytest.mark.parametrize("protocol", range(pickle.HIGHEST_PROTOCOL + 1))
+def test_format_1_opens_in_every_protocol_with_a_subclasses_attributes(protocol):
+    """The first release pickled a `Quantizer` of two dimensions and an `Oce`, given a ``_level``."""
+    path = Path(__file__).parent / "formats" / "1-pickles.json.gz"
+    quantizer, oce = pickle.loads(
+        bytes.fromhex(json.loads(gzip.decompress(path.read_bytes()))[protocol])
+    )
+    assert (quantizer.points.tolist(), quantizer._level) == ([[2, 3], [100, 100]], "desk")
+    assert (oce.risk, oce._level) == (pytest.approx(math.log((1 + math.e) / 2)), "desk")
 
 
 def test_a_users_utility_carries_on():

@@ -11,7 +11,6 @@ from tailwatch._jit import Floats
 from tailwatch.estimators import stored
 from tailwatch.estimators.kernels import observing
 from tailwatch.estimators.measure_specs import MeasureSpec
-from tailwatch.estimators.old_pickles import FORMAT_1_ATTRIBUTES
 from tailwatch.estimators.options import DEFAULT_WARMUP, MAX_LOSS, EstimatorOptions, Recursion
 from tailwatch.estimators.table import EstimatorTable
 from tailwatch.storage import format1, migrations
@@ -65,10 +64,10 @@ class Estimator:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if _PICKLED in state:
-            pickled, ours = state[_PICKLED], frozenset({_PICKLED})
+            pickled, ours = state[_PICKLED], {_PICKLED}
         else:
-            ours = FORMAT_1_ATTRIBUTES
-            old = {name: state[name] for name in ours & state.keys()}
+            ours = format1.own_attributes(state)
+            old = {name: state[name] for name in ours}
             pickled = {"format": 1, "layouts": format1.LAYOUTS, "estimator": old}
         version = pickled["format"]
         if version > migrations.VERSION:

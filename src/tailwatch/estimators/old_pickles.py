@@ -6,49 +6,42 @@ defined them: when such a module goes, its name here leads to the class in `tail
 """
 
 import sys
+from collections import namedtuple
+from enum import IntEnum
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
-from typing import Any, Self
+from typing import Any
 
 import tailwatch
 
-_INTERNAL_CLASSES = {
-    "options": ["Options"],
-    "specs": ["MeasureSpec", "RootSpec", "TailSpec"],
-    "kernels.tables": ["Source"],
-    "kernels.grid": ["Grid"],
+
+class _Fields:
+    """Stands in for any dataclass. Unpickling sets its fields as attributes."""
+
+
+_Source = IntEnum("_Source", {"VAR": 0, "ES": 1, "ROOT": 2, "QUANTIZER": 3})
+_Grid = namedtuple("_Grid", "state points cells scatter spreads")
+
+_STAND_INS: dict[str, dict[str, type]] = {
+    "options": {"Options": _Fields},
+    "specs": {"MeasureSpec": _Fields, "RootSpec": _Fields, "TailSpec": _Fields},
+    "kernels.tables": {"Source": _Source},
+    "kernels.grid": {"Grid": _Grid},
 }
 _PUBLIC_HOMES = ["estimate", "oce", "options", "quantizer", "var_es"]
-
-FORMAT_1_ATTRIBUTES = frozenset(
-    {"_bank", "_count", "_level", "_tail_only", "_dimension", "_recursion", "_grid"}
-)
-"""Those of the library's own classes. Any other belongs to a subclass."""
-
-
-class StandIn:
-    """A dataclass leaves its fields as attributes; a named tuple or an enum leaves ``args``."""
-
-    __slots__ = ("__dict__", "args")
-    args: tuple[Any, ...]
-
-    def __new__(cls, *args: Any) -> Self:
-        self = super().__new__(cls)
-        self.args = args
-        return self
 
 
 def install() -> None:
     """Unpickling imports `tailwatch.estimators` before any module in it, and that calls this."""
-    for name in {*_INTERNAL_CLASSES, *_PUBLIC_HOMES}:
+    for name in {*_STAND_INS, *_PUBLIC_HOMES}:
         path = f"tailwatch.estimators.{name}"
         if path not in sys.modules and find_spec(path) is None:
             sys.modules[path] = ModuleType(path)
             vars(sys.modules[path])["__getattr__"] = partial(_public, path)
-        for old_class in _INTERNAL_CLASSES.get(name, ()):
-            setattr(import_module(path), old_class, StandIn)
+        for old_class, stand_in in _STAND_INS.get(name, {}).items():
+            setattr(import_module(path), old_class, stand_in)
 
 
 def _public(path: str, name: str) -> Any:

@@ -76,7 +76,6 @@ _FUNCTIONS = {
     "PowerLoss": ("power_loss", "p"),
 }
 _PICKLED_ROWS = {"heads": "head", "tails": "tail", "roots": "root", "quantizers": "quantizer"}
-_SOURCES = ("var", "es", "root", "quantizer")
 
 
 def upgrade_snapshot(content: list[Any]) -> dict[str, Any]:
@@ -112,6 +111,17 @@ def upgrade_portfolio(content: list[Any]) -> dict[str, Any]:
     }
 
 
+def own_attributes(pickled: dict[str, Any]) -> set[str]:
+    """Which of a pickle's attributes the library set. Any other belongs to a subclass."""
+    quantizer, root_finder, var_es = (
+        ["_dimension", "_recursion", "_grid"],
+        (),
+        ["_level", "_tail_only"],
+    )
+    by_measures = {0: quantizer, 1: root_finder, 2: var_es}
+    return {"_bank", "_count", *by_measures[len(pickled["_bank"]["specs"])]}
+
+
 def upgrade_estimator(attributes: dict[str, Any]) -> dict[str, Any]:
     """A pickle held attributes. Its objects are the stand-ins of `estimators.old_pickles`."""
     bank = attributes["_bank"]
@@ -127,13 +137,13 @@ def upgrade_estimator(attributes: dict[str, Any]) -> dict[str, Any]:
     return document | {
         "dimension": attributes["_dimension"],
         "recursion": _recursion(attributes["_recursion"]),
-        "grid": grid and _named("quantizer points cells", [a.tobytes() for a in grid.args[:3]]),
+        "grid": grid and _named("quantizer points cells", [a.tobytes() for a in grid[:3]]),
     }
 
 
 def _measure(source: Any, estimator: Any, **others: Any) -> dict[str, Any]:
     parameters = vars(estimator) | {"recursion": _recursion(estimator.recursion)}
-    return {"source": _SOURCES[source.args[0]], "estimator": parameters, **others}
+    return {"source": source.name.lower(), "estimator": parameters, **others}
 
 
 def _recursion(recursion: Any) -> Any:

@@ -1,6 +1,7 @@
 """A portfolio's row, as the record that is published."""
 
 import math
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -89,10 +90,8 @@ class RecordBuilder:
         records = {}
         readings = self._tables.estimators.read(row).tolist()
         for ((name, measure), spec), reading in zip(self._measures, readings, strict=True):
-            value, stderr, low, high, converged, warming, heavy, size, gain, residual, *rest = (
-                reading
-            )
-            root, scale = rest
+            value, stderr, low, high, converged, warming, heavy, *rest = reading
+            size, gain, residual, root, scale = rest
             record: MeasureRecord = {
                 "kind": measure.kind,
                 "value": known(value),
@@ -163,12 +162,13 @@ def _fields(record: np.void) -> dict[str, Any]:
     return dict(zip(record.dtype.names or (), record.item(), strict=True))
 
 
-Tally = tuple[int, int, int, int, int, float, int]
-"""The fields of a ``TALLY``."""
+_SCORED = ("observations", "exceptions", "repeats", "first", "latest", "severity")
+_scored = itemgetter(*map(list(backtest.TALLY.names or ()).index, _SCORED))
+"""Picks those fields from a ``TALLY`` as a tuple, wherever they are in it."""
 
 
-def _score(tally: Tally, level: float) -> ScoreRecord:
-    observations, exceptions, repeats, first, latest, severity, _ = tally
+def _score(tally: tuple[Any, ...], level: float) -> ScoreRecord:
+    observations, exceptions, repeats, first, latest, severity = _scored(tally)
     record: ScoreRecord = {
         "observations": observations,
         "exceptions": exceptions,

@@ -31,13 +31,10 @@ class Serializer:
         planner = tables.estimators.planner
         self._tails = [key_of(spec) for spec in planner.tails]
         self._roots = [key_of(spec) for spec in planner.roots]
+        spans = [slice(at["offset"], at["offset"] + at["size"]) for at in planner.plan.statistics]
         self._statistics = [
-            (spec.key, f"statistic_{spec.kind}", slice(offset, offset + size))
-            for spec, (offset, size) in zip(
-                planner.statistics,
-                planner.plan.statistics[["offset", "size"]].tolist(),
-                strict=True,
-            )
+            (spec.key, f"statistic_{spec.kind}", span)
+            for spec, span in zip(planner.statistics, spans, strict=True)
         ]
 
     def store(self, row: int) -> StoredPortfolio:
@@ -126,13 +123,11 @@ class Serializer:
 
     def _store_quantizer(self, row: int) -> StoredQuantizer | None:
         rows = self._tables.estimators.rows
-        state, size = rows.quantizers[row], rows.quantizers[row]["size"]
-        if state["stage"] == Stage.WARMING:
+        if rows.quantizers[row]["stage"] == Stage.WARMING:
             return None
+        state, size = rows.quantizers[row, None].tobytes(), rows.quantizers[row]["size"]
         points, cells = rows.points[row, :size].tobytes(), rows.cells[row, :size].tobytes()
-        return StoredQuantizer(
-            rows.points.shape[1], rows.quantizers[row, None].tobytes(), points, cells
-        )
+        return StoredQuantizer(rows.points.shape[1], state, points, cells)
 
     def _restore_feed(self, row: int, stored: StoredPortfolio) -> None:
         tables = self._tables
