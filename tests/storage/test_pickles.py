@@ -80,7 +80,7 @@ def test_a_subclass_keeps_its_own_attributes():
 
 @pytest.mark.parametrize("protocol", range(pickle.HIGHEST_PROTOCOL + 1))
 def test_format_1_opens_in_every_protocol_with_a_subclasses_attributes(protocol):
-    """The first release pickled a `Quantizer` of two dimensions and an `Oce`, given a ``_level``."""
+    """The first release pickled a `Quantizer` and an `Oce`, each given a ``_level``."""
     path = Path(__file__).parent / "formats" / "1-pickles.json.gz"
     quantizer, oce = pickle.loads(
         bytes.fromhex(json.loads(gzip.decompress(path.read_bytes()))[protocol])

@@ -14,8 +14,6 @@ from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
-import tailwatch
-
 
 class _Fields:
     """Stands in for any dataclass. Unpickling sets its fields as attributes."""
@@ -45,6 +43,7 @@ def install() -> None:
 
 
 def _public(path: str, name: str) -> Any:
+    tailwatch = import_module("tailwatch")
     if name not in tailwatch.__all__:
         raise AttributeError(f"{path} is kept only for old pickles, and has no {name!r}")
     return getattr(tailwatch, name)
