@@ -73,6 +73,14 @@ def test_every_format_has_a_migration_from_the_one_before():
     assert list(MIGRATIONS) == list(range(2, VERSION + 1))
 
 
+@pytest.mark.parametrize("version", range(1, VERSION + 1))
+def test_every_format_has_samples_to_resume_from(version):
+    folder = Path(__file__).parents[1] / "compatibility" / "samples" / f"format-{version}"
+    advice = f"run: python -m tests.compatibility.make_samples {version}"
+    assert any(folder.glob("monitor-*")), advice
+    assert any(folder.glob("estimators*")), advice
+
+
 def test_a_snapshot_begins_as_the_first_release_expects():
     assert stored.write(stored.MONITOR, "{}", [])[:6] == b"TWMS" + bytes([VERSION, 0])
     assert stored.write(stored.PORTFOLIO, None, [])[:6] == b"TWPS" + bytes([VERSION, 0])
