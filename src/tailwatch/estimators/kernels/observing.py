@@ -83,10 +83,17 @@ def _update(tables: Tables, row: int, forecast: Struct, loss: float, stage: Stag
     if market_open and state.stage == stage:
         points, cells = rows.points[row], rows.cells[row]
         quantizer.update(state, points, cells, standard, settings.growth, settings.order)
-    for index, spec in enumerate(plan.statistics):
+    if len(plan.statistics) and market_open:
+        _update_statistics(tables, row, loss, stage)
+
+
+@kernel
+def _update_statistics(tables: Tables, row: int, loss: float, stage: Stage) -> None:
+    rows, growth = tables.rows, tables.plan.settings[0].growth
+    for index, spec in enumerate(tables.plan.statistics):
         progress = rows.statistics[row, index]
-        if market_open and progress.stage == stage:
-            statistic.update(progress, spec, rows.statistic_states[row], loss, settings.growth)
+        if progress.stage == stage:
+            statistic.update(progress, spec, rows.statistic_states[row], loss, growth)
 
 
 @kernel

@@ -40,14 +40,14 @@ class Serializer:
     def store(self, row: int) -> StoredPortfolio:
         tables = self._tables
         portfolios, rows = tables.portfolios, tables.estimators.rows
-        head, split = rows.heads[row], tables.splits.by_row.get(row)
-        sampled = head["sampled"]
+        sampled, split = rows.heads["sampled"][row], tables.splits.by_row.get(row)
+        running = rows.heads["stage"][row] == Stage.RUNNING.value
         return StoredPortfolio(
             name=tables.names[row],
             basis=self._basis,
             day_start=tables.profile.day_start,
             feed=portfolios.feeds[row, None].tobytes(),
-            ids=portfolios.ids[row, : portfolios.feeds[row]["ids"]].tobytes(),
+            ids=portfolios.ids[row, : portfolios.feeds["ids"][row]].tobytes(),
             limits=self._store_limits(row),
             head=rows.heads[row, None].tobytes(),
             sample=rows.sample[row, :sampled].tobytes(),
@@ -55,21 +55,21 @@ class Serializer:
             tails={
                 key: self._store_tail(row, index)
                 for index, key in enumerate(self._tails)
-                if head["stage"] and rows.tails[row, index]["stage"]
+                if running and rows.tails["stage"][row, index]
             },
             roots={
-                key: StoredRoot(state)
+                key: StoredRoot(rows.roots[row, index, None].tobytes())
                 for index, key in enumerate(self._roots)
-                if any(state := rows.roots[row, index, None].tobytes())
+                if running
             },
-            quantizer=self._store_quantizer(row),
+            quantizer=self._store_quantizer(row) if running else None,
             statistics={
                 key: {
                     "statistic": rows.statistics[row, index, None].tobytes(),
                     name: rows.statistic_states[row, span].tobytes(),
                 }
                 for index, (key, name, span) in enumerate(self._statistics)
-                if rows.statistics[row, index]["stage"]
+                if rows.statistics["stage"][row, index]
             },
             components=StoredComponents.of(split) if split else None,
         )
@@ -104,9 +104,8 @@ class Serializer:
     def _store_limits(self, row: int) -> dict[str, StoredLimit]:
         tables, stored = self._tables, {}
         for slot, name in enumerate(tables.limit_sets[row].names):
-            state = tables.portfolios.limits[row, slot]
             stored[name] = StoredLimit(tables.portfolios.limits[row, slot, None].tobytes(), None)
-            if state["severity"]:
+            if tables.portfolios.limits["severity"][row, slot]:
                 (limit,) = (rule.limit for rule in tables.rules_in_force(row) if rule.slot == slot)
                 stored[name].raised = RaisedLimit(limit.measure, limit.component, limit.limit)
         return stored
@@ -123,9 +122,9 @@ class Serializer:
 
     def _store_quantizer(self, row: int) -> StoredQuantizer | None:
         rows = self._tables.estimators.rows
-        if rows.quantizers[row]["stage"] == Stage.WARMING:
+        if rows.quantizers["stage"][row] == Stage.WARMING.value:
             return None
-        state, size = rows.quantizers[row, None].tobytes(), rows.quantizers[row]["size"]
+        state, size = rows.quantizers[row, None].tobytes(), rows.quantizers["size"][row]
         points, cells = rows.points[row, :size].tobytes(), rows.cells[row, :size].tobytes()
         return StoredQuantizer(rows.points.shape[1], state, points, cells)
 

@@ -132,7 +132,7 @@ class StoredComponents(_Stored):
 
 
 class StoredPortfolio(_Stored):
-    """Estimators that hold nothing yet are left out."""
+    """Estimators hold nothing until the first warm-up ends, and are left out until then."""
 
     name: str
     basis: Basis
