@@ -21,9 +21,12 @@ _RESERVED = frozenset({"ts", "portfolio", "loss", *LOSS_MEASURES})
 
 
 class InputSettings(Section):
-    """The ``[input]`` section: events past these limits are rejected."""
+    """The ``[input]`` section: how long to wait for events, and the limits on them."""
 
     max_future: Duration = Field("1h", description="How far `ts` may be ahead of the clock.")
+    grace: Duration = Field(
+        "2s", description="How far the clock's ticks trail the slowest partition of the source."
+    )
     max_portfolios: int = Field(
         1_000_000, ge=1, description="Portfolios in one file, or in one partition."
     )

@@ -1,7 +1,7 @@
 """Events in columns, the one form in which they reach the monitor."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from itertools import chain
 from typing import Any
@@ -17,6 +17,9 @@ NO_TIME = int(np.iinfo(np.int64).min)
 
 MAX_SIZE = MAX_LOSS
 """Amounts of this size or more are refused: feeds send such numbers to mean "no value"."""
+
+EARLY, LIVE, REJECTED = 1, 2, 4
+"""The bits of ``EventBatch.flags``. `tailwatch.events.flags` sets them."""
 
 MAX_NAME_LENGTH = 256
 MAX_COMPONENTS = 64
@@ -46,11 +49,16 @@ class EventError(ValueError):
 
 @dataclass(frozen=True, slots=True)
 class Reject:
-    """An unusable event. Whoever read it finds its original bytes by ``position``."""
+    """An unusable event. Whoever read it finds its original bytes by ``position``.
+
+    Attributes:
+        portfolio: Its index in the batch's names, if it is known whose event it was.
+    """
 
     position: int
     reason: Reason
     detail: str
+    portfolio: int | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,6 +85,7 @@ class EventBatch:
         adjustment: ``None`` if no event is an adjustment.
         components: ``None`` if no event has any.
         raw_id: The ids as they were written, for sending the events on.
+        flags: What the reader knows beyond the event's own fields; ``None`` if nothing.
     """
 
     names: list[str]
@@ -88,6 +97,7 @@ class EventBatch:
     adjustment: NDArray[np.bool_] | None = None
     components: Components | None = None
     raw_id: Sequence[str | int | None] | None = None
+    flags: NDArray[np.uint8] | None = None
 
     def __len__(self) -> int:
         return len(self.pnl)
@@ -104,6 +114,7 @@ class EventBatch:
             None if self.adjustment is None else self.adjustment[index],
             None if self.components is None else _take_components(self.components, index),
             None if self.raw_id is None else [self.raw_id[i] for i in index.tolist()],
+            None if self.flags is None else self.flags[index],
         )
 
 
@@ -128,6 +139,7 @@ def joined(batches: list[EventBatch]) -> EventBatch:
         _filled(batches, [batch.id for batch in batches], np.uint64),
         _filled(batches, [batch.adjustment for batch in batches], np.bool_),
         _joined_components(batches),
+        flags=_filled(batches, [batch.flags for batch in batches], np.uint8),
     )
 
 

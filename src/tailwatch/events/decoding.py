@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -83,7 +84,10 @@ class Decoder:
             except EventError as error:
                 validator.refuse([len(messages)], error)
                 # A stand-in like its neighbour keeps the columns uniform, and so on the bulk path.
-                messages.append(messages[-1] if messages else EventFields("?", None, 0.0))
+                like = messages[-1] if messages else EventFields("?", None, 0.0)
+                if not (name := self._deserializer.portfolio_of(value)):
+                    validator.nameless.add(len(messages))
+                messages.append(msgspec.structs.replace(like, portfolio=name or like.portfolio))
         return messages
 
 

@@ -84,6 +84,10 @@ class Deserializer(ABC):
     def deserialize(self, value: bytes) -> EventFields:
         """Read one message. Raise ``EventError`` to reject it; any other error stops the reader."""
 
+    def portfolio_of(self, value: bytes) -> str | None:
+        """Whose event a message that was rejected seems to be, so that its figures are doubted."""
+        return None
+
     def deserialize_all(self, values: Payloads) -> list[EventFields] | None:
         """A faster way to the same results, or ``None`` to have each message read by itself."""
         return None

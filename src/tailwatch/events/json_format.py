@@ -26,6 +26,7 @@ _ALWAYS_WITHIN_LIMITS = 2 * MAX_DEPTH
 """A valid message of up to this many bytes is neither too large nor too deep."""
 
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_PORTFOLIO = re.compile(rb'"portfolio"\s*+:\s*+("(?:[^"\\]++|\\.)*+")')
 _NOT_FINITE = re.compile(rb":\s*+(-?Infinity|NaN)\b")
 _FIELD = re.compile(r"at `\$\.(\w+)")
 _REASONS = {
@@ -49,6 +50,12 @@ class JsonDeserializer(Deserializer):
             return _PARSER.decode(value)
         except PARSE_ERRORS as error:
             raise explain(value, error) from None
+
+    def portfolio_of(self, value: bytes) -> str | None:
+        if found := _PORTFOLIO.search(value, 0, MAX_MESSAGE_BYTES):
+            with suppress(*PARSE_ERRORS):
+                return msgspec.json.decode(found[1], type=str)
+        return None
 
     def deserialize_all(self, values: Payloads) -> list[EventFields] | None:
         if _are_plain_objects(values):

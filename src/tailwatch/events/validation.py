@@ -33,10 +33,15 @@ T = TypeVar("T")
 
 
 class Validator:
-    """The faults found so far in a batch's rows. A row keeps its first."""
+    """The faults found so far in a batch's rows. A row keeps its first.
+
+    Attributes:
+        nameless: Rows whose portfolio could not be read.
+    """
 
     def __init__(self) -> None:
         self._faults: dict[int, tuple[Reason, str]] = {}
+        self.nameless: set[int] = set()
 
     def refuse(self, rows: Iterable[int], error: EventError) -> None:
         for row in rows:
@@ -72,6 +77,7 @@ class Validator:
                 errors[code] = error
         for row in np.flatnonzero(np.isin(codes, list(errors))).tolist():
             self.refuse([row], errors[codes[row]])
+            self.nameless.add(row)
         return list(index), recode[codes]
 
     def amounts(self, values: Sequence[object]) -> NDArray[np.float64]:
@@ -126,7 +132,14 @@ class Validator:
         if not self._faults:
             return batch, []
         rows = sorted(self._faults)
-        rejects = [Reject(int(batch.position[row]), *self._faults[row]) for row in rows]
+        rejects = [
+            Reject(
+                int(batch.position[row]),
+                *self._faults[row],
+                None if row in self.nameless else int(batch.portfolio[row]),
+            )
+            for row in rows
+        ]
         return batch.take(np.delete(np.arange(len(batch)), rows)), rejects
 
 

@@ -1,6 +1,7 @@
 """All the portfolios of one stream: feed rules, estimators, backtests, limits and snapshots."""
 
-from tailwatch.monitor.monitor import BatchMonitor, Monitor, compile_kernels, kernels_cached
+from tailwatch.monitor.batch_monitor import BatchMonitor
+from tailwatch.monitor.monitor import Monitor, compile_kernels, kernels_cached
 from tailwatch.monitor.outputs.what_if import WhatIfError
 from tailwatch.storage.framing import SnapshotError
 

@@ -8,10 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from tailwatch._jit import Table
 from tailwatch.config import Config
 from tailwatch.config.profile import Profile
+from tailwatch.events.batch import EventBatch
 from tailwatch.events.numbering import UNKNOWN, Numbering
+from tailwatch.monitor.kernels.arrays import Output
 from tailwatch.monitor.outputs.records import RecordBuilder
+from tailwatch.monitor.snapshot.replacing import Replacer
 from tailwatch.monitor.snapshot.serializer import Serializer
 from tailwatch.monitor.state.profile_tables import ProfileTables
 
@@ -25,6 +29,13 @@ class ProfileState:
     tables: ProfileTables
     records: RecordBuilder
     serializer: Serializer
+    replacer: Replacer
+
+    def process(self, batch: EventBatch, rows: Table, traced: Table | None) -> Output:
+        out = self.tables.process(batch, rows, traced, self.replacer.undo)
+        if self.serializer.undos and (out.progress["expired"][0] or out.progress["reversed"][0]):
+            self.replacer.forget_settled_spikes()
+        return out
 
 
 class Directory:
@@ -38,20 +49,42 @@ class Directory:
         self.numbering = Numbering()
         self._profile_index(config.defaults)
 
+    @property
+    def retired(self) -> set[str]:
+        """They keep their numbers and rows, which are empty, but no snapshot holds them."""
+        tables = [profile.tables for profile in self.profiles]
+        return {each.names[row] for each in tables for row in each.retired}
+
+    def __len__(self) -> int:
+        return len(self.numbering.names) - sum(len(each.tables.retired) for each in self.profiles)
+
+    def __contains__(self, name: object) -> bool:
+        if not (isinstance(name, str) and name in self.numbering.numbers):
+            return False
+        profile, row = self.locate(name)
+        return row not in profile.tables.retired
+
     def find(self, name: str) -> tuple[ProfileState, int]:
+        profile, row = self.locate(name)
+        if row in profile.tables.retired:
+            raise KeyError(name)
+        return profile, row
+
+    def locate(self, name: str) -> tuple[ProfileState, int]:
+        """Finds the retired too."""
         index, row = divmod(self._addresses[self.numbering.numbers[name]], 1 << _ROW_BITS)
         return self.profiles[index], row
 
     def rows_by_profile(
         self, numbers: NDArray[np.int64]
-    ) -> list[tuple[ProfileTables, NDArray[np.int64]]]:
+    ) -> list[tuple[ProfileState, NDArray[np.int64]]]:
         """For at least one profile, the row of each number, or -1 for one that is not there."""
         if len(self.profiles) == 1:
-            return [(self.profiles[0].tables, numbers)]
+            return [(self.profiles[0], numbers)]
         addresses = np.where(numbers == UNKNOWN, UNKNOWN, np.asarray(self._addresses)[numbers])
         indexes, rows = np.divmod(addresses, 1 << _ROW_BITS)
         return [
-            (self.profiles[index].tables, np.where(indexes == index, rows, UNKNOWN))
+            (self.profiles[index], np.where(indexes == index, rows, UNKNOWN))
             for index in np.unique(indexes[indexes >= 0]).tolist() or [0]
         ]
 
@@ -72,5 +105,7 @@ class Directory:
         if profile not in self._profile_indexes:
             self._profile_indexes[profile] = len(self.profiles)
             tables = ProfileTables(self._config, profile)
-            self.profiles.append(ProfileState(tables, RecordBuilder(tables), Serializer(tables)))
+            serializer = Serializer(tables)
+            replacer = Replacer(tables, serializer)
+            self.profiles.append(ProfileState(tables, RecordBuilder(tables), serializer, replacer))
         return self._profile_indexes[profile]

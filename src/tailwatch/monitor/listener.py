@@ -3,7 +3,7 @@
 from collections.abc import Container, Iterable, Sequence
 
 from tailwatch.events.batch import EventBatch, Reject
-from tailwatch.monitor.monitor import BatchMonitor
+from tailwatch.monitor.batch_monitor import BatchMonitor
 from tailwatch.monitor.outputs.outcome import Outcome
 from tailwatch.monitor.schema import Alert
 
@@ -26,6 +26,9 @@ class Listener:
 
     def note_alerts(self, alerts: Sequence[Alert]) -> None:
         """Alerts that no batch caused, such as those of a new config."""
+
+    def note_retired(self, portfolio: str, partition: int = 0) -> None:
+        """A portfolio has been removed from a partition's monitor."""
 
     def note_rejects(self, rejects: Iterable[Reject]) -> None:
         """Events that were set aside before they reached a monitor."""

@@ -13,16 +13,28 @@ from tailwatch.config import Config, parse_config
 from tailwatch.config.root import rules_text
 from tailwatch.estimators.kernels import attribution
 from tailwatch.events.arguments import column_events, single_event
-from tailwatch.events.batch import MAX_COMPONENTS, NO_TIME, EventBatch, EventError, Reason, Reject
+from tailwatch.events.batch import (
+    LIVE,
+    MAX_COMPONENTS,
+    NO_TIME,
+    REJECTED,
+    EventBatch,
+    EventError,
+    Reason,
+    Reject,
+)
 from tailwatch.events.numbering import UNKNOWN
+from tailwatch.events.times import read_time
+from tailwatch.events.zones import to_utc
 from tailwatch.measures import Distortion
 from tailwatch.monitor.directory import Directory
+from tailwatch.monitor.outputs.alerts import removal_alert
 from tailwatch.monitor.outputs.attribution import scenarios, split_of
 from tailwatch.monitor.outputs.outcome import Outcome, gather
-from tailwatch.monitor.outputs.overview import Overview
 from tailwatch.monitor.outputs.what_if import what_if
-from tailwatch.monitor.schema import Alert, Distribution, LimitRecord, Record, Scenario, WhatIf
+from tailwatch.monitor.schema import Alert, Distribution, Record, Scenario, WhatIf
 from tailwatch.monitor.snapshot import stored
+from tailwatch.monitor.snapshot.serializer import basis_of
 from tailwatch.monitor.snapshot.stored import StoredPortfolio
 
 _TOO_MANY = "a new portfolio, past the limit of {:,} (input.max_portfolios)"
@@ -31,9 +43,9 @@ _TOO_MANY = "a new portfolio, past the limit of {:,} (input.max_portfolios)"
 class Monitor:
     """Any number of portfolios, each with its feed rules, estimators, backtests and limits.
 
-    Results depend on the order of each portfolio's events and on nothing else: not on the clock,
-    on how events are cut into batches, or on a snapshot and restore between them. A monitor is
-    not safe to use from two threads at once. Asking for an unknown portfolio raises KeyError.
+    Results depend on the order of the calls for each portfolio and on nothing else: not on the
+    clock, on how events are cut into batches, or on a snapshot and restore between them. A monitor
+    is not safe to use from two threads at once. Asking for an unknown portfolio raises KeyError.
 
     >>> from tailwatch import parse_config
     >>> monitor = Monitor(parse_config({"limits": [{"measure": "day_loss", "limit": 100}]}))
@@ -57,13 +69,14 @@ class Monitor:
     @property
     def portfolios(self) -> list[str]:
         """Their names, in order of arrival."""
-        return list(self._directory.numbering.names)
+        retired = self._directory.retired
+        return [name for name in self._directory.numbering.names if name not in retired]
 
     def __len__(self) -> int:
-        return len(self._directory.numbering.names)
+        return len(self._directory)
 
     def __contains__(self, portfolio: object) -> bool:
-        return portfolio in self._directory.numbering.numbers
+        return portfolio in self._directory
 
     def update(
         self,
@@ -96,11 +109,57 @@ class Monitor:
             EventError: An event cannot be used. None has been taken.
         """
         batch = column_events(self._config, portfolio, pnl, ts)
-        limit = self._config.input.max_portfolios
-        room = max(limit - len(self), 0)
-        if len(batch.names) > room and sum(name not in self for name in batch.names) > room:
-            raise EventError(_TOO_MANY.format(limit), Reason.OVER_LIMIT)
+        self._require_room(batch.names)
         return self._apply(batch).alerts
+
+    def advance(self, now: object) -> list[Alert]:
+        """Let time pass for every portfolio, and give the alerts that this raises.
+
+        Days and buckets end, temporary limits begin and end, and silence is noticed. ``now`` is
+        spelled like an event's time.
+        """
+        ts, local = read_time(now)
+        if ts == NO_TIME:
+            raise EventError("advance needs a time", Reason.BAD_TIME)
+        ts = to_utc(ts, self._config.defaults.timezone) if local else ts
+        return self._apply(self._ticks(ts, live_only=False)).alerts
+
+    def seed(
+        self, portfolio: str | Sequence[str], pnl: ArrayLike, ts: ArrayLike | None = None
+    ) -> list[Alert]:
+        """Replace estimators by ones warmed on a history, given as for `update_many`.
+
+        The day's P&L stays, and the only alerts are those of the limits as they now stand.
+        Seeding a portfolio with the same history again changes nothing.
+
+        Raises:
+            EventError: An event cannot be used. Nothing has changed.
+        """
+        past = Monitor(self._config.model_copy(update={"limits": ()}))
+        past.update_many(portfolio, pnl, ts)
+        return self._seed([past._store(name) for name in past.portfolios])
+
+    def reset(self, portfolio: str) -> list[Alert]:
+        """Start a portfolio's estimators and backtests again.
+
+        The day's P&L stays, and so does a breach until its limit can be judged again.
+        """
+        profile, row = self._directory.find(portfolio)
+        profile.replacer.reset(row)
+        return self._judge([portfolio])
+
+    def retire(self, portfolio: str) -> list[Alert]:
+        """Remove a portfolio, and give the alerts that clear it. A later event starts it anew."""
+        profile, row = self._directory.find(portfolio)
+        tables = profile.tables
+        alerts = [
+            removal_alert(tables, row, rule.limit, state)
+            for rule in tables.rules_in_force(row)
+            if (state := tables.portfolios.limits[row, rule.slot])["severity"]
+        ]
+        tables.retire(row)
+        alerts[:0], self._unsent = self._unsent, []
+        return alerts
 
     def record(self, portfolio: str) -> Record:
         """A portfolio's state after its latest event."""
@@ -150,11 +209,11 @@ class Monitor:
         """
         if config is not self._config and rules_text(config) != rules_text(self._config):
             successor = Monitor(config)
-            successor._load(map(self._store, self.portfolios))
+            successor._load(map(self._store, self._directory.numbering.names))
             self._unsent += successor._unsent
             self._directory = successor._directory
         self._config = config
-        return self._apply(_limit_checks(self.portfolios)).alerts
+        return self._judge(self.portfolios)
 
     def snapshot(self) -> bytes:
         """All the state, for `restore`. It holds no code, and no connection settings."""
@@ -191,13 +250,13 @@ class Monitor:
         numbers, rejects = self._admit(batch)
         profiles = self._directory.rows_by_profile(numbers)
         if over_limit := [
-            event for tables, rows in profiles for event in tables.admit_components(batch, rows)
+            event for each, rows in profiles for event in each.tables.admit_components(batch, rows)
         ]:
             detail = f"new components, past the limit of {MAX_COMPONENTS} a portfolio"
             rejects += _over_limit(batch.position[over_limit], detail)
             batch = batch.take(np.delete(np.arange(len(batch)), over_limit))
         traced = None if history is False else _traced(batch.names, history)
-        results = [(tables, tables.process(batch, rows, traced)) for tables, rows in profiles]
+        results = [(each.tables, each.process(batch, rows, traced)) for each, rows in profiles]
         outcome = gather(batch, numbers, results, rejects, traced is not None)
         outcome.alerts[:0], self._unsent = self._unsent, []
         return outcome
@@ -207,6 +266,8 @@ class Monitor:
         numbers = self._directory.numbering.look_up(batch.names)
         if numbers.min(initial=0) != UNKNOWN:
             return numbers, []
+        if batch.flags is not None:
+            batch = batch.take(np.flatnonzero(~batch.flags & REJECTED))
         unknown = batch.portfolio[numbers[batch.portfolio] == UNKNOWN]
         names, first = np.unique(unknown, return_index=True)
         limit = self._config.input.max_portfolios
@@ -216,16 +277,49 @@ class Monitor:
         refused = batch.position[numbers[batch.portfolio] == UNKNOWN]
         return numbers, _over_limit(refused, _TOO_MANY.format(limit))
 
+    def _require_room(self, names: Sequence[str]) -> None:
+        limit = self._config.input.max_portfolios
+        room = max(limit - len(self), 0)
+        if len(names) > room and sum(name not in self for name in names) > room:
+            raise EventError(_TOO_MANY.format(limit), Reason.OVER_LIMIT)
+
+    def _judge(self, names: list[str]) -> list[Alert]:
+        return self._apply(_without_pnl(names, NO_TIME)).alerts
+
+    def _ticks(self, now: int, *, live_only: bool, skip: Container[str] = ()) -> EventBatch:
+        names = [
+            name
+            for each in self._directory.profiles
+            for row in each.tables.due_for_tick(now, live_only=live_only).tolist()
+            if (name := each.tables.names[row]) not in skip
+        ]
+        return _without_pnl(names, now, LIVE if live_only else 0)
+
+    def _seed(self, histories: list[StoredPortfolio]) -> list[Alert]:
+        names = [history.name for history in histories]
+        self._require_room(names)
+        for history in histories:
+            if history.basis != basis_of(self._config.profile_of(history.name)):
+                raise ValueError("its history was read under another mode, feed or horizon")
+        self._directory.add(
+            [name for name in names if name not in self._directory.numbering.numbers]
+        )
+        for history in histories:
+            profile, row = self._directory.locate(history.name)
+            profile.replacer.seed(row, history)
+        return self._judge(names)
+
     def _store(self, portfolio: str) -> StoredPortfolio:
-        profile, row = self._directory.find(portfolio)
+        profile, row = self._directory.locate(portfolio)
         return profile.serializer.store(row)
 
     def _load(self, portfolios: Iterator[StoredPortfolio]) -> None:
         while some := {state.name: state for state in islice(portfolios, 1024)}:
-            for name in filter(self.__contains__, some):
-                profile, row = self._directory.find(name)
+            numbered = self._directory.numbering.numbers
+            for name in filter(numbered.__contains__, some):
+                profile, row = self._directory.locate(name)
                 profile.tables.clear(row)
-            self._directory.add([name for name in some if name not in self])
+            self._directory.add([name for name in some if name not in numbered])
             for name, state in some.items():
                 profile, row = self._directory.find(name)
                 self._unsent += profile.serializer.restore(row, state)
@@ -241,48 +335,12 @@ def _over_limit(positions: NDArray[np.int64], detail: str) -> list[Reject]:
     return [Reject(position, Reason.OVER_LIMIT, detail) for position in positions.tolist()]
 
 
-def _limit_checks(names: list[str]) -> EventBatch:
-    """An event for each portfolio that only has its limits judged."""
+def _without_pnl(names: list[str], ts: int, flags: int = 0) -> EventBatch:
+    """A tick for each portfolio or, with no time, a call to judge its limits."""
     count = len(names)
-    ts, pnl = np.full(count, NO_TIME), np.full(count, np.nan)
-    return EventBatch(names, np.arange(count, dtype=np.int32), ts, pnl, np.arange(count))
-
-
-class BatchMonitor(Monitor):
-    """Takes batches that a reader has checked, and is read and stored a part at a time."""
-
-    @property
-    def names(self) -> Sequence[str]:
-        """Not a copy. A portfolio's index here is its number, which it keeps under any config."""
-        return self._directory.numbering.names
-
-    def number_of(self, portfolio: str) -> int:
-        return self._directory.numbering.numbers[portfolio]
-
-    def apply(self, batch: EventBatch, history: bool | Container[str] = False) -> Outcome:
-        """Take a batch of events. ``history`` asks for each observation, of all or of some."""
-        return self._apply(batch, history)
-
-    def events_of(self, portfolio: str) -> int:
-        profile, row = self._directory.find(portfolio)
-        return int(profile.tables.portfolios.feeds[row]["events"])
-
-    def limits(self, portfolio: str) -> list[LimitRecord]:
-        """Just the ``limits`` of a portfolio's record, at a fraction of its cost."""
-        profile, row = self._directory.find(portfolio)
-        return profile.records.limits(row)
-
-    def overview(self) -> Overview:
-        """Every portfolio's limit state and progress, far cheaper than their records."""
-        return Overview([profile.tables for profile in self._directory.profiles])
-
-    def snapshot_portfolios(self, portfolios: Iterable[str]) -> list[bytes]:
-        """The state of each of some portfolios."""
-        return [stored.write(stored.PORTFOLIO, None, [self._store(name)]) for name in portfolios]
-
-    def restore_portfolios(self, snapshots: Iterable[bytes]) -> None:
-        """Add portfolios, or replace those of the same name. Raises as `restore` does."""
-        self._load(state for each in snapshots for state in stored.read(stored.PORTFOLIO, each)[1])
+    each = np.arange(count)
+    columns = each.astype(np.int32), np.full(count, ts), np.full(count, np.nan), each
+    return EventBatch(names, *columns, flags=np.full(count, flags, np.uint8))
 
 
 def kernels_cached() -> bool:

@@ -10,6 +10,19 @@ REMAINDER = "remainder"
 State = Literal["ok", "warning", "breach"]
 Zone = Literal["green", "amber", "red"]
 
+DOUBTS = {
+    "silent": "No event has come for far longer than is usual at this time.",
+    "frozen": "Events arrive, but the P&L has stood still for far longer than ever before.",
+    "late": "Many recent events are older than the newest, so a clock may be wrong.",
+    "repeated": "New events are being dropped because their ids have been used before.",
+    "rejected": "An event was rejected, so the day's P&L may lack it.",
+    "not_reset": "The source has not reset its running total for the new day.",
+    "spike": "A gain of over 100 volatilities has yet to be borne out.",
+    "uncounted": "A loss limit would be in breach if P&L that the feed may have lost were counted.",
+    "unjudged": "A limit has no value yet.",
+}
+"""Why a record may not be trusted, in the order of the bits in `kernels.doubts`."""
+
 
 class MeasureRecord(TypedDict):
     """One risk figure and how far it can be trusted."""
@@ -92,6 +105,9 @@ class FeedRecord(TypedDict):
     stale: int
     adjustments: int
     day_resets: int
+    early: int
+    reversed: int
+    resets: int
 
 
 class Scenario(TypedDict):
@@ -109,11 +125,14 @@ class Record(TypedDict):
     portfolio: str
     ts: str | None
     status: Literal["warming", "ready"]
+    trusted: bool
+    doubts: list[str]
     mode: str
     horizon: str | None
     events: int
     observations: int
     day_pnl: float
+    previous_day_pnl: float | None
     drawdown: float
     last_loss: float | None
     feed: FeedRecord

@@ -55,7 +55,7 @@ class Catalog:
 
     def _closed(self, key: str, value: Any) -> Any:
         if not isinstance(value, StoredArray):
-            return value
+            return b"" if value is migrations.EMPTY else value
         if key not in self.types:
             raise _unclaimed(key)
         return value.as_type(self.types[key], key)

@@ -13,6 +13,9 @@ from typing import Any
 from tailwatch.storage import format1
 from tailwatch.storage.framing import SnapshotError
 
+EMPTY = bytearray()
+"""The default for a new array that may have no elements. Only ``bytes`` need a stored layout."""
+
 
 @dataclass(frozen=True)
 class Migration:
@@ -57,6 +60,15 @@ class Migration:
         return fields
 
 
+def _zeros(owner: str, names: str) -> dict[str, int]:
+    return {f"{owner}.{name}": 0 for name in names.split()}
+
+
+def _with_nothing_withheld(portfolio: dict[str, Any]) -> dict[str, Any]:
+    limits = {name: limit | {"withheld": EMPTY} for name, limit in portfolio["limits"].items()}
+    return portfolio | {"limits": limits}
+
+
 MIGRATIONS: dict[int, Migration] = {
     2: Migration(
         steps={
@@ -64,6 +76,21 @@ MIGRATIONS: dict[int, Migration] = {
             "portfolio": format1.upgrade_portfolio,
             "estimator": format1.upgrade_estimator,
         }
+    ),
+    3: Migration(
+        added={
+            **_zeros("feed", "base between_days reset_early live saturdays retired gaps spacing"),
+            **_zeros("feed", "doubts lateness repeats uncounted moves spike jump closed advanced"),
+            **_zeros("feed", "seed retired_events early reversed resets"),
+            "limit.withheld": 0,
+            "parts.spike": 0,
+            "portfolio.silences": EMPTY,
+            "portfolio.undo": None,
+        },
+        steps={
+            "feed": lambda feed: feed | {"clock": feed["ts"]},
+            "portfolio": _with_nothing_withheld,
+        },
     ),
 }
 """By the format that each leads to. That of a released format is never changed."""

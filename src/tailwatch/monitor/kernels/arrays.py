@@ -5,10 +5,102 @@ from typing import NamedTuple
 from tailwatch._jit import Floats, Table, struct
 from tailwatch.estimators.kernels.attribution import Room
 
-LOOKUP = struct(first_rule="i8", rules="i8", split="i8", traced="?")
-"""Where to find a portfolio's limit rules and components. It is not part of the state.
+CLOSED_DAY = struct(
+    known="?",
+    reset_early="?",
+    start="i8",
+    end="i8",
+    ts="i8",  # of its newest event
+    pnl="f8",
+    peak="f8",
+    base="f8",
+    uncounted="f8",
+    doubts="i8",
+)
+"""The last trading day that had events, kept for its stragglers and for a roll that was wrong."""
 
-``split`` indexes the addresses of its components, and is 0 if it has none.
+JUMP = struct(
+    open="?",
+    holds="?",  # whether limits may not clear yet
+    before="i8",  # the time that it left, or the newest event that has carried on from there
+    to="i8",
+    ahead="i8",  # events at or after ``to``
+    behind="i8",  # events between the two
+    undone_ts="i8",  # where the last jump that was rolled back had got to, and its P&L
+    undone_pnl="f8",
+)
+"""The latest jump in event time, while it is in doubt."""
+
+MOVES = struct(count="i8", fast="f8", slow="f8", last="f8", zeros="i8", most_zeros="i8")
+"""The size of a change from one event to the next: running means of its square, at two speeds."""
+
+SPIKE = struct(
+    stage="i8",
+    amount="f8",
+    since="i8",  # events after it
+    today="?",  # whether it is in the day's P&L; then the next two are the day's without it
+    day_pnl="f8",
+    peak="f8",
+    bucketed="?",
+    width="i8",  # of the log of observations
+    logged="i8",
+    replayed="i8",
+)
+"""The latest spike, for as long as it can be undone."""
+
+FEED = struct(
+    events="i8",
+    observations="i8",
+    ts="i8",  # the newest event's
+    clock="i8",  # the present: that, or the latest deadline if one has passed since
+    day_start="i8",
+    day_end="i8",
+    day_pnl="f8",
+    peak="f8",
+    base="f8",  # in a running feed, the total less the day's P&L
+    last_loss="f8",
+    timed="?",  # whether any event has had a time
+    based="?",  # whether a running total has been seen
+    between_days="?",  # from the end of a day until the first event of another
+    reset_early="?",  # whether the running total has been reset for tomorrow already
+    live="?",  # whether the newest event was sent as it happened
+    saturdays="?",  # whether an event has ever fallen on one
+    retired="?",
+    bucket_open="?",
+    bucket_start="i8",
+    bucket_pnl="f8",
+    gaps="i8",
+    spacing="f8",  # the usual time from one event to the next
+    doubts="i8",
+    lateness="i8",  # rises with late events and falls with others
+    repeats="i8",  # new times under old ids, in a row
+    uncounted="f8",  # loss that the day's P&L may be short of
+    moves=MOVES,
+    spike=SPIKE,
+    jump=JUMP,
+    closed=CLOSED_DAY,
+    advanced="i8",  # the latest time given to ``Monitor.advance``
+    ids="i8",  # how many have been remembered, ever
+    lifts="i8",  # limits that were removed while they were in warning or breach
+    seed="i8",  # a digest of the history that it was last seeded with
+    retired_events="i8",  # those from before it was last retired
+    duplicates="i8",
+    late="i8",
+    stale="i8",
+    adjustments="i8",
+    day_resets="i8",
+    early="i8",
+    reversed="i8",
+    resets="i8",
+)
+
+FEED_RULES = struct(running="?", horizon="i8", max_future="i8")
+
+LOOKUP = struct(first_rule="i8", rules="i8", split="i8", log="i8", temporary="?", traced="?")
+"""Where to find what belongs to a portfolio. It is not part of the state.
+
+``split`` indexes the addresses of its components, and is 0 if it has none. ``log`` is the address
+of its observations since a spike. ``temporary`` says whether any of its limits is.
 """
 
 QUEUED = struct(event="i8", ts="i8", pnl="f8")
@@ -16,11 +108,22 @@ QUEUED = struct(event="i8", ts="i8", pnl="f8")
 OBSERVATION = struct(event="i8", ts="i8", loss="f8")
 
 PROGRESS = struct(
+    sorted="?",
     done="i8",
     event="i8",
+    row="i8",
+    ts="i8",  # the time at which the event counts
+    admitted="?",
+    behind="?",  # whether it carries on from before a jump
+    last="?",  # whether the step in hand is the event itself, and not a deadline before it
+    unfinished="?",  # whether that step has yet to be observed and judged
+    observed="?",  # whether it gave an observation, which is the next two
+    loss="f8",
+    moment="i8",
     alerts="i8",
     traced="i8",
     warmups="i8",
+    expired="i8",  # spikes that can no longer be undone
     events="i8",
     observations="i8",
     duplicates="i8",
@@ -28,6 +131,9 @@ PROGRESS = struct(
     stale="i8",
     adjustments="i8",
     day_resets="i8",
+    early="i8",
+    reversed="i8",
+    resets="i8",
 )
 """How far a batch has got, and what has happened in it."""
 
@@ -38,10 +144,12 @@ class PortfolioTable(NamedTuple):
     lookups: Table
     feeds: Table
     ids: Table
+    silences: Table
     tallies: Table
     marks: Table
     severities: Floats
     limits: Table
+    withheld: Table
 
 
 class Rules(NamedTuple):
@@ -76,6 +184,7 @@ class Events(NamedTuple):
     pnl: Floats
     id: Table
     adjustment: Table
+    flags: Table
     entries: Entries
 
 

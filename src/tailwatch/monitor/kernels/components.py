@@ -16,7 +16,8 @@ from tailwatch.estimators.kernels.components import Joint
 from tailwatch.estimators.kernels.machine import pointer
 from tailwatch.estimators.kernels.vector_grid import SPREAD, Grid
 from tailwatch.monitor.kernels.arrays import Entries, Splits
-from tailwatch.monitor.kernels.feed import Effect
+from tailwatch.monitor.kernels.feed import Effect, Role
+from tailwatch.monitor.kernels.spikes import UNDONE, Undo, log_of
 
 SPLIT = struct(
     active="?",  # from the first accepted event with components
@@ -30,6 +31,7 @@ PART = struct(
     seen="i8",  # the number of the last event that named it
     pending="f8",  # its P&L in the open bucket
     ready="f8",  # its P&L in the observation to be made
+    spike="f8",  # its P&L in the portfolio's latest spike
 )
 
 ADDRESSES = struct(
@@ -49,6 +51,9 @@ ADDRESSES = struct(
     sample_rows="i8",
     grid_rows="i8",
 )
+
+LOGGED = 2
+"""The numbers of a logged observation that come before its parts: its loss and its gross."""
 
 
 class Split(NamedTuple):
@@ -134,6 +139,8 @@ def _close(split: Split) -> None:
 def _observe_parts(split: Split, loss: float, settings: Struct, head: Struct) -> None:
     vector, remainder = split.joint.vector, loss
     for axis, part in enumerate(split.parts):
+        if part.ready and not split.joint.axes[axis].named:
+            components.name(split.joint, axis, settings.tracking)
         vector[axis] = 0.0 - part.ready
         remainder += part.ready
     vector[0] = remainder if abs(remainder) > 1e-12 * split.state[0].ready_gross else 0.0
@@ -145,16 +152,16 @@ def apply(
     tables: Tables,
     splits: Splits,
     row: int,
-    split_index: int,
+    lookup: Struct,
     entries: Entries,
     event: int,
     feed: Struct,
     running: bool,
-    feed_result: tuple[bool, bool, Effect, float],
+    booked: tuple[Effect, float, Role],
 ) -> None:
-    """``feed_result``: whether the event closed a bucket and a day, its effect and its change."""
-    closed_bucket, closed_day, effect, change = feed_result
-    split = _attach(splits.addresses[split_index], splits.vector, splits.scales)
+    """Take an event's components. ``booked`` is what the feed rules made of the event."""
+    effect, change, role = booked
+    split = _attach(splits.addresses[lookup.split], splits.vector, splits.scales)
     first, last = (entries.start[event], entries.start[event + 1]) if len(entries.start) else (0, 0)
     if not split.state[0].active:
         if first == last:
@@ -164,20 +171,53 @@ def apply(
         if not split.joint.axes[axis].named:
             components.name(split.joint, axis, tables.plan.settings[0].tracking)
 
-    if closed_bucket:
-        _close(split)
-    if closed_day:
+    if role == Role.FROM_ZERO:
         _start_day(split, feed.events)
+    is_spike = feed.spike.stage == Undo.UNOBSERVED and not feed.spike.since
+    if is_spike:
+        for part in split.parts:
+            part.spike = part.pending
     axes, amounts = entries.axis[first:last], entries.pnl[first:last]
     _apply_parts(split, axes, amounts, feed.events, change, effect, running)
-    if effect == Effect.OBSERVED:
-        _close(split)
+    if is_spike:
+        for part in split.parts:
+            part.spike = part.pending - part.spike
+    elif role == Role.REVERSAL:
+        _reverse(split, feed.spike, lookup.log)
 
 
 @kernel
-def observe(splits: Splits, split_index: int, loss: float, settings: Struct, head: Struct) -> None:
-    split = _attach(splits.addresses[split_index], splits.vector, splits.scales)
-    if split.state[0].active:
+def _reverse(split: Split, spike: Struct, log_address: int) -> None:
+    """Move each part's share of the spike from the log to its reversal, where the two cancel."""
+    for axis, part in enumerate(split.parts):
+        if spike.stage == Undo.RESTORE:
+            part.pending += part.spike
+            if LOGGED + axis < spike.width:
+                log_of(spike, log_address)[0, LOGGED + axis] -= part.spike
+        if abs(part.pending) > 2 * UNDONE * abs(spike.amount):
+            part.pending = 0.0  # The two events did not split their amounts alike.
+
+
+@kernel
+def observe(
+    splits: Splits, lookup: Struct, spike: Struct, loss: float, settings: Struct, head: Struct
+) -> None:
+    """Observe what is pending or, in the replay after a spike, a line of the log."""
+    split = _attach(splits.addresses[lookup.split], splits.vector, splits.scales)
+    state, logging = split.state[0], spike.stage == Undo.LOGGING
+    if spike.stage != Undo.REPLAYING:
+        _close(split)
+    if (logging or spike.stage == Undo.REPLAYING) and spike.width > 1:
+        line = log_of(spike, lookup.log)[spike.logged if logging else spike.replayed]
+        if logging:
+            line[1] = state.ready_gross
+        state.ready_gross = line[1]
+        for axis, part in enumerate(split.parts):
+            if logging and LOGGED + axis < spike.width:
+                line[LOGGED + axis] = part.ready
+            elif not logging:
+                part.ready = line[LOGGED + axis] if LOGGED + axis < spike.width else 0.0
+    if state.active:
         _observe_parts(split, loss, settings, head)
 
 

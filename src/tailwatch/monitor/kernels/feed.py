@@ -2,33 +2,13 @@
 
 from enum import IntEnum
 
-from tailwatch._jit import Struct, Table, inline, kernel, struct
+from tailwatch._jit import Struct, Table, inline, kernel
 from tailwatch.events.batch import NO_TIME
+from tailwatch.monitor.kernels import clock, days, doubts, spikes
+from tailwatch.monitor.kernels.spikes import Undo
 
-FEED = struct(
-    events="i8",
-    observations="i8",
-    ts="i8",  # the newest seen
-    day_start="i8",
-    day_end="i8",
-    day_pnl="f8",
-    peak="f8",
-    last_loss="f8",
-    timed="?",  # whether any event has had a time
-    based="?",  # whether a running total has been seen
-    bucket_open="?",
-    bucket_start="i8",
-    bucket_pnl="f8",
-    ids="i8",  # how many have been remembered, ever
-    lifts="i8",  # limits that a new config removed while they were in warning or breach
-    duplicates="i8",
-    late="i8",
-    stale="i8",
-    adjustments="i8",
-    day_resets="i8",
-)
-
-FEED_RULES = struct(running="?", horizon="i8")
+_IN_A_ROW = 3
+"""Late events, or new ones under old ids, that put a feed in doubt."""
 
 
 class Effect(IntEnum):
@@ -39,14 +19,32 @@ class Effect(IntEnum):
     BUCKETED = 2
 
 
+class Role(IntEnum):
+    """What else an event is."""
+
+    ORDINARY = 0
+    REVERSAL = 1
+    FROM_ZERO = 2  # the running total has begun again
+
+
 @kernel
 def is_repeat(feed: Struct, ids: Table, id: int) -> bool:
     matches = 0
     # With no early exit the loop is vectorised, and a repeat is rare.
     for index in range(min(feed.ids, len(ids))):
         matches += ids[index] == id
-    feed.duplicates += matches > 0
     return matches > 0
+
+
+@kernel
+def drop_repeat(feed: Struct, running: bool, ts: int, pnl: float) -> None:
+    """An old id with a new time may be a source that has restarted its numbering."""
+    feed.duplicates += 1
+    if feed.timed and ts > feed.ts:
+        feed.repeats += 1
+        feed.uncounted -= 0.0 if running else pnl
+        if feed.repeats >= _IN_A_ROW:
+            feed.doubts |= doubts.REPEATED
 
 
 @inline
@@ -56,72 +54,146 @@ def remember(feed: Struct, ids: Table, id: int) -> None:
 
 
 @inline
-def is_stale(feed: Struct, rules: Struct, ts: int) -> bool:
-    stale = bool(rules.running and is_late(feed, ts))
-    feed.stale += stale
-    return stale
-
-
-@inline
-def is_late(feed: Struct, ts: int) -> bool:
-    return bool(feed.timed and ts != NO_TIME and ts < feed.ts)
-
-
-@inline
-def starts_day(feed: Struct, ts: int) -> bool:
-    return bool(ts != NO_TIME and (ts >= feed.day_end or not feed.timed))
+def is_stale(feed: Struct, ts: int) -> bool:
+    """Whether a running total is older than one that its day already has."""
+    if not feed.timed or ts == NO_TIME or ts >= feed.ts:
+        return False
+    return not (days.is_of_closed_day(feed, ts) and ts >= feed.closed.ts)
 
 
 @kernel
-def start_day(feed: Struct, ts: int, boundaries: Table) -> bool:
-    """Move to the trading day that holds a time. True if an earlier day has thereby ended."""
-    low, high = 0, len(boundaries) - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        if boundaries[middle] <= ts:
-            low = middle
-        else:
-            high = middle
-    feed.day_start, feed.day_end = boundaries[low], boundaries[high]
-    ended = bool(feed.timed)
-    if ended:
-        feed.day_pnl = feed.peak = 0.0
-        feed.day_resets += 1
-    feed.timed, feed.ts = True, ts
-    return ended
+def note_lateness(feed: Struct) -> None:
+    feed.lateness = min(feed.lateness + 2, 4 * _IN_A_ROW)
+    if feed.lateness >= 2 * _IN_A_ROW - 1:
+        feed.doubts |= doubts.LATE
 
 
 @inline
-def closes_bucket(feed: Struct, rules: Struct, ts: int) -> bool:
-    return bool(feed.bucket_open and ts >= feed.bucket_start + rules.horizon)
+def needs_calendar(feed: Struct, ts: int) -> bool:
+    """Whether an event at this time may move the portfolio to another day."""
+    if ts == NO_TIME:
+        return False
+    return bool(ts >= feed.day_end or not feed.timed or feed.between_days or feed.jump.open)
 
 
 @inline
-def accept(
-    feed: Struct, rules: Struct, ts: int, pnl: float, adjustment: bool
-) -> tuple[Effect, float]:
-    """Apply an event, and give its change of P&L with what becomes of it."""
-    late = is_late(feed, ts)
+def book(
+    feed: Struct,
+    lookup: Struct,
+    silences: Table,
+    rules: Struct,
+    boundaries: Table,
+    event: tuple[int, float, bool, bool],
+    progress: Struct,
+) -> tuple[Effect, float, Role]:
+    """Book an event whose deadlines have passed. Gives the change that the estimators get.
+
+    ``event`` is its time, its P&L, whether it is an adjustment, and whether it has an id.
+    """
+    ts, pnl, adjustment, has_id = event
     feed.events += 1
-    feed.late += late
     feed.adjustments += adjustment
-    if feed.timed and ts > feed.ts:
-        feed.ts = ts
+    feed.repeats, feed.retired = 0, False
+    feed.doubts &= ~(doubts.SILENT | doubts.REPEATED)
+    if adjustment or rules.running:
+        feed.doubts &= ~doubts.REJECTED
+    if adjustment:
+        feed.uncounted = 0.0
 
-    change, observed = pnl, not adjustment
+    dated = feed.timed and ts != NO_TIME
+    straggler = dated and days.is_of_closed_day(feed, ts)
+    today = not straggler and (not dated or ts >= feed.day_start or progress.behind)
+    if dated and ts < feed.clock and (straggler or not progress.behind):
+        _note_late(feed, rules.running, ts, pnl, today, has_id)
+        progress.late += 1
+    elif feed.lateness:
+        feed.lateness -= 1
+        if not feed.lateness:
+            feed.doubts &= ~doubts.LATE
+
+    opens_day = today and feed.between_days
+    if opens_day:
+        days.begin(feed, max(ts, feed.clock), boundaries)
+    elif ts != NO_TIME and not feed.timed:
+        days.begin(feed, ts, boundaries)
+        feed.timed, feed.ts, feed.clock = True, ts, ts
+
+    change, observed, role = pnl, not adjustment, Role.ORDINARY
     if rules.running:
-        change, observed = pnl - feed.day_pnl, observed and feed.based
-        feed.day_pnl, feed.based = pnl, True
-    elif not (late and ts < feed.day_start):
-        feed.day_pnl += pnl
-    feed.peak = max(feed.peak, feed.day_pnl)
+        observed &= feed.based
+        change, feed.based = pnl - (feed.day_pnl + feed.base), True
+        if straggler:
+            change = pnl - (feed.closed.pnl + feed.closed.base)
+            # Once today has a total, its change has taken in this one.
+            observed &= feed.between_days or progress.behind
+        elif opens_day:
+            change, from_zero = days.first_total(
+                feed, max(ts, feed.clock), pnl, spikes.volatility(feed)
+            )
+            role = Role.FROM_ZERO if from_zero else role
+    if feed.timed and ts > feed.ts:
+        clock.move_to(feed, silences, ts)
 
-    if not observed:
-        return Effect.NOTHING, change
-    if not (rules.horizon and feed.timed):
-        return Effect.OBSERVED, change
-    if not feed.bucket_open:
-        feed.bucket_open, feed.bucket_pnl = True, 0.0
-        feed.bucket_start = feed.ts - feed.ts % rules.horizon
-    feed.bucket_pnl += change
-    return Effect.BUCKETED, change
+    reversal = spikes.reverses(feed, change, adjustment)
+    if rules.running and observed and today and not (reversal or opens_day):
+        if feed.uncounted and 10 * abs(change + feed.uncounted) < abs(feed.uncounted):
+            feed.uncounted = 0.0  # The source has its total back.
+        elif days.falls_to_zero(feed, pnl) and days.absorbs_reset(
+            feed, pnl, change, spikes.volatility(feed)
+        ):
+            observed, role = False, Role.FROM_ZERO
+            feed.resets += 1
+            progress.resets += 1
+
+    before = feed.day_pnl, feed.peak
+    _add_to_day(feed, rules.running, ts, pnl, straggler, today)
+    is_spike = False
+    if reversal:
+        progress.reversed += 1
+        change = spikes.reverse(feed, lookup.log, change, rules.running, today)
+        observed, role = True, Role.REVERSAL
+    else:
+        if feed.spike.stage != Undo.NONE:
+            spikes.follow(feed, change, today)
+        is_spike = observed and spikes.screen(feed, change)
+
+    effect = Effect.OBSERVED if observed else Effect.NOTHING
+    if observed and rules.horizon and feed.timed:
+        if not feed.bucket_open:
+            feed.bucket_open, feed.bucket_pnl = True, 0.0
+            feed.bucket_start = feed.clock - feed.clock % rules.horizon
+        feed.bucket_pnl += change
+        effect = Effect.BUCKETED
+    if is_spike:
+        spikes.begin(feed, change, before, today)
+    return effect, change, role
+
+
+@inline
+def _add_to_day(
+    feed: Struct, running: bool, ts: int, pnl: float, straggler: bool, today: bool
+) -> None:
+    if today:
+        feed.day_pnl = pnl - feed.base if running else feed.day_pnl + pnl
+        feed.peak = max(feed.peak, feed.day_pnl)
+        if feed.base and not feed.reset_early and feed.clock - feed.day_start > days.RESET_WINDOW:
+            feed.doubts |= doubts.NOT_RESET
+    elif straggler:
+        closed = feed.closed
+        closed.pnl = pnl - closed.base if running else closed.pnl + pnl
+        closed.peak, closed.ts = max(closed.peak, closed.pnl), max(closed.ts, ts)
+
+
+@kernel
+def _note_late(feed: Struct, running: bool, ts: int, pnl: float, today: bool, has_id: bool) -> None:
+    """A little disorder does no harm to a sum. Much may be a wrong clock, or a resend."""
+    feed.late += 1
+    if today and not feed.lateness and float(feed.ts) - float(ts) <= clock.far(feed):
+        return
+    note_lateness(feed)
+    if running or clock.is_behind_jump(feed, ts):
+        return
+    if today:
+        feed.uncounted += 0.0 if has_id else pnl
+    elif feed.clock - feed.closed.end > 2 * days.RESET_WINDOW or ts < feed.closed.start:
+        feed.uncounted -= pnl

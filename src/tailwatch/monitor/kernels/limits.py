@@ -7,7 +7,7 @@ from tailwatch._jit import Struct, Table, inline, kernel, struct
 from tailwatch.estimators.kernels import values
 from tailwatch.estimators.kernels.arrays import Source, Stage, Tables
 from tailwatch.events.batch import NO_TIME
-from tailwatch.monitor.kernels import components
+from tailwatch.monitor.kernels import components, doubts
 from tailwatch.monitor.kernels.arrays import Output, PortfolioTable, Splits
 
 
@@ -52,7 +52,11 @@ LIMIT = struct(
     changes="i8",
     warnings="i8",
     breaches="i8",
+    withheld="i8",  # changes that wait for a jump in time or a spike to be borne out
 )
+
+CHANGE = struct(severity="i8", value="f8", warming="?", ts="i8", events="i8")
+MOST_WITHHELD = 4
 
 ALERT = struct(
     event="i8",
@@ -70,11 +74,10 @@ ALERT = struct(
 
 
 @inline
-def _judge(limit: Struct, rule: Struct, value: float, observations: int) -> int:
+def _judge(limit: Struct, rule: Struct, current: int, value: float, observations: int) -> int:
     """Note a value, and give the severity that the limit should now have."""
     renewed = limit.key != rule.key
     limit.key, limit.value, limit.utilisation = rule.key, value, value / rule.threshold
-    current: int = limit.severity
     if math.isnan(value):
         return Severity.OK.value if renewed else current
     reached = _severity(rule, value, 1.0)
@@ -88,14 +91,88 @@ def _judge(limit: Struct, rule: Struct, value: float, observations: int) -> int:
 
 
 @kernel
-def _change(limit: Struct, severity: int, observations: int, alert: Struct) -> None:
-    limit.warnings += severity == Severity.WARNING
-    limit.breaches += severity == Severity.BREACH
-    limit.changes += 1
-    limit.held = observations
-    alert.previous, alert.severity, alert.changes = limit.severity, severity, limit.changes
-    alert.value, alert.warming = limit.value, limit.warming
-    limit.severity = severity
+def _change(
+    portfolios: PortfolioTable,
+    rules: Table,
+    row: int,
+    slot: int,
+    severity: int,
+    ts: int,
+    hold: bool,
+    out: Output,
+) -> None:
+    """Queue a change of state, and raise the queue's alerts unless they are to be withheld."""
+    limit, feed = portfolios.limits[row, slot], portfolios.feeds[row]
+    limit.held, limit.withheld = feed.observations, min(limit.withheld + 1, MOST_WITHHELD)
+    change = portfolios.withheld[row, slot, limit.withheld - 1]
+    change.severity, change.value, change.warming = severity, limit.value, limit.warming
+    change.ts, change.events = ts, feed.events
+    if not hold or severity > limit.severity:
+        _release(portfolios, rules, row, slot, out)
+
+
+@kernel
+def _release(portfolios: PortfolioTable, rules: Table, row: int, slot: int, out: Output) -> None:
+    limit, lookup, progress = portfolios.limits[row, slot], portfolios.lookups[row], out.progress[0]
+    for change in portfolios.withheld[row, slot, : limit.withheld]:
+        if change.severity == limit.severity:
+            continue
+        alert = out.alerts[progress.alerts]
+        progress.alerts += 1
+        limit.warnings += change.severity == Severity.WARNING
+        limit.breaches += change.severity == Severity.BREACH
+        limit.changes += 1
+        alert.previous, alert.severity, alert.changes = (
+            limit.severity,
+            change.severity,
+            limit.changes,
+        )
+        alert.value, alert.warming, alert.ts = change.value, change.warming, change.ts
+        alert.event, alert.row, alert.events = progress.event, row, change.events
+        alert.lifts, limit.severity = portfolios.feeds[row].lifts, change.severity
+        for index in range(lookup.first_rule + lookup.rules - 1, lookup.first_rule - 1, -1):
+            if rules[index].slot == slot and rules[index].start <= change.ts < rules[index].until:
+                alert.rule = index
+    limit.withheld = 0
+
+
+@kernel
+def forget_withheld(limits: Table, impatient: bool) -> None:
+    """What was in doubt was wrong. ``impatient``: a state that it raised need not linger."""
+    for limit in limits:
+        limit.withheld = 0
+        if impatient:
+            limit.held = -(2**62)
+
+
+@kernel
+def judge_closed_day(
+    portfolios: PortfolioTable,
+    rules: Table,
+    row: int,
+    ts: int,
+    before: tuple[float, float],
+    out: Output,
+) -> None:
+    """Raise a loss limit that a straggler took its day past. Today's figures then clear it.
+
+    ``before`` is that day's P&L and peak without the straggler.
+    """
+    lookup, closed, judged = portfolios.lookups[row], portfolios.feeds[row].closed, -1
+    for rule in rules[lookup.first_rule : lookup.first_rule + lookup.rules]:
+        if rule.slot == judged or not rule.start <= ts < rule.until:
+            continue
+        judged, limit = rule.slot, portfolios.limits[row, rule.slot]
+        if rule.subject == Subject.DAY_LOSS:
+            old, new = -before[0], -closed.pnl
+        elif rule.subject == Subject.DRAWDOWN:
+            old, new = before[1] - before[0], closed.peak - closed.pnl
+        else:
+            continue
+        severity = _severity(rule, new, 1.0)
+        if severity > max(_severity(rule, old, 1.0), limit.severity):
+            limit.key, limit.value, limit.withheld = rule.key, new, 0
+            _change(portfolios, rules, row, rule.slot, severity, ts, False, out)
 
 
 @inline
@@ -113,19 +190,27 @@ def judge_row(
     rules: Table,
     row: int,
     observed: bool,
+    reconfigured: bool,
     out: Output,
 ) -> None:
     """``observed`` says whether the measures have moved since the limits were last judged."""
-    lookup, feed, progress = portfolios.lookups[row], portfolios.feeds[row], out.progress[0]
-    now = feed.ts if feed.timed else NO_TIME
+    lookup, feed = portfolios.lookups[row], portfolios.feeds[row]
+    now = feed.clock if feed.timed else NO_TIME
+    in_doubt = feed.jump.holds or feed.doubts & doubts.SPIKE > 0
+    feed.doubts &= ~doubts.UNCOUNTED
     judged = -1
     for index in range(lookup.first_rule, lookup.first_rule + lookup.rules):
         rule = rules[index]
         if rule.slot == judged or not rule.start <= now < rule.until:
             continue
         judged, limit = rule.slot, portfolios.limits[row, rule.slot]
+        hold = in_doubt and not (reconfigured and limit.key != rule.key)
+        if limit.withheld and not hold:
+            _release(portfolios, rules, row, judged, out)
         if rule.subject == Subject.DAY_LOSS:
             value, limit.warming = -feed.day_pnl, False
+            if value < rule.threshold <= value + feed.uncounted:
+                feed.doubts |= doubts.UNCOUNTED
         elif rule.subject == Subject.DRAWDOWN:
             value, limit.warming = feed.peak - feed.day_pnl, False
         elif rule.subject == Subject.NOTHING:
@@ -142,13 +227,12 @@ def judge_row(
         else:
             continue
 
-        severity = _judge(limit, rule, value, feed.observations)
-        if severity != limit.severity:
-            alert = out.alerts[progress.alerts]
-            progress.alerts += 1
-            _change(limit, severity, feed.observations, alert)
-            alert.event, alert.row, alert.rule = progress.event, row, index
-            alert.ts, alert.events, alert.lifts = now, feed.events, feed.lifts
+        current = limit.severity
+        if limit.withheld:
+            current = portfolios.withheld[row, judged, limit.withheld - 1].severity
+        severity = _judge(limit, rule, current, value, feed.observations)
+        if severity != current:
+            _change(portfolios, rules, row, judged, severity, now, hold, out)
 
 
 @inline

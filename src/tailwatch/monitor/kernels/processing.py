@@ -3,25 +3,30 @@
 import math
 from enum import IntEnum
 
-from tailwatch._jit import Struct, Table, entry, inline, kernel
+from tailwatch._jit import Table, entry, inline, kernel
 from tailwatch.estimators.kernels import observing, readings, values
 from tailwatch.estimators.kernels.arrays import Source, Stage, Tables
 from tailwatch.estimators.kernels.machine import prefetch
-from tailwatch.monitor.kernels import backtest, components
-from tailwatch.monitor.kernels import feed as feeds
+from tailwatch.events.batch import NO_TIME
+from tailwatch.monitor.kernels import backtest, components, spikes, steps
 from tailwatch.monitor.kernels.arrays import Events, Output, PortfolioTable, Queue, Rules, Splits
-from tailwatch.monitor.kernels.feed import Effect
-from tailwatch.monitor.kernels.limits import judge_row
+from tailwatch.monitor.kernels.limits import MOST_WITHHELD, judge_row
+from tailwatch.monitor.kernels.spikes import Undo
+
+ALERTS_A_STEP = MOST_WITHHELD + 2
+"""The most that one limit can raise at once."""
 
 _LOOK_AHEAD = 2
 
 
 class Stop(IntEnum):
-    """Why processing returned. Unless it is done, it goes on from the same event when called."""
+    """Why processing returned. Unless it is done, it goes on from the same step when called."""
 
     DONE = 0
     NEEDS_CALENDAR = 1
     ALERTS_FULL = 2
+    SAVE_ESTIMATORS = 3
+    RESTORE_ESTIMATORS = 4
 
 
 @entry
@@ -36,35 +41,47 @@ def process(
 ) -> int:
     """Apply events a portfolio at a time, which keeps its row in the processor's cache.
 
-    An event with a P&L of NaN only has its portfolio's limits judged.
+    An event takes a step for each deadline that its time passes, and one for itself. Every step
+    is observed and judged. An event with a P&L of NaN is a tick or, with no time, a new config.
     """
-    progress, boundaries = out.progress[0], rules.boundaries
-    if not progress.done:
+    progress = out.progress[0]
+    if not progress.sorted:
         _sort_by_portfolio(events, queue)
-    end = 0
+        progress.sorted = True
+    end, room = 0, len(out.alerts) - ALERTS_A_STEP * portfolios.limits.shape[1]
     for rank, name in enumerate(queue.names):
         row, start, end = events.rows[name], end, queue.ends[name]
         if row < 0 or end <= max(start, progress.done):
             continue
-        if rank + _LOOK_AHEAD < len(queue.names):
+        if rank + _LOOK_AHEAD < len(queue.names) and not math.isnan(queue.events[start].pnl):
             _prefetch(tables, portfolios, events.rows[queue.names[rank + _LOOK_AHEAD]])
-        for position in range(max(start, progress.done), end):
-            queued = queue.events[position]
-            ts, progress.event, progress.done = queued.ts, queued.event, position
-            if progress.alerts + portfolios.limits.shape[1] > len(out.alerts):
-                return Stop.ALERTS_FULL.value
-            if (
-                feeds.starts_day(portfolios.feeds[row], ts)
-                and not boundaries[0] <= ts < boundaries[-1]
-            ):
-                return Stop.NEEDS_CALENDAR.value
-
-            out.touched[name], observed = True, True
-            if not math.isnan(queued.pnl):
-                if not _admits(portfolios, rules, events, queued, row, progress):
-                    continue
-                observed = _apply(tables, portfolios, splits, rules, events, queued, row, out)
-            judge_row(tables, portfolios, splits, rules.limits, row, observed, out)
+        progress.done, progress.row = max(start, progress.done), row
+        spike = portfolios.feeds[row].spike
+        while progress.done < end:
+            queued = queue.events[progress.done]
+            if not progress.unfinished:
+                if progress.alerts > room:
+                    return Stop.ALERTS_FULL.value
+                if not progress.admitted and steps.lacks_calendar(
+                    portfolios, rules, queued, progress
+                ):
+                    return Stop.NEEDS_CALENDAR.value
+                progress.unfinished = steps.take(
+                    tables, portfolios, splits, rules, events, queued, out
+                )
+            if progress.unfinished:
+                if spike.stage == Undo.UNOBSERVED and progress.observed:
+                    return Stop.SAVE_ESTIMATORS.value
+                if spike.stage == Undo.RESTORE:
+                    return Stop.RESTORE_ESTIMATORS.value
+                reconfigured = math.isnan(queued.pnl) and progress.ts == NO_TIME
+                moved = reconfigured or progress.observed or spike.stage == Undo.REPLAYING
+                while progress.observed or spike.stage == Undo.REPLAYING:
+                    _observe(tables, portfolios, splits, row, out)
+                judge_row(tables, portfolios, splits, rules.limits, row, moved, reconfigured, out)
+                out.touched[name], progress.unfinished = True, False
+            if progress.last:
+                progress.done, progress.admitted = progress.done + 1, False
     return Stop.DONE.value
 
 
@@ -100,74 +117,15 @@ def _sort_by_portfolio(events: Events, queue: Queue) -> None:
 
 
 @inline
-def _admits(
-    portfolios: PortfolioTable,
-    rules: Rules,
-    events: Events,
-    queued: Struct,
-    row: int,
-    progress: Struct,
-) -> bool:
-    feed, event = portfolios.feeds[row], queued.event
-    has_id = len(events.id) and events.id[event]
-    if has_id and feeds.is_repeat(feed, portfolios.ids[row], events.id[event]):
-        progress.duplicates += 1
-        return False
-    if feeds.is_stale(feed, rules.feed[0], queued.ts):
-        progress.stale += 1
-        return False
-    if has_id:
-        feeds.remember(feed, portfolios.ids[row], events.id[event])
-    return True
-
-
-@inline
-def _apply(
-    tables: Tables,
-    portfolios: PortfolioTable,
-    splits: Splits,
-    rules: Rules,
-    events: Events,
-    queued: Struct,
-    row: int,
-    out: Output,
-) -> bool:
-    """Apply an event. True if that gave an observation, of which there is at most one."""
-    feed, progress, event, ts = portfolios.feeds[row], out.progress[0], queued.event, queued.ts
-    adjustment = len(events.adjustment) > 0 and events.adjustment[event]
-    progress.events += 1
-    progress.adjustments += adjustment
-    progress.late += feeds.is_late(feed, ts)
-
-    observed = feeds.closes_bucket(feed, rules.feed[0], ts)
-    loss, moment = -feed.bucket_pnl, feed.bucket_start
-    feed.bucket_open &= not observed
-    reset = feeds.starts_day(feed, ts) and feeds.start_day(feed, ts, rules.boundaries)
-    progress.day_resets += reset
-    effect, change = feeds.accept(feed, rules.feed[0], ts, queued.pnl, adjustment)
-    split = portfolios.lookups[row].split
-    if split:
-        feed_result, running = (observed, reset, effect, change), rules.feed[0].running
-        components.apply(
-            tables, splits, row, split, events.entries, event, feed, running, feed_result
-        )
-    if effect == Effect.OBSERVED:
-        observed, loss, moment = True, -change, ts
-    if observed:
-        _observe(tables, portfolios, row, loss + 0.0, moment, out)
-        if split:
-            components.observe(splits, split, loss, tables.plan.settings[0], tables.rows.heads[row])
-    return observed
-
-
-@inline
 def _observe(
-    tables: Tables, portfolios: PortfolioTable, row: int, loss: float, ts: int, out: Output
+    tables: Tables, portfolios: PortfolioTable, splits: Splits, row: int, out: Output
 ) -> None:
-    feed, progress, head = portfolios.feeds[row], out.progress[0], tables.rows.heads[row]
-    feed.observations += 1
-    feed.last_loss = loss
-    progress.observations += 1
+    """Take the step's observation or, before it, one of those since a spike that was undone."""
+    feed, lookup, progress = portfolios.feeds[row], portfolios.lookups[row], out.progress[0]
+    head, spike, loss = tables.rows.heads[row], feed.spike, progress.loss
+    replaying = spike.stage == Undo.REPLAYING
+    if replaying:
+        loss = spikes.log_of(spike, lookup.log)[spike.replayed, 0]
     for index in range(len(tables.plan.tails)):
         if tables.rows.tails[row, index].stage == Stage.RUNNING:
             portfolios.tallies[row, index].observations += 1
@@ -177,8 +135,15 @@ def _observe(
     settled = head.settled
     observing.observe(tables, row, loss)
     progress.warmups += head.settled - settled
-    if portfolios.lookups[row].traced:
-        _trace(tables, portfolios.tallies[row], row, loss, ts, out)
+    if lookup.split:
+        components.observe(splits, lookup, spike, loss, tables.plan.settings[0], head)
+    if spike.stage != Undo.NONE:
+        progress.expired += spikes.note_observed(spike, lookup.log, loss)
+    if not replaying:
+        feed.observations, feed.last_loss = feed.observations + 1, loss
+        progress.observations, progress.observed = progress.observations + 1, False
+        if lookup.traced:
+            _trace(tables, portfolios.tallies[row], row, loss, progress.moment, out)
 
 
 @inline

@@ -51,7 +51,7 @@ def removal_alert(tables: ProfileTables, row: int, limit: Limit, state: Struct) 
         "severity": Severity.OK,
         "value": math.nan,
         "warming": False,
-        "ts": tables.newest_time(row),
+        "ts": tables.present(row),
         "events": feed["events"],
         "lifts": feed["lifts"],
         "changes": state["changes"] + 1,

@@ -51,6 +51,9 @@ class Counts(NamedTuple):
     stale: int = 0
     adjustments: int = 0
     day_resets: int = 0
+    early: int = 0
+    reversed: int = 0
+    resets: int = 0
 
 
 @dataclass(frozen=True, slots=True)

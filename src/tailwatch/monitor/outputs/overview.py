@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +23,11 @@ class Overview:
 
     @cached_property
     def names(self) -> list[str]:
-        return list(chain.from_iterable(tables.names for tables in self._profiles))
+        return [
+            name
+            for tables in self._profiles
+            for name in (_present(tables) if tables.retired else tables.names)
+        ]
 
     @cached_property
     def severity(self) -> NDArray[np.int64]:
@@ -45,18 +48,43 @@ class Overview:
 
     @cached_property
     def events(self) -> NDArray[np.int64]:
-        return self._column(lambda tables: tables.portfolios.feeds, lambda feeds: feeds["events"])
+        return self._column(_feeds, lambda feeds: feeds["events"])
+
+    @cached_property
+    def events_ever(self) -> NDArray[np.int64]:
+        """With those from before a retirement, so that it never falls."""
+        return self.events + self._column(_feeds, lambda feeds: feeds["retired_events"])
+
+    @cached_property
+    def trusted(self) -> NDArray[np.bool_]:
+        unjudged = self._column(lambda tables: tables.portfolios.limits, _any_unjudged)
+        return self._column(_feeds, lambda feeds: feeds["doubts"] == 0) & ~unjudged
 
     @cached_property
     def ts(self) -> NDArray[np.int64]:
-        return self._column(lambda tables: tables.portfolios.feeds, _newest_time)
+        return self._column(_feeds, _newest_time)
 
     def _column(
         self, table: Callable[[ProfileTables], Table], read: Callable[[Table], Table]
     ) -> Table:
-        return np.concatenate(
-            [read(table(tables)[: len(tables.names)]) for tables in self._profiles]
-        )
+        columns = []
+        for tables in self._profiles:
+            column = read(table(tables)[: len(tables.names)])
+            columns.append(np.delete(column, [*tables.retired]) if tables.retired else column)
+        return np.concatenate(columns)
+
+
+def _present(tables: ProfileTables) -> list[str]:
+    return [name for row, name in enumerate(tables.names) if row not in tables.retired]
+
+
+def _feeds(tables: ProfileTables) -> Table:
+    return tables.portfolios.feeds
+
+
+def _any_unjudged(limits: Table) -> Table:
+    unjudged: Table = ((limits["key"] != 0) & np.isnan(limits["value"])).T.copy().any(axis=0)
+    return unjudged
 
 
 def _worst_severity(limits: Table) -> Table:

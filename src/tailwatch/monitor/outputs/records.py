@@ -13,10 +13,11 @@ from tailwatch.estimators.kernels.arrays import Stage
 from tailwatch.events.times import format_time
 from tailwatch.measures import Distortion
 from tailwatch.monitor.kernels import backtest, processing
-from tailwatch.monitor.kernels.limits import Subject
+from tailwatch.monitor.kernels.limits import LIMIT, Subject
 from tailwatch.monitor.outputs import attribution
 from tailwatch.monitor.outputs.alerts import STATES
 from tailwatch.monitor.schema import (
+    DOUBTS,
     SCHEMA,
     BacktestRecord,
     LimitRecord,
@@ -28,6 +29,8 @@ from tailwatch.monitor.schema import (
 from tailwatch.monitor.state.profile_tables import ProfileTables
 
 WORST_SCENARIOS = 3
+
+_key_and_value = itemgetter(*map(list(LIMIT.names or ()).index, ("key", "value")))
 
 
 class RecordBuilder:
@@ -52,16 +55,20 @@ class RecordBuilder:
         feed = _fields(tables.portfolios.feeds[row])
         points, _, distortion = tables.estimators.quantized(row)
         ready = tables.estimators.rows.heads[row]["stage"] == Stage.RUNNING
+        doubts, closed = self.doubts(row), tables.portfolios.feeds[row]["closed"]
         record: Record = {
             "schema": SCHEMA,
             "portfolio": tables.names[row],
             "ts": format_time(tables.newest_time(row)),
             "status": "ready" if ready else "warming",
+            "trusted": not doubts,
+            "doubts": doubts,
             "mode": tables.profile.mode,
             "horizon": tables.profile.horizon,
             "events": feed["events"],
             "observations": feed["observations"],
             "day_pnl": feed["day_pnl"] + 0.0,
+            "previous_day_pnl": float(closed["pnl"]) + 0.0 if closed["known"] else None,
             "drawdown": feed["peak"] - feed["day_pnl"],
             "last_loss": feed["last_loss"] if feed["observations"] else None,
             "feed": {
@@ -70,6 +77,9 @@ class RecordBuilder:
                 "stale": feed["stale"],
                 "adjustments": feed["adjustments"],
                 "day_resets": feed["day_resets"],
+                "early": feed["early"],
+                "reversed": feed["reversed"],
+                "resets": feed["resets"],
             },
             "measures": self._read_measures(row, math.sqrt(distortion)),
             "quantizer": {
@@ -85,6 +95,13 @@ class RecordBuilder:
             attribution.add_contributions(tables, split, record["measures"])
             record["worst_scenarios"] = attribution.scenarios(tables, split, WORST_SCENARIOS)
         return record
+
+    def doubts(self, row: int) -> list[str]:
+        portfolios = self._tables.portfolios
+        bits = int(portfolios.feeds[row]["doubts"])
+        found = [name for bit, name in enumerate(DOUBTS) if bits >> bit & 1] if bits else []
+        states = map(_key_and_value, portfolios.limits[row].tolist())
+        return found + ["unjudged"] * any(key and math.isnan(value) for key, value in states)
 
     def _read_measures(self, row: int, quantizer_error: float) -> dict[str, MeasureRecord]:
         records = {}

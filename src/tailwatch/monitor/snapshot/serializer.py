@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from tailwatch._jit import Table
+from tailwatch._jit import Floats, Table
+from tailwatch.config.clock import duration_ns
 from tailwatch.config.limits import Limit
+from tailwatch.config.profile import Profile
 from tailwatch.estimators.kernels.arrays import Stage
 from tailwatch.estimators.stored import key_of, require
+from tailwatch.monitor.kernels.spikes import LOG_SIZE, Undo
 from tailwatch.monitor.outputs.alerts import removal_alert
-from tailwatch.monitor.schema import Alert
+from tailwatch.monitor.schema import REMAINDER, Alert
 from tailwatch.monitor.snapshot.stored import (
     Basis,
     RaisedLimit,
@@ -17,17 +20,28 @@ from tailwatch.monitor.snapshot.stored import (
     StoredQuantizer,
     StoredRoot,
     StoredTail,
+    StoredUndo,
     one,
 )
+from tailwatch.monitor.state.components import Arrays
 from tailwatch.monitor.state.profile_tables import ProfileTables
 
 
+def basis_of(profile: Profile) -> Basis:
+    return Basis(profile.mode, profile.feed, duration_ns(profile.horizon) if profile.horizon else 0)
+
+
 class Serializer:
-    """Stores the portfolios of one profile, and restores them under its config."""
+    """Stores the portfolios of one profile, and restores them under its config.
+
+    Attributes:
+        undos: For each row with a spike to undo, its snapshot from before and its log.
+    """
 
     def __init__(self, tables: ProfileTables) -> None:
         self._tables = tables
-        self._basis = Basis(tables.profile.mode, tables.profile.feed, tables.horizon)
+        self.undos: dict[int, tuple[bytes, Floats]] = {}
+        self._basis = basis_of(tables.profile)
         planner = tables.estimators.planner
         self._tails = [key_of(spec) for spec in planner.tails]
         self._roots = [key_of(spec) for spec in planner.roots]
@@ -48,6 +62,7 @@ class Serializer:
             day_start=tables.profile.day_start,
             feed=portfolios.feeds[row, None].tobytes(),
             ids=portfolios.ids[row, : portfolios.feeds["ids"][row]].tobytes(),
+            silences=silences if any(silences := portfolios.silences[row].tobytes()) else b"",
             limits=self._store_limits(row),
             head=rows.heads[row, None].tobytes(),
             sample=rows.sample[row, :sampled].tobytes(),
@@ -72,6 +87,7 @@ class Serializer:
                 if rows.statistics["stage"][row, index]
             },
             components=StoredComponents.of(split) if split else None,
+            undo=self._store_undo(row),
         )
 
     def restore(self, row: int, stored: StoredPortfolio) -> list[Alert]:
@@ -85,6 +101,9 @@ class Serializer:
         for name, limit in stored.limits.items():
             if name in names:
                 _put(tables.portfolios.limits[row, names.index(name), None], limit.limit)
+                if limit.withheld:
+                    changes = np.frombuffer(limit.withheld, tables.portfolios.withheld.dtype)
+                    tables.portfolios.withheld[row, names.index(name), : len(changes)] = changes
             elif raised := limit.raised:
                 gone = Limit.model_construct(
                     name=name,
@@ -99,12 +118,43 @@ class Serializer:
                 parts, arrays = stored.components.names, stored.components.read()
                 split = tables.splits.open(row, parts, arrays, tables.sample_rows(row))
                 tables.portfolios.lookups[row]["split"] = split.index
+            if stored.undo:
+                self.keep_undo(row, stored.undo.before[0], np.frombuffer(stored.undo.log))
         return alerts
+
+    def replace_estimators(self, row: int, stored: StoredPortfolio | None) -> None:
+        """Give a row another's estimators and backtests, or fresh ones. All else stays."""
+        tables = self._tables
+        tables.clear_estimators(row)
+        if stored:
+            self._restore_estimators(row, stored)
+        components = stored.components if stored else None
+        if components or row in tables.splits.by_row:
+            names = components.names if components else [REMAINDER]
+            arrays = components.read() if components else Arrays.empty(1, 0, 0)
+            split = tables.splits.replace_estimates(row, names, arrays, tables.sample_rows(row))
+            tables.portfolios.lookups[row]["split"] = split.index
+
+    def keep_undo(self, row: int, before: bytes, logged: Floats) -> None:
+        log = np.empty(LOG_SIZE)
+        log[: len(logged)] = logged
+        self.undos[row] = before, log
+        self._tables.portfolios.lookups[row]["log"] = log.ctypes.data
+
+    def _store_undo(self, row: int) -> StoredUndo | None:
+        if row in self.undos:
+            spike, (before, log) = self._tables.portfolios.feeds[row]["spike"], self.undos[row]
+            if spike["stage"] == Undo.LOGGING:
+                return StoredUndo([before], log[: spike["logged"] * spike["width"]].tobytes())
+        return None
 
     def _store_limits(self, row: int) -> dict[str, StoredLimit]:
         tables, stored = self._tables, {}
         for slot, name in enumerate(tables.limit_sets[row].names):
-            stored[name] = StoredLimit(tables.portfolios.limits[row, slot, None].tobytes(), None)
+            count = tables.portfolios.limits["withheld"][row, slot]
+            withheld = tables.portfolios.withheld[row, slot, :count].tobytes() if count else b""
+            state = tables.portfolios.limits[row, slot, None].tobytes()
+            stored[name] = StoredLimit(state, withheld, None)
             if tables.portfolios.limits["severity"][row, slot]:
                 (limit,) = (rule.limit for rule in tables.rules_in_force(row) if rule.slot == slot)
                 stored[name].raised = RaisedLimit(limit.measure, limit.component, limit.limit)
@@ -132,6 +182,10 @@ class Serializer:
         tables = self._tables
         _put(tables.portfolios.feeds[row, None], stored.feed)
         state = tables.portfolios.feeds[row]
+        if state["retired"]:
+            tables.retired.add(row)
+        if stored.silences:
+            _put(tables.portfolios.silences[row], stored.silences)
         if stored.ids and tables.profile.id_window:
             tables.expect_ids()
             _refill(
@@ -140,9 +194,11 @@ class Serializer:
         else:
             state["ids"] = 0
         if stored.day_start != tables.profile.day_start and state["timed"]:
-            state["day_start"], state["day_end"] = tables.calendar.day_of(int(state["ts"]))
+            state["day_start"], state["day_end"] = tables.calendar.day_of(int(state["clock"]))
+            state["closed"]["end"] = min(state["closed"]["end"], state["day_start"])
         if stored.basis != self._basis:
-            state["bucket_open"] = False
+            state["bucket_open"], state["spike"]["stage"] = False, Undo.NONE
+            state["base"] = state["seed"] = 0
 
     def _restore_estimators(self, row: int, stored: StoredPortfolio) -> None:
         estimators = self._tables.estimators

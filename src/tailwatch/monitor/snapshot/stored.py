@@ -18,8 +18,10 @@ from tailwatch.estimators.kernels.statistic import STATISTIC
 from tailwatch.estimators.options import MAX_POINTS, MAX_WARMUP
 from tailwatch.estimators.stored import require, restore_arrays, store_arrays
 from tailwatch.events.batch import MAX_COMPONENTS
-from tailwatch.monitor.kernels import backtest, feed, limits
+from tailwatch.monitor.kernels import backtest, clock, limits
+from tailwatch.monitor.kernels.arrays import CLOSED_DAY, FEED, JUMP, MOVES, SPIKE
 from tailwatch.monitor.kernels.components import PART, SPLIT
+from tailwatch.monitor.kernels.spikes import LOG_SIZE, Undo
 from tailwatch.monitor.state.components import Arrays, Split
 from tailwatch.storage import migrations
 from tailwatch.storage.catalog import Catalog
@@ -31,7 +33,14 @@ PORTFOLIO = SnapshotFrame(b"TWPS", migrations.VERSION)
 CATALOG = Catalog(
     {
         **estimators.CATALOG.types,
-        "feed": feed.FEED,
+        "moves": MOVES,
+        "spike": SPIKE,
+        "jump": JUMP,
+        "closed_day": CLOSED_DAY,
+        "feed": FEED,
+        "silences": clock.SILENCE,
+        "withheld": limits.CHANGE,
+        "log": np.dtype(np.float64),
         "ids": np.dtype(np.uint64),
         "limit": limits.LIMIT,
         "tally": backtest.TALLY,
@@ -50,7 +59,10 @@ CATALOG = Catalog(
     }
 )
 
-_IN_WARMUP = ("volatility", "head", "sample", "ranking", "feed", "ids", "limit")
+_IN_WARMUP = (
+    *("volatility", "head", "sample", "ranking", "ids", "limit", "withheld"),
+    *("moves", "spike", "jump", "closed_day", "feed", "silences"),
+)
 _WARMUP_LAYOUTS = Catalog({name: CATALOG.types[name] for name in _IN_WARMUP}).layouts
 """All the layouts together would outweigh a portfolio that has only just begun."""
 
@@ -91,6 +103,7 @@ class RaisedLimit(_Stored):
 
 class StoredLimit(_Stored):
     limit: bytes
+    withheld: bytes
     raised: RaisedLimit | None
 
 
@@ -131,6 +144,13 @@ class StoredComponents(_Stored):
         return arrays
 
 
+class StoredUndo(_Stored):
+    """The portfolio's own snapshot from just before a spike, and its observations since."""
+
+    before: list[bytes]  # In a list, so that it is not taken for an array.
+    log: bytes
+
+
 class StoredPortfolio(_Stored):
     """Estimators hold nothing until the first warm-up ends, and are left out until then."""
 
@@ -139,6 +159,7 @@ class StoredPortfolio(_Stored):
     day_start: str
     feed: bytes
     ids: bytes
+    silences: bytes
     limits: dict[str, StoredLimit]
     head: bytes
     sample: bytes
@@ -148,12 +169,18 @@ class StoredPortfolio(_Stored):
     quantizer: StoredQuantizer | None
     statistics: dict[str, dict[str, bytes]]  # each a ``statistic`` and a ``statistic_<kind>``
     components: StoredComponents | None
+    undo: StoredUndo | None
 
     @property
     def only_begun(self) -> bool:
         """Whether it holds no arrays but those that ``_IN_WARMUP`` lists."""
         return not (
-            self.tails or self.roots or self.quantizer or self.statistics or self.components
+            self.tails
+            or self.roots
+            or self.quantizer
+            or self.statistics
+            or self.components
+            or self.undo
         )
 
     def checked(self) -> Self:
@@ -162,8 +189,20 @@ class StoredPortfolio(_Stored):
         require(len(self.sample) == 8 * sampled and len(self.ranking) == 2 * sampled)
         require(not sampled or np.frombuffer(self.ranking, np.uint16).max() < sampled)
         require(int(one("feed", self.feed)["ids"]) >= len(self.ids) / 8 and not len(self.ids) % 8)
+        require(len(self.silences) in (0, clock.SILENCES * clock.SILENCE.itemsize))
+        spike = one("feed", self.feed)["spike"]
+        require(spike["stage"] in ((Undo.LOGGING,) if self.undo else (Undo.NONE, Undo.UNOBSERVED)))
+        if self.undo:
+            require(0 < spike["width"] <= LOG_SIZE and len(self.undo.before) == 1)
+            require(0 < spike["logged"] < LOG_SIZE // spike["width"])
+            require(len(self.undo.log) == 8 * spike["logged"] * spike["width"])
         for limit in self.limits.values():
-            require(0 <= int(one("limit", limit.limit)["severity"]) <= limits.Severity.BREACH)
+            state = one("limit", limit.limit)
+            require(0 <= int(state["severity"]) <= limits.Severity.BREACH)
+            require(len(limit.withheld) == int(state["withheld"]) * limits.CHANGE.itemsize)
+            if limit.withheld:
+                severities = np.frombuffer(limit.withheld, limits.CHANGE)["severity"].tolist()
+                require(len(severities) <= limits.MOST_WITHHELD and {*severities} <= {0, 1, 2})
         for root in self.roots.values():
             one("root", root.root)
         for tail in self.tails.values():

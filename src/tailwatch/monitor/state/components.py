@@ -100,6 +100,21 @@ class SplitStore:
         known = self.by_row.get(row) or Split(0, [REMAINDER], Arrays.empty(1, 0, 0))
         return self.open(row, [*known.axes, *names], known.arrays, sample_rows)
 
+    def replace_estimates(
+        self, row: int, names: Sequence[str], arrays: Arrays, sample_rows: int
+    ) -> Split:
+        """Give a row another joint distribution, and keep what the feed rules know of its parts."""
+        old = self.by_row.get(row)
+        merged = list(dict.fromkeys([*names, *(old.axes if old else ())]))
+        split = self.open(row, merged, arrays, sample_rows)
+        split.arrays.split["gross"] = old.arrays.split["gross"] if old else 0
+        keys = split.arrays.parts["key"].copy()
+        split.arrays.parts[:] = 0
+        if old:
+            split.arrays.parts[[split.axes[name] for name in old.axes]] = old.arrays.parts
+        split.arrays.parts["key"] = keys
+        return split
+
     def release_sample(self, split: Split) -> None:
         if len(split.arrays.sample) and not split.warming:
             split.arrays = split.arrays._replace(sample=np.zeros((0, len(split.axes))))

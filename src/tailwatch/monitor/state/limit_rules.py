@@ -32,6 +32,7 @@ class LimitSet:
 
     names: tuple[str, ...]
     rules: range
+    temporary: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,7 +87,9 @@ class LimitRules:
                 rule["key"], rule["subject"] = 0, Subject.NOTHING
                 rule["start"], rule["until"] = NO_TIME, _END_OF_TIME
                 self._add_rule(temporary[-1], rule)
-        return LimitSet(names, range(first, len(self.rules)))
+        return LimitSet(
+            names, range(first, len(self.rules)), any(each.temporary for each in limits)
+        )
 
     def _add_rule(self, limit: Limit, rule: np.void) -> None:
         if len(self.rules) == len(self.table):

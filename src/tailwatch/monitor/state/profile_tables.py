@@ -1,7 +1,7 @@
 """The portfolios that share a profile: their tables, and running a batch through them."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -21,8 +21,10 @@ from tailwatch.estimators.kernels.readings import READING
 from tailwatch.estimators.options import EstimatorOptions, Recursion
 from tailwatch.estimators.table import EstimatorTable, grown, lazy_zeros
 from tailwatch.events.batch import NO_TIME, EventBatch
-from tailwatch.monitor.kernels import backtest, feed, limits, processing
+from tailwatch.monitor.kernels import backtest, clock, doubts, limits, processing
 from tailwatch.monitor.kernels.arrays import (
+    FEED,
+    FEED_RULES,
     LOOKUP,
     OBSERVATION,
     PROGRESS,
@@ -45,7 +47,11 @@ from tailwatch.monitor.state.limit_rules import LimitRules, LimitSet, Rule
 
 
 class ProfileTables:
-    """A row for each portfolio, in the table of estimators and in the table of all else."""
+    """A row for each portfolio, in the table of estimators and in the table of all else.
+
+    Attributes:
+        retired: Rows whose portfolios have been removed. An event brings one back.
+    """
 
     def __init__(self, config: Config, profile: Profile) -> None:
         self.config, self.profile = config, profile
@@ -55,9 +61,13 @@ class ProfileTables:
         self.limit_rules = LimitRules(config, profile)
         self.splits = SplitStore(profile)
         self.names: list[str] = []
+        self.retired: set[int] = set()
         self.limit_sets: list[LimitSet] = []
         self.horizon = duration_ns(profile.horizon) if profile.horizon else 0
-        self._feed_rules = np.array([(profile.feed == "running", self.horizon)], feed.FEED_RULES)
+        self._feed_rules = np.array(
+            [(profile.feed == "running", self.horizon, duration_ns(config.input.max_future))],
+            FEED_RULES,
+        )
         self.calendar = Calendar(profile.day_start)
         self._spent_samples = 0
 
@@ -65,12 +75,14 @@ class ProfileTables:
         window = profile.backtest_window
         self.portfolios = PortfolioTable(
             lookups=np.zeros(0, LOOKUP),
-            feeds=np.zeros(0, feed.FEED),
+            feeds=np.zeros(0, FEED),
             ids=np.zeros((0, 0), np.uint64),
+            silences=np.zeros((0, clock.SILENCES), clock.SILENCE),
             tallies=np.zeros((0, len(levels)), backtest.TALLY),
             marks=np.zeros((0, len(levels), math.ceil(window / 8)), np.uint8),
             severities=np.zeros((0, len(levels), _severities_kept(window, levels))),
             limits=np.zeros((0, 0), limits.LIMIT),
+            withheld=np.zeros((0, 0, limits.MOST_WITHHELD), limits.CHANGE),
         )
 
     def add(self, names: Sequence[str]) -> None:
@@ -84,18 +96,35 @@ class ProfileTables:
         lookups = self.portfolios.lookups[rows.start : rows.stop]
         lookups["first_rule"] = [limit_set.rules.start for limit_set in sets]
         lookups["rules"] = [len(limit_set.rules) for limit_set in sets]
+        lookups["temporary"] = [limit_set.temporary for limit_set in sets]
         missing = max(len(limit_set.names) for limit_set in sets) - self.portfolios.limits.shape[1]
         if missing > 0:
             length, width = self.portfolios.limits.shape
             wider = grown(self.portfolios.limits, np.arange(rows.start), length, width + missing)
-            self.portfolios = self.portfolios._replace(limits=wider)
+            self.portfolios = self.portfolios._replace(limits=wider, withheld=self._withheld(wider))
 
     def clear(self, row: int) -> None:
-        for table in (*self.estimators.rows, *self.portfolios):
-            if table is not self.portfolios.lookups:
-                table[row] = 0
-        self.portfolios.lookups[row]["split"] = 0
+        self.clear_estimators(row)
+        portfolios = self.portfolios
+        for table in (portfolios.feeds, portfolios.ids, portfolios.silences, portfolios.limits):
+            table[row] = 0
+        portfolios.lookups[row]["split"] = 0
         self.splits.by_row.pop(row, None)
+        self.retired.discard(row)
+
+    def retire(self, row: int) -> None:
+        feed = self.portfolios.feeds[row]
+        events = feed["events"] + feed["retired_events"]
+        self.clear(row)
+        feed["retired"], feed["retired_events"] = True, events
+        self.retired.add(row)
+
+    def clear_estimators(self, row: int) -> None:
+        """And their backtests, but not the components."""
+        portfolios = self.portfolios
+        backtests = portfolios.tallies, portfolios.marks, portfolios.severities
+        for table in (*self.estimators.rows, *backtests):
+            table[row] = 0
 
     def admit_components(self, batch: EventBatch, rows: Table) -> list[int]:
         """Make room for a batch's new components. Gives the events that would add too many."""
@@ -116,7 +145,7 @@ class ProfileTables:
 
     def rules_in_force(self, row: int) -> Iterator[Rule]:
         """One for each of a portfolio's limits."""
-        now, found = self.newest_time(row), -1
+        now, found = self.present(row), -1
         for index in self.limit_sets[row].rules:
             rule = self.limit_rules.rules[index]
             if rule.slot != found and rule.start <= now < rule.until:
@@ -127,6 +156,22 @@ class ProfileTables:
         state = self.portfolios.feeds[row]
         return int(state["ts"]) if state["timed"] else NO_TIME
 
+    def present(self, row: int) -> int:
+        state = self.portfolios.feeds[row]
+        return int(state["clock"]) if state["timed"] else NO_TIME
+
+    def due_for_tick(self, now: int, *, live_only: bool) -> Table:
+        """The rows in which the passing of time may change something."""
+        count, feeds = len(self.names), self.portfolios.feeds[: len(self.names)]
+        if not live_only:
+            return np.flatnonzero(feeds["timed"])
+        due = (feeds["ts"] < now - clock.SHORTEST_SILENCE) & (feeds["doubts"] & doubts.SILENT == 0)
+        due |= (feeds["day_end"] <= now) & ~feeds["between_days"]
+        due |= self.portfolios.lookups["temporary"][:count] | feeds["jump"]["open"]
+        if self.horizon:
+            due |= feeds["bucket_open"] & (feeds["bucket_start"] <= now - self.horizon)
+        return np.flatnonzero(due & feeds["live"])
+
     def expect_ids(self) -> None:
         """Make room for ids, which until now took none."""
         if self.portfolios.ids.shape[1] < self.profile.id_window:
@@ -134,8 +179,17 @@ class ProfileTables:
             ids = lazy_zeros(shape, self.portfolios.ids.dtype)
             self.portfolios = self.portfolios._replace(ids=ids)
 
-    def process(self, batch: EventBatch, rows: Table, traced: Table | None) -> Output:
-        """Apply the events of the names that have a row here, tracing the names so marked."""
+    def process(
+        self,
+        batch: EventBatch,
+        rows: Table,
+        traced: Table | None,
+        undo: Callable[[Stop, int], None],
+    ) -> Output:
+        """Apply the events of the names that have a row here, tracing the names so marked.
+
+        ``undo`` saves or restores a row's estimators when the kernel stops for that.
+        """
         use_ids = batch.id is not None and self.profile.id_window > 0
         if use_ids:
             self.expect_ids()
@@ -146,6 +200,7 @@ class ProfileTables:
             _column(batch.pnl, np.float64),
             _column(batch.id if use_ids else None, np.uint64),
             _column(batch.adjustment, np.bool_),
+            _column(batch.flags, np.uint8),
             entries_of(self.splits, batch.components, rows[batch.portfolio])
             if batch.components
             else NO_ENTRIES,
@@ -155,19 +210,23 @@ class ProfileTables:
             traced = traced & (rows >= 0)
             lines = int(np.count_nonzero(traced[batch.portfolio]))
             self.portfolios.lookups["traced"][rows[traced]] = True
-        out = self._run(events, lines)
+        out = self._run(events, lines, undo)
         if traced is not None:
             self.portfolios.lookups["traced"][rows[traced]] = False
         if finished := int(out.progress["warmups"][0]):
             self._release_samples(finished, rows[out.touched])
+        if self.retired:
+            self.retired.difference_update(rows[out.touched].tolist())
         return out
 
-    def _run(self, events: Events, lines: int) -> Output:
+    def _run(self, events: Events, lines: int, undo: Callable[[Stop, int], None]) -> Output:
         shape = (lines, len(self.estimators.specs))
         out = Output(
             progress=np.zeros(1, PROGRESS),
             touched=np.zeros(len(events.rows), np.bool_),
-            alerts=np.zeros(16 + self.portfolios.limits.shape[1], limits.ALERT),
+            alerts=np.zeros(
+                16 + processing.ALERTS_A_STEP * self.portfolios.limits.shape[1], limits.ALERT
+            ),
             observations=np.zeros(lines, OBSERVATION),
             readings=np.zeros(shape, READING),
             exceptions=np.zeros(shape, np.bool_),
@@ -191,9 +250,11 @@ class ProfileTables:
             if stop == Stop.DONE:
                 return out
             if stop == Stop.NEEDS_CALENDAR:
-                self.calendar.cover(int(events.ts[out.progress["event"][0]]))
-            else:
+                self.calendar.cover(int(out.progress["ts"][0]))
+            elif stop == Stop.ALERTS_FULL:
                 out = out._replace(alerts=np.resize(out.alerts, 4 * len(out.alerts)))
+            else:
+                undo(Stop(stop), int(out.progress["row"][0]))
 
     def _release_samples(self, finished: int, rows: Table) -> None:
         """Give back the memory of finished warm-ups, once that is worth copying the others."""
@@ -208,15 +269,26 @@ class ProfileTables:
         portfolios, every = self.portfolios, np.arange(len(self.names))
         running = np.flatnonzero(self.estimators.rows.heads["stage"])
         self.estimators.resize(capacity)
+        more_limits = grown(portfolios.limits, every, capacity)
         self.portfolios = PortfolioTable(
             lookups=grown(portfolios.lookups, every, capacity),
             feeds=grown(portfolios.feeds, every, capacity),
             ids=grown(portfolios.ids, np.flatnonzero(portfolios.feeds["ids"]), capacity),
+            silences=grown(portfolios.silences, every, capacity),
             tallies=grown(portfolios.tallies, running, capacity),
             marks=grown(portfolios.marks, running, capacity),
             severities=grown(portfolios.severities, running, capacity),
-            limits=grown(portfolios.limits, every, capacity),
+            limits=more_limits,
+            withheld=self._withheld(more_limits),
         )
+
+    def _withheld(self, states: Table) -> Table:
+        """The table of withheld changes, grown to match a larger table of limits."""
+        old = self.portfolios.withheld
+        new = lazy_zeros((*states.shape, limits.MOST_WITHHELD), old.dtype)
+        used = states["withheld"].nonzero()
+        new[used] = old[used]
+        return new
 
 
 def _spec_of(measure: Measure) -> measure_specs.MeasureSpec:

@@ -56,14 +56,14 @@ class Shard:
     @property
     def portfolios(self) -> range:
         """The numbers of all its portfolios."""
-        return range(len(self.monitor))
+        return self.monitor.numbers
 
     @property
     def is_live(self) -> bool:
         return self.position >= self.live_from
 
     def names_of(self, numbers: list[int]) -> list[str]:
-        return [self.monitor.names[number] for number in numbers]
+        return [self.monitor.name_of(number) for number in numbers]
 
     def admit(self, routed: RoutedBatch, offset: int) -> EventBatch:
         """The events of the routed batch at ``offset`` that are yet to be counted."""

@@ -1,0 +1,73 @@
+"""The monitor as Tailwatch's own commands drive it. What it adds is not a public interface."""
+
+from collections.abc import Container, Iterable, Sequence
+
+from tailwatch.events.batch import EventBatch
+from tailwatch.monitor.monitor import Monitor
+from tailwatch.monitor.outputs.outcome import Outcome
+from tailwatch.monitor.outputs.overview import Overview
+from tailwatch.monitor.schema import Alert, LimitRecord
+from tailwatch.monitor.snapshot import stored
+
+
+class BatchMonitor(Monitor):
+    """Takes batches that a reader has checked, and is read and stored a part at a time."""
+
+    @property
+    def names(self) -> Sequence[str]:
+        """As ``portfolios``, but usually not a copy."""
+        names = self._directory.numbering.names
+        return names if len(names) == len(self) else self.portfolios
+
+    @property
+    def numbers(self) -> range:
+        """Of all portfolios, the retired too. Each keeps its number under any config."""
+        return range(len(self._directory.numbering.names))
+
+    def name_of(self, number: int) -> str:
+        return self._directory.numbering.names[number]
+
+    def number_of(self, portfolio: str) -> int:
+        return self._directory.numbering.numbers[portfolio]
+
+    def apply(self, batch: EventBatch, history: bool | Container[str] = False) -> Outcome:
+        """Take a batch of events. ``history`` asks for each observation, of all or of some."""
+        return self._apply(batch, history)
+
+    def ticks(self, now: int, skip: Container[str] = ()) -> EventBatch:
+        """A batch that does what `advance` does, for the portfolios whose events are live."""
+        return self._ticks(now, live_only=True, skip=skip)
+
+    def seed_with(self, snapshot: bytes) -> list[Alert]:
+        """As `seed`, given one portfolio's snapshot from a monitor that has read the history.
+
+        Raises:
+            ValueError: It is unreadable, or was made under another mode, feed or horizon.
+        """
+        return self._seed(list(stored.read(stored.PORTFOLIO, snapshot)[1]))
+
+    def doubts(self, portfolio: str) -> list[str]:
+        """Just the ``doubts`` of a portfolio's record."""
+        profile, row = self._directory.find(portfolio)
+        return profile.records.doubts(row)
+
+    def events_of(self, portfolio: str) -> int:
+        profile, row = self._directory.find(portfolio)
+        return int(profile.tables.portfolios.feeds[row]["events"])
+
+    def limits(self, portfolio: str) -> list[LimitRecord]:
+        """Just the ``limits`` of a portfolio's record, at a fraction of its cost."""
+        profile, row = self._directory.find(portfolio)
+        return profile.records.limits(row)
+
+    def overview(self) -> Overview:
+        """Every portfolio's limit state and progress, far cheaper than their records."""
+        return Overview([profile.tables for profile in self._directory.profiles])
+
+    def snapshot_portfolios(self, portfolios: Iterable[str]) -> list[bytes]:
+        """The state of each of some portfolios."""
+        return [stored.write(stored.PORTFOLIO, None, [self._store(name)]) for name in portfolios]
+
+    def restore_portfolios(self, snapshots: Iterable[bytes]) -> None:
+        """Add portfolios, or replace those of the same name. Raises as `restore` does."""
+        self._load(state for each in snapshots for state in stored.read(stored.PORTFOLIO, each)[1])

@@ -1,0 +1,144 @@
+"""A clean feed, corrupted as real ones are, against the true day's loss kept by plain addition.
+
+Whenever that has been over its limit for a few events, the limit is in breach or the record says
+that it cannot be trusted.
+"""
+
+import json
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from arch.data import nasdaq, sp500
+
+from benchmarks.feed_rules import survey
+from tailwatch.events.flags import with_rejects
+from tests.support.desk import DAY, HOUR, MIDNIGHT, STOP
+from tests.support.events import decode
+from tests.support.monitoring import batch_of, monitor_with
+
+EVENTS, SPACING, A_FEW = 500, 2, 8
+MARGIN = 50
+"""Five volatilities: a total smaller than that cannot be told from one that was reset."""
+
+
+class Event(NamedTuple):
+    at: float  # its true time
+    ts: float
+    change: float
+    total: float
+    id: int | None
+    lost: bool = False
+
+
+def clean_feed(rng, with_ids):
+    """A losing streak, which half of the time runs over midnight."""
+    start = rng.choice([10 * HOUR, DAY - SPACING * rng.integers(100, 300)])
+    times = start + np.cumsum(rng.exponential(SPACING, EVENTS))
+    changes, events, total = 10 * rng.standard_t(5, EVENTS) - 9, [], 0.0
+    for index, (at, change) in enumerate(zip(times.tolist(), changes.tolist(), strict=True)):
+        total = change + total * (not index or at // DAY == times[index - 1] // DAY)
+        events.append(Event(at, at, change, total, index + 1 if with_ids else None))
+    return events
+
+
+def skewed(rng, events, first):
+    skew = rng.choice([-1, 1]) * rng.choice([30, 600, 2400, 2 * HOUR, DAY])
+    last, every = first + rng.choice([1, 3, 10, 60]), rng.choice([1, 1, 2])
+    wrong = range(first, last, every)
+    return [e._replace(ts=e.ts + skew) if n in wrong else e for n, e in enumerate(events)]
+
+
+def reordered(rng, events, first):
+    delays = (np.arange(len(events)) >= first) * rng.exponential(rng.choice([1, 4]), len(events))
+    return [events[index] for index in np.argsort(np.arange(len(events)) + delays)]
+
+
+def resent(rng, events, first):
+    return [*events[:first], *events[max(first - rng.integers(1, 200), 0) :]]
+
+
+def restarted(rng, events, first):
+    """The source's total and its numbering both begin again."""
+    lost, day = events[first - 1].total, events[first - 1].at // DAY
+    return events[:first] + [
+        each._replace(
+            total=each.total - lost * (each.at // DAY == day), id=each.id and each.id - first
+        )
+        for each in events[first:]
+    ]
+
+
+def silenced(rng, events, first):
+    return [each._replace(lost=number >= first) for number, each in enumerate(events)]
+
+
+def garbled(rng, events, first):
+    bad = events[first]._replace(change=float("nan"), total=float("nan"))
+    return [*events[:first], bad, *events[first + 1 :]]
+
+
+CORRUPTIONS = [skewed, reordered, resent, restarted, silenced, garbled]
+
+
+@pytest.mark.parametrize("with_ids", [False, True])
+@pytest.mark.parametrize("feed", ["increment", "running"])
+@pytest.mark.parametrize("corrupt", CORRUPTIONS)
+def test_a_true_breach_is_never_a_trusted_ok(corrupt, feed, with_ids, rng):
+    checked = 0
+    for _ in range(6):
+        truth = clean_feed(rng, with_ids)
+        monitor, now, over, heard = monitor_with(feed=feed, limits=[STOP]), truth[0], 0, 0.0
+        for event in corrupt(rng, truth, int(rng.integers(30, 400))):
+            if event.at >= now.at:
+                same_day = event.at // DAY == now.at // DAY
+                now = next(each for each in truth if each.at == event.at)
+                over = (over * same_day + 1) * (-now.total >= STOP["limit"] + MARGIN)
+            if event.lost:
+                monitor.advance(MIDNIGHT + now.at)
+            else:
+                send(monitor, event, feed)
+                heard = now.at
+            if over > A_FEW and not 0 < now.at - heard <= 120:
+                checked += 1
+                state, doubts = monitor.limits("p")[0]["state"], monitor.doubts("p")
+                assert state == "breach" or doubts, (event, now, monitor.record("p"))
+    assert checked > 100
+
+
+def send(monitor, event, feed):
+    pnl = event.total if feed == "running" else event.change
+    fields = {
+        "portfolio": "p",
+        "ts": round(1000 * (MIDNIGHT + event.ts)),
+        "pnl": pnl,
+        "id": event.id,
+    }
+    monitor.apply(with_rejects(*decode([json.dumps(fields).encode()])))
+
+
+def test_a_reject_puts_increments_in_doubt_until_they_are_adjusted():
+    monitor = monitor_with()
+    values = [b'{"portfolio": "%s", "pnl": %s}' % pair for pair in [(b"p", b"1"), (b"q", b"2")]]
+    bad = [
+        b'{"portfolio": "p", "pnl": NaN}',
+        b'{"portfolio": "new", "pnl": "x"}',
+        b"{",
+        b'{"pnl": 1}',
+    ]
+    monitor.apply(with_rejects(*decode([*values, *bad, *values])))
+    assert {each["portfolio"]: each["doubts"] for each in monitor.records()} == {
+        "p": ["rejected"],
+        "q": [],
+    }
+    monitor.update("p", 0, adjustment=True)
+    assert monitor.record("p")["trusted"]
+
+
+@pytest.mark.parametrize("index", [sp500, nasdaq], ids=["sp500", "nasdaq"])
+def test_on_a_real_market_no_move_is_discarded_and_no_record_is_in_doubt(index):
+    prices = index.load()["Adj Close"]
+    batch = batch_of(-1e6 * prices.pct_change().to_numpy()[1:])
+    batch.ts[:] = prices.index[1:].as_unit("ns").asi8
+    (found,) = survey([batch], "increment").values()
+    assert (found.discarded, found.in_doubt, found.records) == (0, 0, len(batch) - 249)
