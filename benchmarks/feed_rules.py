@@ -1,12 +1,13 @@
 """How often the feed rules fire on real P&L, where they should hardly ever.
 
-Give it files, each followed by ``:running`` if it holds the day's totals.
+Give it files, each followed by ``:running`` if it holds the day's totals. A file of
+increments is also sent as the running totals that it adds up to.
 """
 
 import argparse
 from collections import Counter, defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from tailwatch import parse_config
 from tailwatch.events.batch import EventBatch
 from tailwatch.files import read_events
 from tailwatch.monitor import BatchMonitor
+from tailwatch.monitor.state.calendar import Calendar
 
 RULES = ("stale", "late", "early", "reversed", "resets")
 
@@ -53,6 +55,19 @@ def survey(
     return found
 
 
+def as_totals(batches: Iterable[EventBatch], day_start: str) -> Iterator[EventBatch]:
+    calendar, totals = Calendar(day_start), {}
+    for batch in batches:
+        pnl = []
+        for code, ts, change in zip(batch.portfolio, batch.ts.tolist(), batch.pnl, strict=True):
+            key = batch.names[code], calendar.day_of(ts)
+            totals[key] = totals.get(key, 0.0) + change
+            pnl.append(totals[key])
+        yield replace(
+            batch, names=[f"{name}, as totals" for name in batch.names], pnl=np.array(pnl)
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="+")
@@ -60,8 +75,10 @@ def main() -> None:
     options = parser.parse_args()
     found = {}
     for path, _, feed in (file.partition(":") for file in options.files):
-        batches = (chunk.batch for chunk in read_events(path, parse_config({})))
+        batches = [chunk.batch for chunk in read_events(path, parse_config({}))]
         found |= survey(batches, feed or "increment", options.day_start)
+        if not feed:
+            found |= survey(as_totals(batches, options.day_start), "running", options.day_start)
     share = sum(each.in_doubt for each in found.values()) / sum(
         each.records for each in found.values()
     )

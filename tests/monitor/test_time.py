@@ -94,7 +94,7 @@ def test_with_a_clock_an_event_over_a_minute_ahead_counts_at_the_present(ahead, 
     monitor.apply(against_clock(batch, now, now))
     record = monitor.record("p")
     assert (record["feed"]["early"], record["feed"]["day_resets"]) == (early, 0)
-    assert record["day_pnl"] == (-1300 if early else -1200)
+    assert record["day_pnl"] == -1300
 
 
 def test_ticks_reach_live_portfolios_and_leave_a_recording_alone():

@@ -75,6 +75,7 @@ FEED = struct(
     lateness="i8",  # rises with late events and falls with others
     repeats="i8",  # new times under old ids, in a row
     uncounted="f8",  # loss that the day's P&L may be short of
+    uncounted_next="f8",  # and the next day's
     moves=MOVES,
     spike=SPIKE,
     jump=JUMP,

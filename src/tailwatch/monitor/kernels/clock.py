@@ -54,7 +54,9 @@ def far(feed: Struct) -> float:
 
 @inline
 def is_behind_jump(feed: Struct, ts: int) -> bool:
-    return bool(feed.jump.open and feed.jump.before <= ts < feed.jump.to)
+    """Whether a time carries on from before the open jump. One near its end is merely late."""
+    jump = feed.jump
+    return bool(jump.open and jump.before <= ts < jump.to - (jump.to // 4 - jump.before // 4))
 
 
 @kernel

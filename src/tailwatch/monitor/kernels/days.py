@@ -21,7 +21,8 @@ def close(feed: Struct) -> None:
     closed.start, closed.end, closed.ts = feed.day_start, feed.day_end, feed.ts
     closed.pnl, closed.peak, closed.base = feed.day_pnl, feed.peak, feed.base
     closed.uncounted, closed.doubts = feed.uncounted, feed.doubts & _DOUBTS_OF_THE_DAY
-    feed.day_pnl = feed.peak = feed.base = feed.uncounted = 0.0
+    feed.uncounted = feed.uncounted_next
+    feed.day_pnl = feed.peak = feed.base = feed.uncounted_next = 0.0
     feed.doubts &= ~_DOUBTS_OF_THE_DAY
     feed.between_days, feed.reset_early, feed.spike.today = True, False, False
     feed.day_resets += 1
@@ -90,7 +91,7 @@ def absorbs_reset(feed: Struct, total: float, change: float, volatility: float) 
 
     At any other time it may be a true move or a source that has restarted, and counts as given.
     """
-    plain = abs(change) > PLAIN * volatility
+    plain = abs(change) > PLAIN * volatility > 0
     if feed.base and not feed.reset_early:
         if plain or feed.clock - feed.day_start <= RESET_WINDOW:
             feed.uncounted -= feed.day_pnl

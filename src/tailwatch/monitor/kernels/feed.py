@@ -42,7 +42,13 @@ def drop_repeat(feed: Struct, running: bool, ts: int, pnl: float) -> None:
     feed.duplicates += 1
     if feed.timed and ts > feed.ts:
         feed.repeats += 1
-        feed.uncounted -= 0.0 if running else pnl
+        if running:
+            restarted = feed.repeats == 1 and days.falls_to_zero(feed, pnl)
+            feed.uncounted -= feed.day_pnl if restarted else 0.0
+        elif ts >= feed.day_end and not feed.between_days:
+            feed.uncounted_next -= pnl
+        else:
+            feed.uncounted -= pnl
         if feed.repeats >= _IN_A_ROW:
             feed.doubts |= doubts.REPEATED
 
