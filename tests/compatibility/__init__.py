@@ -1,0 +1,1 @@
+"""What every release promises: its programs keep working, and its stored state opens whole."""

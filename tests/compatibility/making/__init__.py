@@ -1,0 +1,1 @@
+"""How the samples of a format are made. The tests read only what was stored."""

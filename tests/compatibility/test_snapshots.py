@@ -1,0 +1,39 @@
+"""A monitor stored in any format carries on as it did in the release that stored it."""
+
+import pickle
+
+import pytest
+
+from tailwatch import Monitor, parse_config
+from tests.compatibility import stored
+from tests.compatibility.comparing import assert_same
+from tests.compatibility.resuming import resume_monitor
+
+
+@pytest.fixture(params=stored.paths("monitor-*"), ids=stored.label)
+def sample(request):
+    return stored.read(request.param)
+
+
+def assert_resumes(monitor, sample):
+    assert_same(sample["shown"], resume_monitor(monitor, sample["stages"]))
+
+
+def test_a_snapshot_resumes_under_the_config_that_it_holds(sample):
+    assert_resumes(Monitor.restore(sample["snapshot"]), sample)
+
+
+def test_a_snapshot_resumes_under_the_same_config_read_today(sample):
+    assert_resumes(Monitor.restore(sample["snapshot"], parse_config(sample["config"])), sample)
+
+
+def test_nothing_is_lost_when_it_is_stored_again_in_todays_format(sample):
+    assert_resumes(Monitor.restore(Monitor.restore(sample["snapshot"]).snapshot()), sample)
+
+
+@pytest.mark.parametrize("path", stored.paths("monitor-tracking*"), ids=stored.label)
+def test_a_pickled_monitor_resumes(path):
+    sample = stored.read(path)
+    monitor = pickle.loads(sample["pickle"])
+    assert monitor.config.model_dump() == parse_config(sample["config"]).model_dump()
+    assert_resumes(monitor, sample)
