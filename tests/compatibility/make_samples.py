@@ -8,7 +8,7 @@ import argparse
 import sys
 
 from tests.compatibility import stored
-from tests.compatibility.making import estimators, monitors
+from tests.compatibility.making import estimators, group, monitors
 
 
 def write_monitors(folder):
@@ -20,7 +20,11 @@ def write_estimators(folder):
     stored.write(folder / "estimators.json.gz", estimators.make())
 
 
-PARTS = {"monitor": write_monitors, "estimators": write_estimators}
+def write_group(folder):
+    stored.write(folder / "group.json.gz", group.make(folder / "group-kafka.tar.xz"))
+
+
+PARTS = {"monitor": write_monitors, "estimators": write_estimators, "group": write_group}
 
 
 def main(arguments=None):
