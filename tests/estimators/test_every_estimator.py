@@ -14,6 +14,7 @@ from tailwatch.measures import (
     PowerLoss,
     QuarticUtility,
 )
+from tests.support.sampling import median_of
 from tests.support.streams import AWKWARD
 
 SPECTRAL = ExponentialDistortion(10)
@@ -121,14 +122,22 @@ def test_awkward_streams_give_finite_figures_inside_their_intervals(subject, rng
 
 @pytest.mark.parametrize("centre", [1000, -1000])
 def test_tracking_lets_go_of_a_warmup_that_lay_to_one_side(centre, rng):
-    tracking, losses = Subject("var", "tracking"), rng.standard_normal(1500)
-    flat_start = tracking.on(np.r_[np.full(300, centre), losses])
-    assert flat_start.value == pytest.approx(tracking.on(losses).value, rel=0.1)
+    """The ratio is 0.994 ± 0.009 over 460 seeds, with rare strays as far as 0.94."""
+    tracking = Subject("var", "tracking")
+
+    def ratio():
+        losses = rng.standard_normal(1500)
+        return tracking.on(np.r_[np.full(300, centre), losses]).value / tracking.on(losses).value
+
+    assert median_of(ratio) == pytest.approx(1, abs=0.06)
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_tracking_recovers_from_outliers_and_jumps(name, rng):
-    """Its figure is then that of an estimator which never saw them."""
+    """Its figure is then that of an estimator which never saw them.
+
+    VaR differs most, by a standard deviation of 0.4% over 57 seeds.
+    """
     normal = rng.standard_normal
     start, end = normal(500), normal(15_000)
     tracking = Subject(name, "tracking")

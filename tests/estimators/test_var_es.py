@@ -4,7 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tailwatch import Recursion, VarEs, measures
+from tests.support.sampling import SIGMAS, es_error, median_of, rate_error
 from tests.support.streams import AWKWARD
+
+# These medians lie in or beside a cluster far narrower than the rest of the stream, where a small
+# error in money is a large one in rank. The RMS over 200 seeds is 2.3 and 1.4 standard errors.
+CROWDED = {("a jump down", 0.5): 6, ("one-sided, then dust", 0.5): 3}
 
 
 def fed(losses, level=0.99, **options):
@@ -54,11 +59,25 @@ def test_the_warmup_is_exact(losses, level):
 @pytest.mark.parametrize("level", [0.05, 0.5, 0.975, 0.99])
 @pytest.mark.parametrize("stream", AWKWARD)
 def test_awkward_streams_stay_by_the_exact_figures(stream, level, rng):
-    losses = AWKWARD[stream](rng)
-    risk, slack = fed(losses, level), 0.15 * min(level, 1 - level)
-    assert measures.var(losses, level - slack) <= risk.var <= measures.var(losses, level + slack)
-    assert risk.es == pytest.approx(measures.es(losses, level), rel=0.02)
-    assert risk.es >= risk.var
+    """The RMS gap to the same sample's figures is less than their own sampling error.
+
+    Over 200 seeds it is at most 0.38 standard errors for VaR's rank and 0.094 for ES. The bounds
+    are 2.6 times that or more, and the RMS of eight runs varies by a quarter of itself.
+    """
+
+    def gaps():
+        losses = AWKWARD[stream](rng)
+        risk, tail = fed(losses, level), np.sort(losses)[int(level * len(losses)) :]
+        assert risk.es >= risk.var
+        rank = max(np.mean(losses < risk.var) - level, level - np.mean(losses <= risk.var), 0)
+        # An outlier makes the standard error as large as ES, so the tail's size bounds it too.
+        size = np.abs(tail).mean()
+        unit = np.clip(es_error(losses, level), 1e-9 * size, 0.04 * size)
+        return rank / rate_error(level, len(losses)), (risk.es - measures.es(losses, level)) / unit
+
+    var_gap, es_gap = np.sqrt(np.mean(np.square([gaps() for _ in range(8)]), axis=0))
+    assert var_gap < CROWDED.get((stream, level), 1)
+    assert es_gap < 0.3
 
 
 def test_a_repeated_loss_is_found_exactly(rng):
@@ -76,6 +95,7 @@ def test_frikhas_recursion_is_as_he_writes_it(rng):
 
 
 def test_a_recursion_that_is_far_off_has_not_converged(rng):
+    """The sample's VaR is 2.33e6 ± 0.026e6, and the interval ends two standard errors above it."""
     estimate = fed(1e6 * rng.standard_normal(20_000), recursion=Recursion()).var_estimate
     assert not estimate.converged
     assert estimate.ci[0] <= estimate.value < 1e3 < 2.2e6 < estimate.ci[1]
@@ -97,23 +117,31 @@ def test_the_tolerance_decides_convergence(rng):
 
 
 def test_the_gain_falls_as_one_over_n_or_to_the_floor_that_memory_sets(rng):
-    losses = rng.standard_normal(100_000)
+    losses = rng.standard_normal(400_000)
     plain, tracking = (
         fed(losses).var_estimate,
         fed(losses, mode="tracking", memory=500).var_estimate,
     )
-    assert (plain.gain, plain.effective_n) == (1e-5, 100_000)
+    assert (plain.gain, plain.effective_n) == (1 / 400_000, 400_000)
     decay = 0.5 ** (1 / 500)
     assert tracking.gain == pytest.approx(1 - decay)
     assert tracking.effective_n == pytest.approx((1 + decay) / (1 - decay))
-    assert abs(plain.residual) < 1e-3
+    assert abs(plain.residual) < SIGMAS * rate_error(0.01, len(losses))
 
 
 def test_a_quiet_spell_does_not_collapse_a_tracking_figure(rng):
-    risk = fed(rng.standard_normal(3000), mode="tracking")
-    before = risk.var
-    risk.update_many(np.zeros(50_000))
-    assert risk.var == pytest.approx(before, rel=0.03)
+    """The first 64 zeros count, and lower VaR by 0.9% ± 0.7% over 600 seeds. The rest do not."""
+
+    def change():
+        risk = fed(rng.standard_normal(3000), mode="tracking")
+        before = risk.var
+        risk.update_many(np.zeros(64))
+        closed = risk.var
+        risk.update_many(np.zeros(50_000))
+        assert risk.var == closed
+        return closed / before
+
+    assert median_of(change, runs=11) == pytest.approx(1, abs=0.03)
 
 
 def test_a_book_that_seldom_moves_is_not_taken_for_a_closed_market(rng):
@@ -121,19 +149,29 @@ def test_a_book_that_seldom_moves_is_not_taken_for_a_closed_market(rng):
 
 
 def test_an_overnight_gap_lifts_a_tracking_figure_only_a_little_and_briefly(rng):
-    losses = rng.standard_normal(3200)
-    calm, gapped = fed(losses[:3000], mode="tracking"), fed(losses[:3000], mode="tracking")
-    gapped.update(200.0)
-    assert gapped.var < 3 * calm.var
-    for risk in (calm, gapped):
-        risk.update_many(losses[3000:])
-    assert gapped.var == pytest.approx(calm.var, rel=0.05)
+    """What is left after 200 losses is 0.9% ± 1.0% over 800 seeds, so ± 0.5% in the median."""
+
+    def lasting_lift():
+        losses = rng.standard_normal(3200)
+        calm, gapped = fed(losses[:3000], mode="tracking"), fed(losses[:3000], mode="tracking")
+        gapped.update(200.0)
+        assert gapped.var < 3 * calm.var
+        for risk in (calm, gapped):
+            risk.update_many(losses[3000:])
+        return gapped.var / calm.var
+
+    assert median_of(lasting_lift) == pytest.approx(1, abs=0.05)
 
 
 def test_jumps_that_recur_count_in_full_when_tracking(rng):
-    losses = rng.standard_normal(20_000)
-    losses[::200] = 100
-    assert fed(losses[:-50], mode="tracking").es > 30
+    """ES is 49 ± 6.6 over 470 seeds, so ± 3.5 in the median."""
+
+    def es():
+        losses = rng.standard_normal(20_000)
+        losses[::200] = 100
+        return fed(losses[:-50], mode="tracking").es
+
+    assert median_of(es) > 30
 
 
 @pytest.mark.parametrize(
@@ -155,6 +193,11 @@ def test_losses_may_come_in_any_flat_container():
 
 
 def test_the_first_loss_of_a_new_scale_is_not_remembered_as_an_outlier(rng):
-    calm, wild = rng.standard_normal(250), np.r_[1, 1, rng.standard_normal(300)]
-    jumped = fed(np.r_[calm, 1e4 * wild], mode="tracking")
-    assert jumped.es / 1e4 == pytest.approx(fed(np.r_[calm, wild], mode="tracking").es, rel=0.15)
+    """The ratio is 1 ± 0.016 over 700 seeds, with rare strays as far as 0.83."""
+
+    def ratio():
+        calm, wild = rng.standard_normal(250), np.r_[1, 1, rng.standard_normal(300)]
+        jumped = fed(np.r_[calm, 1e4 * wild], mode="tracking")
+        return jumped.es / 1e4 / fed(np.r_[calm, wild], mode="tracking").es
+
+    assert median_of(ratio) == pytest.approx(1, abs=0.08)
