@@ -12,7 +12,8 @@ STOP = {"measure": "day_loss", "limit": 5}
 @pytest.mark.parametrize("spell", [lambda ts: ts, lambda ts: ts.astype(str), lambda ts: None])
 def test_columns_give_what_single_events_do(timezone, spell, rng):
     ts = spell(pd.Series(pd.date_range("2026-01-05", periods=400, freq="17min")))
-    names, pnl = pd.Series(rng.choice(["a", " a", "b"], 400)), pd.Series(rng.standard_normal(400))
+    # The P&L drifts down, so that the limit is sure to be reached.
+    names, pnl = pd.Series(rng.choice(["a", " a", "b"], 400)), pd.Series(rng.normal(-0.5, 1, 400))
     many, single = (monitor_with(timezone=timezone, limits=[STOP]) for _ in range(2))
     events = zip(names, pnl, [None] * 400 if ts is None else ts, strict=True)
     alerts = [alert for event in events for alert in single.update(*event)]

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from tailwatch import EventError, WhatIfError, measures
 from tests.support.monitoring import (
@@ -11,6 +12,7 @@ from tests.support.monitoring import (
     monitor_with,
     states,
 )
+from tests.support.sampling import median_of
 
 ES = measures.WeightedVar([0.975])
 LOADINGS = np.array(
@@ -87,9 +89,16 @@ def test_what_if_is_the_published_figure_at_unchanged_weights_and_scales(ellipti
     assert doubled["value"] == pytest.approx(2 * same["published"], rel=1e-9)
 
 
-def test_a_view_on_the_mean_of_a_normal_distribution_shifts_it(rng):
-    monitor = book_of(rng.standard_normal((50_000, 2)))
-    assert monitor.what_if("p", {}, mean_loss=0.5)["change"] == pytest.approx(0.5, abs=0.06)
+def test_a_view_on_the_mean_shifts_es_as_tilting_the_whole_sample_does(rng):
+    """The shift is about 0.5, and the gap between the two has a spread of 0.007 over 18 seeds."""
+    rows = rng.standard_normal((50_000, 2))
+    losses = rows.sum(axis=1)
+    slope = brentq(lambda t: np.average(losses, weights=np.exp(t * losses)) - 0.5, 0, 1)
+    weights = np.exp(slope * losses)
+    shift = measures.es(losses, 0.975, weights / weights.sum()) - measures.es(losses, 0.975)
+    assert book_of(rows).what_if("p", {}, mean_loss=0.5)["change"] == pytest.approx(
+        shift, abs=0.045
+    )
 
 
 def test_scenarios_are_a_distribution_with_the_worst_first(elliptical):
@@ -115,11 +124,15 @@ def test_the_warmup_is_exact_ties_included(mode, rng):
     assert monitor.what_if("p", {"a": 0}, "var_99")["value"] == measures.var(rest, 0.99)
 
 
-@pytest.mark.parametrize(("count", "error"), [(100, 1e-9), (10_000, 0.1)])
+@pytest.mark.parametrize(("count", "error"), [(100, 1e-9), (10_000, 0.3)])
 def test_what_components_do_not_explain_is_the_remainder(count, error, rng):
-    """Here that is all of the first half, which has no components, and a part of the second."""
+    """Here that is all of the first half, which has no components, and a part of the second.
+
+    The halves are equally risky, so to forget the first would move 0.8 between the contributions.
+    After the warm-up their gap to the sample's has a standard deviation of 0.054 over 140 seeds.
+    """
     rows, monitor = rng.standard_normal((2 * count, 2)), monitor_with(mode="stationary")
-    rows[:count, 0] = 0
+    rows[:count] *= [0, np.sqrt(2)]
     feed_losses(monitor, rows[:count, 1])
     assert "contributions" not in es_of(monitor)
     monitor.apply(batch_of(rows[count:].sum(axis=1), "p", [{"a": -a} for a in rows[count:, 0]]))
@@ -128,19 +141,26 @@ def test_what_components_do_not_explain_is_the_remainder(count, error, rng):
 
 
 def test_a_rare_jump_is_seen_to_drive_the_tail(rng):
+    """The gaps to the sample's contributions have a standard deviation of about 0.02."""
     rows = np.c_[rng.standard_normal((30_000, 2)), 30 * (rng.random(30_000) < 0.005)]
     parts = list(es_of(book_of(rows))["contributions"].values())
     assert parts == pytest.approx(exact_contributions(rows), abs=0.2)
 
 
 def test_tracking_soon_points_at_the_component_that_turned_wild(rng):
-    rows = rng.standard_normal((5040, 3))
-    rows[5000:, 1] *= 5
-    figure = es_of(book_of(rows, mode="tracking"))
-    assert figure["contributions"]["b"] > 0.7 * figure["value"]
+    """Its share is 0.90 ± 0.034 over 36 seeds, with a long tail below."""
+
+    def share():
+        rows = rng.standard_normal((5040, 3))
+        rows[5000:, 1] *= 5
+        figure = es_of(book_of(rows, mode="tracking"))
+        return figure["contributions"]["b"] / figure["value"]
+
+    assert median_of(share) > 0.7
 
 
 def test_tracking_drops_a_closed_component_and_takes_up_a_new_one(rng):
+    """The new one's share is 0.96 ± 0.014 over 44 seeds."""
     monitor = book_of(rng.standard_normal((3000, 2)), mode="tracking")
     feed_columns(monitor, {"a": rng.standard_normal(100), "new": 5 * rng.standard_normal(100)})
     figure = es_of(monitor)
@@ -222,15 +242,27 @@ def test_a_what_if_that_cannot_be_answered_says_why(question, cause):
         monitor.what_if("p", {}, mean_loss=9)
 
 
-def test_the_legs_of_a_hedge_do_not_swell_with_a_move_of_their_small_total(rng):
-    leg = 1000 * rng.standard_normal(2000)
-    monitor = book_of(np.c_[leg + 10 * rng.standard_normal(2000), -leg], mode="tracking")
-    before = es_of(monitor)
-    feed_columns(monitor, {"a": [1060.0], "b": [-1000.0]})
-    after = es_of(monitor)
-    assert after["value"] > 1.5 * before["value"]
-    assert after["standalone"] == pytest.approx(before["standalone"], rel=0.1)
-    assert monitor.what_if("p", {"b": 0})["value"] == pytest.approx(2338, rel=0.3)
+def test_the_legs_of_a_hedge_take_little_of_a_rise_in_their_small_total(rng):
+    """A leg is stretched only as far as it moves with the total, and one move suggests it may.
+
+    Over 56 seeds the total's ES rises by 143%, and a leg's by 8% ± 7%. The leg left by a what-if is
+    10% ± 9% above its true ES. The mean of ten runs has under a third of those spreads.
+    """
+
+    def ratios():
+        leg = 1000 * rng.standard_normal(2000)
+        monitor = book_of(np.c_[leg + 10 * rng.standard_normal(2000), -leg], mode="tracking")
+        before = es_of(monitor)
+        feed_columns(monitor, {"a": [1060.0], "b": [-1000.0]})
+        after = es_of(monitor)
+        legs = [after["standalone"][name] / before["standalone"][name] for name in "ab"]
+        unhedged = monitor.what_if("p", {"b": 0})["value"] / measures.Gaussian(std=1000).es(0.975)
+        return after["value"] / before["value"], unhedged, *legs
+
+    total, unhedged, *legs = np.mean([ratios() for _ in range(10)], axis=0)
+    assert total > 1.5
+    assert legs == pytest.approx([1, 1], abs=0.2)
+    assert unhedged == pytest.approx(1, abs=0.25)
 
 
 def test_a_components_first_running_total_in_mid_day_is_no_move():

@@ -87,10 +87,12 @@ def test_a_limit_on_a_measure_waits_for_observations_and_is_marked_while_warming
 
 
 def test_a_tracking_measure_must_stay_down_before_its_state_clears(rng):
-    losses = rng.standard_normal(5000)
+    """Volatility falls tenfold for 8 losses in every 16, and VaR swings across the limit."""
+    losses = rng.choice([-1, 1], 4800) * np.tile(np.repeat([3, 0.3], 8), 300)
+    line = np.median(feed_losses(monitor_with(), losses, history=True).history.values[:, 0])
 
     def alerts(**options):
-        limit = {"measure": "var_99", "limit": 3} | options
+        limit = {"measure": "var_99", "limit": float(line)} | options
         return len(feed_losses(monitor_with(limits=[limit]), losses).alerts)
 
     assert 0 < alerts() == alerts(clear_after=20) < alerts(clear_after=0) / 3

@@ -120,7 +120,7 @@ def test_a_resized_backtest_window_claims_only_what_it_knows(window, rng):
     history = feed_losses(monitor, rng.standard_normal(2000), history=True).history
     change(monitor, measures=NEW, backtest_window=window)
     score = monitor.record("p")["backtest"]["es"]["window"]
-    assert min(window, 250) <= score["observations"] < 400
+    assert min(window, 250) <= score["observations"] <= window
     assert score["exceptions"] == history.exception[-score["observations"] :, 0].sum()
 
 

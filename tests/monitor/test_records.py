@@ -5,7 +5,13 @@ import pytest
 
 from tailwatch import Oce, Quantizer, VarEs, measures
 from tests.support.monitoring import EVERY_KIND, busy_feed, busy_monitor, feed_losses, monitor_with
+from tests.support.sampling import SIGMAS
 from tests.support.streams import AWKWARD
+
+# Relative gaps after 20,000 losses. The papers' recursions keep a noise of their own. For VaR it is
+# √(γ·level·(1 − level)/2f) at the last gain γ, or 0.95%; the OCE is 0.75% ± 0.23% high over 37
+# seeds. No other measure is further off than 0.2% ± 0.1%.
+PAPER_ERRORS = {"paper_var": SIGMAS * 0.0095, "paper_oce": 0.0075 + SIGMAS * 0.0025}
 
 
 def exact(measure, losses):
@@ -21,9 +27,10 @@ def exact(measure, losses):
 
 
 @pytest.mark.parametrize(
-    ("mode", "count", "error"), [("tracking", 249, 1e-6), ("stationary", 20_000, 0.02)]
+    ("mode", "count", "error", "wider"),
+    [("tracking", 249, 1e-6, {}), ("stationary", 20_000, 0.01, PAPER_ERRORS)],
 )
-def test_every_kind_of_measure_gives_the_samples_figure(mode, count, error, rng):
+def test_every_kind_of_measure_gives_the_samples_figure(mode, count, error, wider, rng):
     losses, monitor = rng.normal(1, 1, count), monitor_with(mode=mode, measures=EVERY_KIND)
     feed_losses(monitor, losses)
     for name, figure in monitor.record("p")["measures"].items():
@@ -31,7 +38,7 @@ def test_every_kind_of_measure_gives_the_samples_figure(mode, count, error, rng)
             expected = measures.entropic(losses, scale=figure["scale"])
         else:
             expected = exact(monitor.config.measures[name], losses)
-        assert figure["value"] == pytest.approx(expected, rel=error), name
+        assert figure["value"] == pytest.approx(expected, rel=wider.get(name, error)), name
 
 
 def test_one_observation_is_its_own_var_and_es():
