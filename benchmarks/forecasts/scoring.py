@@ -11,7 +11,7 @@ from benchmarks.forecasts.methods import METHODS, START
 from tailwatch.measures import backtest
 
 PINBALL_TARGET = 0.855
-# A true forecast fails one test in twenty, so one series in each eight, or part of eight, may.
+# A true forecast fails one test in twenty, so one series in each full eight may.
 SERIES_PER_FAILURE = 8
 SIGNIFICANCE = 0.05
 

@@ -28,9 +28,14 @@ def test_default_forecasts_meet_the_pinball_target_on_real_markets(scores):
     )
 
 
-def test_the_sp500_passes_kupiec_and_the_nasdaq_is_the_one_series_that_does_not(scores):
-    passes = {name: each["Tailwatch"].kupiec_p >= 0.05 for name, each in scores.items()}
-    assert passes == {"sp500": True, "nasdaq": False}
+def test_the_sp500_passes_kupiec(scores):
+    assert scores["sp500"]["Tailwatch"].kupiec_p >= scoring.SIGNIFICANCE
+
+
+def test_exceptions_are_nearer_one_percent_than_historical_simulations_and_riskmetrics(scores):
+    for by_method in scores.values():
+        gaps = {name: abs(each.exception_rate - 0.01) for name, each in by_method.items()}
+        assert gaps["Tailwatch"] < min(gaps["Historical"], gaps["RiskMetrics"])
 
 
 def test_default_forecasts_of_es_beat_historical_simulation_and_riskmetrics(scores):
@@ -39,6 +44,7 @@ def test_default_forecasts_of_es_beat_historical_simulation_and_riskmetrics(scor
 
 
 def test_var_follows_a_tripling_of_volatility(rng):
+    """Nine runs in ten meet the target, so the median of 101 misses with odds below 1e-20."""
     assert reaction.measure(rng, runs=101).misses == []
 
 
