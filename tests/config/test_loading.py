@@ -103,3 +103,8 @@ def test_a_bad_variable_is_named_and_its_value_is_not(monkeypatch):
     with pytest.raises(ConfigError, match=r"^TAILWATCH_PORT: ") as error:
         load_config()
     assert "hunter2" not in str(error.value)
+
+
+def test_the_port_that_kubernetes_sets_for_a_service_is_ignored(monkeypatch):
+    monkeypatch.setenv("TAILWATCH_PORT", "tcp://10.0.0.1:80")
+    assert load_config().http.port == 9480

@@ -20,6 +20,7 @@ from tailwatch.service.worker import Worker
 
 NEEDED = {
     "_coordinator": "has the group's generation, which tells whether a rebalance was missed",
+    "_client": "of the group's consumer, which has to bootstrap again when the brokers move",
     "_message_accumulator": "holds the next one",
     "_batch_ttl": "would drop a batch that waits long for a broker, leaving a hole",
 }
@@ -73,6 +74,7 @@ def test_each_is_still_there():
         plain, patient = AIOKafkaProducer(request_timeout_ms=7000), _Producer(KafkaSettings())
         consumer = GroupConsumer(KafkaSettings())
         assert consumer._coordinator is None
+        assert isinstance(consumer.client, type(plain.client))
         consumer._coordinator = GroupCoordinator(plain.client, SubscriptionState())
         found = [each._message_accumulator._batch_ttl for each in (plain, patient)]
         found.append(consumer.generation)

@@ -2,30 +2,19 @@
 
 import asyncio
 import json
-from functools import wraps
 
 import pytest
 
 from tailwatch.monitor import BatchMonitor
-from tailwatch.service import ServiceError, app
+from tailwatch.service import ServiceError
 from tailwatch.service.shards.checkpoints import parse_key
 from tailwatch.storage.framing import unframe
 from tests.support.feed import RULES, feed, losses, take
-from tests.support.memory_group import MemoryGroup, until
+from tests.support.memory_group import MemoryGroup, in_a_loop, until
 from tests.support.memory_kafka import KilledError
 
 STOP = '[[limits]]\nmeasure = "day_loss"\nlimit = {}\n'
 CHECKPOINTS = "tailwatch.checkpoints"
-
-
-@pytest.fixture(autouse=True)
-def _leave_the_collector_alone(monkeypatch):
-    app.compile_all()
-    monkeypatch.setattr(app, "_calm_the_collector", lambda: None)
-
-
-def in_a_loop(test):
-    return wraps(test)(lambda **fixtures: asyncio.run(test(**fixtures)))
 
 
 @in_a_loop
@@ -48,7 +37,7 @@ async def test_a_snapshot_follows_its_alerts_and_a_manifest_follows_its_snapshot
                 )
                 positions.append(position)
                 continue
-            stored.restore_portfolios([unframe(key, value, bytes)])
+            stored.restore_portfolios([unframe(key, value, list)[0]])
             entered = sum(each["warnings"] + each["breaches"] for each in stored.limits(name))
             assert entered <= sum(a["portfolio"] == name and a["state"] != "ok" for a in raised)
     assert len(raised) > 10

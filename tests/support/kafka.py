@@ -7,7 +7,7 @@ import time
 from functools import cache
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.admin import AdminClient, NewPartitions, NewTopic
 
 from tests.support.broker import NEEDS, Broker, available
 from tests.support.requirements import require
@@ -69,6 +69,9 @@ class Client:
             topic
         ].result()
         wait_until(lambda: self.partitions(topic) == partitions)
+
+    def grow(self, topic, partitions):
+        self.admin.create_partitions([NewPartitions(topic, partitions)])[topic].result()
 
     def delete(self, topic):
         self.admin.delete_topics([topic])[topic].result()

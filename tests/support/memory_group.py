@@ -5,14 +5,26 @@ import json
 import time
 import tomllib
 from contextlib import suppress
+from functools import wraps
+from unittest.mock import patch
 
 from tailwatch.config import parse_config
 from tailwatch.monitor import BatchMonitor
-from tailwatch.service.app import App
+from tailwatch.service.app import App, compile_all
 from tests.support.events import decode
 from tests.support.memory_kafka import TICK, MemoryKafka
 
 QUICK = {"partitions": 2, "publish_interval": "5ms", "checkpoint_interval": "5ms"}
+
+
+def in_a_loop(test):
+    @wraps(test)
+    def run(**fixtures):
+        compile_all()
+        with patch("tailwatch.service.app._calm_the_collector"):
+            asyncio.run(test(**fixtures))
+
+    return run
 
 
 async def until(condition, explain=lambda: "timed out"):

@@ -1,6 +1,7 @@
 """Kafka as lists in memory, for quick tests of a worker's logic. It can fail at a chosen write."""
 
 import asyncio
+import bisect
 import itertools
 import time
 import zlib
@@ -10,7 +11,6 @@ from dataclasses import dataclass, field
 from aiokafka import TopicPartition
 from aiokafka.errors import CommitFailedError, OffsetOutOfRangeError
 
-from tailwatch.config.kafka import seconds
 from tailwatch.service.kafka.cluster import Topic
 from tailwatch.service.kafka.membership import Membership
 from tailwatch.service.kafka.reader import Reader
@@ -27,8 +27,20 @@ class KilledError(Exception):
 
 @dataclass
 class Log:
+    """A record that compaction has removed is ``None``."""
+
     start: int = 0
     records: list = field(default_factory=list)
+    epoch_starts: list = field(default_factory=lambda: [0])
+
+    def elect(self, keeping=None):
+        """Change the leader, to one that has only the first so many records."""
+        del self.records[len(self.records) if keeping is None else keeping :]
+        end = len(self.records)
+        self.epoch_starts = [*(min(start, end) for start in self.epoch_starts), end]
+
+    def epoch_at(self, offset):
+        return bisect.bisect_right(self.epoch_starts, offset) - 1
 
 
 class MemoryKafka:
@@ -41,12 +53,13 @@ class MemoryKafka:
 
     def __init__(self):
         self.topics, self.logs, self.journal = {}, defaultdict(Log), []
+        self.configs, self.copies, self.brokers = defaultdict(dict), {}, {1: None}
         self.members, self.generation, self.kill_at = [], 0, None
         self._rebalancing, self._ids = asyncio.Lock(), itertools.count()
 
     async def connect(self, settings):
         topics, process = await ensure_topics(self, settings), Process(self)
-        membership = Membership(process, seconds(settings.session_timeout))
+        membership = Membership(process, settings)
         readers = [Reader(Fetcher(self)) for _ in range(2)]
         writers = [process] * 3
         return KafkaClients(settings, topics, self, membership, Fetcher(self), *writers, *readers)
@@ -60,7 +73,7 @@ class MemoryKafka:
 
     def read(self, topic):
         logs = [self.logs[topic, number] for number in range(self.topics[topic].partitions)]
-        return [record for log in logs for record in log.records[log.start :]]
+        return [record for log in logs for record in log.records[log.start :] if record]
 
     def table(self, topic):
         last = {record.key: record.value for record in self.read(topic)}
@@ -86,11 +99,15 @@ class MemoryKafka:
     async def describe(self, name):
         return self.topics.get(name)
 
-    async def ensure(self, name, partitions, config):
+    async def ensure(self, name, partitions, config, needs=None):
+        self.configs[name] = {"cleanup.policy": "delete"} | config | self.configs[name]
         return self.topics.setdefault(name, Topic(name, f"id-{next(self._ids)}", partitions))
 
-    async def message_limit(self, name):
-        return 1 << 20
+    async def config(self, name):
+        return self.configs[name]
+
+    async def guide(self, clients):
+        pass
 
     async def stop(self):
         pass
@@ -99,7 +116,7 @@ class MemoryKafka:
 class Process:
     """One worker's writers and its consumer in the group."""
 
-    waiting = 0.0
+    waiting, client = 0.0, None
 
     def __init__(self, kafka):
         self._kafka, self._killed = kafka, False
@@ -144,6 +161,8 @@ class Process:
 class Fetcher:
     """Gives a few records a poll, so that a short feed takes many rounds."""
 
+    client = None
+
     def __init__(self, kafka):
         self._logs, self._positions = kafka.logs, {}
 
@@ -157,7 +176,10 @@ class Fetcher:
         self._positions = {at: n for at, n in self._positions.items() if topic not in (None, at[0])}
 
     def lag(self, topic, partition, position):
-        return len(self._logs[topic, partition].records) - position
+        return max(len(self._logs[topic, partition].records) - position, 0)
+
+    def failing(self, seconds):
+        return []
 
     def pass_over(self, written):
         if is_next := self._positions.get(written[:2]) == written.start:
@@ -173,8 +195,13 @@ class Fetcher:
                 raise OffsetOutOfRangeError
             if records := log.records[start : start + 25]:
                 self._positions[place] = end = start + len(records)
-                fetched.append(Fetched(*place, start, end, Records.of(records)))
+                left, epoch = Records.of([*filter(None, records)]), log.epoch_at(end - 1)
+                fetched.append(Fetched(*place, start, end, left, epoch, None in records))
         return fetched
+
+    async def end_of_epoch(self, topic, partition, epoch):
+        log = self._logs[topic, partition]
+        return [*log.epoch_starts, len(log.records)][epoch + 1]
 
     async def extents(self, topic, partitions):
         logs = {number: self._logs[topic, number] for number in partitions}

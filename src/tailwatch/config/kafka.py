@@ -22,6 +22,7 @@ class Incident(StrEnum):
     NEW_SOURCE = "new-source"
     NEW_PARTITIONS = "new-partitions"
     BAD_CHECKPOINT = "bad-checkpoint"
+    COMPACTED = "compacted-source"
 
 
 class KafkaSettings(Section):

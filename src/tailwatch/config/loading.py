@@ -3,6 +3,7 @@
 import codecs
 import logging
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -19,6 +20,9 @@ from tailwatch.config.section import Section
 MAX_BYTES = 16 * 2**20
 
 _CONNECTIONS: dict[str, type[Section]] = {"kafka": KafkaSettings, "http": HttpSettings}
+
+_SERVICE_LINK = re.compile(r"(?:tcp|udp|sctp)://\S+:\d+")
+"""What Kubernetes puts in TAILWATCH_PORT for a service called tailwatch."""
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -65,6 +69,8 @@ def _apply_environment(settings: dict[str, Any]) -> dict[str, str]:
     for section, model in _CONNECTIONS.items():
         for key in model.model_fields:
             value = os.environ.get(variable := f"TAILWATCH_{key.upper()}")
+            if key == "port" and _SERVICE_LINK.fullmatch(value or ""):
+                continue
             if value and isinstance(settings.setdefault(section, {}), dict):
                 settings[section][key] = value
                 variables[f"{section}.{key}"] = variable

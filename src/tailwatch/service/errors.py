@@ -11,6 +11,16 @@ class ServiceError(Exception):
     """A failure that one line explains."""
 
 
+class DeniedError(ServiceError):
+    """An ACL is missing."""
+
+    def __init__(self, operations: str, resource: str) -> None:
+        super().__init__(
+            f"Kafka denies this user {operations} on the {resource}. "
+            "Allow that with an ACL, and start again"
+        )
+
+
 def stop_unless_accepted(
     settings: KafkaSettings, incident: Incident, problem: str, way_on: str
 ) -> None:

@@ -36,6 +36,9 @@ UNPUBLISHED = Metric(
 )
 SILENCE = Metric("tailwatch_broker_silence_seconds", "Time since a broker last answered.")
 REBALANCES = Metric("tailwatch_rebalances_total", "Assignments of partitions to this worker.")
+COPIES = Metric(
+    "tailwatch_topic_replicas", "Copies of the least copied partition of each topic.", ("topic",)
+)
 LATENCY = Timing(
     "tailwatch_event_latency_seconds",
     "From Kafka's time of the oldest event of a batch until the batch's alerts are acknowledged.",
@@ -58,6 +61,7 @@ METRICS = (
     ASSIGNED,
     REBALANCES,
     SILENCE,
+    COPIES,
 )
 
 
@@ -98,6 +102,9 @@ class Health(Collector):
             return "Kafka does not acknowledge writes"
         if now - (self._membership.outside_since or now) > patience + REBALANCE_SECONDS:
             return "the worker cannot join its consumer group"
+        for fetcher in self._kafka.fetchers:
+            for topic, partition in fetcher.failing(patience):
+                return f"{topic} partition {partition} has no leader that answers"
         for ((topic, partition), _), since in self._stuck_at.items():
             if now - since > patience:
                 return f"{topic} partition {partition} has messages that are not being read"
@@ -128,6 +135,7 @@ class Health(Collector):
             for place, position in self.positions().items()
         ]
         yield LAG.family(lags)
+        yield COPIES.family([((name,), n) for name, n in self._kafka.cluster.copies.items()])
         yield from (metric.family([((), value)]) for metric, value in single.items())
 
     def _lag(self, place: TopicPartition, position: int) -> int | None:

@@ -8,6 +8,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from typing import Any
+
+from aiokafka.errors import KafkaError
 
 _GRACE = 0.1
 
@@ -20,6 +23,7 @@ def event_loop() -> Iterator[asyncio.AbstractEventLoop]:
     """
     loop = asyncio.new_event_loop()
     asyncio.set_event_loop(loop)
+    loop.set_exception_handler(_report)
     try:
         yield loop
     finally:
@@ -30,6 +34,14 @@ def event_loop() -> Iterator[asyncio.AbstractEventLoop]:
             loop.run_until_complete(asyncio.wait(tasks, timeout=_GRACE))
         asyncio.set_event_loop(None)
         loop.close()
+
+
+def _report(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """A broken connection fails requests that nobody waits for any more."""
+    if isinstance(error := context.get("exception"), KafkaError):
+        logging.getLogger("aiokafka").info("%s: %r", context["message"], error)
+    else:
+        loop.default_exception_handler(context)
 
 
 async def in_background(work: Callable[[], object]) -> None:

@@ -76,10 +76,10 @@ async def _connect(settings: KafkaSettings) -> Writer:
     cluster = Cluster(settings)
     try:
         await cluster.start()
-        await ensure_source(cluster, settings)
+        await ensure_source(cluster, settings, "Write")
     finally:
         await cluster.stop()
-    writer = Writer(settings)
+    writer = Writer(settings, outlives_loss=False)
     await writer.start()
     return writer
 

@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 
 _PUBLISHING_SHARE, _CHECKPOINTING_SHARE = 0.15, 0.1
 _BUSY_SECONDS = 0.25
-_REPEAT_SECONDS = 600
+_REPEAT_SECONDS, _AUDIT_SECONDS = 600, 60
 
 
 class Poll(NamedTuple):
@@ -86,6 +86,9 @@ class Worker(faust.Service):  # type: ignore[misc]
             (min(self._membership.session / 4, 1), self._save_offsets),
             (_REPEAT_SECONDS, self._repeat_records),
             (1, self._watch_health),
+            (1, self._kafka.follow_brokers),
+            (self._membership.session / 2, self._look_for_losses),
+            (_AUDIT_SECONDS, self._router.audit.run),
         ):
             self.add_future(self._every(interval, work))
 
@@ -176,7 +179,7 @@ class Worker(faust.Service):  # type: ignore[misc]
                 Incident.GAP,
                 f"Offsets {shard.position} to {held.start - 1} of {self._routed} partition "
                 f"{partition} were deleted, and no checkpoint covers them",
-                "carry on without their events",
+                "read their events again as far as the source has them",
             )
             shard.position = held.start
             shard.note_changed(())
@@ -214,7 +217,7 @@ class Worker(faust.Service):  # type: ignore[misc]
         await self._publisher.publish(self._shards, repeats)
 
     async def _route(self, poll: list[Fetched]) -> list[Fetched]:
-        if poll and await self._router.source_changed():
+        if poll and await self._router.source_changed(poll):
             self._start_over()
             return []
         behind = any(self._kafka.fetcher.lag(each.topic, each.partition, each.end) for each in poll)
@@ -241,6 +244,10 @@ class Worker(faust.Service):  # type: ignore[misc]
         active = self._epoch or self._finishing
         if active and await self._membership.confirm(self.health.positions()):
             await self._router.save()
+
+    async def _look_for_losses(self) -> None:
+        if self._epoch and not self._finishing and await self._router.look_for_losses():
+            self._start_over()
 
     async def _repeat_records(self) -> None:
         for shard in self._shards.values():

@@ -4,7 +4,6 @@ import os
 import re
 
 import pytest
-from confluent_kafka.admin import NewPartitions
 
 from tailwatch.config.kafka import KafkaSettings
 from tailwatch.service.routing.offsets import find_offset
@@ -32,10 +31,6 @@ def follow_the_advice(group, refusal):
     return group.start(env=os.environ | {variable: value})
 
 
-def grow(group, topic, partitions):
-    group.client.admin.create_partitions([NewPartitions(topic, partitions)])[topic].result()
-
-
 def test_a_source_recreated_and_filled_past_the_old_offset(group, worker, events):
     group.client.admin.delete_topics([group.events])[group.events].result()
     assert re.search("was deleted|was recreated", worker.refusal())
@@ -48,13 +43,13 @@ def test_a_source_recreated_and_filled_past_the_old_offset(group, worker, events
 
 
 def test_a_source_given_more_partitions(group, worker, events):
-    grow(group, group.events, 2)
+    group.client.grow(group.events, 2)
     worker.logged("has grown from 1 to 2 partitions")
     group.send(take(events, 400))
     group.assert_matches_replay()
     worker.stop()
 
-    grow(group, group.events, 5)
+    group.client.grow(group.events, 5)
     group.send(take(events, 400))
     refusal = group.start().refusal()
     assert "has grown from 2 to 5 partitions and has unread events" in refusal
@@ -90,7 +85,7 @@ def test_routed_events_deleted_before_a_checkpoint_covered_them(group, worker, e
     assert "were deleted, and no checkpoint covers them" in refusal
     group.send(take(events, 100))
     follow_the_advice(group, refusal)
-    group.await_records(group.replay(group.sent[:400] + group.sent[500:])[0])
+    group.assert_matches_replay()
 
 
 def test_a_corrupt_checkpoint_is_rebuilt_exactly(group, worker, events):
@@ -119,7 +114,7 @@ def test_lost_source_offsets_count_nothing_twice(group, worker, events):
 
 
 def test_a_repartitioned_routed_topic_needs_a_new_group(group, worker, events):
-    grow(group, group.routed, 2)
+    group.client.grow(group.routed, 2)
     assert "Start the worker again" in worker.refusal()
     assert "set a new kafka.group" in group.start().refusal()
 

@@ -38,7 +38,7 @@ def with_checksum(data):
 
 
 def read(data, start=0, aborted=()):
-    records, end = read_batches(data, start, list(aborted))
+    records, end, *_ = read_batches(data, start, list(aborted))
     times = records.timestamps.tolist()
     return [(at, ts, key, value) for (at, key, value), ts in zip(records, times, strict=True)], end
 
@@ -90,6 +90,16 @@ def test_what_decompresses_past_the_limit_is_left_for_the_next_fetch(monkeypatch
     data = b"".join(batch([(offset, 0, None, bytes(1000))], codec=4) for offset in range(5))
     records, end = read(data)
     assert (len(records), end) == (2, 2)
+
+
+def test_the_last_batchs_leader_is_given_and_missing_offsets_mean_compaction():
+    def rest(*batches, start=0):
+        data = [bytearray(batch([(at, 0, None, b"") for at in offsets])) for offsets in batches]
+        struct.pack_into(">i", data[-1], 12, 7)
+        return read_batches(b"".join(data), start, [])[1:]
+
+    assert rest([0, 1], [2], start=1) == (3, 7, False)
+    assert rest([0, 2], [3]) == rest([0, 1], [3]) == rest([1, 2, 3]) == (4, 7, True)
 
 
 def test_a_flipped_bit_is_noticed():

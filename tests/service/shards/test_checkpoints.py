@@ -96,6 +96,18 @@ def test_a_change_whose_alerts_failed_is_never_stored(bench):
     assert bench.restore().position == 2
 
 
+def test_a_checkpoint_of_the_first_release_opens_whole(bench):
+    table = bench.table()
+    manifest = unframe(b"2", table[b"2"], dict)
+    first = {key: manifest[key] for key in ("position", "marks", "events", "rules", "layout")}
+    bench.overwrite(b"2", frame(b"2", first))
+    for key, old in ((b"4/a", b"2/a"), (b"2/b/c", b"2/b/c")):
+        bench.overwrite(key, frame(key, unframe(old, table[old], list)[0]))
+    shard = bench.restore()
+    assert (shard.position, events_of(shard)) == (2, {"a": 2, "b/c": 2})
+    assert shard.ahead.positions == {"a": 4}
+
+
 def newer(value):
     return value[:2] + struct.pack("<H", 2) + value[4:]
 
@@ -111,7 +123,7 @@ def newer(value):
         (lambda table: (b"other:key", newer(table[b"2"])), "has format 2, newer"),
         (lambda table: (b"2/a", frame(b"2/a", b"no snapshot")), "cannot be read"),
         (
-            lambda table: (b"11/a", frame(b"11/a", unframe(b"2/a", table[b"2/a"], bytes))),
+            lambda table: (b"11/a", frame(b"11/a", unframe(b"2/a", table[b"2/a"], list)[0])),
             "is ahead",
         ),
     ],

@@ -45,9 +45,18 @@ def test_a_recreated_source_starts_its_own_count():
 
 def test_a_snapshot_ahead_of_its_checkpoint_skips_what_it_has_counted():
     shard = Shard(0, BatchMonitor())
-    shard.position, shard.live_from, shard.stored = 4, 9, {"a": 5, "b": 2}
+    shard.position, shard.ahead.positions = 4, {"a": 5, "b": 2}
     assert shard.admit(routed({OLD: [0, 1, 2]}, "abc"), 4).position.tolist() == [1, 2]
     assert shard.admit(routed({OLD: [0, 1, 2, 3, 4]}, "abc"), 5).position.tolist() == [3, 4]
+
+
+def test_a_snapshots_source_offsets_hold_however_the_events_are_routed_again():
+    shard = Shard(0, BatchMonitor())
+    shard.ahead.add(["a"], {OLD: 3, NEW: 1}, {})
+    assert shard.admit(routed({OLD: [0, 1]}, "ab"), 70).position.tolist() == [1]
+    assert shard.ahead.counted_by("a", shard.source_offsets) == {OLD: 3, NEW: 1}
+    admitted = shard.admit(routed({OLD: [2, 3], NEW: [0, 1]}), 2).position.tolist()
+    assert admitted == [3, 1 << OFFSET_BITS | 1]
 
 
 @settings(derandomize=True, deadline=None)

@@ -1,21 +1,28 @@
-"""Creating and describing topics."""
+"""Creating and describing topics, and keeping track of where the brokers are."""
 
 import asyncio
+import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from aiokafka import AIOKafkaClient, errors
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.admin.config_resource import ConfigResourceType
+from aiokafka.protocol.admin import CreateTopicsRequest, DescribeConfigsRequest
 
-from tailwatch.config.kafka import KafkaSettings
-from tailwatch.service.errors import ServiceError
+from tailwatch.config.kafka import KafkaSettings, seconds
+from tailwatch.service.errors import DeniedError, ServiceError
 from tailwatch.service.kafka.connection import client_options
-from tailwatch.service.kafka.metadata_request import DescribeTopic
+from tailwatch.service.kafka.requests import DescribeTopic
 
+log = logging.getLogger(__name__)
+
+SAFE_COPIES = 3
 _RETRY = 0.2
-_USUAL_MESSAGE_LIMIT = 1 << 20
+_TIMEOUT_MS = 10_000
+_ESSENTIAL = {"cleanup.policy", "retention.ms", "retention.bytes"}
+"""Without one of these, Kafka could delete what a worker needs."""
 
 
 class Topic(NamedTuple):
@@ -25,68 +32,141 @@ class Topic(NamedTuple):
 
 
 class Cluster:
-    """The brokers as an administrator sees them.
+    """The brokers as an administrator sees them. It waits for as long as they are away.
 
     Attributes:
         answered_at: When one last answered, by the monotonic clock.
+        brokers: The address of each that was up then, by its number.
+        copies: Of the least copied partition of each topic, when last described.
+        obstacle: What the latest wait was for.
     """
 
     def __init__(self, settings: KafkaSettings) -> None:
         self._settings = settings
-        options = {"request_timeout_ms": 10_000, **client_options(settings)}
-        self._admin, self._client = AIOKafkaAdminClient(**options), AIOKafkaClient(**options)
+        self.client = AIOKafkaClient(request_timeout_ms=_TIMEOUT_MS, **client_options(settings))
         self.answered_at = time.monotonic()
+        self.brokers: dict[int, tuple[str, int]] = {}
+        self.copies: dict[str, int] = {}
+        self.obstacle = "no answer"
+        self._controller: int | None = None
 
     async def start(self) -> None:
-        await asyncio.gather(self._admin.start(), self._client.bootstrap())
+        await self.client.bootstrap()
 
     async def stop(self) -> None:
-        await asyncio.gather(self._admin.close(), self._client.close())
+        await self.client.close()
 
-    async def describe(self, name: str) -> Topic | None:
-        """A topic as it is now, if it exists. Waits for as long as the brokers are away."""
-        (topic,) = (await self._ask(DescribeTopic(name))).to_object()["topics"]
-        error = errors.for_code(topic["error_code"])
-        if error is errors.TopicAuthorizationFailedError:
-            raise ServiceError(f"Kafka does not let this user see the topic {name}")
-        return None if error is not errors.NoError else _topic(topic)
+    async def describe(self, name: str, needs: str = "Describe") -> Topic | None:
+        """A topic as it is now, if it exists.
 
-    async def ensure(self, name: str, partitions: int, config: Mapping[str, object]) -> Topic:
+        Args:
+            needs: What to ask for if the user may not see it. Read and Write each allow that.
+        """
+        while True:
+            answer = (await self._ask(DescribeTopic(name))).to_object()
+            self._note_brokers(answer)
+            (topic,) = answer["topics"]
+            match errors.for_code(topic["error_code"]):
+                case errors.NoError:
+                    partitions = topic["partitions"]
+                    self.copies[name] = min(len(each["replicas"]) for each in partitions)
+                    return Topic(name, topic["id"], len(partitions))
+                case errors.UnknownTopicOrPartitionError:
+                    return None
+                case errors.TopicAuthorizationFailedError:
+                    raise DeniedError(needs, f"topic {name}")
+                case error if not error.retriable:
+                    raise ServiceError(f"Cannot describe the topic {name}: {error.__name__}")
+            await asyncio.sleep(_RETRY)
+
+    async def ensure(
+        self, name: str, partitions: int, config: Mapping[str, object], needs: str = "Describe"
+    ) -> Topic:
         """Create a topic, unless it exists: then its own settings stand."""
-        if topic := await self.describe(name):
+        if topic := await self.describe(name, needs):
             return topic
-        brokers = len((await self._admin.describe_cluster())["brokers"])
-        copies = self._settings.replication or min(brokers, 3)
-        config = {key: str(value) for key, value in config.items()}
-        answer = await self._admin.create_topics([NewTopic(name, partitions, copies, None, config)])
-        ((_, code, reason),) = answer.topic_errors
-        if errors.for_code(code) not in (errors.NoError, errors.TopicAlreadyExistsError):
-            raise ServiceError(f"Cannot create the topic {name}: {reason}")
-        while not (topic := await self.describe(name)):
+        await self._create(name, partitions, {key: str(value) for key, value in config.items()})
+        while not (topic := await self.describe(name, needs)):
             await asyncio.sleep(_RETRY / 10)
         return topic
 
-    async def message_limit(self, name: str) -> int:
-        """The most bytes that a topic takes in one message."""
-        wanted = ConfigResource(ConfigResourceType.TOPIC, name, {"max.message.bytes": None})
-        (answer,) = await self._admin.describe_configs([wanted])
-        entries = answer.resources[0][-1]  # none for a user who may not read them
-        return int(entries[0][1]) if entries else _USUAL_MESSAGE_LIMIT
+    async def config(self, name: str) -> dict[str, str]:
+        """A topic's settings, or none for a user who may not read them."""
+        request = DescribeConfigsRequest([(ConfigResourceType.TOPIC, name, None)])
+        while True:
+            ((code, *_, entries),) = (await self._ask(request)).resources
+            # A broker may not have heard of a new topic yet.
+            if not (errors.for_code(code).retriable and await self.describe(name)):
+                return {key: value for key, value, *_ in entries}
+            await asyncio.sleep(_RETRY)
 
-    async def _ask(self, request: DescribeTopic) -> Any:
+    async def guide(self, clients: Iterable[AIOKafkaClient]) -> None:
+        """Send back to the configured address each client whose brokers have all moved."""
+        for client in clients:
+            known = {(each.host, each.port) for each in client.cluster.brokers()}
+            if known.isdisjoint(self.brokers.values()):
+                await _bootstrap_again(client)
+
+    async def _create(self, name: str, partitions: int, config: dict[str, str]) -> None:
+        # Kafka counts a broker that is down, though it does not list it, so three are asked for.
+        copies = self._settings.replication or SAFE_COPIES
+        deadline = time.monotonic() + 2 * seconds(self._settings.session_timeout)
+        while True:
+            request = CreateTopicsRequest(
+                [(name, partitions, copies, [], list(config.items()))], _TIMEOUT_MS, False
+            )
+            ((_, code, reason),) = (await self._ask(request, self._controller)).topic_errors
+            error, optional = errors.for_code(code), config.keys() - _ESSENTIAL
+            match error:
+                case errors.NoError | errors.TopicAlreadyExistsError:
+                    return
+                case errors.TopicAuthorizationFailedError:
+                    raise DeniedError("Create", f"topic {name}")
+                case errors.InvalidReplicationFactorError if (
+                    copies > 1 and not self._settings.replication
+                ):
+                    copies -= 1
+                case errors.InvalidConfigurationError | errors.PolicyViolationError if optional:
+                    refused = {key for key in optional if key in (reason or "")} or optional
+                    config = {key: value for key, value in config.items() if key not in refused}
+                    keys = ", ".join(sorted(refused))
+                    log.warning("%s takes the broker's default for %s: %s", name, keys, reason)
+                case _ if error.retriable or (
+                    error is errors.InvalidReplicationFactorError and time.monotonic() < deadline
+                ):
+                    self.obstacle = f"cannot create the topic {name}: {reason}"
+                    await asyncio.sleep(_RETRY)
+                    await self.describe(name)  # to learn of a new controller
+                case _:
+                    raise ServiceError(f"Cannot create the topic {name}: {reason}")
+
+    def _note_brokers(self, answer: Mapping[str, Any]) -> None:
+        brokers = {each["node"]: (each["host"], each["port"]) for each in answer["brokers"]}
+        if self.brokers and brokers != self.brokers:
+            log.info("Kafka's brokers are now %s; they were %s", sorted(brokers), [*self.brokers])
+        self.brokers, self._controller = dict(sorted(brokers.items())), answer["controller"]
+
+    async def _ask(self, request: Any, node: int | None = None) -> Any:
         while True:
             try:
-                answer = await self._client.send(self._client.get_random_node(), request)
+                node = node if node in self.brokers else self.client.get_random_node()
+                answer = await self.client.send(node, request)
             except NotImplementedError:
                 raise ServiceError("Tailwatch needs Kafka 2.8 or later") from None
             except errors.KafkaError as error:
                 if not error.retriable:
                     raise
+                self.obstacle, node = "no answer", None
                 await asyncio.sleep(_RETRY)
+                if not await self.client.force_metadata_update():
+                    await _bootstrap_again(self.client)
             else:
                 self.answered_at = time.monotonic()
                 return answer
 
 
-def _topic(description: Mapping[str, Any]) -> Topic:
-    return Topic(description["name"], description["id"], len(description["partitions"]))
+async def _bootstrap_again(client: AIOKafkaClient) -> None:
+    """Left alone, aiokafka asks only the brokers that it last heard of."""
+    with suppress(errors.KafkaError):
+        await client.bootstrap()
+        client.force_metadata_update()

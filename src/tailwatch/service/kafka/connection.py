@@ -1,12 +1,15 @@
 """Reaching the brokers, and saying why when that fails."""
 
+import asyncio
 import ssl
-from typing import Any
+from collections.abc import Awaitable, Callable
+from typing import Any, TypeVar
 
 from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.errors import (
     IllegalSaslStateError,
     KafkaError,
+    KafkaTimeoutError,
     SaslAuthenticationFailed,
     UnsupportedSaslMechanismError,
 )
@@ -16,11 +19,25 @@ from tailwatch.config.kafka import KafkaSettings
 from tailwatch.service.errors import ServiceError
 
 _PATIENCE_MS = 5000
+_RETRY_SECONDS = 0.2
+
+T = TypeVar("T")
 
 
 def client_options(settings: KafkaSettings) -> dict[str, Any]:
     """The arguments that every aiokafka client takes."""
     return {"bootstrap_servers": settings.broker.split(","), **_login(settings)}
+
+
+async def persist(attempt: Callable[[], Awaitable[T]]) -> T:
+    """Try again for as long as the failure is of a kind that passes."""
+    while True:
+        try:
+            return await attempt()
+        except KafkaError as error:
+            if not (error.retriable or isinstance(error, KafkaTimeoutError)):
+                raise
+        await asyncio.sleep(_RETRY_SECONDS)
 
 
 async def check_reachable(settings: KafkaSettings) -> None:

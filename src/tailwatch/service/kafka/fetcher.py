@@ -4,7 +4,7 @@ import asyncio
 import random
 import time
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
 
 from aiokafka import AIOKafkaClient, TopicPartition, errors
@@ -12,13 +12,18 @@ from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.offset import OffsetRequest
 
 from tailwatch.config.kafka import KafkaSettings
-from tailwatch.service.kafka.connection import client_options
+from tailwatch.service.errors import DeniedError, ServiceError
+from tailwatch.service.kafka.connection import client_options, persist
 from tailwatch.service.kafka.records import Fetched, read_batches
+from tailwatch.service.kafka.requests import EndOfEpoch
 
 _READ_COMMITTED = 1
 _EARLIEST, _LATEST = -2, -1
 _RESPONSE_BYTES = 4 << 20
 _RETRY_SECONDS = 0.1
+_UNKNOWN_EPOCH_TRIES = 30
+"""A leader that has just been replaced does not know its successor's epoch, for a moment."""
+
 _BACKLOG = 5000
 """With this many records in a poll, the next fetch is sent before they are worked on."""
 
@@ -37,28 +42,30 @@ class Fetcher:
     """Keeps one request open to each leader, and waits for as long as the brokers are away."""
 
     def __init__(self, settings: KafkaSettings, wait_ms: int, partition_bytes: int) -> None:
-        self._client = AIOKafkaClient(**client_options(settings))
+        self.client = AIOKafkaClient(**client_options(settings))
         self._wait_ms, self._partition_bytes = wait_ms, partition_bytes
         self._in_flight: dict[int, _InFlight] = {}
         self._retry_at: dict[TopicPartition, float] = {}
+        self._failing_since: dict[TopicPartition, float] = {}
         self._positions: dict[TopicPartition, int] = {}
         self._ends: dict[TopicPartition, int] = {}
 
     async def start(self) -> None:
-        await self._client.bootstrap()
+        await persist(self.client.bootstrap)
 
     async def stop(self) -> None:
         for request in self._in_flight.values():
             request.response.cancel()
-        await self._client.close()
+        await self.client.close()
 
     def read_from(self, topic: str, partition: int, offset: int) -> None:
-        self._client.add_topic(topic)
+        self.client.add_topic(topic)
         self._positions[TopicPartition(topic, partition)] = offset
 
     def stop_reading(self, topic: str | None = None) -> None:
         """Drop the partitions of one topic or of all, with whatever is on its way for them."""
-        for known in (self._positions, self._ends, *(r.offsets for r in self._in_flight.values())):
+        tables: list[dict[TopicPartition, Any]] = [self._positions, self._ends, self._failing_since]
+        for known in tables + [request.offsets for request in self._in_flight.values()]:
             for place in [place for place in known if topic in (None, place.topic)]:
                 del known[place]
 
@@ -66,6 +73,11 @@ class Fetcher:
         """The offsets past a position at the partition's latest fetch, if it has had one."""
         end = self._ends.get(TopicPartition(topic, partition))
         return None if end is None else max(end - position, 0)
+
+    def failing(self, seconds: float) -> list[TopicPartition]:
+        """The partitions about which no request has succeeded for so long."""
+        since = time.monotonic() - seconds
+        return sorted(place for place, began in self._failing_since.items() if began < since)
 
     def pass_over(self, written: Fetched) -> bool:
         """If these are the next records of a partition being read, go on from after them."""
@@ -94,26 +106,51 @@ class Fetcher:
 
     async def extents(self, topic: str, partitions: Iterable[int]) -> dict[int, range]:
         """The offsets that each partition still holds."""
-        self._client.add_topic(topic)
+        self.client.add_topic(topic)
         places = [TopicPartition(topic, partition) for partition in partitions]
         starts = await self._list_offsets(places, _EARLIEST)
         ends = await self._list_offsets(places, _LATEST)
         return {place.partition: range(starts[place], ends[place]) for place in places}
 
+    async def end_of_epoch(self, topic: str, partition: int, epoch: int) -> int | None:
+        """Where the records of a leader and those before it end, if the partition knows of it."""
+        self.client.add_topic(topic)
+        place = TopicPartition(topic, partition)
+        for _ in range(_UNKNOWN_EPOCH_TRIES):
+            found = await self._look_up([place], lambda _: EndOfEpoch(topic, partition, epoch))
+            if found[place] >= 0:
+                return found[place]
+            self.client.force_metadata_update()
+            await asyncio.sleep(_RETRY_SECONDS)
+        return None
+
     async def _list_offsets(
         self, places: list[TopicPartition], which: int
     ) -> dict[TopicPartition, int]:
+        def request(led: list[TopicPartition]) -> OffsetRequest:
+            topics = _by_topic({place: (place.partition, which) for place in led})
+            return OffsetRequest(-1, _READ_COMMITTED, topics)
+
+        return await self._look_up(places, request)
+
+    async def _look_up(
+        self, places: list[TopicPartition], request: Callable[[list[TopicPartition]], Any]
+    ) -> dict[TopicPartition, int]:
+        """An offset of each partition, from its leader."""
         found: dict[TopicPartition, int] = {}
-        while True:
-            for node, led in self._by_leader(set(places) - found.keys()).items():
-                topics = _by_topic({place: (place.partition, which) for place in led})
-                response = await self._ask(node, OffsetRequest(-1, _READ_COMMITTED, topics))
-                for place, code, (_, offset, *_) in _answers(response):
-                    if self._succeeded(place, code):
-                        found[place] = offset
-            if len(found) == len(places):
-                return found
-            await asyncio.sleep(_RETRY_SECONDS / 5)
+        try:
+            while True:
+                for node, led in self._by_leader(set(places) - found.keys()).items():
+                    response = await self._ask(node, request(led), led)
+                    for place, code, (_, offset, *_) in _answers(response):
+                        if self._succeeded(place, code):
+                            found[place] = offset
+                if len(found) == len(places):
+                    return found
+                await asyncio.sleep(_RETRY_SECONDS / 5)
+        finally:
+            for place in places:
+                self._failing_since.pop(place, None)
 
     def _send_fetches(self) -> None:
         asked = {place for request in self._in_flight.values() for place in request.offsets}
@@ -125,7 +162,7 @@ class Fetcher:
                 request = FetchRequest(
                     self._wait_ms, 1, _RESPONSE_BYTES, _READ_COMMITTED, _by_topic(wanted)
                 )
-                response = asyncio.create_task(self._ask(node, request))
+                response = asyncio.create_task(self._ask(node, request, offsets))
                 self._in_flight[node] = _InFlight(offsets, response)
 
     def _take(self, request: _InFlight) -> Iterable[Fetched]:
@@ -134,43 +171,64 @@ class Fetcher:
             if place in request.offsets and self._succeeded(place, code):
                 self._ends[place], start = stable, self._positions[place]
                 if data and request.offsets[place] <= start < stable:
-                    records, end = read_batches(data, start, aborted or [])
-                    self._positions[place] = end
-                    if end > start:
-                        yield Fetched(place.topic, place.partition, start, end, records)
+                    fetched = _read(place, data, start, aborted or [])
+                    self._positions[place] = fetched.end
+                    if fetched.end > start:
+                        yield fetched
 
     def _by_leader(self, places: Iterable[TopicPartition]) -> dict[int, list[TopicPartition]]:
         led, now = defaultdict(list), time.monotonic()
         for place in places:
+            if place.topic in self.client.cluster.unauthorized_topics:
+                raise DeniedError("Read", f"topic {place.topic}")
             if now >= self._retry_at.get(place, now):
-                if (node := self._client.cluster.leader_for_partition(place)) in (None, -1):
+                if (node := self.client.cluster.leader_for_partition(place)) in (None, -1):
                     self._retry_later(place)
                 else:
                     led[node].append(place)
         return led
 
-    async def _ask(self, node: int, request: FetchRequest | OffsetRequest) -> Any:
+    async def _ask(self, node: int, request: Any, places: Iterable[TopicPartition]) -> Any:
         """The response, or ``None`` after a pause if the broker could not be reached."""
         try:
-            return await self._client.send(node, request)
+            return await self.client.send(node, request)
         except errors.KafkaError as error:
             if not error.retriable:
                 raise
-        self._client.force_metadata_update()
+        for place in places:
+            self._retry_later(place)
         await asyncio.sleep(_RETRY_SECONDS)
         return None
 
     def _succeeded(self, place: TopicPartition, code: int) -> bool:
         if code:
             error = errors.for_code(code)
+            if error is errors.TopicAuthorizationFailedError:
+                raise DeniedError("Read", f"topic {place.topic}")
             if not (error.retriable or error in _PASSING):
                 raise error(f"{place.topic} partition {place.partition}")
             self._retry_later(place)
+        else:
+            self._failing_since.pop(place, None)
         return not code
 
     def _retry_later(self, place: TopicPartition) -> None:
         self._retry_at[place] = time.monotonic() + _RETRY_SECONDS
-        self._client.force_metadata_update()
+        self._failing_since.setdefault(place, time.monotonic())
+        self.client.force_metadata_update()
+
+
+def _read(
+    place: TopicPartition, data: bytes, start: int, aborted: list[tuple[int, int]]
+) -> Fetched:
+    try:
+        records, end, epoch, compacted = read_batches(data, start, aborted)
+    except errors.CorruptRecordException as error:
+        raise ServiceError(
+            f"Cannot read {place.topic} partition {place.partition}: {error.args[0]}. "
+            "Make a broker with a sound copy its leader, or delete the records up to there"
+        ) from None
+    return Fetched(place.topic, place.partition, start, end, records, epoch, compacted)
 
 
 def _by_topic(entries: dict[TopicPartition, T]) -> list[tuple[str, list[T]]]:
@@ -184,4 +242,6 @@ def _answers(response: Any) -> Iterable[tuple[TopicPartition, int, list[Any]]]:
     """Each partition in a response, with its error code and its other fields."""
     for topic, partitions in response.topics if response else ():
         for partition, code, *fields in partitions:
+            if response.API_KEY == EndOfEpoch.API_KEY:
+                partition, code = code, partition
             yield TopicPartition(topic, partition), code, fields

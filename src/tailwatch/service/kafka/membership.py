@@ -6,13 +6,22 @@ import time
 from collections.abc import Iterable, Mapping
 from typing import Protocol
 
-from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
-from aiokafka.errors import CommitFailedError, IllegalStateError, UnknownTopicOrPartitionError
+from aiokafka import (
+    AIOKafkaClient,
+    AIOKafkaConsumer,
+    ConsumerRebalanceListener,
+    TopicPartition,
+    errors,
+)
 
 from tailwatch.config.kafka import KafkaSettings, seconds
-from tailwatch.service.kafka.connection import client_options
+from tailwatch.service.errors import DeniedError, ServiceError
+from tailwatch.service.kafka.connection import client_options, persist
+from tailwatch.service.kafka.rivals import announcing_assignor
 
 REBALANCE_SECONDS = 30
+_FAILURES_IN_A_ROW = 10
+"""aiokafka gives up at any answer that it does not expect, as a coordinator on the move gives."""
 
 
 class Member(Protocol):
@@ -36,8 +45,13 @@ class GroupConsumer(AIOKafkaConsumer):  # type: ignore[misc]
             rebalance_timeout_ms=REBALANCE_SECONDS * 1000,
             request_timeout_ms=round((REBALANCE_SECONDS + session) * 1000),
             metadata_max_age_ms=5000,
+            partition_assignment_strategy=[announcing_assignor(settings)],
             **client_options(settings),
         )
+
+    @property
+    def client(self) -> AIOKafkaClient:
+        return self._client
 
     @property
     def generation(self) -> int:
@@ -54,8 +68,10 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         rebalances: Assignments so far.
     """
 
-    def __init__(self, consumer: GroupConsumer, session: float) -> None:
-        self._consumer, self.session = consumer, session
+    def __init__(self, consumer: GroupConsumer, settings: KafkaSettings) -> None:
+        self.consumer, self._settings = consumer, settings
+        self.session = seconds(settings.session_timeout)
+        self._failures = 0
         self.term: object | None = None
         self.outside_since: float | None = time.monotonic()
         self.rebalances = 0
@@ -63,18 +79,21 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         self._generation = self._confirmed_at = -math.inf
 
     async def start(self) -> None:
-        await self._consumer.start()
+        await persist(self.consumer.start)
 
     async def stop(self) -> None:
         """Leave the group, so that the others need not wait for the session to time out."""
-        await self._consumer.stop()
+        await self.consumer.stop()
 
     async def take_part(self, topics: Iterable[str], member: Member) -> None:
         """Be a member until cancelled, or raise why the group will not have one."""
         self._member = member
-        self._consumer.subscribe(list(topics), listener=self)
+        self.consumer.subscribe(list(topics), listener=self)
         while True:
-            await self._consumer.getmany(timeout_ms=1000)
+            try:
+                await self.consumer.getmany(timeout_ms=1000)
+            except errors.KafkaError as error:
+                self._note_failure(error)
 
     async def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
         await self._member.on_revoked()
@@ -83,9 +102,9 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
         self._assigned = set(assigned)
         for place in self._assigned:
-            self._consumer.seek(place, 0)
-            self._consumer.pause(place)
-        previous, self._generation = self._generation, self._consumer.generation
+            self.consumer.seek(place, 0)
+            self.consumer.pause(place)
+        previous, self._generation = self._generation, self.consumer.generation
         self.term, self.outside_since = object(), None
         self.rebalances += 1
         self._member.on_assigned(unbroken=self._generation == previous + 1)
@@ -109,9 +128,37 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
             return False
         try:
             async with asyncio.timeout(self.session):
-                await self._consumer.commit(dict(positions))
-        except (CommitFailedError, IllegalStateError, UnknownTopicOrPartitionError, TimeoutError):
+                await self.consumer.commit(dict(positions))
+        except (errors.CommitFailedError, errors.IllegalStateError, TimeoutError):
             return False
+        except errors.KafkaError as error:
+            self._note_failure(error)
+            return False
+        self._failures = 0
         if term is self.term:
             self._confirmed_at = asked_at
         return term is self.term
+
+    def _note_failure(self, error: errors.KafkaError) -> None:
+        """Raise, with the way forward, unless it may pass."""
+        group = self._settings.group
+        match error:
+            case errors.GroupAuthorizationFailedError():
+                raise DeniedError("Read", f"group {group}")
+            case errors.TopicAuthorizationFailedError(args=[topics]):
+                name = topics if isinstance(topics, str) else min(topics)
+                raise DeniedError("Read", f"topic {name}")
+            case errors.InvalidSessionTimeoutError():
+                raise ServiceError(
+                    f"Kafka refuses a session_timeout of {self._settings.session_timeout}. Set one "
+                    "between the brokers' group.min.session.timeout.ms and "
+                    "group.max.session.timeout.ms"
+                )
+            case errors.InconsistentGroupProtocolError():
+                raise ServiceError(
+                    f"Consumers of another kind are in the group {group}. "
+                    "Stop them, or set another kafka.group"
+                )
+        self._failures += 1
+        if self._failures >= _FAILURES_IN_A_ROW:
+            raise ServiceError(f"Kafka keeps refusing this worker in the group {group}: {error}")

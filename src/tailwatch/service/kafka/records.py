@@ -17,7 +17,7 @@ from tailwatch.events.deserializer import Payloads
 from tailwatch.service.kafka.kernels import records as kernel
 
 _PREFIX = struct.Struct(">qi4xb")  # offset, length, format
-_HEADER = struct.Struct(">q9xIhiqqq6xi")
+_HEADER = struct.Struct(">q4xixIhiqqq6xi")
 _LENGTH_END, _CRC_END = 12, 21
 _CODEC, _APPEND_TIME, _TRANSACTIONAL, _CONTROL = 0x07, 0x08, 0x10, 0x20
 _CODECS: dict[int, Callable[[bytes], bytes]] = {
@@ -62,19 +62,33 @@ class Records:
     def __getitem__(self, index: int) -> Record:
         return Record(self.offsets.item(index), self.keys[index], self.values[index])
 
+    def before(self, offset: int) -> "Records":
+        count = int(self.offsets.searchsorted(offset))
+        keys, values = self.keys.part(0, count), self.values.part(0, count)
+        return Records(self.offsets[:count], self.timestamps[:count], keys, values)
+
 
 class Fetched(NamedTuple):
-    """Every committed record of a partition from offset ``start`` to just before ``end``."""
+    """Every committed record of a partition from offset ``start`` to just before ``end``.
+
+    Attributes:
+        epoch: Of the leader that wrote the last of them, or -1 if that is not known.
+        compacted: Whether compaction has removed records from among them.
+    """
 
     topic: str
     partition: int
     start: int
     end: int
     records: Records
+    epoch: int = -1
+    compacted: bool = False
 
 
-def read_batches(data: bytes, start: int, aborted: list[tuple[int, int]]) -> tuple[Records, int]:
-    """The committed records from offset ``start`` on, and the offset to fetch next.
+def read_batches(
+    data: bytes, start: int, aborted: list[tuple[int, int]]
+) -> tuple[Records, int, int, bool]:
+    """The committed records from offset ``start`` on, and the rest of a ``Fetched``, end first.
 
     Args:
         data: Record batches, the first of which may begin before ``start``.
@@ -82,10 +96,12 @@ def read_batches(data: bytes, start: int, aborted: list[tuple[int, int]]) -> tup
     """
     pending, aborting = sorted(aborted, key=lambda transaction: -transaction[1]), set()
     bodies, batches, size, end = [], [], 0, start
+    epoch, compacted = -1, False
     for offset, batch in _whole_batches(data):
-        _, crc, flags, last, created, latest, producer, count = _HEADER.unpack_from(batch)
+        _, epoch, crc, flags, last, created, latest, producer, count = _HEADER.unpack_from(batch)
         if calc_crc32c(batch[_CRC_END:]) != crc:
             raise CorruptRecordException(f"the batch at offset {offset} fails its checksum")
+        compacted |= offset > end or count <= last
         end = max(end, offset + last + 1)
         while pending and pending[-1][1] <= offset:
             aborting.add(pending.pop()[0])
@@ -98,7 +114,7 @@ def read_batches(data: bytes, start: int, aborted: list[tuple[int, int]]) -> tup
             batches.append((size, count, offset, latest if appended else created, appended))
             if size > MAX_UNPACKED_BYTES and end > start:
                 break
-    return _split(b"".join(bodies), np.array(batches, kernel.BATCH), start), end
+    return _split(b"".join(bodies), np.array(batches, kernel.BATCH), start), end, epoch, compacted
 
 
 def _whole_batches(data: bytes) -> Iterator[tuple[int, bytes]]:

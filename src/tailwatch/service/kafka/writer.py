@@ -1,20 +1,26 @@
 """Producing messages, in order and for certain."""
 
 import asyncio
+import logging
 import math
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from itertools import zip_longest
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from aiokafka import AIOKafkaProducer
-from aiokafka.errors import KafkaError, KafkaTimeoutError
+from aiokafka import AIOKafkaClient, AIOKafkaProducer, errors
 from aiokafka.partitioner import murmur2
+from aiokafka.producer.message_accumulator import BatchBuilder
 
 from tailwatch.config.kafka import KafkaSettings
-from tailwatch.service.errors import ServiceError
-from tailwatch.service.kafka.connection import client_options
+from tailwatch.service.errors import DeniedError, ServiceError
+from tailwatch.service.kafka.connection import client_options, persist
+
+log = logging.getLogger(__name__)
+
+_BATCH_BYTES = 512 << 10
+_MESSAGES_A_PRODUCER = 1 << 30
+"""Past 2³¹ aiokafka's sequence numbers go negative, where Kafka's go to 0. A new one's are 0."""
 
 
 class Message(NamedTuple):
@@ -26,27 +32,51 @@ class Message(NamedTuple):
     headers: Sequence[tuple[str, bytes]] = ()
 
 
+class TooLargeError(ServiceError):
+    """A topic refuses one message for its size."""
+
+    def __init__(self, topic: str, message: Message, size: int) -> None:
+        key = f" with the key {message.key.decode(errors='replace')!r}" if message.key else ""
+        super().__init__(
+            f"Kafka refused a write to {topic}: one message of {size:,} bytes{key} gives "
+            "MessageSizeTooLargeError. Raise max.message.bytes of that topic, and start again"
+        )
+        self.size = size
+
+
 class _Producer(AIOKafkaProducer):  # type: ignore[misc]
     """Retries in order, without duplicates, for as long as the broker is away."""
 
     def __init__(self, settings: KafkaSettings) -> None:
-        options = client_options(settings)
-        super().__init__(enable_idempotence=True, max_batch_size=512 << 10, **options)
+        super().__init__(enable_idempotence=True, **client_options(settings))
         self._message_accumulator._batch_ttl = math.inf
+        self.allowance = _MESSAGES_A_PRODUCER
 
 
 class Writer:
-    """A producer with connections of its own, so that it never queues behind another."""
+    """A producer with connections of its own, so that it never queues behind another.
 
-    def __init__(self, settings: KafkaSettings) -> None:
+    Args:
+        outlives_loss: Whether to go on, with a warning, when Kafka has lost earlier writes.
+    """
+
+    def __init__(self, settings: KafkaSettings, *, outlives_loss: bool = True) -> None:
+        self._settings, self._outlives_loss = settings, outlives_loss
         self._producer = _Producer(settings)
+        self._renewing = asyncio.Lock()
+        self._retiring: set[asyncio.Task[None]] = set()
+        self._batch_bytes: dict[str, int] = defaultdict(lambda: _BATCH_BYTES)
         self._started_at: list[float] = []
 
+    @property
+    def client(self) -> AIOKafkaClient:
+        return self._producer.client
+
     async def start(self) -> None:
-        await self._producer.start()
+        await _start(self._producer)
 
     async def stop(self) -> None:
-        await self._producer.stop()
+        await asyncio.gather(self._producer.stop(), *self._retiring)
 
     @property
     def waiting(self) -> float:
@@ -67,40 +97,92 @@ class Writer:
             return offsets
         self._started_at.append(started := time.monotonic())
         try:
-            batches = self._pack(messages, len(await self._producer.partitions_for(topic)))
-            for wave in zip_longest(*batches.values()):
-                due = {
-                    partition: batch
-                    for partition, batch in zip(batches, wave, strict=True)
-                    if batch is not None
-                }
-                sent = [await self._send(batch, topic, number) for number, batch in due.items()]
-                for receipt in await asyncio.gather(*sent):
-                    first, count = receipt.offset, due[receipt.partition].record_count()
-                    stored_at = range(first, first + count) if first >= 0 else [-1] * count
-                    offsets[receipt.partition] += stored_at
+            count = len(await persist(lambda: self._producer.partitions_for(topic)))
+            queues: dict[int, list[Message]] = defaultdict(list)
+            for each in messages:
+                number = _hash(each.key) % count if each.partition is None else each.partition
+                queues[number].append(each)
+            while queues := {number: queue for number, queue in queues.items() if queue}:
+                await self._write_a_batch_of_each(topic, queues, offsets)
             return offsets
-        except KafkaError as error:
+        except errors.TopicAuthorizationFailedError:
+            raise DeniedError("Write", f"topic {topic}") from None
+        except errors.KafkaError as error:
             raise ServiceError(f"Kafka refused a write to {topic}: {error}") from error
         finally:
             self._started_at.remove(started)
 
-    def _pack(self, messages: Iterable[Message], partitions: int) -> dict[int, list[Any]]:
-        batches: dict[int, list[Any]] = defaultdict(lambda: [self._producer.create_batch()])
-        now = time.time_ns() // 1_000_000
-        for key, value, partition, headers in messages:
-            queue = batches[_hash(key or b"") % partitions if partition is None else partition]
-            while not queue[-1].append(key=key, value=value, timestamp=now, headers=[*headers]):
-                queue.append(self._producer.create_batch())
-        return batches
+    async def _write_a_batch_of_each(
+        self, topic: str, queues: dict[int, list[Message]], offsets: dict[int, list[int]]
+    ) -> None:
+        """Take what is acknowledged off the queues, and add its offsets."""
+        producer = await self._usable_producer()
+        batches = {n: _batch(queue, self._batch_bytes[topic]) for n, queue in queues.items()}
+        producer.allowance -= sum(batch.record_count() for batch in batches.values())
+        sent = [await _send(producer, batch, topic, number) for number, batch in batches.items()]
+        results = await asyncio.gather(*sent, return_exceptions=True)
+        for (number, batch), result in zip(batches.items(), results, strict=True):
+            count = batch.record_count()
+            match result:
+                case errors.MessageSizeTooLargeError() | errors.RecordListTooLargeError():
+                    producer.allowance = 0  # A refused batch leaves a hole in its sequence.
+                    if count == 1:
+                        raise TooLargeError(topic, queues[number][0], batch.size())
+                    self._batch_bytes[topic] = min(self._batch_bytes[topic], batch.size() // 2)
+                case errors.OutOfOrderSequenceNumber() | errors.UnknownProducerId():
+                    if producer.allowance > 0:
+                        self._note_loss(topic, number)
+                    producer.allowance = 0
+                case errors.ProducerClosed() if producer is not self._producer:
+                    pass
+                case BaseException():
+                    raise result
+                case _:
+                    first = result.offset
+                    offsets[number] += range(first, first + count) if first >= 0 else [-1] * count
+                    del queues[number][:count]
 
-    async def _send(self, batch: Any, topic: str, partition: int) -> Any:
-        while True:
-            try:
-                return await self._producer.send_batch(batch, topic, partition=partition)
-            except KafkaTimeoutError:  # not yet queued: an earlier batch is still waiting
-                continue
+    def _note_loss(self, topic: str, partition: int) -> None:
+        loss = f"Kafka has lost writes to {topic} partition {partition} that it had acknowledged"
+        if not self._outlives_loss:
+            raise ServiceError(loss)
+        log.warning(loss)
+
+    async def _usable_producer(self) -> _Producer:
+        async with self._renewing:
+            if (old := self._producer).allowance <= 0:
+                await _start(new := _Producer(self._settings))
+                self._producer = new
+                self._retiring.add(retiring := asyncio.create_task(old.stop()))
+                retiring.add_done_callback(self._retiring.discard)
+            return self._producer
 
 
-def _hash(key: bytes) -> int:
-    return int(murmur2(key)) & 0x7FFFFFFF
+async def _start(producer: _Producer) -> None:
+    try:
+        await persist(producer.start)
+    except errors.ClusterAuthorizationFailedError:
+        raise DeniedError("IdempotentWrite", "cluster") from None
+
+
+def _batch(queue: list[Message], size: int) -> BatchBuilder:
+    """As many of the first messages as fit in ``size`` bytes, and at least one."""
+    batch, now = BatchBuilder(size, 0, is_transactional=False), time.time_ns() // 1_000_000
+    for key, value, _, headers in queue:
+        if not batch.append(key=key, value=value, timestamp=now, headers=[*headers]):
+            break
+    return batch
+
+
+async def _send(producer: _Producer, batch: BatchBuilder, topic: str, partition: int) -> Any:
+    """A future of the receipt."""
+    try:
+        return await persist(lambda: producer.send_batch(batch, topic, partition=partition))
+    except errors.ProducerClosed as error:
+        failed = asyncio.get_running_loop().create_future()
+        failed.set_exception(error)
+        return failed
+
+
+def _hash(key: bytes | None) -> int:
+    return int(murmur2(key or b"")) & 0x7FFFFFFF

@@ -1,14 +1,15 @@
 """Decoded events that are to be routed together."""
 
 import time
-from collections.abc import Iterator
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from tailwatch.events.batch import EventBatch, joined
 from tailwatch.events.numbering import Numbering
-from tailwatch.service.topics.routed import RoutedBatch, SourcePartition, owners_of, pack
+from tailwatch.service.routing.offsets import SourceOffset
+from tailwatch.service.topics.routed import RoutedBatch, owners_of, pack
 
 MAX_EVENTS = 160_000
 MAX_SECONDS = 0.3
@@ -20,12 +21,12 @@ class Partitioner:
 
     def __init__(self, partitions: int) -> None:
         self.known = Numbering()
-        self._partitions = partitions
+        self.partitions = partitions
         self._owners = np.zeros(0, np.int16)
 
     def owners(self) -> NDArray[np.int16]:
         if new := self.known.names[len(self._owners) :]:
-            self._owners = np.concatenate((self._owners, owners_of(new, self._partitions)))
+            self._owners = np.concatenate((self._owners, owners_of(new, self.partitions)))
         return self._owners
 
 
@@ -36,13 +37,12 @@ class BatchAccumulator:
     single poll has about one event for each, so a backlog goes faster in larger batches.
 
     Attributes:
-        ends: The offset up to which each source partition has been taken in.
+        ends: How far each source partition has been taken in.
     """
 
     def __init__(self, partitioner: Partitioner) -> None:
         self._partitioner = partitioner
-        self.ends: dict[int, int] = {}
-        self._sources: dict[SourcePartition, int] = {}
+        self.ends: dict[int, SourceOffset] = {}
         self._batches: list[EventBatch] = []
         self._events = 0
         self._produced_at: list[int] = []
@@ -53,9 +53,9 @@ class BatchAccumulator:
         wanted = min(EVENTS_A_PORTFOLIO * len(self._partitioner.known.names), MAX_EVENTS)
         return self._events < wanted and time.monotonic() - self._opened_at < MAX_SECONDS
 
-    def index_of(self, source: SourcePartition) -> int:
-        """What stands for a source in the positions of its events."""
-        return self._sources.setdefault(source, len(self._sources))
+    def index_of(self, partition: int) -> int:
+        """What stands for a source partition in the positions of its events."""
+        return list(self.ends).index(partition)
 
     def add(self, batch: EventBatch, produced_at: int) -> None:
         """Take a batch whose names are those of the partitioner."""
@@ -63,8 +63,14 @@ class BatchAccumulator:
         self._events += len(batch)
         self._produced_at.append(produced_at)
 
-    def messages(self) -> Iterator[tuple[int, bytes]]:
-        """The messages for the routed topic, each with its partition."""
-        if self._events:
-            whole = RoutedBatch(joined(self._batches), list(self._sources), min(self._produced_at))
-            yield from pack(whole, self._partitioner.owners())
+    def messages(self, limit: int) -> tuple[list[tuple[int, bytes]], dict[int, SourceOffset]]:
+        """Values for the routed topic with their partitions, and the offsets once they are sent."""
+        if not self._events:
+            return [], self.ends
+        ends, nothing = self.ends.values(), (0,) * self._partitioner.partitions
+        sources, receipts = [end.source for end in ends], [end.receipt(0) for end in ends]
+        whole = RoutedBatch(joined(self._batches), sources, min(self._produced_at), receipts)
+        sent = np.array([end.sent or nothing for end in ends], np.int64)
+        values = list(pack(whole, self._partitioner.owners(), sent.T, limit))
+        rows = zip(self.ends.items(), sent.tolist(), strict=True)
+        return values, {number: replace(end, sent=tuple(row)) for (number, end), row in rows}

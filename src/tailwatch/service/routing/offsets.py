@@ -5,30 +5,54 @@ topic, and do not say which topic of that name they were about.
 """
 
 import logging
+from collections.abc import Iterable, Iterator
 
 import msgspec
+from msgspec.structs import replace
 
 from tailwatch.config.kafka import Incident, KafkaSettings
 from tailwatch.service.errors import ServiceError, stop_unless_accepted
 from tailwatch.service.kafka.cluster import Topic
 from tailwatch.service.kafka.writer import Message
-from tailwatch.service.topics.routed import SourcePartition
+from tailwatch.service.topics.routed import Receipt, SourcePartition, pack_receipts
 from tailwatch.storage.framing import UnreadableError, frame, unframe
 
 log = logging.getLogger(__name__)
 
 
 class SourceOffset(msgspec.Struct, frozen=True):
-    """Every event of ``source`` before ``offset`` is in the routed topic or among the rejects."""
+    """Every event of ``source`` before ``offset`` is in the routed topic or among the rejects.
+
+    Attributes:
+        epoch: Of the leader that wrote the record before ``offset``, or -1 if that is not known.
+        origin: The offset since which ``sent`` has been kept.
+        sent: For each routed partition, the offset after the last event that went to it.
+        closed: How far the partition had been routed when it was last recreated or cut short.
+    """
 
     source: SourcePartition = msgspec.field(name="stream")
     offset: int
     source_partitions: int
     layout: str
+    epoch: int = -1
+    origin: int | None = None
+    sent: tuple[int, ...] = ()
+    closed: "SourceOffset | None" = None
+
+    def receipt(self, owner: int) -> Receipt:
+        return Receipt(self.sent[owner] if self.sent else 0, self.origin or 0, self.epoch)
 
     def message(self) -> Message:
         key = _key(self.source.partition)
         return Message(key, frame(key, self), 0)
+
+
+def receipt_messages(offsets: Iterable[SourceOffset], partitions: int) -> Iterator[Message]:
+    """For each routed partition that has been sent events, a message that says how far."""
+    every = [each for offset in offsets for each in (offset.closed, offset) if each and each.sent]
+    for owner in range(partitions):
+        if receipts := {each.source: each.receipt(owner) for each in every if each.sent[owner]}:
+            yield Message(None, pack_receipts(receipts), owner)
 
 
 def find_offset(
@@ -55,11 +79,15 @@ def require_source(source: Topic | None, settings: KafkaSettings) -> Topic:
 
 
 def resume(
-    old: SourceOffset, first: SourceOffset, extent: range, settings: KafkaSettings
+    old: SourceOffset, first: SourceOffset, extent: range, kept: int, settings: KafkaSettings
 ) -> SourceOffset:
-    """Where to go on from, given the partition's ``first`` possible offset as it is now."""
+    """Where to go on from, given the partition's ``first`` possible offset as it is now.
+
+    Args:
+        kept: How far the partition still has the records that were read.
+    """
     place = f"{settings.events_topic} partition {old.source.partition}"
-    source, offset = old.source, old.offset
+    source, offset, closed = old.source, old.offset, replace(old, closed=None)
     if source.topic_id != first.source.topic_id:
         stop_unless_accepted(
             settings,
@@ -68,7 +96,17 @@ def resume(
             "events_topic changed",
             "keep the figures and add all of its events to them",
         )
-        return first
+        return replace(first, closed=closed)
+    if kept < offset:
+        stop_unless_accepted(
+            settings,
+            Incident.GAP,
+            f"Kafka has lost events: {place} was read to offset {offset}, but what was read now "
+            f"ends at {kept}",
+            "keep the lost events counted and carry on from there",
+        )
+        source, offset = source._replace(rewinds=source.rewinds + 1), kept
+        old = replace(first, source=source, origin=kept, closed=closed)
     if offset < extent.start:
         stop_unless_accepted(
             settings,
@@ -77,15 +115,8 @@ def resume(
             "carry on without those events",
         )
         offset = extent.start
-    elif offset > extent.stop:
-        stop_unless_accepted(
-            settings,
-            Incident.GAP,
-            f"Kafka has lost events: {place} was read to offset {offset} but ends at {extent.stop}",
-            "carry on from its end",
-        )
-        source, offset = source._replace(rewinds=source.rewinds + 1), extent.stop
-    return SourceOffset(source, offset, first.source_partitions, first.layout)
+    origin = offset if old.origin is None else old.origin
+    return replace(old, offset=offset, source_partitions=first.source_partitions, origin=origin)
 
 
 def check_growth(before: int, source: Topic, settings: KafkaSettings, *, backlog: bool) -> None:

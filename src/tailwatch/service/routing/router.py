@@ -1,7 +1,9 @@
 """Decoding the source's messages, and writing their events to the routed topic."""
 
+import asyncio
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import groupby
 from operator import itemgetter
 
@@ -15,23 +17,26 @@ from tailwatch.events.deserializer import Payloads
 from tailwatch.monitor.listener import Listener
 from tailwatch.service.kafka.cluster import Topic
 from tailwatch.service.kafka.records import Fetched, Record, Records
-from tailwatch.service.kafka.writer import Message
+from tailwatch.service.kafka.writer import Message, TooLargeError
 from tailwatch.service.routing.accumulator import BatchAccumulator, Partitioner
 from tailwatch.service.routing.offsets import (
     SourceOffset,
     check_growth,
     find_offset,
+    receipt_messages,
     require_source,
     resume,
 )
+from tailwatch.service.topics.audit import TopicAudit
 from tailwatch.service.topics.clients import KafkaClients
 from tailwatch.service.topics.rejects import reject_message
-from tailwatch.service.topics.routed import OFFSET_BITS, OFFSET_MASK, SourcePartition
+from tailwatch.service.topics.routed import MAX_BYTES, OFFSET_BITS, OFFSET_MASK, SourcePartition
 
 _EVENTS_AT_ONCE = 4096
 """Few enough that the objects made to decode them stay in the processor's cache."""
 
 _NAMES_REMEMBERED = 250_000
+_BATCH_OVERHEAD = 128
 _TRUST_SECONDS = 0.25
 """Too short a time for a topic to be deleted, created and filled past a stored offset."""
 
@@ -46,12 +51,14 @@ class Router:
 
     def __init__(self, kafka: KafkaClients, config: Config, listener: Listener) -> None:
         self._kafka, self._listener = kafka, listener
-        self._decoder = Decoder(config)
+        self._decoder, self.audit = Decoder(config), TopicAudit(kafka, config)
         self._partitioner = Partitioner(kafka.topics.routed.partitions)
         self._source: Topic | None = None
         self._verified_at = 0.0
         self._saved: set[SourceOffset] = set()
+        self._released: dict[int, SourceOffset] = {}
         self._held: BatchAccumulator | None = None
+        self._limit = min(MAX_BYTES, kafka.topics.largest_routed - _BATCH_OVERHEAD)
         self.offsets: dict[int, SourceOffset] = {}
 
     @property
@@ -61,25 +68,29 @@ class Router:
 
     def release(self) -> None:
         """Forget the partitions. What is held lies past their offsets, so it is read again."""
+        self._released |= self.offsets
         self.offsets, self._held = {}, None
 
     def reconfigure(self, config: Config) -> None:
-        self._decoder = Decoder(config)
+        self._decoder, self.audit.config = Decoder(config), config
 
     async def take_over(self, partitions: Iterable[int]) -> None:
         """Find where to go on from in each partition, or raise if that would falsify figures."""
         kafka, settings = self._kafka, self._kafka.settings
         topic = require_source(await kafka.cluster.describe(settings.events_topic), settings)
-        table = await kafka.state_reader.table(kafka.topics.offsets, 0)
+        await self.audit.run()
         existing = [partition for partition in partitions if partition < topic.partitions]
+        stored = await self._stored_offsets(existing)
         extents = await kafka.state_reader.extents(topic.name, existing)
         offsets, before, backlog = {}, topic.partitions, False
         for partition, extent in sorted(extents.items()):
             source = SourcePartition(topic.id, partition)
-            start = SourceOffset(source, extent.start, topic.partitions, kafka.topics.layout)
-            if old := find_offset(table, partition, settings):
+            first, layout = extent.start, kafka.topics.layout
+            start = SourceOffset(source, first, topic.partitions, layout, origin=first)
+            if old := stored[partition]:
                 kafka.topics.check_layout(old.layout)
-                start = resume(old, start, extent, settings)
+                kept = await self._kept(old) if old.source.topic_id == topic.id else old.offset
+                start = resume(old, start, extent, kept, settings)
                 if old.source.topic_id == topic.id:
                     before = min(before, old.source_partitions)
                     backlog |= start.offset < extent.stop
@@ -88,14 +99,25 @@ class Router:
             check_growth(before, topic, settings, backlog=backlog and self._source is None)
         self._source, self.offsets, self._saved = topic, offsets, set()
         await self.save()
+        await self._send_receipts()
 
-    async def source_changed(self) -> bool:
-        """Whether the source has been recreated or has grown since the take-over."""
+    async def source_changed(self, poll: Sequence[Fetched] = ()) -> bool:
+        """Whether the source has been recreated or has grown, or was cut short before a poll."""
         if time.monotonic() - self._verified_at > _TRUST_SECONDS:
             known, asked_at = self._source, time.monotonic()
             if await self._kafka.cluster.describe(self._kafka.settings.events_topic) != known:
                 return known is not None and known is self._source
             self._verified_at = asked_at
+        read = self._held.ends if self._held else {}
+        pairs = [(read.get(each.partition) or self.offsets[each.partition], each) for each in poll]
+        return await self._any_lost([old for old, new in pairs if old.epoch != new.epoch])
+
+    async def look_for_losses(self) -> bool:
+        """Whether the source was cut short. Receipts let the owners ask that of their topic."""
+        await self._send_receipts()
+        with suppress(TimeoutError):  # A partition with no leader must not hold up the next ones.
+            async with asyncio.timeout(self._kafka.membership.session):
+                return await self._any_lost(list(self.offsets.values()))
         return False
 
     async def route(self, poll: list[Fetched], *, behind: bool) -> list[Fetched]:
@@ -115,16 +137,49 @@ class Router:
         if behind and batch.is_worth_filling:
             self._held = batch
             return []
-        written = await self._send(batch)
-        for partition, end in batch.ends.items():
-            self.offsets[partition] = replace(self.offsets[partition], offset=end)
-        return written
+        while True:
+            values, ends = batch.messages(self._limit)
+            try:
+                written = await self._send(values)
+            except TooLargeError as error:  # The topic's limit could not be read, or has changed.
+                if error.size > self._limit + _BATCH_OVERHEAD:
+                    raise
+                self._limit = error.size // 2
+            else:
+                self.offsets.update(ends)
+                return written
 
     async def save(self) -> None:
         current = set(self.offsets.values())
         messages = [offset.message() for offset in current - self._saved]
         await self._kafka.state_writer.write(self._kafka.topics.offsets, messages)
         self._saved = current
+
+    async def _stored_offsets(self, partitions: list[int]) -> dict[int, SourceOffset | None]:
+        """First stores what this router had got further with, which a refusal would forget."""
+        kafka, further = self._kafka, {}
+        table = await kafka.state_reader.table(kafka.topics.offsets, 0)
+        stored = {number: find_offset(table, number, kafka.settings) for number in partitions}
+        for number, old in stored.items():
+            own = self._released.get(number)
+            if own and old and own.source == old.source and own.offset > old.offset:
+                further[number] = own
+        messages = [offset.message() for offset in further.values()]
+        await kafka.state_writer.write(kafka.topics.offsets, messages)
+        self._released = {}
+        return stored | further
+
+    async def _send_receipts(self) -> None:
+        routed = self._kafka.topics.routed
+        messages = list(receipt_messages(self.offsets.values(), routed.partitions))
+        await self._kafka.routed_writer.write(routed.name, messages)
+
+    async def _any_lost(self, read: list[SourceOffset]) -> bool:
+        return any([await self._kept(each) < each.offset for each in read if each.epoch >= 0])
+
+    async def _kept(self, read: SourceOffset) -> int:
+        topic, partition = self._kafka.settings.events_topic, read.source.partition
+        return await self._kafka.state_reader.kept_until(topic, partition, read.epoch, read.offset)
 
     def _new_batch(self) -> BatchAccumulator:
         if len(self._partitioner.known.names) > _NAMES_REMEMBERED:
@@ -135,11 +190,13 @@ class Router:
         """Add a poll's events to a batch, and give the messages for its rejects."""
         by_index: dict[int, Fetched] = {}
         for fetched in poll:
-            routed = self.offsets[fetched.partition]
-            if fetched.start != batch.ends.get(fetched.partition, routed.offset):
+            read = batch.ends.get(fetched.partition) or self.offsets[fetched.partition]
+            if fetched.start != read.offset:
                 raise RuntimeError(f"source partition {fetched.partition} was read out of order")
-            batch.ends[fetched.partition] = fetched.end
-            by_index[batch.index_of(routed.source)] = fetched
+            if fetched.compacted:
+                self.audit.note_compaction(f"Events have been removed from within {fetched.topic}")
+            batch.ends[fetched.partition] = replace(read, offset=fetched.end, epoch=fetched.epoch)
+            by_index[batch.index_of(fetched.partition)] = fetched
         positions = np.concatenate(
             [each.records.offsets + (index << OFFSET_BITS) for index, each in by_index.items()]
         )
@@ -161,8 +218,8 @@ class Router:
         limit = self._kafka.topics.largest_reject
         return reject_message(reject, fetched.topic, fetched.partition, fetched.records[row], limit)
 
-    async def _send(self, batch: BatchAccumulator) -> list[Fetched]:
-        topic, values = self._kafka.topics.routed.name, list(batch.messages())
+    async def _send(self, values: list[tuple[int, bytes]]) -> list[Fetched]:
+        topic = self._kafka.topics.routed.name
         messages = [Message(None, value, partition) for partition, value in values]
         offsets = await self._kafka.routed_writer.write(topic, messages)
         return [

@@ -1,23 +1,32 @@
 """Storing the shards' state in the checkpoints topic, while events go on being applied.
 
-A snapshot's key is ``position/portfolio`` and a manifest's is ``position``. A key is deleted
-only after one with a higher position is stored, and a restore takes the highest. So a worker
-that has lost its partition, and does not know yet, cannot replace anything with an older state.
+A snapshot's key is ``version/portfolio`` and a manifest's is ``version``, which is the routed
+position until that topic loses its tail. A key is deleted only after one with a higher version is
+stored, and a restore takes the highest. So a worker that has lost its partition, and does not
+know yet, cannot replace anything with an older state.
 """
 
 import asyncio
+import logging
 import time
 from functools import partial
+from operator import ge
 
 import msgspec
 from prometheus_client import Histogram
 
 from tailwatch.service.kafka.writer import Message
+from tailwatch.service.shards.ahead import encode_counted
 from tailwatch.service.shards.pacing import Pacer
 from tailwatch.service.shards.shard import Shard, StateLock
 from tailwatch.service.topics.clients import KafkaClients
 from tailwatch.service.topics.routed import SourcePartition
 from tailwatch.storage.framing import UnreadableError, frame
+
+log = logging.getLogger(__name__)
+
+Snapshot = tuple[bytes, bytes] | bytes
+"""A portfolio's state and the source offsets that it has counted, or once only the state."""
 
 
 class Manifest(msgspec.Struct):
@@ -25,6 +34,7 @@ class Manifest(msgspec.Struct):
 
     Attributes:
         events: The least that the snapshots can have counted between them.
+        follows: Its own least offset. At a lower one, Kafka had lost snapshots written before it.
     """
 
     position: int
@@ -32,6 +42,8 @@ class Manifest(msgspec.Struct):
     events: int
     rules: str
     layout: str
+    source_epochs: list[tuple[SourcePartition, int]] = []
+    follows: int | None = None
 
 
 def key_of(position: int, portfolio: str | None = None) -> bytes:
@@ -81,28 +93,53 @@ class Checkpointer:
         async with self._lock:
             manifest, todo, began = self._manifest(shard), shard.unsaved.members(), time.monotonic()
         async for snapshots in self._pacer.writes(todo, partial(_snapshots, shard), self._lock):
-            await self._write(snapshots)
-        old, shard.checkpointed = shard.checkpointed, manifest.position
-        await self._write(replacing(shard.partition, None, old, manifest.position, manifest))
-        await self._write([Message(key, None, shard.partition) for key in shard.obsolete])
-        shard.obsolete = []
+            if not await self._write(shard, snapshots):
+                return
+        manifest.follows, version = shard.stored_until, manifest.position + shard.skew
+        stores, *deletes = replacing(shard.partition, None, shard.checkpointed, version, manifest)
+        if not await self._write(shard, [stores]):
+            return
+        deletes += [
+            Message(key, None, shard.partition) for key in shard.obsolete if key != stores.key
+        ]
+        shard.checkpointed, shard.obsolete = version, []
+        await self._write(shard, deletes)
         settled = (shard.position, shard.rules) == (manifest.position, manifest.rules)
         shard.unsaved_since = None if settled and not shard.unsaved else began
 
     def _manifest(self, shard: Shard) -> Manifest:
         events = int(shard.monitor.overview().events.sum())
-        offsets = list(shard.source_offsets.items())
-        return Manifest(shard.position, offsets, events, shard.rules, self._kafka.topics.layout)
+        offsets, epochs = list(shard.source_offsets.items()), list(shard.source_epochs.items())
+        layout = self._kafka.topics.layout
+        return Manifest(shard.position, offsets, events, shard.rules, layout, epochs)
 
-    async def _write(self, messages: list[Message]) -> None:
-        await self._kafka.state_writer.write(self._kafka.topics.checkpoints, messages)
+    async def _write(self, shard: Shard, messages: list[Message]) -> bool:
+        """Whether Kafka still has the earlier writes. If not, everything is to be stored again."""
+        topic = self._kafka.topics.checkpoints
+        offsets = (await self._kafka.state_writer.write(topic, messages))[shard.partition]
+        expected = range(shard.stored_until, shard.stored_until + len(offsets))
+        shard.stored_until = offsets[-1] + 1 if offsets else shard.stored_until
+        if all(map(ge, offsets, expected)):
+            return True
+        log.warning(
+            "%s partition %d has lost its tail. Storing it all again", topic, shard.partition
+        )
+        shard.note_changed(shard.portfolios)
+        return False
 
 
 def _snapshots(shard: Shard, numbers: list[int]) -> list[Message]:
     messages, names = [], shard.names_of(numbers)
-    for name, snapshot in zip(names, shard.monitor.snapshot_portfolios(names), strict=True):
-        old = shard.stored.get(name)
-        shard.stored[name] = new = max(shard.position, old or 0)
+    usual = encode_counted(shard.source_offsets)
+    for name, state in zip(names, shard.monitor.snapshot_portfolios(names), strict=True):
+        old, counted = shard.stored.get(name), shard.ahead.counted_by(name, shard.source_offsets)
+        snapshot: Snapshot = (
+            state,
+            usual if counted is shard.source_offsets else encode_counted(counted),
+        )
+        if shard.ahead.positions.get(name, 0) > shard.position:
+            snapshot = state
+        shard.stored[name] = new = max(shard.position + shard.skew, old or 0)
         messages += replacing(shard.partition, name, old, new, snapshot)
     shard.unsaved.remove(numbers)
     return messages

@@ -11,11 +11,11 @@ from tailwatch.config import Config
 from tailwatch.config.kafka import Incident
 from tailwatch.events.batch import Reject
 from tailwatch.monitor.listener import Listener
-from tailwatch.monitor.outputs.outcome import Outcome
 from tailwatch.monitor.schema import Alert
 from tailwatch.service.errors import stop_unless_accepted
 from tailwatch.service.kafka.records import Fetched, Record
 from tailwatch.service.kafka.writer import Message
+from tailwatch.service.shards.repair import missed_before
 from tailwatch.service.shards.shard import Shard, rules_of
 from tailwatch.service.topics.clients import KafkaClients
 from tailwatch.service.topics.rejects import reject_message
@@ -61,11 +61,11 @@ class ShardProcessor:
                 raise RuntimeError(f"routed partition {fetched.partition} was read out of order")
             for record in fetched.records:
                 if routed := self._unpack(fetched, record):
-                    oldest = min(oldest or routed.produced_at, routed.produced_at)
-                    outcome = self._apply(shard, routed, record.offset)
-                    alerts += outcome.alerts
-                    for reject in outcome.rejects:
-                        rejects[routed.sources[reject.position >> OFFSET_BITS]].append(reject)
+                    if len(routed.batch):
+                        oldest = min(oldest or routed.produced_at, routed.produced_at)
+                    async for missed in missed_before(self._kafka, shard, routed):
+                        alerts += self._apply(shard, missed, record.offset, rejects)
+                    alerts += self._apply(shard, routed, record.offset, rejects)
                 if time.perf_counter() > yield_at:
                     await self._raise(alerts)
                     await asyncio.sleep(0)
@@ -87,12 +87,20 @@ class ShardProcessor:
             self._listener.note_alerts(alerts)
             await self._raise(alerts)
 
-    def _apply(self, shard: Shard, routed: RoutedBatch, offset: int) -> Outcome:
+    def _apply(
+        self,
+        shard: Shard,
+        routed: RoutedBatch,
+        offset: int,
+        rejects: dict[SourcePartition, list[Reject]],
+    ) -> list[Alert]:
         batch = shard.admit(routed, offset)
         outcome = shard.monitor.apply(batch, self._listener.history_wanted(batch))
         shard.note_changed(outcome.changed)
         self._listener.note_outcome(outcome, shard.partition)
-        return outcome
+        for reject in outcome.rejects:
+            rejects[routed.sources[reject.position >> OFFSET_BITS]].append(reject)
+        return outcome.alerts
 
     def _unpack(self, fetched: Fetched, record: Record) -> RoutedBatch | None:
         try:
@@ -103,7 +111,7 @@ class ShardProcessor:
                 self._kafka.settings,
                 Incident.GAP,
                 f"The message at {place} {error}",
-                "carry on without its events",
+                "skip it, and read its events again as far as the source has them",
             )
             self.shards[fetched.partition].note_changed(())
             return None

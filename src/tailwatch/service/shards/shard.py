@@ -13,6 +13,7 @@ from tailwatch.config.root import rules_text
 from tailwatch.events.batch import EventBatch
 from tailwatch.monitor import BatchMonitor
 from tailwatch.monitor.outputs.column import PortfolioColumn
+from tailwatch.service.shards.ahead import SnapshotsAhead
 from tailwatch.service.topics.routed import OFFSET_BITS, OFFSET_MASK, RoutedBatch, SourcePartition
 
 
@@ -27,11 +28,15 @@ class Shard:
     Attributes:
         position: The next offset of the routed partition.
         source_offsets: The next offset not yet seen of each source partition, as of ``position``.
+        source_epochs: The latest leader epoch that each has been read under.
         rules: The digest of the config under which the limits were last judged.
-        stored: The position of each portfolio's snapshot in the checkpoints topic.
-        checkpointed: The position of the latest whole checkpoint, if there is one.
+        skew: Added to a position to give a version, which never goes back as a position can.
+        stored: The version of each portfolio's snapshot in the checkpoints topic.
+        stored_until: The offset after the last message that it read or wrote there.
+        checkpointed: The version of the latest whole checkpoint, if there is one.
         obsolete: Keys in the checkpoints topic that later ones have replaced.
         live_from: Where the partition ended at the restore. Before it, records are old news.
+        is_rebuilt: Whether an operator has had its checkpoint discarded, at this restore.
         unsaved: Portfolios changed since their snapshot.
         unsaved_since: When the oldest change outside a whole checkpoint was made.
         unpublished: Portfolios changed since their record went out.
@@ -43,6 +48,10 @@ class Shard:
         self.monitor = monitor
         self.position = 0
         self.source_offsets: dict[SourcePartition, int] = {}
+        self.source_epochs: dict[SourcePartition, int] = {}
+        self.ahead = SnapshotsAhead()
+        self.skew = self.stored_until = 0
+        self.is_rebuilt = False
         self.rules = rules_of(monitor.config)
         self.stored: dict[str, int] = {}
         self.checkpointed: int | None = None
@@ -73,10 +82,9 @@ class Shard:
         fresh = source_offset >= unseen[source]
         np.maximum.at(unseen, source, source_offset + 1)
         self.source_offsets.update(zip(routed.sources, unseen.tolist(), strict=True))
-        if offset < self.live_from:
-            # Snapshots are taken one after another, so some are ahead of their checkpoint.
-            behind = np.array([self.stored.get(name, 0) <= offset for name in batch.names])
-            fresh &= behind[batch.portfolio]
+        if len(batch):
+            self.ahead.skip(fresh, routed, offset)
+            self.ahead.catch_up(offset, self.source_offsets)
         return batch if fresh.all() else batch.take(fresh.nonzero()[0])
 
     def note_changed(self, numbers: ArrayLike) -> None:

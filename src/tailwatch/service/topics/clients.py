@@ -4,13 +4,18 @@ import asyncio
 from dataclasses import dataclass
 from typing import Self
 
-from tailwatch.config.kafka import KafkaSettings, seconds
+from tailwatch.config.kafka import KafkaSettings
+from tailwatch.service.errors import ServiceError
 from tailwatch.service.kafka.cluster import Cluster
+from tailwatch.service.kafka.connection import persist
 from tailwatch.service.kafka.fetcher import Fetcher
 from tailwatch.service.kafka.membership import GroupConsumer, Membership
 from tailwatch.service.kafka.reader import Reader
+from tailwatch.service.kafka.rivals import warn_of_rivals
 from tailwatch.service.kafka.writer import Writer
 from tailwatch.service.topics.layout import Topics, ensure_topics
+
+START_SECONDS = 60
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,7 +28,8 @@ class KafkaClients:
         alert_writer: Writes alerts and the monitor's rejects.
         state_writer: Writes records, checkpoints and source offsets.
         state_reader: Reads checkpoints and source offsets.
-        reject_reader: Reads the original bytes of the monitor's rejects.
+        reject_reader: Reads the original bytes of the monitor's rejects, and events that the
+            routed topic has lost.
     """
 
     settings: KafkaSettings
@@ -41,16 +47,33 @@ class KafkaClients:
     async def open(cls, settings: KafkaSettings) -> Self:
         """Connect, and create the topics that are missing."""
         cluster = Cluster(settings)
-        await cluster.start()
+        try:
+            async with asyncio.timeout(START_SECONDS):
+                await persist(cluster.start)
+                return await cls._open(settings, cluster)
+        except TimeoutError:
+            raise ServiceError(
+                f"Kafka at {settings.broker} was not ready in {START_SECONDS} s, so check its "
+                f"brokers and kafka.replication: {cluster.obstacle}"
+            ) from None
+
+    @classmethod
+    async def _open(cls, settings: KafkaSettings, cluster: Cluster) -> Self:
         topics = await ensure_topics(cluster, settings)
-        membership = Membership(GroupConsumer(settings), seconds(settings.session_timeout))
+        membership = Membership(GroupConsumer(settings), settings)
         fetcher = Fetcher(settings, wait_ms=100, partition_bytes=1 << 20)
         writers = Writer(settings), Writer(settings), Writer(settings)
         state, rejects = (Fetcher(settings, wait_ms=10, partition_bytes=4 << 20) for _ in range(2))
         readers = Reader(state), Reader(rejects)
         clients = cls(settings, topics, cluster, membership, fetcher, *writers, *readers)
         await asyncio.gather(*(client.start() for client in clients._others))
+        await warn_of_rivals(cluster.client, settings)
         return clients
+
+    async def follow_brokers(self) -> None:
+        """Find brokers that have moved. Call it every second or so."""
+        clients = [each.client for each in self.fetchers] + [each.client for each in self.writers]
+        await self.cluster.guide([self.membership.consumer.client, *clients])
 
     async def close(self) -> None:
         await asyncio.gather(self.cluster.stop(), *(client.stop() for client in self._others))
@@ -58,6 +81,10 @@ class KafkaClients:
     @property
     def writers(self) -> tuple[Writer, ...]:
         return self.routed_writer, self.alert_writer, self.state_writer
+
+    @property
+    def fetchers(self) -> tuple[Fetcher, ...]:
+        return self.fetcher, self.state_reader.fetcher, self.reject_reader.fetcher
 
     @property
     def _others(self) -> tuple[Membership | Fetcher | Writer | Reader, ...]:

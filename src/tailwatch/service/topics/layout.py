@@ -17,6 +17,8 @@ _COMPACTED = {
     "delete.retention.ms": 10 * _MINUTE,
 }
 _ROUTED = {"cleanup.policy": "delete", "retention.ms": _WEEK, "retention.bytes": -1}
+_USUAL_MESSAGE_LIMIT = 1 << 20
+_BOTH = "Read and Write"
 _ROOMY = {"max.message.bytes": 8 << 20}
 
 
@@ -29,12 +31,14 @@ class Topics:
         checkpoints: The portfolios' state, in the partition of the same number.
         offsets: How far each partition of the source has been routed.
         largest_reject: The most bytes that the topic of rejects takes in one message.
+        largest_routed: Likewise the routed topic.
     """
 
     routed: Topic
     checkpoints: str
     offsets: str
     largest_reject: int
+    largest_routed: int
 
     @property
     def layout(self) -> str:
@@ -49,26 +53,31 @@ class Topics:
             )
 
 
-async def ensure_source(cluster: Cluster, settings: KafkaSettings) -> Topic:
-    return await cluster.ensure(settings.events_topic, settings.partitions, {})
+async def ensure_source(cluster: Cluster, settings: KafkaSettings, needs: str) -> Topic:
+    return await cluster.ensure(settings.events_topic, settings.partitions, {}, needs)
 
 
 async def ensure_topics(cluster: Cluster, settings: KafkaSettings) -> Topics:
     """Create whichever topics are missing."""
     group, partitions = settings.group, settings.partitions
-    await ensure_source(cluster, settings)
-    await cluster.ensure(settings.estimates_topic, partitions, _COMPACTED)
-    await cluster.ensure(settings.alerts_topic, partitions, {})
-    await cluster.ensure(settings.rejected_topic, 1, _ROOMY)
-    routed = await cluster.ensure(f"{group}.routed", partitions, _ROUTED)
+    await ensure_source(cluster, settings, "Read")
+    await cluster.ensure(settings.estimates_topic, partitions, _COMPACTED, "Write")
+    await cluster.ensure(settings.alerts_topic, partitions, {}, "Write")
+    await cluster.ensure(settings.rejected_topic, 1, _ROOMY, "Write")
+    routed = await cluster.ensure(f"{group}.routed", partitions, _ROUTED, _BOTH)
     checkpoints = await cluster.ensure(
-        f"{group}.checkpoints", routed.partitions, _COMPACTED | _ROOMY
+        f"{group}.checkpoints", routed.partitions, _COMPACTED | _ROOMY, _BOTH
     )
-    offsets = await cluster.ensure(f"{group}.offsets", 1, _COMPACTED | {"segment.bytes": 1 << 20})
+    offsets = await cluster.ensure(
+        f"{group}.offsets", 1, _COMPACTED | {"segment.bytes": 1 << 20}, _BOTH
+    )
     if checkpoints.partitions < routed.partitions:
         raise ServiceError(
             f"{checkpoints.name} has fewer partitions than {routed.name}. "
             "To start afresh from the events topic, set a new kafka.group"
         )
-    largest_reject = await cluster.message_limit(settings.rejected_topic)
-    return Topics(routed, checkpoints.name, offsets.name, largest_reject)
+    limits = [
+        int((await cluster.config(name)).get("max.message.bytes", _USUAL_MESSAGE_LIMIT))
+        for name in (settings.rejected_topic, routed.name)
+    ]
+    return Topics(routed, checkpoints.name, offsets.name, *limits)

@@ -1,6 +1,6 @@
 """The messages of the routed topic: decoded events in columns, for one partition's portfolios."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -27,6 +27,22 @@ class SourcePartition(NamedTuple):
     rewinds: int = 0
 
 
+class Receipt(NamedTuple):
+    """What a router had sent of one source to one routed partition, before this message.
+
+    An owner that has counted less knows that the routed topic has lost something.
+
+    Attributes:
+        sent: The offset after the last such event; 0 if there has been none.
+        origin: The offset from which the source has been routed with receipts.
+        epoch: Of the source's leader, at the last record that the router has read.
+    """
+
+    sent: int
+    origin: int
+    epoch: int
+
+
 @dataclass(frozen=True, slots=True)
 class RoutedBatch:
     """Events and where they came from.
@@ -35,11 +51,13 @@ class RoutedBatch:
         batch: An event's ``position`` is its source offset, with its index in ``sources``
             above the lowest ``OFFSET_BITS``.
         produced_at: Kafka's time of the oldest of the messages, in milliseconds.
+        receipts: One for each source; none in the messages of the first release.
     """
 
     batch: EventBatch
     sources: list[SourcePartition]
     produced_at: int
+    receipts: Sequence[Receipt] = ()
 
 
 class _Packed(msgspec.Struct, array_like=True):
@@ -55,6 +73,7 @@ class _Packed(msgspec.Struct, array_like=True):
     id: bytearray | None
     adjustment: bytearray | None
     components: tuple[list[str], bytearray, bytearray, bytearray] | None
+    receipts: tuple[Receipt, ...] = ()
 
 
 def owners_of(portfolios: list[str], partitions: int) -> NDArray[np.int16]:
@@ -63,16 +82,34 @@ def owners_of(portfolios: list[str], partitions: int) -> NDArray[np.int16]:
     return (hashes % partitions).astype(np.int16)
 
 
-def pack(routed: RoutedBatch, owners: NDArray[np.int16]) -> Iterator[tuple[int, bytes]]:
-    """Split events among the owners of their names, keeping their order: partitions and values."""
+def pack(
+    routed: RoutedBatch,
+    owners: NDArray[np.int16],
+    sent: NDArray[np.int64],
+    limit: int = MAX_BYTES,
+) -> Iterator[tuple[int, bytes]]:
+    """Split events among the owners of their names, keeping their order: partitions and values.
+
+    Args:
+        sent: For the receipts, by routed partition and source. It is moved past the events.
+        limit: The most bytes in a value of more than one event.
+    """
     batch = replace(routed.batch, raw_id=None)
     owner = owners[batch.portfolio]
     order, start = owner.argsort(kind="stable"), 0
     for partition, count in enumerate(np.bincount(owner).tolist()):
         if count:
-            for value in _pack_within_limit(routed, batch, order[start : start + count]):
+            rows = order[start : start + count]
+            for value in _pack_within_limit(routed, batch, rows, sent[partition], limit):
                 yield partition, value
             start += count
+
+
+def pack_receipts(receipts: dict[SourcePartition, Receipt]) -> bytes:
+    """A value with no events."""
+    empty = np.zeros(0, np.int64)
+    batch = EventBatch([], empty.astype(np.int32), empty, empty.astype(np.float64), empty)
+    return frame(b"", _packed(RoutedBatch(batch, [*receipts], 0), batch, [*receipts.values()]))
 
 
 def unpack(value: bytes | None) -> RoutedBatch:
@@ -93,20 +130,28 @@ def unpack(value: bytes | None) -> RoutedBatch:
         None if packed.adjustment is None else np.frombuffer(packed.adjustment, np.bool_),
         components,
     )
-    return RoutedBatch(batch, packed.sources, packed.produced_at)
+    return RoutedBatch(batch, packed.sources, packed.produced_at, packed.receipts)
 
 
 def _pack_within_limit(
-    routed: RoutedBatch, batch: EventBatch, rows: NDArray[np.intp]
-) -> list[bytes]:
-    value = frame(b"", _packed(routed, batch.take(rows)))
-    if len(value) <= MAX_BYTES or len(rows) == 1:
-        return [value]
-    parts = np.array_split(rows, min(len(value) // MAX_BYTES + 1, len(rows)))
-    return [value for part in parts for value in _pack_within_limit(routed, batch, part)]
+    routed: RoutedBatch,
+    batch: EventBatch,
+    rows: NDArray[np.intp],
+    sent: NDArray[np.int64],
+    limit: int,
+) -> Iterator[bytes]:
+    events = batch.take(rows)
+    receipts = [Receipt(n, *of[1:]) for n, of in zip(sent.tolist(), routed.receipts, strict=True)]
+    value = frame(b"", _packed(routed, events, receipts))
+    if len(value) <= limit or len(rows) == 1:
+        np.maximum.at(sent, events.position >> OFFSET_BITS, (events.position & OFFSET_MASK) + 1)
+        yield value
+    else:
+        for part in np.array_split(rows, min(len(value) // limit + 1, len(rows))):
+            yield from _pack_within_limit(routed, batch, part, sent, limit)
 
 
-def _packed(routed: RoutedBatch, batch: EventBatch) -> _Packed:
+def _packed(routed: RoutedBatch, batch: EventBatch, receipts: list[Receipt]) -> _Packed:
     names, portfolio = _only_used(batch.names, batch.portfolio)
     components = None
     if batch.components and len(batch.components.key):
@@ -124,6 +169,7 @@ def _packed(routed: RoutedBatch, batch: EventBatch) -> _Packed:
         None if batch.id is None else _raw(batch.id, "<u8"),
         None if batch.adjustment is None else _raw(batch.adjustment, "?"),
         components,
+        tuple(receipts),
     )
 
 

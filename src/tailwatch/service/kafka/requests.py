@@ -1,15 +1,18 @@
-"""Version 10 of Kafka's Metadata request: the first to tell a topic from an earlier namesake."""
+"""The requests that aiokafka lacks: for a topic's id, and for the end of a leader's epoch."""
 
 from io import BytesIO
 
 from aiokafka.protocol.api import Request, RequestStruct, Response
 from aiokafka.protocol.types import (
+    Array,
     Boolean,
     CompactArray,
     CompactString,
     Int16,
     Int32,
+    Int64,
     Schema,
+    String,
     TaggedFields,
 )
 
@@ -83,3 +86,31 @@ class DescribeTopic(Request[_Request]):  # type: ignore[misc]
 
     def build(self, struct: type[_Request]) -> _Request:
         return struct([(bytes(16), self._name, {})], False, False, False, {})
+
+
+class _EpochResponse(Response):  # type: ignore[misc]
+    API_KEY, API_VERSION = 23, 2
+    _ENDS = Array(("error_code", Int16), ("partition", Int32), ("epoch", Int32), ("end", Int64))
+    SCHEMA = Schema(
+        ("throttle_time_ms", Int32),
+        ("topics", Array(("name", String("utf-8")), ("partitions", _ENDS))),
+    )
+
+
+class _EpochRequest(RequestStruct):  # type: ignore[misc]
+    API_KEY, API_VERSION = 23, 2
+    RESPONSE_TYPE = _EpochResponse
+    _EPOCHS = Array(("partition", Int32), ("current_epoch", Int32), ("epoch", Int32))
+    SCHEMA = Schema(("topics", Array(("name", String("utf-8")), ("partitions", _EPOCHS))))
+
+
+class EndOfEpoch(Request[_EpochRequest]):  # type: ignore[misc]
+    """Kafka's OffsetForLeaderEpoch."""
+
+    API_KEY = 23
+
+    def __init__(self, topic: str, partition: int, epoch: int) -> None:
+        self._topics = [(topic, [(partition, -1, epoch)])]
+
+    def build(self, struct: type[_EpochRequest]) -> _EpochRequest:
+        return struct(self._topics)

@@ -1,0 +1,115 @@
+"""A real broker that refuses something, and what a worker makes of it."""
+
+import pytest
+from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
+
+from tailwatch.config import load_config
+from tailwatch.service import ServiceError
+from tailwatch.service.kafka import writer as writing
+from tailwatch.service.kafka.cluster import Cluster
+from tailwatch.service.kafka.fetcher import Fetcher
+from tailwatch.service.kafka.writer import Message, Writer
+from tailwatch.service.process import event_loop
+from tailwatch.service.topics.clients import KafkaClients
+from tests.support.feed import RULES, feed, losses, take
+from tests.support.kafka import wait_until
+
+
+@pytest.fixture
+def run():
+    with event_loop() as loop:
+        yield loop.run_until_complete
+
+
+@pytest.fixture
+def connect(group, run):
+    """Start a client of some kind, which is stopped with the test."""
+    clients = []
+
+    async def start(kind, *arguments):
+        clients.append(kind(load_config(group.config).kafka, *arguments))
+        await clients[-1].start()
+        return clients[-1]
+
+    yield lambda *arguments: run(start(*arguments))
+    for client in clients:
+        run(client.stop())
+
+
+def test_a_session_timeout_under_the_brokers_floor(group):
+    group.configure(session_timeout="500ms")
+    assert "refuses a session_timeout of 500ms. Set one between" in group.start().refusal()
+
+
+def test_messages_are_cut_to_a_small_limit_and_a_snapshot_that_cannot_be_is_named(group):
+    def limit(topic, size):
+        entry = ConfigEntry("max.message.bytes", size, incremental_operation=AlterConfigOpType.SET)
+        resource = ConfigResource("topic", topic, incremental_configs=[entry])
+        group.client.admin.incremental_alter_configs([resource])[resource].result()
+
+    events = feed(100)
+    group.configure(RULES, partitions=1)
+    for topic in (group.routed, group.checkpoints, group.estimates, group.alerts):
+        policy = "compact" if topic == group.checkpoints else "delete"
+        group.client.create(topic, 1, {"max.message.bytes": 50_000, "cleanup.policy": policy})
+    group.send(take(events, 6000))
+    worker = group.start()
+    assert len(group.assert_matches_replay()[1]) == len(group.raised())
+
+    limit(group.routed, "2000")
+    group.send(take(events, 3000))
+    group.assert_matches_replay()
+
+    limit(group.checkpoints, "300")
+    wait_until(lambda: group.send(take(events, 10)) or worker.process.poll())
+    assert f"write to {group.checkpoints}: one message of" in worker.refusal()
+    assert "Raise max.message.bytes" in worker.refusal()
+
+
+def test_a_setting_that_the_broker_refuses_is_left_to_its_default(group, run, connect, caplog):
+    cluster = connect(Cluster)
+    wanted = {"cleanup.policy": "compact", "segment.bytes": 1000, "segment.ms": 5000}
+    run(cluster.ensure(group.offsets, 1, wanted))
+    config = run(cluster.config(group.offsets))
+    assert [config[key] for key in wanted] == ["compact", str(1 << 30), "5000"]
+    assert "takes the broker's default for segment.bytes" in caplog.text
+
+
+def test_a_start_waits_a_stated_time_for_enough_brokers(group, run, monkeypatch):
+    monkeypatch.setattr("tailwatch.service.topics.clients.START_SECONDS", 2)
+    group.configure(replication=3)
+    with pytest.raises(ServiceError, match=r"not ready in 2 s.*kafka\.replication"):
+        run(KafkaClients.open(load_config(group.config).kafka))
+
+
+def test_a_producer_is_replaced_before_its_sequence_runs_out(group, run, connect, monkeypatch):
+    monkeypatch.setattr(writing, "_MESSAGES_A_PRODUCER", 10)
+    group.client.create(group.alerts, 1)
+    writer, clients = connect(Writer), set()
+    for first in range(0, 30, 5):
+        run(writer.write(group.alerts, [Message(None, b"%d" % (first + n)) for n in range(5)]))
+        clients.add(writer.client)
+    assert len(clients) == 3
+    assert [int(each.value()) for each in group.client.read(group.alerts)] == list(range(30))
+
+
+def test_a_partition_that_cannot_be_fetched_is_reported_until_it_can(group, run, connect):
+    group.client.create(group.events, 1)
+    fetcher = connect(Fetcher, 10, 1 << 20)
+    for partition in (0, 1):
+        fetcher.read_from(group.events, partition, 0)
+    wait_until(lambda: not run(fetcher.poll()) and fetcher.failing(0) == [(group.events, 1)])
+    assert not fetcher.failing(3600)
+    group.client.grow(group.events, 2)
+    wait_until(lambda: not run(fetcher.poll()) and not fetcher.failing(0))
+
+
+def test_a_second_group_on_the_same_outputs_is_warned_of(group, run, caplog):
+    group.send(losses("desk", 1))
+    group.start().ready()
+    settings = load_config(group.config).kafka
+    for changes in ({"alerts_topic": f"{group.alerts}2", "estimates_topic": f"{group.group}2"}, {}):
+        assert not caplog.text.count("also write")
+        other = settings.model_copy(update={"group": f"{group.group}-2", **changes})
+        run(run(KafkaClients.open(other)).close())
+    assert f"group {group.group} also write {group.alerts} and {group.estimates}" in caplog.text
