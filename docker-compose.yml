@@ -5,7 +5,8 @@ x-tailwatch: &tailwatch
   build:
     context: .
     dockerfile: deploy/Dockerfile
-  restart: unless-stopped
+  # Docker counts the `kill -s HUP` of a reload as a stop, after which `unless-stopped` gives up.
+  restart: always
   cap_drop: [ALL]
   # The folder rather than the file: an editor replaces a file, and a reload would read the old one.
   volumes:
@@ -14,7 +15,7 @@ x-tailwatch: &tailwatch
 services:
   kafka:
     image: apache/kafka:4.3.1
-    restart: unless-stopped
+    restart: always
     environment:
       KAFKA_NODE_ID: 1
       KAFKA_PROCESS_ROLES: broker,controller
@@ -66,7 +67,7 @@ services:
 
   prometheus:
     image: prom/prometheus:v3.14.0
-    restart: unless-stopped
+    restart: always
     command:
       - --config.file=/etc/prometheus/prometheus.yml
       - --storage.tsdb.path=/prometheus
@@ -83,7 +84,7 @@ services:
 
   alertmanager:
     image: prom/alertmanager:v0.34.0
-    restart: unless-stopped
+    restart: always
     command:
       - --config.file=/etc/alertmanager/alertmanager.yml
       - --storage.path=/alertmanager
@@ -101,7 +102,7 @@ services:
 
   grafana:
     image: grafana/grafana:13.2.3
-    restart: unless-stopped
+    restart: always
     environment:
       GF_AUTH_ANONYMOUS_ENABLED: "true"
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/tailwatch-firm.json

@@ -2,11 +2,17 @@ route:
   receiver: tickets
   # A move that takes a hundred portfolios over one limit is one notification.
   group_by: [alertname, limit]
-  # A brief breach fires for a minute, and is sent only if it is still firing when these are up.
   group_wait: 5s
   group_interval: 15s
   repeat_interval: 12h
   routes:
+    # A further portfolio over the same limit waits for `group_interval`, so that is short too.
+    # Nothing is sent while the group stays the same.
+    - matchers: [alertname = TailwatchLimitBreach]
+      receiver: pager
+      group_wait: 500ms
+      group_interval: 1s
+      repeat_interval: 30m
     - matchers: [alertname = TailwatchFeedSilent]
       receiver: pager
       mute_time_intervals: [markets-closed]

@@ -1,22 +1,50 @@
 # Severities: `page` wakes someone, `ticket` waits for working hours.
 # Rules on portfolios drop the worker's labels, so that a rebalance neither resolves nor repeats them.
 groups:
+  # Every second, so it reads only series of limits in breach.
+  - name: tailwatch-breaches
+    interval: 1s
+    rules:
+      # The minute outlasts the wait for a whole scrape, which takes over from here.
+      - record: portfolio_limit:tailwatch_new_breach_utilisation:max
+        expr: max without (instance) (last_over_time(tailwatch_new_breach_utilisation_ratio[1m]))
+
+      - alert: TailwatchLimitBreach
+        expr: >
+          portfolio_limit:tailwatch_new_breach_utilisation:max
+          or portfolio_limit:tailwatch_limit_utilisation:breached
+        labels:
+          severity: page
+        annotations:
+          summary: '{{ $labels.portfolio }} breached {{ $labels.limit }}'
+          description: >-
+            {{ $labels.measure }} is now
+            {{ if eq $value $value }}at {{ $value | humanizePercentage }} of the limit{{ else }}unknown{{ end }}.
+          action: Call the desk. Cut the risk that the contributions point to, or approve a temporary limit.
+
   - name: tailwatch-limits
     rules:
+      # 1 while every partition is held by a worker that is ready.
+      - record: job:tailwatch_partitions_watched:min
+        expr: >
+          min by (job) (
+            max by (job, partition) (tailwatch_partition_held * on (job, instance) group_left () tailwatch_ready)
+          )
+
       - record: portfolio_limit:tailwatch_limit_state:max
         expr: max without (instance) (tailwatch_limit_state)
 
       - record: portfolio_limit:tailwatch_limit_breaches:max
         expr: max without (instance) (tailwatch_limit_breaches_total)
 
-      # A worker's death must not read as "resolved": while no worker reports a portfolio, its last
-      # state stands, for up to 15 minutes.
+      # While a portfolio's worker is away, its last state stands, for up to 15 minutes.
       - record: portfolio_limit:tailwatch_limit_state:last
         expr: >
           portfolio_limit:tailwatch_limit_state:max
           or (
             last_over_time(portfolio_limit:tailwatch_limit_state:max[15m])
             unless on (job, portfolio) tailwatch_portfolio_events_total
+            unless on (job) job:tailwatch_partitions_watched:min == 1
           )
 
       # For the alerts' messages. It is NaN where unknown, and NaN alone is unequal to itself.
@@ -27,23 +55,32 @@ groups:
 
       # In breach now; or it began within the minute, however briefly; or the count rose, which
       # catches a brief breach whose worker stopped between a checkpoint and the next scrape.
-      - alert: TailwatchLimitBreach
+      # Or else it was in breach, and stays so until a ready worker reports the portfolio, or
+      # every partition is watched without it. Whatever can end a breach is read from the scraped
+      # series themselves, since a scrape can arrive between two rules.
+      - record: portfolio_limit:tailwatch_limit_utilisation:breached
         expr: >
-          portfolio_limit:tailwatch_limit_utilisation:max
+          (
+            portfolio_limit:tailwatch_limit_utilisation:max
+            or portfolio_limit:tailwatch_limit_utilisation:breached
+          )
           and on (job, portfolio, limit) (
-            portfolio_limit:tailwatch_limit_state:last == 2
+            tailwatch_limit_state == 2
             or tailwatch_limit_breach_age_seconds < 60
             or portfolio_limit:tailwatch_limit_breaches:max
               > max_over_time(portfolio_limit:tailwatch_limit_breaches:max[15m] offset 1m)
           )
-        labels:
-          severity: page
-        annotations:
-          summary: '{{ $labels.portfolio }} breached {{ $labels.limit }}'
-          description: >-
-            {{ $labels.measure }} is now
-            {{ if eq $value $value }}at {{ $value | humanizePercentage }} of the limit{{ else }}unknown{{ end }}.
-          action: Call the desk. Cut the risk that the contributions point to, or approve a temporary limit.
+          or (
+            portfolio_limit:tailwatch_limit_utilisation:breached
+            or portfolio_limit:tailwatch_new_breach_utilisation:max
+          ) * NaN
+          unless on (job, portfolio) (
+            (tailwatch_limit_state or tailwatch_portfolio_events_total)
+            unless on (job, instance) tailwatch_ready == 0
+          )
+          unless on (job) min by (job) (
+            max by (job, partition) (tailwatch_partition_held * on (job, instance) group_left () tailwatch_ready)
+          ) == 1
 
       - alert: TailwatchLimitWarning
         expr: >
@@ -158,6 +195,29 @@ groups:
           summary: '{{ with $labels.instance }}Worker {{ . }} is down{{ else }}No worker is running{{ end }}'
           description: Until another takes over, its portfolios are not watched.
           action: Read the worker's last log lines and start it again. It resumes from its checkpoint.
+
+      # One of several workers that vanishes shows only in what the others do not hold.
+      - alert: TailwatchPartitionsUnheld
+        expr: count by (job) (max by (job, partition) (tailwatch_partition_held) == 0)
+        for: 1m
+        labels:
+          severity: page
+        annotations:
+          summary: 'No worker holds {{ $value }} of the partitions'
+          description: Their portfolios are not watched, or are held by a worker that Prometheus cannot find.
+          action: Start the missing worker. If all are running, their /readyz and logs say what they wait for.
+
+      - alert: TailwatchPagingSlow
+        expr: >
+          avg_over_time(up{job="tailwatch-breaches"}[5m]) < 0.5
+          and on (instance) up{job="tailwatch"} == 1
+        for: 5m
+        labels:
+          severity: ticket
+        annotations:
+          summary: 'Breaches on worker {{ $labels.instance }} page late'
+          description: Most scrapes of its /metrics/breaches fail, so a page can take half a minute.
+          action: Read the error on Prometheus's page of targets. The job needs the token, and an answer within a second.
 
       - alert: TailwatchWorkerNotReady
         expr: tailwatch_ready == 0

@@ -1,6 +1,8 @@
 # promtool test rules deploy/prometheus/rules_test.yml
 rule_files: [rules.yml]
 evaluation_interval: 15s
+# Each group runs once a step here, so those that others read go first.
+group_eval_order: [tailwatch-limits, tailwatch-breaches, tailwatch-feed, tailwatch-model, tailwatch-service]
 
 tests:
   - name: a lasting breach pages at once, through a rebalance, and resolves when it clears
@@ -72,10 +74,95 @@ tests:
     alert_rule_test:
       - eval_time: 5m
         alertname: TailwatchLimitBreach
-        exp_alerts:
+        exp_alerts: &unknown_breach
           - exp_labels: *breach_labels
             exp_annotations: {summary: fx breached cap, description: var_99 is now unknown., action: *call_desk}
       - {eval_time: 6m, alertname: TailwatchLimitBreach}
+
+  - name: a new breach pages before any whole scrape, and stays one alert when that comes
+    interval: 15s
+    input_series:
+      - series: tailwatch_new_breach_utilisation_ratio{job="tailwatch", instance="a", portfolio="fx", limit="cap", measure="var_99"}
+        values: _ 1.25 stale
+      - series: tailwatch_limit_state{job="tailwatch", instance="a", portfolio="fx", limit="cap", measure="var_99"}
+        values: 0x2 2x6 0
+      - series: tailwatch_limit_utilisation_ratio{job="tailwatch", instance="a", portfolio="fx", limit="cap", measure="var_99"}
+        values: 0.5x2 1.25x6 0.5
+      - series: tailwatch_portfolio_events_total{job="tailwatch", instance="a", portfolio="fx"}
+        values: 9x10
+    alert_rule_test:
+      - {eval_time: 0s, alertname: TailwatchLimitBreach}
+      - {eval_time: 15s, alertname: TailwatchLimitBreach, exp_alerts: *breach}
+      - {eval_time: 30s, alertname: TailwatchLimitBreach, exp_alerts: *breach}
+      - {eval_time: 45s, alertname: TailwatchLimitBreach, exp_alerts: *breach}
+      - {eval_time: 2m, alertname: TailwatchLimitBreach, exp_alerts: *breach}
+      - {eval_time: 165s, alertname: TailwatchLimitBreach}
+
+  - name: a vanished worker pages, and a breach that it had only just shown stands until a ready one clears it
+    interval: 1m
+    input_series:
+      - series: tailwatch_new_breach_utilisation_ratio{job="tailwatch", instance="a", portfolio="fx", limit="cap", measure="var_99"}
+        values: 1.25 stale
+      - series: tailwatch_partition_held{job="tailwatch", instance="a", partition="0"}
+        values: 1 stale
+      - series: tailwatch_ready{job="tailwatch", instance="a"}
+        values: 1 stale
+      - series: tailwatch_partition_held{job="tailwatch", instance="b", partition="0"}
+        values: 0x19 1x2
+      - series: tailwatch_partition_held{job="tailwatch", instance="b", partition="1"}
+        values: 1x22
+      - series: tailwatch_ready{job="tailwatch", instance="b"}
+        values: 1x19 0 1 1
+      - series: tailwatch_portfolio_events_total{job="tailwatch", instance="b", portfolio="fx"}
+        values: _x20 9x2
+      - series: tailwatch_limit_state{job="tailwatch", instance="b", portfolio="fx", limit="cap", measure="var_99"}
+        values: _x20 0x2
+    alert_rule_test:
+      - {eval_time: 105s, alertname: TailwatchPartitionsUnheld}
+      - eval_time: 2m
+        alertname: TailwatchPartitionsUnheld
+        exp_alerts:
+          - exp_labels: {severity: page, job: tailwatch}
+            exp_annotations:
+              summary: No worker holds 1 of the partitions
+              description: Their portfolios are not watched, or are held by a worker that Prometheus cannot find.
+              action: Start the missing worker. If all are running, their /readyz and logs say what they wait for.
+      - {eval_time: 19m, alertname: TailwatchLimitBreach, exp_alerts: *unknown_breach}
+      - {eval_time: 20m, alertname: TailwatchPartitionsUnheld}
+      - {eval_time: 20m30s, alertname: TailwatchLimitBreach, exp_alerts: *unknown_breach}
+      - {eval_time: 21m, alertname: TailwatchLimitBreach}
+
+  - name: the alerts of a portfolio that has left resolve, since every partition is watched
+    interval: 1m
+    input_series:
+      - series: tailwatch_limit_state{job="tailwatch", instance="a", portfolio="fx", limit="cap", measure="var_99"}
+        values: 2 2 stale
+      - series: tailwatch_partition_held{job="tailwatch", instance="a", partition="0"}
+        values: 1x2
+      - series: tailwatch_ready{job="tailwatch", instance="a"}
+        values: 1x2
+    alert_rule_test:
+      - {eval_time: 1m, alertname: TailwatchLimitBreach, exp_alerts: *unknown_breach}
+      - {eval_time: 2m, alertname: TailwatchLimitBreach}
+      - {eval_time: 2m, alertname: TailwatchLimitWarning}
+
+  - name: paging is slow when only the scrape of breaches fails
+    interval: 1m
+    input_series:
+      - {series: 'up{job="tailwatch-breaches", instance="a"}', values: 0x6}
+      - {series: 'up{job="tailwatch", instance="a"}', values: 1x6}
+      - {series: 'up{job="tailwatch-breaches", instance="dead"}', values: 0x6}
+      - {series: 'up{job="tailwatch", instance="dead"}', values: 0x6}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: TailwatchPagingSlow}
+      - eval_time: 6m
+        alertname: TailwatchPagingSlow
+        exp_alerts:
+          - exp_labels: {severity: ticket, job: tailwatch-breaches, instance: a}
+            exp_annotations:
+              summary: Breaches on worker a page late
+              description: Most scrapes of its /metrics/breaches fail, so a page can take half a minute.
+              action: Read the error on Prometheus's page of targets. The job needs the token, and an answer within a second.
 
   - name: a warning counts once it has lasted a minute
     interval: 30s

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from tailwatch.service import health as worker
-from tailwatch.web.metrics import portfolios, recent, totals
+from tailwatch.web.metrics import breaches, portfolios, recent, totals
 
 PAGE = Path(__file__).parents[1] / "metrics.md"
 MARKER = "<!-- The rest is written by `python -m docs.generate.metrics`. -->\n"
@@ -17,6 +17,7 @@ SECTIONS = {
     "The process": totals.METRICS,
     "The Kafka worker": worker.METRICS,
     "Paging": [*_of(portfolios.PAGING), recent.BREACH_AGE],
+    "At `/metrics/breaches`": [breaches.NEW_BREACH],
     "Limits": _of(portfolios.LIMITS),
     "Portfolios": _of(portfolios.PORTFOLIO),
     "Measures and convergence": _of(portfolios.MEASURES),

@@ -22,6 +22,6 @@ def stack(tmp_path_factory):
         worker = group.start()
         feed = Running(["send", "--demo", "--config", group.config], folder / "feed")
         group.workers.append(feed)  # to be ended with them
-        with monitoring.prometheus(folder / "tsdb", f"127.0.0.1:{worker.port}") as address:
+        with monitoring.prometheus(folder / "tsdb", [f"127.0.0.1:{worker.port}"]) as address:
             worker.ready()
             yield SimpleNamespace(worker=worker, prometheus=address)

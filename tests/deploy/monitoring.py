@@ -1,4 +1,4 @@
-"""Real Prometheus and Alertmanager on loopback, with the shipped files and a faster clock."""
+"""Real Prometheus and Alertmanager on loopback, with the shipped files."""
 
 import json
 import shutil
@@ -88,21 +88,31 @@ def serving(folder, config, command):
 
 def alertmanager(folder, webhook):
     config = load(DEPLOY / "alertmanager" / "alertmanager.yml")
-    config["route"] |= {"group_wait": "100ms", "group_interval": "500ms"}
     for receiver in config["receivers"]:
         receiver["webhook_configs"] = [{"url": webhook}]
     command = [program("prometheus-alertmanager", "alertmanager"), "--storage.path=data"]
     return serving(folder, config, [*command, "--cluster.listen-address="])
 
 
-def prometheus(folder, worker, alertmanagers=()):
+def prometheus(folder, workers, alertmanagers=(), *, hurried=True, whole_scrape=None):
+    """Only the addresses differ from the shipped files, unless it is ``hurried``.
+
+    Args:
+        hurried: Scrape and evaluate sooner, and hold a new breach for seconds, not a minute.
+        whole_scrape: Keys that replace those of the job that scrapes ``/metrics``.
+    """
     config = load(DEPLOY / "prometheus" / "prometheus.yml")
-    config["global"] = {"scrape_interval": "1s", "evaluation_interval": "500ms"}
-    config["rule_files"] = [str(DEPLOY / "prometheus" / name) for name in config["rule_files"]]
+    rules = (DEPLOY / "prometheus" / "rules.yml").read_text(encoding="utf-8")
+    if hurried:
+        config["global"] = {"scrape_interval": "1s", "evaluation_interval": "500ms"}
+        rules = rules.replace("utilisation_ratio[1m]", "utilisation_ratio[3s]")
+    (folder.parent / "rules.yml").write_text(rules, encoding="utf-8")
+    config["rule_files"] = [str(folder.parent / name) for name in config["rule_files"]]
     config["alerting"]["alertmanagers"][0]["static_configs"][0]["targets"] = list(alertmanagers)
-    (job,) = config["scrape_configs"]
-    del job["dns_sd_configs"]
-    job["static_configs"] = [{"targets": [worker]}]
+    for job in config["scrape_configs"]:
+        del job["dns_sd_configs"]
+        job["static_configs"] = [{"targets": list(workers)}]
+    config["scrape_configs"][0] |= whole_scrape or {}
     return serving(folder, config, [program("prometheus"), "--storage.tsdb.path=data"])
 
 
@@ -118,13 +128,14 @@ def ask(address, endpoint, **parameters):
 
 @contextmanager
 def webhook():
-    """Give a URL, and the list of the alerts posted to it, each with its receiver's name."""
+    """Give a URL, and the alerts posted to it, each with its receiver and when it was received."""
     alerts = []
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            alerts.extend({**each, "receiver": message["receiver"]} for each in message["alerts"])
+            delivery = {"receiver": message["receiver"], "received": time.monotonic()}
+            alerts.extend([each | delivery for each in message["alerts"]])
             self.send_response(200)
             self.end_headers()
 
@@ -137,3 +148,12 @@ def webhook():
             yield f"http://127.0.0.1:{server.server_port}/", alerts
         finally:
             server.shutdown()
+
+
+def breach_notices(alerts, status):
+    """By portfolio, the first of a webhook's alerts that gave its breach a status."""
+    return {
+        each["labels"]["portfolio"]: each
+        for each in alerts[::-1]
+        if (each["labels"]["alertname"], each["status"]) == ("TailwatchLimitBreach", status)
+    }

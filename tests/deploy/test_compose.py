@@ -69,6 +69,10 @@ def test_a_service_is_pinned_private_and_mounts_what_exists(service):
         assert source in COMPOSE["volumes"] or (ROOT / source).is_dir()
 
 
+def test_a_service_is_restarted_even_after_the_signal_of_a_reload():
+    assert {service["restart"] for service in SERVICES.values()} == {"always"}
+
+
 def test_whatever_is_waited_for_has_a_health_check():
     awaited = {name for service in SERVICES.values() for name in service.get("depends_on", [])}
     for name in awaited:
@@ -93,7 +97,8 @@ def test_kafka_advertises_the_ports_that_it_listens_on_and_publishes():
 
 
 def test_prometheus_finds_every_replica_and_replicas_do_not_clash():
-    ((discovery,),) = (job["dns_sd_configs"] for job in PROMETHEUS["scrape_configs"])
+    (discovery,), (for_breaches,) = (job["dns_sd_configs"] for job in PROMETHEUS["scrape_configs"])
+    assert for_breaches == discovery
     worker, port = SERVICES["worker"], Config().http.port
     assert (discovery["names"], discovery["port"]) == (["worker"], port)
     assert worker["ports"] == [f"127.0.0.1::{port}"]

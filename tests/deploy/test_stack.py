@@ -62,7 +62,11 @@ def test_the_rules_evaluate_and_name_only_metrics_that_exist(stack):
             rule for group in ask(stack.prometheus, "rules")["groups"] for rule in group["rules"]
         ]
 
-    wait_for(lambda: rules()[0]["health"] == "ok", "the first evaluation")
+    def evaluated():
+        return {rule["name"] for rule in rules() if rule["health"] != "unknown"}
+
+    paging = {"TailwatchLimitBreach", "TailwatchLimitWarning"}
+    wait_for(lambda: paging <= evaluated(), "the first evaluation")
     assert [rule["name"] for rule in rules() if rule["health"] == "err"] == []
     groups = load(DEPLOY / "prometheus" / "rules.yml")["groups"]
     text = " ".join(rule["expr"] for group in groups for rule in group["rules"])
@@ -72,7 +76,7 @@ def test_the_rules_evaluate_and_name_only_metrics_that_exist(stack):
 
 def test_what_a_worker_serves_passes_promtool_and_is_all_in_the_reference(stack):
     wait_for(lambda: stack.worker.samples("tailwatch_measure_ci_low"), "a warmed-up portfolio")
-    _, text = stack.worker.fetch("/metrics")
+    text = "".join(stack.worker.fetch(route)[1] for route in ("/metrics", "/metrics/breaches"))
     run("promtool", "check", "metrics", stdin=text.encode())
     served = set(re.findall(r"^# TYPE (tailwatch_\w+)", text, re.MULTILINE))
     assert {name for name in served if not name.endswith("_created")} == DECLARED

@@ -57,6 +57,7 @@ class App(faust.App):  # type: ignore[misc]
         self._reload, self._hangup = reload, hangup
         source = f"{config.kafka.events_topic} on {config.kafka.broker}"
         self.live = LiveState(config, source=source)
+        self.live.partition_count = None
         self.worker: asyncio.Future[Worker] = self.loop.create_future()
         self.live.readiness_probes.append(lambda: None if self.worker.done() else "starting")
         self._server = Server(self.live)
@@ -89,6 +90,7 @@ class App(faust.App):  # type: ignore[misc]
         await in_background(compile_all)
         kafka = await self._connect(self._settings)
         self.async_exit_stack.push_async_callback(kafka.close)
+        self.live.partition_count = kafka.topics.routed.partitions
         worker = Worker(kafka, self.live.config, self.live, self.live.registry)
         self.live.health_probes.append(worker.health.problem)
         self.live.readiness_probes.append(worker.health.unreadiness)

@@ -7,6 +7,7 @@ from tailwatch.web import documents
 from tailwatch.web.access import guard
 from tailwatch.web.api import Api
 from tailwatch.web.live import LiveState
+from tailwatch.web.metrics.breaches import NewBreaches
 from tailwatch.web.metrics.scrape import CONTENT_TYPE, Scraper
 from tailwatch.web.page import Page
 from tailwatch.web.replies import RefusalError, refuse, reply, streamed
@@ -15,10 +16,14 @@ _LONGEST_BODY = 16_384  # Only the sign-in form sends one.
 
 
 def build_app(live: LiveState) -> web.Application:
-    scraper = Scraper(live)
+    scraper, breaches = Scraper(live), NewBreaches(live.clock)
+    live.alert_listeners.append(breaches.note)
 
     async def metrics(_: web.Request) -> web.Response:
         return streamed(await scraper.render(), CONTENT_TYPE)
+
+    async def new_breaches(_: web.Request) -> web.Response:
+        return streamed(breaches.render(), CONTENT_TYPE)
 
     async def health(_: web.Request) -> web.Response:
         return _verdict(live.health_problems())
@@ -28,6 +33,7 @@ def build_app(live: LiveState) -> web.Application:
 
     app = web.Application(middlewares=[_explain_errors, guard(live)], client_max_size=_LONGEST_BODY)
     app.router.add_get("/metrics", metrics)
+    app.router.add_get("/metrics/breaches", new_breaches)
     app.router.add_get("/healthz", health)
     app.router.add_get("/readyz", readiness)
     app.add_routes(Api(live).routes() + Page(live).routes())

@@ -30,6 +30,7 @@ class LiveState(Listener):
 
     Attributes:
         monitors: By partition. Change it through ``attach`` and ``detach``.
+        partition_count: How many partitions there are among all workers, once that is known.
         counts: The sum over every batch applied.
         last_event_at: When an event last arrived, for any portfolio, by the wall clock.
         source: Where events come from, in a few words for the page's header.
@@ -55,6 +56,7 @@ class LiveState(Listener):
         self.clock = clock
         self.last_event_at: float | None = None
         self.monitors: dict[int, BatchMonitor] = {}
+        self.partition_count: int | None = 1
         self.rejects: Counter[Reason] = Counter()
         self.alerts = AlertFeed()
         self.alert_listeners: list[Callable[[Sequence[Alert]], None]] = []
@@ -70,6 +72,12 @@ class LiveState(Listener):
     @property
     def portfolio_count(self) -> int:
         return sum(map(len, self.monitors.values()))
+
+    def holding(self) -> dict[str, object]:
+        """Which partitions this process holds, and whether portfolios may therefore be missing."""
+        held, total = sorted(self.monitors), self.partition_count
+        partial = total is None or len(held) < total
+        return {"partial": partial, "partitions": {"held": held, "total": total}}
 
     def attach(self, monitor: BatchMonitor, partition: int = 0) -> None:
         self.detach(partition)

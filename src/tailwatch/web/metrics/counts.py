@@ -18,23 +18,23 @@ class PortfolioCounts:
         self.in_alert: set[str] = set()
         self.by_state = np.zeros(len(STATES), np.int64)
         self.warming = 0
-        self._monitors: list[BatchMonitor] = []
+        self.monitors: dict[int, BatchMonitor] = {}
 
     def __len__(self) -> int:
-        return sum(map(len, self._monitors))
+        return sum(map(len, self.monitors.values()))
 
     def __iter__(self) -> Iterator[str]:
-        return chain.from_iterable(monitor.names for monitor in self._monitors)
+        return chain.from_iterable(monitor.names for monitor in self.monitors.values())
 
     def __contains__(self, portfolio: object) -> bool:
-        return any(portfolio in monitor for monitor in self._monitors)
+        return any(portfolio in monitor for monitor in self.monitors.values())
 
-    def add(self, monitor: BatchMonitor) -> None:
+    def add(self, partition: int, monitor: BatchMonitor) -> None:
         overview = monitor.overview()
         self.in_alert.update(overview.names[row] for row in np.flatnonzero(overview.severity))
         self.by_state += np.bincount(overview.severity, minlength=len(STATES))
         self.warming += int(overview.warming.sum())
-        self._monitors.append(monitor)
+        self.monitors[partition] = monitor
 
     def record(self, portfolio: str) -> Record:
         return self._holder(portfolio).record(portfolio)
@@ -46,4 +46,4 @@ class PortfolioCounts:
         return cast(Record, {"portfolio": portfolio, "events": events, "limits": limits})
 
     def _holder(self, portfolio: str) -> BatchMonitor:
-        return next(monitor for monitor in self._monitors if portfolio in monitor)
+        return next(monitor for monitor in self.monitors.values() if portfolio in monitor)

@@ -69,8 +69,8 @@ class Scraper:
 
     async def _count(self) -> PortfolioCounts:
         portfolios = PortfolioCounts()
-        for monitor in list(self._live.monitors.values()):
-            portfolios.add(monitor)
+        for partition, monitor in list(self._live.monitors.items()):
+            portfolios.add(partition, monitor)
             await self._time_slices.share()
         cleared = self._recent.portfolios() - portfolios.in_alert
         portfolios.in_alert.update(name for name in cleared if name in portfolios)

@@ -37,6 +37,11 @@ METRICS = (
         "Portfolios, by which of their series the cap lets through: all, paging or none.",
         ("series",),
     ),
+    HELD := Metric(
+        "tailwatch_partition_held",
+        "For every partition that exists, 1 if this process holds its portfolios.",
+        ("partition",),
+    ),
     READY := Metric("tailwatch_ready", "1 if /readyz would succeed."),
     RELOADS := Metric(
         "tailwatch_config_reloads_total", "Config reloads, accepted or refused.", ("result",)
@@ -62,6 +67,8 @@ def collect_totals(
     yield PORTFOLIOS.family(([state], portfolios.by_state[row]) for row, state in enumerate(STATES))
     yield WARMING.family([((), portfolios.warming)])
     yield EXPORTED.family([(["all"], full), (["paging"], brief), (["none"], omitted)])
+    partitions = range(live.partition_count or 0)
+    yield HELD.family(([str(number)], number in portfolios.monitors) for number in partitions)
     yield READY.family([((), not live.readiness_problems())])
     yield RELOADS.family(
         [(["accepted"], live.reloads_accepted), (["refused"], live.reloads_refused)]
