@@ -1,10 +1,33 @@
 """The whole firm, by limit utilisation."""
 
-from deploy.dashboards.panels import against_limit, board, chart, number, ranking
+from grafana_foundation_sdk.models.dashboard import VariableOption
+
+from deploy.dashboards.panels import (
+    LIMIT_STATES,
+    against_limit,
+    board,
+    chart,
+    chooser,
+    in_words,
+    number,
+    ranking,
+)
 
 UTILISATION = "max by (portfolio, limit, measure) (tailwatch_limit_utilisation_ratio)"
 FULLEST_NOW = "topk(10, max by (portfolio, limit) (tailwatch_limit_utilisation_ratio @ end()))"
 FULLEST = f"{UTILISATION} and on (portfolio, limit) {FULLEST_NOW}"
+STATE = "max by (portfolio, limit, measure) (tailwatch_limit_state)"
+LOSS = "-max by (portfolio) (tailwatch_portfolio_day_pnl)"
+RISK = 'max by (portfolio) (tailwatch_measure_value{measure="$measure"})'
+OLD_DAY = "max by (portfolio) (tailwatch_portfolio_day_end_timestamp_seconds) <= time()"
+
+
+def dated(query: str) -> str:
+    """Add the label ``day``, so that a silent portfolio's figures are not taken for today's."""
+    return (
+        f'label_replace({query} and on (portfolio) {OLD_DAY}, "day", "NO EVENT TODAY", "", "")'
+        f' or on (portfolio) label_replace({query}, "day", "today", "", "")'
+    )
 
 
 def build():
@@ -19,11 +42,27 @@ def build():
             "time() - max(tailwatch_portfolio_last_event_timestamp_seconds)",
             unit="s",
         ),
+        in_words(
+            ranking(
+                "Limit states",
+                "The 100 gravest. A state can outlast its cause until the limit clears.",
+                "state",
+                f"topk(100, {dated(STATE)})",
+            ),
+            "state",
+            LIMIT_STATES,
+        ),
+        ranking(
+            "Largest $measure",
+            "For each portfolio's next observation. Risk does not add up across portfolios.",
+            "risk",
+            f"topk(100, {dated(RISK)})",
+        ),
         ranking(
             "Limits by utilisation",
             "The 100 fullest. A limit is breached at 100%.",
             "utilisation",
-            f"topk(100, {UTILISATION})",
+            f"topk(100, {dated(UTILISATION)})",
             unit="percentunit",
         ),
         against_limit(
@@ -35,9 +74,9 @@ def build():
         ).height(10),
         ranking(
             "The day's largest losses",
-            "A negative loss is a profit.",
+            "A negative loss is a profit. With no event today, it may be an earlier day's.",
             "loss",
-            "topk(100, -max by (portfolio) (tailwatch_portfolio_day_pnl))",
+            f"topk(100, {dated(LOSS)})",
         ),
         chart(
             "Portfolios in warning or breach",
@@ -45,4 +84,6 @@ def build():
             {"{{state}}": 'sum by (state) (tailwatch_portfolios{state!="ok"})'},
         ).height(10),
     ]
-    return board("tailwatch-firm", "firm overview", panels)
+    measure = chooser("measure", "Measure", "tailwatch_measure_value")
+    measure.current(VariableOption(text="var_99", value="var_99"))
+    return board("tailwatch-firm", "firm overview", panels).with_variable(measure)

@@ -110,6 +110,25 @@ def ranking(title: str, about: str, column: str, query: str, *, unit: str = "sho
     )
 
 
+def in_words(panel: table.Panel, column: str, states: Sequence) -> table.Panel:
+    """Spell out and colour a column of state codes."""
+    spelled = model.DynamicConfigValue("mappings", [_spelled(states)])
+    coloured = model.DynamicConfigValue("custom.cellOptions", {"type": "color-text"})
+    return panel.override_by_name(column, [spelled, coloured])
+
+
+def chooser(label: str, title: str, series: str) -> dashboard.QueryVariable:
+    return (
+        dashboard.QueryVariable(label)
+        .label(title)
+        .datasource(DATASOURCE)
+        .query(f"label_values({series}, {label})")
+        .refresh(model.VariableRefresh.ON_TIME_RANGE_CHANGED)
+        .sort(model.VariableSort.ALPHABETICAL_CASE_INSENSITIVE_ASC)
+        .allow_custom_value(False)
+    )
+
+
 def against_limit(panel: timeseries.Panel) -> timeseries.Panel:
     """Show utilisation, with a line at the limit."""
     line = common.GraphThresholdsStyleConfig().mode(style.GraphThresholdsStyleMode.DASHED)

@@ -1,11 +1,7 @@
 """One portfolio in depth."""
 
-from grafana_foundation_sdk.builders.dashboard import QueryVariable
-from grafana_foundation_sdk.models.dashboard import VariableRefresh, VariableSort
-
 from deploy.dashboards.panels import (
     CONVERGENCE,
-    DATASOURCE,
     LIMIT_STATES,
     PORTFOLIO_UID,
     ZONES,
@@ -13,6 +9,7 @@ from deploy.dashboards.panels import (
     bars,
     board,
     chart,
+    chooser,
     dashed,
     number,
     timeline,
@@ -28,10 +25,15 @@ def own(metric: str, *matchers: str) -> str:
     return f"max without (instance) (tailwatch_{metric}{{{selector}}})"
 
 
+def today(title: str, metric: str):
+    query = f"{own(metric)} unless {own('portfolio_day_end_timestamp_seconds')} <= time()"
+    return number(title, query).no_value("No event today")
+
+
 def figures():
     return [
-        number("Day's P&L", own("portfolio_day_pnl")),
-        number("Drawdown", own("portfolio_drawdown")),
+        today("Day's P&L", "portfolio_day_pnl"),
+        today("Drawdown", "portfolio_drawdown"),
         number(
             "Fullest limit",
             f"max({own('limit_utilisation_ratio')})",
@@ -113,18 +115,6 @@ def trust():
             CONVERGENCE,
         ).span(8),
     ]
-
-
-def chooser(label: str, title: str, series: str) -> QueryVariable:
-    return (
-        QueryVariable(label)
-        .label(title)
-        .datasource(DATASOURCE)
-        .query(f"label_values({series}, {label})")
-        .refresh(VariableRefresh.ON_TIME_RANGE_CHANGED)
-        .sort(VariableSort.ALPHABETICAL_CASE_INSENSITIVE_ASC)
-        .allow_custom_value(False)
-    )
 
 
 def build():

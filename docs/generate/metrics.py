@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from tailwatch.service import health as worker
-from tailwatch.web.metrics import breaches, portfolios, recent, totals
+from tailwatch.web.metrics import breaches, portfolios, recent, totals, trading_day
 
 PAGE = Path(__file__).parents[1] / "metrics.md"
 MARKER = "<!-- The rest is written by `python -m docs.generate.metrics`. -->\n"
@@ -19,7 +19,7 @@ SECTIONS = {
     "Paging": [*_of(portfolios.PAGING), recent.BREACH_AGE],
     "At `/metrics/breaches`": [breaches.NEW_BREACH],
     "Limits": _of(portfolios.LIMITS),
-    "Portfolios": _of(portfolios.PORTFOLIO),
+    "Portfolios": [*_of(portfolios.PORTFOLIO), trading_day.DAY_END],
     "Measures and convergence": _of(portfolios.MEASURES),
     "Backtests": _of(portfolios.BACKTESTS),
     "Contributions": _of(portfolios.CONTRIBUTIONS),

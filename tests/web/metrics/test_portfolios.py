@@ -100,3 +100,11 @@ def test_series_follow_a_portfolio_to_its_new_worker():
     first.live.detach(0)
     assert (first.scrape().portfolios, second.scrape().portfolios) == (set(), {"fx"})
     assert second.scrape().value("limit_state") == 2
+
+
+def test_a_day_ends_at_the_portfolio_s_own_day_start():
+    desk = Desk(portfolios=[{"match": "fx", "day_start": "17:00 America/New_York"}])
+    desk.send(("fx", 1), ("rates", 1))
+    midnight = 1_767_657_600  # The one after the events, in UTC.
+    ends = desk.scrape().by("portfolio", "portfolio_day_end_timestamp_seconds")
+    assert ends == {"fx": midnight - 2 * 3600, "rates": midnight}

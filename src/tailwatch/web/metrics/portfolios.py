@@ -74,7 +74,7 @@ def _limits(record: Record) -> Parts[Mapping[str, Any]]:
     return [((limit["name"], limit["measure"]), limit) for limit in record["limits"]]
 
 
-def _event_time(record: Record) -> float | None:
+def event_time(record: Record) -> float | None:
     return datetime.fromisoformat(record["ts"]).timestamp() if record["ts"] else None
 
 
@@ -94,7 +94,7 @@ PORTFOLIO = (
     portfolio("portfolio_warming", "1 until the warm-up is complete.",
               lambda record: record["status"] == "warming"),
     portfolio("portfolio_last_event_timestamp_seconds", "Event time of the latest event.",
-              _event_time),
+              event_time),
     portfolio("portfolio_day_pnl", "The day's P&L.", itemgetter("day_pnl")),
     portfolio("portfolio_drawdown", "The fall from the day's best P&L.", itemgetter("drawdown")),
     portfolio("portfolio_last_loss", "The latest observation.", itemgetter("last_loss")),

@@ -16,6 +16,7 @@ from tailwatch.web.metrics.recent import BREACH_AGE, RecentAlerts
 from tailwatch.web.metrics.selection import Selection
 from tailwatch.web.metrics.time_slices import TimeSlices
 from tailwatch.web.metrics.totals import collect_totals
+from tailwatch.web.metrics.trading_day import DAY_END, day_end
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -30,6 +31,7 @@ class Scraper:
         self._live = live
         self._recent = RecentAlerts(live.clock)
         self._breach_age = Reading(BREACH_AGE, self._recent.breach_ages)
+        self._day_end = Reading(DAY_END, lambda record: day_end(live.config, record))
         self._selection = Selection()
         self._time_slices = TimeSlices()
         self._process = ProcessCollector(registry=None)
@@ -55,7 +57,7 @@ class Scraper:
         collectors = (totals, self._live.registry, self._process)
         head = [generate_latest(collector) for collector in collectors]
         text = Exposition()
-        await self._write(text, map(portfolios.record, choice.full), EVERYTHING)
+        await self._write(text, map(portfolios.record, choice.full), (*EVERYTHING, self._day_end))
         await self._write(text, map(portfolios.paging_record, choice.brief), PAGING)
         return [*head, *text.pieces()]
 
