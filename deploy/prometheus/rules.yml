@@ -96,6 +96,27 @@ groups:
             {{ if eq $value $value }}at {{ $value | humanizePercentage }} of the limit{{ else }}unknown{{ end }}.
           action: Tell the desk how much room is left before it adds risk.
 
+  - name: tailwatch-config
+    interval: 1m
+    rules:
+      # A limit on one portfolio is idle on every worker but one, so all must agree.
+      - alert: TailwatchLimitUnused
+        expr: >
+          max without (instance) (tailwatch_limit_unused)
+          and count without (instance) (tailwatch_limit_unused)
+            == on (job) group_left () count by (job) (tailwatch_ready)
+          and on (job) job:tailwatch_partitions_watched:min == 1
+          and on (job) sum by (job) (tailwatch_portfolios) > 0
+        for: 15m
+        labels:
+          severity: ticket
+        annotations:
+          summary: 'The limit {{ $labels.limit }} on {{ $labels.match }} judges no portfolio'
+          description: >-
+            {{ if eq $value 2.0 }}An earlier limit of the same name hides it{{ else }}No portfolio's name fits it{{ end }},
+            so it can never breach.
+          action: Correct its `match`, which is case-sensitive; or put it before the wider limit; or remove it.
+
   - name: tailwatch-feed
     interval: 15s
     rules:

@@ -2,7 +2,7 @@
 rule_files: [rules.yml]
 evaluation_interval: 15s
 # Each group runs once a step here, so those that others read go first.
-group_eval_order: [tailwatch-limits, tailwatch-breaches, tailwatch-feed, tailwatch-model, tailwatch-service]
+group_eval_order: [tailwatch-limits, tailwatch-breaches, tailwatch-config, tailwatch-feed, tailwatch-model, tailwatch-service]
 
 tests:
   - name: a lasting breach pages at once, through a rebalance, and resolves when it clears
@@ -183,6 +183,37 @@ tests:
               description: var_99 is now at 90% of the limit.
               action: Tell the desk how much room is left before it adds risk.
       - {eval_time: 150s, alertname: TailwatchLimitWarning}
+
+  - name: a limit is unused only if it is so on every worker, and none is missing
+    interval: 1m
+    input_series:
+      - {series: 'tailwatch_limit_unused{job="tailwatch", instance="a", limit="cap", match="FX-*"}', values: 1x20}
+      - {series: 'tailwatch_limit_unused{job="tailwatch", instance="b", limit="cap", match="FX-*"}', values: 1x17 stale}
+      - {series: 'tailwatch_limit_unused{job="tailwatch", instance="a", limit="cap", match="em"}', values: 1x20}
+      - {series: 'tailwatch_limit_unused{job="tailwatch", instance="b", limit="cap", match="em"}', values: 2x17 stale}
+      - {series: 'tailwatch_limit_unused{job="tailwatch", instance="a", limit="cap", match="on-b"}', values: 1x20}
+      - {series: 'tailwatch_ready{job="tailwatch", instance="a"}', values: 1x20}
+      - {series: 'tailwatch_ready{job="tailwatch", instance="b"}', values: 1x17 stale}
+      - {series: 'tailwatch_partition_held{job="tailwatch", instance="a", partition="0"}', values: 1x20}
+      - {series: 'tailwatch_partition_held{job="tailwatch", instance="a", partition="1"}', values: 0x20}
+      - {series: 'tailwatch_partition_held{job="tailwatch", instance="b", partition="1"}', values: 1x17 stale}
+      - {series: 'tailwatch_portfolios{job="tailwatch", instance="a", state="ok"}', values: 3x20}
+    alert_rule_test:
+      - {eval_time: 14m, alertname: TailwatchLimitUnused}
+      - eval_time: 16m
+        alertname: TailwatchLimitUnused
+        exp_alerts:
+          - exp_labels: {severity: ticket, job: tailwatch, limit: cap, match: FX-*}
+            exp_annotations:
+              summary: The limit cap on FX-* judges no portfolio
+              description: No portfolio's name fits it, so it can never breach.
+              action: &correct_match Correct its `match`, which is case-sensitive; or put it before the wider limit; or remove it.
+          - exp_labels: {severity: ticket, job: tailwatch, limit: cap, match: em}
+            exp_annotations:
+              summary: The limit cap on em judges no portfolio
+              description: An earlier limit of the same name hides it, so it can never breach.
+              action: *correct_match
+      - {eval_time: 19m, alertname: TailwatchLimitUnused}
 
   - name: the feed is silent only when every worker is idle
     interval: 30s

@@ -10,6 +10,8 @@ from tests.support.deployment import Deployment
 from tests.support.kafka import shared_broker
 from tests.support.scraped import AWKWARD_NAMES
 
+HIDDEN_LIMIT = '[[limits]]\nname = "fx-var"\nmatch = "sim-fx-em"\nmeasure = "var_99"\nlimit = 1\n'
+
 
 @pytest.fixture(scope="module")
 def stack(tmp_path_factory):
@@ -17,8 +19,10 @@ def stack(tmp_path_factory):
     folder = tmp_path_factory.mktemp("stack")
     compile_kernels()
     with closing(Deployment(shared_broker().address, folder)) as group:
-        group.configure((monitoring.ROOT / "examples" / "demo.toml").read_text(encoding="utf-8"))
+        limits = (monitoring.ROOT / "examples" / "demo.toml").read_text(encoding="utf-8")
+        group.configure(limits + HIDDEN_LIMIT)
         group.send([{"portfolio": name, "pnl": n} for n, name in enumerate(AWKWARD_NAMES)])
+        group.send([{"portfolio": "closed", "pnl": -7, "ts": "2020-01-06T12:00:00Z"}])
         worker = group.start()
         feed = Running(["send", "--demo", "--config", group.config], folder / "feed")
         group.workers.append(feed)  # to be ended with them

@@ -56,6 +56,24 @@ def test_an_awkward_name_selects_its_own_portfolio(stack, name):
     assert wait_for(lambda: answer(stack, day_pnl, name), name) == [AWKWARD_NAMES.index(name)]
 
 
+def test_the_firm_s_losses_mark_a_portfolio_with_no_event_today(stack):
+    panels = {panel["title"]: panel for panel in BOARDS["tailwatch-firm"]["panels"]}
+    (target,) = panels["The day's largest losses"]["targets"]
+
+    def days():
+        rows = ask(stack.prometheus, "query", query=target["expr"])["result"]
+        return {(row["metric"]["portfolio"], row["metric"]["day"]) for row in rows}
+
+    wait_for(lambda: {("closed", "NO EVENT TODAY"), ("sim-credit", "today")} <= days(), "both")
+    assert ("closed", "today") not in days()
+
+
+def test_a_worker_knows_its_partitions_and_logs_a_hidden_limit(stack):
+    answer = json.loads(stack.worker.fetch("/api/portfolios")[1])
+    assert (answer["partial"], answer["partitions"]) == (False, {"held": [0, 1, 2, 3], "total": 4})
+    assert "Limit 'fx-var' on 'sim-fx-em' is hidden" in stack.worker.err
+
+
 def test_the_rules_evaluate_and_name_only_metrics_that_exist(stack):
     def rules():
         return [

@@ -53,7 +53,8 @@ def test_a_worker_with_no_partition_lists_nothing(serve):
 def test_alerts_come_newest_first_and_can_be_narrowed(serve):
     site = serve({"limits": [DAY_LIMIT]})
     warning, breach, other = site.feed(batch_of({"a": [-85, -20], "b": -200})).alerts
-    assert site.get("/api/alerts").json() == {"alerts": [other, breach, warning]}
+    whole = {"partial": False, "partitions": {"held": [0], "total": 1}}
+    assert site.get("/api/alerts").json() == {"alerts": [other, breach, warning], **whole}
     assert site.get("/api/alerts", portfolio="a", limit=1).json()["alerts"] == [breach]
     assert site.get("/api/alerts", state="warning").json()["alerts"] == [warning]
 
@@ -121,3 +122,12 @@ def test_a_bad_request_is_told_its_cause(serve, target, status, cause):
     answer = site.get(target)
     assert answer.status == status
     assert cause in answer.json()["error"]
+
+
+@pytest.mark.parametrize("route", ["/api/portfolios", "/api/alerts"])
+@pytest.mark.parametrize(("total", "partial"), [(1, False), (8, True), (None, True)])
+def test_a_list_says_which_partitions_it_covers(serve, route, total, partial):
+    site = serve()
+    site.live.partition_count = total
+    answer = site.get(route).json()
+    assert (answer["partial"], answer["partitions"]) == (partial, {"held": [0], "total": total})

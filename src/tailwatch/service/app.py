@@ -10,6 +10,7 @@ import mode
 
 from tailwatch.config import Config, ConfigError
 from tailwatch.config.kafka import KafkaSettings, seconds
+from tailwatch.config.unused_limits import sentences
 from tailwatch.monitor import compile_kernels, kernels_cached
 from tailwatch.service.errors import ServiceError
 from tailwatch.service.kafka.records import read_batches
@@ -22,6 +23,8 @@ from tailwatch.web.server import ListenError, Server
 log = logging.getLogger(__name__)
 
 _GOODBYE_SECONDS = 1
+_LOGGED_LIMITS = 20
+_SECONDS_BETWEEN_LIMIT_CHECKS = 60
 
 
 class _Polls(faust.Channel):  # type: ignore[misc]
@@ -114,6 +117,17 @@ class App(faust.App):  # type: ignore[misc]
                 log.error("The new config is refused and the old one stays: %s", error)
             else:
                 await self._adopt(config)
+
+    @faust.Service.task  # type: ignore[untyped-decorator]
+    async def _log_unused_limits(self) -> None:
+        logged: list[str] = []
+        while not self.should_stop:
+            lines = sentences(self.live.surely_unused_limits(), _LOGGED_LIMITS)
+            for line in lines:
+                if line not in logged:
+                    log.warning("%s", line)
+            logged = lines
+            await self.sleep(_SECONDS_BETWEEN_LIMIT_CHECKS)
 
     async def _adopt(self, config: Config) -> None:
         old, new = self.live.config.http, config.http

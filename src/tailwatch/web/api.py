@@ -35,7 +35,7 @@ class Api:
 
     async def _portfolios(self, request: web.Request) -> web.Response:
         query = parse(request, ListQuery)
-        ranking = Ranking(self._live.monitors.values())
+        ranking, holding = Ranking(self._live.monitors.values()), self._live.holding()
         found = ranking.find(query.search, query.state)
         names = ranking.top(found, query.offset + query.limit)[query.offset :]
         records = []
@@ -44,7 +44,7 @@ class Api:
                 records.append(monitor.record(name))
             if count % _RECORDS_PER_TURN == 0:
                 await asyncio.sleep(0)  # Lets events in, and perhaps a rebalance.
-        return reply({"total": len(found), "portfolios": records})
+        return reply({"total": len(found), "portfolios": records} | holding)
 
     async def _record(self, request: web.Request) -> web.Response:
         name = unquote(request.rel_url.raw_path.split("/", 3)[3])
@@ -58,7 +58,7 @@ class Api:
             if query.portfolio in (None, alert["portfolio"])
             and query.state in (None, alert["state"])
         )
-        return reply({"alerts": list(islice(alerts, query.limit))})
+        return reply({"alerts": list(islice(alerts, query.limit))} | self._live.holding())
 
     async def _history(self, request: web.Request) -> web.Response:
         name = parse(request, PortfolioQuery).portfolio

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import html
 import re
+from collections.abc import Sequence
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,7 +12,10 @@ from string import Template
 
 import msgspec
 
+from tailwatch.config.unused_limits import UnusedLimit, sentences
+
 STATIC = Path(__file__).with_name("static")
+_UNUSED_LIMITS_SHOWN = 100
 _SELF = "'self'"
 _STYLES = ("theme.css", "layout.css", "parts.css")
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./([\w.-]+)";\n', re.MULTILINE)
@@ -57,6 +61,12 @@ def report(title: str, content: object) -> str:
     policy = _policy(scripts=f"{_digest(plotly)} {_digest(code)}")
     head = f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
     return _document(f"{title} · Tailwatch", _dashboard() + scripts, head)
+
+
+def unused_limits(unused: Sequence[UnusedLimit], *, certain: bool) -> dict[str, object]:
+    """What the dashboard says of limits that judge nothing."""
+    listed = sentences(unused, _UNUSED_LIMITS_SHOWN)
+    return {"count": len(unused), "sentences": listed, "certain": certain}
 
 
 def _document(title: str, body: str, head: str = "") -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from prometheus_client import CollectorRegistry
 
 from tailwatch.config import Config
+from tailwatch.config.unused_limits import LimitUsage, UnusedLimit
 from tailwatch.events.batch import EventBatch, Reason, Reject
 from tailwatch.monitor import BatchMonitor
 from tailwatch.monitor.listener import Listener
@@ -67,17 +68,35 @@ class LiveState(Listener):
         self.readiness_probes: list[Probe] = []
         self.registry = CollectorRegistry()
         self.counts = Counts()
+        self._usage = LimitUsage(config)
         self._arrivals: dict[int, PortfolioColumn[float]] = {}
 
     @property
     def portfolio_count(self) -> int:
         return sum(map(len, self.monitors.values()))
 
+    @property
+    def partial(self) -> bool:
+        """Whether there may be portfolios in partitions that this process does not hold."""
+        return self.partition_count is None or len(self.monitors) < self.partition_count
+
     def holding(self) -> dict[str, object]:
-        """Which partitions this process holds, and whether portfolios may therefore be missing."""
-        held, total = sorted(self.monitors), self.partition_count
-        partial = total is None or len(held) < total
-        return {"partial": partial, "partitions": {"held": held, "total": total}}
+        """The keys by which an answer says how much of the firm it covers."""
+        partitions = {"held": sorted(self.monitors), "total": self.partition_count}
+        return {"partial": self.partial, "partitions": partitions}
+
+    def unused_limits(self) -> list[UnusedLimit]:
+        """Those that judge no portfolio of this process. New names are matched only now."""
+        if self.config.limits and len(self._usage) != self.portfolio_count:
+            for monitor in self.monitors.values():
+                self._usage.add(monitor.names)
+        return self._usage.unused()
+
+    def surely_unused_limits(self) -> list[UnusedLimit]:
+        """Without those that may only be waiting for events, or be in use on another worker."""
+        if self.partial or not self.portfolio_count:
+            return self._usage.always_hidden
+        return self.unused_limits()
 
     def attach(self, monitor: BatchMonitor, partition: int = 0) -> None:
         self.detach(partition)
@@ -88,7 +107,8 @@ class LiveState(Listener):
             self.history.offer(overview.names[index], now)
 
     def detach(self, partition: int) -> None:
-        if self.monitors.pop(partition, None) is not None:
+        if (monitor := self.monitors.pop(partition, None)) is not None:
+            self._usage.remove(monitor.names)
             del self._arrivals[partition]
             self.history.interrupt()
 
@@ -122,6 +142,7 @@ class LiveState(Listener):
     def note_reload(self, config: Config) -> None:
         """Adopt a config, its token included, once the caller has reconfigured the monitors."""
         self.config, self.reload_problem = config, None
+        self._usage = LimitUsage(config)
         self.reloads_accepted += 1
         self.history.interrupt()
 

@@ -44,8 +44,13 @@ class Page:
         ranking = Ranking(live.monitors.values())
         found = ranking.find(query.search, query.state)
         names = ranking.top(found, query.offset + query.limit)[query.offset :]
+        surely_unused = live.surely_unused_limits()
+        unused = live.unused_limits() if live.portfolio_count else surely_unused
         return reply(
             {
+                **live.holding(),
+                "worst": ranking.worst(),
+                "unused_limits": documents.unused_limits(unused, certain=bool(surely_unused)),
                 "status": self._status(ranking),
                 "states": ranking.count_states(),
                 "has_limits": bool(live.config.limits),

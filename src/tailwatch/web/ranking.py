@@ -40,6 +40,11 @@ class Ranking:
             found &= np.array([text in name.casefold() for name in self._names], bool)
         return np.flatnonzero(found)
 
+    def worst(self) -> str | None:
+        """The most used of those in the worst state, since a state can outlast its cause."""
+        gravest = np.flatnonzero(self._severity == self._severity.max(initial=0))
+        return next(iter(self.top(gravest, 1)), None)
+
     def top(self, places: NDArray[np.intp], count: int) -> list[str]:
         """The first names by falling utilisation, then by name. Those with none come last."""
         if not (count := min(count, len(places))):

@@ -4,6 +4,7 @@ from collections.abc import Container, Iterable
 
 import numpy as np
 
+from tailwatch.config.unused_limits import LimitUsage
 from tailwatch.events.batch import EventBatch
 from tailwatch.monitor import BatchMonitor, WhatIfError
 from tailwatch.monitor.outputs.outcome import History, Outcome
@@ -79,14 +80,20 @@ class Report:
         """The HTML, to be saved as UTF-8. ``rejected`` counts the rows that were set aside."""
         ranking = Ranking([monitor])
         ranked = ranking.top(ranking.find(), len(monitor))
+        overview = monitor.overview()
+        now = dict(zip(overview.names, overview.severity.tolist(), strict=True))
         # A breach that has since cleared is still what a reader came for.
-        by_interest = sorted(ranked, key=lambda name: -self._worst_severity.get(name, 0))
+        by_interest = sorted(ranked, key=lambda n: (-self._worst_severity.get(n, 0), -now[n]))
         listed = set(by_interest[:MAX_LISTED])
         charted = [name for name in by_interest[:MAX_LISTED] if self._has_rows(name)][:MAX_CHARTED]
         rows = {
             name: self._trails[name].thinned(_BYTES_IN_FILE // len(charted)) for name in charted
         }
+        usage = LimitUsage(monitor.config)
+        usage.add(monitor.names)
         content = {
+            "worst": max(by_interest[:MAX_LISTED], key=now.__getitem__, default=None),
+            "unused_limits": documents.unused_limits(usage.unused(), certain=True),
             "title": self._title,
             "states": ranking.count_states(),
             "has_limits": bool(monitor.config.limits),

@@ -59,3 +59,13 @@ def test_a_bad_config_is_status_2_and_names_the_fault(tailwatch, text, named):
     result = tailwatch("check", "--config", "mine.toml")
     assert (result.status, result.out) == (2, "")
     assert named in result.err
+
+
+def test_a_hidden_limit_is_named_on_standard_error(tailwatch):
+    stop = '[[limits]]\nname = "stop"\nmeasure = "day_loss"\nlimit = 1\nmatch = "{}"\n'
+    Path("mine.toml").write_text("".join(map(stop.format, ["rates", "fx-*", "fx-em", "*"])))
+    result = tailwatch("check", "--config", "mine.toml")
+    assert result.status == 0
+    assert result.err.splitlines()[:-1] == [
+        "Limit 'stop' on 'fx-em' is hidden by an earlier one of that name, on 'fx-*'."
+    ]

@@ -157,3 +157,14 @@ def test_standard_input_is_read_and_a_closed_pipe_ends_it_quietly(start):
     assert b"desk-0" in replay.process.stdout.readline()
     replay.process.stdout.close()
     assert "Error" not in replay.finish().err
+
+
+def test_limits_that_judged_nothing_are_named_on_standard_error(tailwatch):
+    stop = '[[limits]]\nname = "stop"\nmeasure = "day_loss"\nlimit = 9\nmatch = "{}"\n'
+    Path("mine.toml").write_text("".join(map(stop.format, ["FX-*", "fx-*", "*-em"])))
+    result = tailwatch("replay", write_pnl([("fx-em", -1)]), "--config", "mine.toml")
+    assert result.status == 0
+    assert result.err.splitlines()[-2:] == [
+        "Limit 'stop' on 'FX-*' matches no portfolio.",
+        "Limit 'stop' on '*-em' is hidden by an earlier one of that name, on 'fx-*'.",
+    ]

@@ -1,6 +1,7 @@
-from tailwatch.cli.live.board import board
+from tailwatch.cli.live.board import board, unused_limits
 from tailwatch.config import parse_config
 from tailwatch.monitor import BatchMonitor
+from tests.support.web import apply, batch_of, live_of
 
 LIMIT = {"name": "stop", "measure": "day_loss", "limit": 1000}
 
@@ -31,3 +32,12 @@ def test_columns_that_do_not_fit_are_named():
     monitor = BatchMonitor()
     monitor.update("fx", -5)
     assert "A wider window would show: entropic, spectral" in lines_of(monitor, width=48)
+
+
+def test_idle_limits_are_named_once_there_are_portfolios():
+    live = live_of({"limits": [LIMIT | {"match": f"\x1b{number}"} for number in range(5)]})
+    assert unused_limits(live) == []
+    apply(live, batch_of({"fx": 1}))
+    first, *_, last = (line.plain for line in unused_limits(live))
+    assert first == r"Limit 'stop' on '\x1b0' matches no portfolio."
+    assert last == "And 2 more idle or hidden."

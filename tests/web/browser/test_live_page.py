@@ -164,3 +164,21 @@ def test_a_phone_in_the_dark_needs_no_sideways_scrolling(serve, page):
     page.goto(site.url)
     expect(page.locator("#what-if-result")).to_contain_text("as published")
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_a_worker_with_some_of_the_partitions_never_speaks_for_the_firm(serve, page):
+    site = serve({"limits": [DAY_LIMIT, DAY_LIMIT | {"name": MARKUP, "match": "FX-*"}]})
+    site.live.partition_count = 8
+    site.feed(batch_of({"fx-em": -1}))
+    page.goto(site.url)
+    expect(page.locator("#notices")).to_contain_text("this worker holds 1 of 8 partitions")
+    expect(page.locator("#status .badge")).to_have_text("Live, in part")
+    expect(page.locator("#summary div").first).to_have_text("in breach on this worker0")
+    expect(page).to_have_title("Partial · Tailwatch")
+    expect(page.locator("#unused-limits .neutral")).to_have_text("1 limit judges no portfolio here")
+
+    site.live.partition_count = 1
+    expect(page.locator("#status .badge")).to_have_text("●Live")
+    expect(page.locator("#unused-limits summary")).to_contain_text(MARKUP)
+    site.feed(batch_of({"FX-1": -1}))
+    expect(page.locator("#unused-limits")).to_be_hidden()

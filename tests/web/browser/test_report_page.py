@@ -66,3 +66,15 @@ def test_a_report_on_nothing_says_so(page, open_report):
     open_report(Report("empty.csv").render(BatchMonitor(), rejected=3))
     expect(page.locator("#placeholder")).to_contain_text("no usable event")
     expect(page.locator("#summary div", has_text="rejected")).to_contain_text("3")
+
+
+@pytest.mark.parametrize("gain", [120, 50], ids=["cleared", "not yet cleared"])
+def test_a_report_opens_on_the_worst_portfolio_and_names_idle_limits(page, open_report, gain):
+    limits = [
+        DAY_LIMIT | {"clear_margin": 0.5, "warn_at": 1},
+        DAY_LIMIT | {"name": "typo", "match": "FX"},
+    ]
+    open_report(render_report(batch_of({"calm": -75, "fx": [-120, gain]}), {"limits": limits}))
+    expect(page.locator("#portfolios li").first).to_contain_text("calm")
+    expect(page.locator("#heading h2")).to_have_text("fx")
+    expect(page.locator("#unused-limits")).to_contain_text("'FX' matches no portfolio")

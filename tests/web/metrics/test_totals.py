@@ -1,5 +1,8 @@
+from tailwatch.config import parse_config
 from tailwatch.events.batch import Reason
-from tests.support.scraped import Desk
+from tailwatch.monitor import BatchMonitor
+from tests.support.scraped import DAY_LOSS_LIMIT, Desk
+from tests.support.web import reload
 
 
 def test_counters_exist_before_anything_has_happened():
@@ -50,3 +53,19 @@ def test_readiness_and_a_refused_reload_show():
     scrape = desk.scrape()
     assert [scrape.value(name) for name in names] == [0, 0]
     assert scrape.by("result", "config_reloads_total") == {"accepted": 0, "refused": 1}
+
+
+def test_held_partitions_and_unused_limits_follow_a_rebalance_and_a_reload():
+    limits = [DAY_LOSS_LIMIT | {"match": match} for match in ("fx-*", "fx-em", "rates")]
+    desk = Desk(limits=limits)
+    desk.live.partition_count = 3
+    desk.live.attach(BatchMonitor(desk.config), 2)
+    desk.send(("fx-g10", 1))
+    desk.send(("rates", 1), partition=2)
+    scrape = desk.scrape()
+    assert scrape.by("partition", "partition_held") == {"0": 1, "1": 0, "2": 1}
+    assert scrape.by("match", "limit_unused") == {"fx-em": 2}
+    desk.live.detach(2)
+    assert desk.scrape().by("match", "limit_unused") == {"fx-em": 2, "rates": 1}
+    reload(desk.live, parse_config({"limits": limits[1::-1]}))
+    assert desk.scrape().by("match", "limit_unused") == {"fx-em": 1}

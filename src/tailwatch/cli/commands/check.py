@@ -15,9 +15,12 @@ def check(config: ConfigFlag = None) -> None:
     import tomli_w
 
     from tailwatch.cli.settings import load_settings
+    from tailwatch.config.unused_limits import LimitUsage
 
     settings = load_settings(config)
     print("".join(map(_escape, tomli_w.dumps(_as_toml(settings)))), end="", flush=True)
+    for hidden in LimitUsage(settings).always_hidden:
+        say(str(hidden))
     contents = counted(len(settings.measures), "measure"), counted(len(settings.limits), "limit")
     say(f"{config or 'The default config'} is valid: {' and '.join(contents)}.")
 

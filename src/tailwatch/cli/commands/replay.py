@@ -17,7 +17,7 @@ from tailwatch.cli.flags import (
     RejectsFlag,
     with_file_flags,
 )
-from tailwatch.cli.terminal.streams import output_width, show
+from tailwatch.cli.terminal.streams import output_width, say, show
 
 HistoryFlag = Annotated[
     Path | None,
@@ -44,6 +44,7 @@ def replay(
     from tailwatch.cli.files.reading import Source
     from tailwatch.cli.replaying import Sinks, replay_source
     from tailwatch.cli.settings import load_settings
+    from tailwatch.config.unused_limits import LimitUsage
 
     settings = load_settings(config)
     source = Source(file, file_flags)
@@ -63,3 +64,7 @@ def replay(
         from tailwatch.cli.terminal.records import summary
 
         show(summary(records, output_width()))
+    usage = LimitUsage(settings)
+    usage.add(monitor.names)
+    for unused in usage.unused():
+        say(str(unused))

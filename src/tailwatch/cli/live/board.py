@@ -7,10 +7,12 @@ from tailwatch.cli.terminal import records
 from tailwatch.cli.terminal.grid import blocks, lines, names
 from tailwatch.cli.terminal.records import Row
 from tailwatch.cli.terminal.text import UNKNOWN, amount, counted, printable
+from tailwatch.config.unused_limits import sentences
 from tailwatch.monitor import BatchMonitor
 from tailwatch.web.live import LiveState
 
 _NOTE_LINES = 5
+_SHOWN_LIMITS = 3
 
 
 def totals(live: LiveState) -> Text:
@@ -23,6 +25,12 @@ def totals(live: LiveState) -> Text:
     elif (silence := live.clock() - live.last_event_at) >= 5:
         parts.append(f"none for {silence:,.0f} s")
     return Text(", ".join(parts))
+
+
+def unused_limits(live: LiveState) -> list[Text]:
+    """The first few limits that judge nothing."""
+    unused = live.surely_unused_limits()
+    return [Text(printable(line), "yellow") for line in sentences(unused, _SHOWN_LIMITS)]
 
 
 def board(monitor: BatchMonitor, width: int, height: int) -> list[Text]:

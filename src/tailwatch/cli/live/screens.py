@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from tailwatch.cli.live.board import board, totals
+from tailwatch.cli.live.board import board, totals, unused_limits
 from tailwatch.cli.terminal.records import alert_line
 from tailwatch.cli.terminal.streams import output_width, say, show
 from tailwatch.cli.terminal.text import printable
@@ -49,7 +49,8 @@ def screen_for(live: LiveState) -> Screen:
 
 def show_board(live: LiveState) -> None:
     """Print the table once, among other output."""
-    show([totals(live), *board(live.monitors[0], output_width(), _LOG_TABLE_HEIGHT), Text()])
+    table = board(live.monitors[0], output_width(), _LOG_TABLE_HEIGHT)
+    show([totals(live), *unused_limits(live), *table, Text()])
 
 
 class LogScreen:
@@ -109,7 +110,7 @@ class FullScreen:
         self._due = time.monotonic() + _SECONDS_BETWEEN_FRAMES
         width, height = self._display.console.size
         head = [_title(self._live), Text(f"Live page: {self._url}   Ctrl-C stops", "dim")]
-        head += [totals(self._live), Text()]
+        head += [totals(self._live), *unused_limits(self._live), Text()]
         foot = self._foot()
         body = board(self._live.monitors[0], width, height - len(head) - len(foot))
         page = Text("\n", no_wrap=True, overflow="ellipsis").join([*head, *body, *foot])

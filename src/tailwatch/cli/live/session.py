@@ -50,6 +50,8 @@ class Session:
             show_board(self._live)
         else:
             show(summary(self._monitor.records(), output_width()))
+            for unused in self._live.surely_unused_limits():
+                self._screen.tell(str(unused))
         self._rejects.summarize()
 
     async def _follow(self, chunks: Iterator[Chunk]) -> None:

@@ -42,6 +42,11 @@ METRICS = (
         "For every partition that exists, 1 if this process holds its portfolios.",
         ("partition",),
     ),
+    UNUSED := Metric(
+        "tailwatch_limit_unused",
+        "A limit that judges no portfolio of this process: 1 idle, 2 hidden.",
+        ("limit", "match", "period"),
+    ),
     READY := Metric("tailwatch_ready", "1 if /readyz would succeed."),
     RELOADS := Metric(
         "tailwatch_config_reloads_total", "Config reloads, accepted or refused.", ("result",)
@@ -69,6 +74,11 @@ def collect_totals(
     yield EXPORTED.family([(["all"], full), (["paging"], brief), (["none"], omitted)])
     partitions = range(live.partition_count or 0)
     yield HELD.family(([str(number)], number in portfolios.monitors) for number in partitions)
+    unused = {
+        (each.limit.name, each.limit.match, each.period): 2 if each.hidden_by else 1
+        for each in live.unused_limits()
+    }
+    yield UNUSED.family(unused.items())
     yield READY.family([((), not live.readiness_problems())])
     yield RELOADS.family(
         [(["accepted"], live.reloads_accepted), (["refused"], live.reloads_refused)]

@@ -25,7 +25,7 @@ async function refresh() {
   try {
     const overview = await fetchOverview();
     waited = performance.now() - start;
-    choice.portfolio ??= overview.portfolios[0]?.record.portfolio ?? null;
+    choice.portfolio ??= overview.worst;
     const view =
       choice.portfolio === null
         ? null
@@ -56,10 +56,11 @@ async function fetchOverview() {
 }
 
 function show(overview, view) {
-  const { status, states } = overview;
-  document.title = states.breach ? `${states.breach} in breach · Tailwatch` : "Tailwatch";
+  const { status, states, partial, partitions } = overview;
+  const title = [states.breach && `${states.breach} in breach`, partial && "Partial", "Tailwatch"];
+  document.title = title.filter(Boolean).join(" · ");
   showSource(status.simulated && badge("warning", "Simulated data"), userText(status.source));
-  showStatus(status);
+  showStatus({ ...status, partial, partitions });
   // The selected portfolio was read a moment later, and must not show two different figures.
   const latest = (entry) => (entry.record.portfolio === view?.record.portfolio ? view : entry);
   showOverview({ ...overview, portfolios: overview.portfolios.map(latest) });
@@ -71,6 +72,8 @@ function show(overview, view) {
       `“${choice.portfolio}” is not here`,
       "It has had no event, or another worker holds it.",
     );
+  } else if (partial) {
+    detail.explain("No portfolio on this worker", "Other workers may hold some.");
   } else {
     detail.explain(
       "Waiting for the first event",

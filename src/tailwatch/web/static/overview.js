@@ -2,6 +2,7 @@
 import { byId, element, patch } from "./dom.js";
 import { counted, moment, money, signedMoney, utilisation, whole } from "./format.js";
 import { choice, linkTo, PAGE_SIZE } from "./navigation.js";
+import { showUnusedLimits } from "./unused-limits.js";
 import {
   badge,
   headlineMeasures,
@@ -19,6 +20,7 @@ export function showSource(...content) {
 
 export function showOverview(overview) {
   showSummary(overview);
+  showUnusedLimits(overview);
   showPortfolios(overview);
   showAlerts(overview);
 }
@@ -33,10 +35,11 @@ function showSummary(overview) {
       element("dd", count && tone && `${shapeOf(tone)} `, whole(count)),
     );
   const plural = (count, noun, tone) => total(count, count === 1 ? noun : `${noun}s`, tone);
+  const where = overview.partial ? " on this worker" : "";
   patch(
     byId("summary"),
-    total(overview.states.breach, "in breach", "breach"),
-    total(overview.states.warning, "in warning", "warning"),
+    total(overview.states.breach, `in breach${where}`, "breach"),
+    total(overview.states.warning, `in warning${where}`, "warning"),
     plural(portfolioCount(overview), "portfolio"),
     plural(overview.alert_count, "alert"),
     plural(overview.events, "event"),
@@ -93,9 +96,9 @@ function portfolioRow({ record, stale }) {
   return element("li", link);
 }
 
-function showAlerts({ alerts, alert_count: count, has_limits: hasLimits }) {
+function showAlerts({ alerts, alert_count: count, has_limits: hasLimits, partial }) {
   const none = hasLimits
-    ? "No limit has changed state."
+    ? `No limit has changed state${partial ? " on this worker" : ""}.`
     : "No limits are set. Add [[limits]] to the config.";
   const cut = `Latest ${whole(alerts.length)} of ${counted(count, "alert")}`;
   patch(byId("alerts-note"), count > alerts.length ? cut : "Newest first");

@@ -16,7 +16,7 @@ function showReport() {
       record.portfolio.toLowerCase().includes(search) &&
       ["", worstState(record)].includes(choice.state),
   );
-  choice.portfolio ??= report.portfolios[0]?.record.portfolio ?? null;
+  choice.portfolio ??= report.worst;
   showOverview({
     ...report,
     total: found.length,

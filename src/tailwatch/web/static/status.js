@@ -1,6 +1,6 @@
 // Whether what the live page shows is current, said plainly when it is not.
 import { byId, element, patch } from "./dom.js";
-import { duration } from "./format.js";
+import { duration, whole } from "./format.js";
 import { badge } from "./widgets.js";
 
 const QUIET_SECONDS = 10;
@@ -13,9 +13,15 @@ export function showStatus(status, failure, age) {
     status.silence !== null &&
     `Last event ${status.silence < 2 ? "just now" : `${duration(status.silence)} ago`}`;
   document.body.classList.toggle("stale", Boolean(stale));
-  patch(byId("status"), since && element("span.number", since), badge(tone, words));
+  const partial = !failure && status.partial;
+  patch(
+    byId("status"),
+    since && element("span.number", since),
+    partial ? badge(tone === "ok" ? "neutral" : tone, `${words}, in part`) : badge(tone, words),
+  );
   patch(
     byId("notices"),
+    partial && noticeBar("warning", ...share(status.partitions)),
     notice && noticeBar(tone, ...notice),
     !failure &&
       status.reload_problem &&
@@ -29,6 +35,14 @@ export function showStatus(status, failure, age) {
 
 function noticeBar(tone, headline, detail) {
   return element(`p.notice.${tone}`, element("strong", headline), " ", detail);
+}
+
+function share({ held, total }) {
+  const part = total === null ? "no partitions yet" : `${whole(held.length)} of ${whole(total)} partitions`;
+  return [
+    `Only part of the firm: this worker holds ${part}.`,
+    "Portfolios in the others, and their breaches, are not on this page.",
+  ];
 }
 
 function cutOff(failure, age) {

@@ -1,0 +1,19 @@
+// Limits that judge no portfolio, which would otherwise pass for limits that hold.
+import { byId, element, patch } from "./dom.js";
+import { whole } from "./format.js";
+import { badge } from "./widgets.js";
+
+export function showUnusedLimits({ unused_limits: { count, sentences, certain }, partial }) {
+  byId("unused-limits").hidden = !count;
+  const limits = count === 1 ? "1 limit judges" : `${whole(count)} limits judge`;
+  patch(
+    byId("unused-limits-title"),
+    badge(certain ? "warning" : "neutral", `${limits} no portfolio${partial ? " here" : ""}`),
+    " ",
+    element("small", certain ? sentences[0] : "That may be because other workers hold the rest."),
+  );
+  patch(
+    byId("unused-limits-list"),
+    sentences.map((sentence) => element("li", sentence)),
+  );
+}
