@@ -2,25 +2,28 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailwatch._jit import Floats
+from tailwatch._jit import Floats, Table
+from tailwatch.estimators import stored
 from tailwatch.estimators.base import Estimator, as_losses, warmup_for
 from tailwatch.estimators.estimate import Estimate, known
-from tailwatch.estimators.kernels import clvq, grid
+from tailwatch.estimators.kernels import clvq, vector_grid
+from tailwatch.estimators.measure_specs import distortion_spec
 from tailwatch.estimators.options import (
     DEFAULT_MEMORY,
     DEFAULT_POINTS,
     DEFAULT_TOLERANCE,
+    EstimatorOptions,
     Mode,
-    Options,
     Recursion,
     require,
     require_count,
 )
-from tailwatch.estimators.specs import distortion_spec
 from tailwatch.estimators.table import EstimatorTable
 from tailwatch.measures import Distortion, distortion_risk
 
@@ -48,6 +51,8 @@ class Quantizer(Estimator):
     103.0
     """
 
+    _OWN = (*Estimator._OWN, "_dimension", "_recursion", "_grid")
+
     def __init__(
         self,
         points: int = DEFAULT_POINTS,
@@ -60,20 +65,13 @@ class Quantizer(Estimator):
         tolerance: float = DEFAULT_TOLERANCE,
         recursion: Recursion | None = None,
     ) -> None:
-        options = Options(mode, memory, warmup_for(warmup, recursion), tolerance, points, order)
+        options = EstimatorOptions(
+            mode, memory, warmup_for(warmup, recursion), tolerance, points, order
+        )
         require_count("dimension", dimension, 1, 1024)
         require(not (recursion and options.tracking), "mode", "'stationary' for a recursion", mode)
         super().__init__(options, [])
-        self._dimension, self._recursion = int(dimension), recursion
-        self._grid = None
-        if dimension > 1 or recursion:
-            self._grid = grid.Grid(
-                np.zeros(1, clvq.QUANTIZER),
-                np.zeros((int(points), self._dimension)),
-                np.zeros(int(points), clvq.CELL),
-                np.zeros((0, 0)),
-                np.zeros(0, grid.SPREAD),
-            )
+        self._make_grid(int(dimension), recursion)
 
     @property
     def points(self) -> Floats:
@@ -105,7 +103,7 @@ class Quantizer(Estimator):
         if self._grid is not None:
             raise ValueError("an estimate needs a self-tuning quantizer of one dimension; use risk")
         reader = EstimatorTable(self._table.options, [distortion_spec(measure)])
-        reader.adopt(self._table.rows)
+        reader.set_rows(self._table.rows)
         return Estimate.of(reader.read(0)[0])
 
     def error_bound(self, measure: Distortion, lipschitz: float | None = None) -> float | None:
@@ -129,13 +127,40 @@ class Quantizer(Estimator):
         vectors = as_losses(losses, self._dimension if self._dimension > 1 else None)
         vectors = vectors.reshape(-1, self._dimension)
         options = self._table.options
-        metric = grid.Metric(np.ones(self._dimension), 0.0, float(options.order))
+        metric = vector_grid.Metric(np.ones(self._dimension), 0.0, float(options.order))
         if schedule := self._recursion:
             gain, exponent = float(schedule.gain), float(schedule.exponent)
-            grid.update_as_published(self._grid, metric, vectors, gain, exponent)
+            vector_grid.update_as_published(self._grid, metric, vectors, gain, exponent)
         else:
-            grid.update_many(self._grid, metric, vectors, options.growth)
+            vector_grid.update_many(self._grid, metric, vectors, options.growth)
         self._count += len(vectors)
+
+    def _make_grid(self, dimension: int, recursion: Recursion | None) -> None:
+        self._dimension, self._recursion = dimension, recursion
+        self._grid = None
+        if dimension > 1 or recursion:
+            points = int(self._table.options.points)
+            self._grid = vector_grid.Grid(
+                np.zeros(1, clvq.QUANTIZER),
+                np.zeros((points, dimension)),
+                np.zeros(points, clvq.CELL),
+                np.zeros((0, 0)),
+                np.zeros(0, vector_grid.SPREAD),
+            )
+
+    def _store(self) -> dict[str, Any]:
+        return super()._store() | {
+            "dimension": self._dimension,
+            "recursion": asdict(self._recursion) if self._recursion else None,
+            "grid": stored.store_arrays(_named(self._grid)) if self._grid else None,
+        }
+
+    def _restore(self, fields: dict[str, Any]) -> None:
+        super()._restore(fields)
+        recursion = Recursion(**fields["recursion"]) if fields["recursion"] else None
+        self._make_grid(fields["dimension"], recursion)
+        if self._grid:
+            stored.restore_arrays(_named(self._grid), fields["grid"])
 
     def _distribution(self) -> tuple[Floats, Floats, float]:
         if self._grid is None:
@@ -145,3 +170,7 @@ class Quantizer(Estimator):
         points, cells = self._grid.points[order], self._grid.cells[order]
         distortion = cells["error"].sum() / total if size else math.nan
         return points if self._dimension > 1 else points[:, 0], cells["mass"] / total, distortion
+
+
+def _named(grid: vector_grid.Grid) -> dict[str, Table]:
+    return {"quantizer": grid.state, "points": grid.points, "cells": grid.cells}

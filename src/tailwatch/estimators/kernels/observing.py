@@ -10,10 +10,11 @@ from tailwatch.estimators.kernels import (
     recursion,
     root,
     sample,
+    statistic,
     tail,
     volatility,
 )
-from tailwatch.estimators.kernels.tables import Stage, Tables
+from tailwatch.estimators.kernels.arrays import Stage, Tables
 
 
 @inline
@@ -66,22 +67,33 @@ def root_distribution(tables: Tables, row: int, state: Struct) -> Table:
 
 @inline
 def _update(tables: Tables, row: int, forecast: Struct, loss: float, stage: Stage) -> None:
-    """Feed the tails and the quantizer, or those of them that are at the given stage."""
+    """Feed those of the tails, the quantizer and the statistics that are at the given stage."""
     plan, rows = tables.plan, tables.rows
     settings = plan.settings[0]
     standard = volatility.standardise(forecast, loss) if settings.tracking else loss
-    heard = not volatility.is_quiet(forecast)
+    market_open = not volatility.is_quiet(forecast)
     for index, spec in enumerate(plan.tails):
         state = rows.tails[row, index]
         if state.stage == stage:
-            if heard:
+            if market_open:
                 tail.update(state, standard, settings.growth)
             if spec.schedule.gain:
                 recursion.update(state.paper, spec.schedule, loss, 1.0)
     state = rows.quantizers[row]
-    if heard and state.stage == stage:
+    if market_open and state.stage == stage:
         points, cells = rows.points[row], rows.cells[row]
         quantizer.update(state, points, cells, standard, settings.growth, settings.order)
+    if len(plan.statistics) and market_open:
+        _update_statistics(tables, row, loss, stage)
+
+
+@kernel
+def _update_statistics(tables: Tables, row: int, loss: float, stage: Stage) -> None:
+    rows, growth = tables.rows, tables.plan.settings[0].growth
+    for index, spec in enumerate(tables.plan.statistics):
+        progress = rows.statistics[row, index]
+        if progress.stage == stage:
+            statistic.update(progress, spec, rows.statistic_states[row], loss, growth)
 
 
 @kernel
@@ -115,6 +127,8 @@ def _end_warmup(tables: Tables, row: int) -> None:
     head.stage = rows.quantizers[row].stage = Stage.RUNNING
     for state in rows.tails[row]:
         state.stage = Stage.RUNNING
+    for progress in rows.statistics[row]:
+        progress.stage = Stage.RUNNING
     head.settled = True
     for index, spec in enumerate(plan.roots):
         if rows.roots[row, index].stage == Stage.WARMING:

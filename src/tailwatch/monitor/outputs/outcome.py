@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from tailwatch._jit import Table
 from tailwatch.events.batch import EventBatch, Reject
-from tailwatch.monitor.kernels.tables import PROGRESS, Output
+from tailwatch.monitor.kernels.arrays import PROGRESS, Output
 from tailwatch.monitor.outputs.alerts import alert_of
 from tailwatch.monitor.schema import Alert
 from tailwatch.monitor.state.profile_tables import ProfileTables
@@ -51,6 +51,9 @@ class Counts(NamedTuple):
     stale: int = 0
     adjustments: int = 0
     day_resets: int = 0
+    early: int = 0
+    reversed: int = 0
+    resets: int = 0
 
 
 @dataclass(frozen=True, slots=True)

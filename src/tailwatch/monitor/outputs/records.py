@@ -1,6 +1,7 @@
 """A portfolio's row, as the record that is published."""
 
 import math
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,15 @@ import numpy as np
 from tailwatch import measures
 from tailwatch.config.measures import RootMeasure, TailMeasure
 from tailwatch.estimators.estimate import known
-from tailwatch.estimators.kernels.tables import Stage
+from tailwatch.estimators.kernels.arrays import Stage
 from tailwatch.events.times import format_time
 from tailwatch.measures import Distortion
 from tailwatch.monitor.kernels import backtest, processing
-from tailwatch.monitor.kernels.limits import Subject
+from tailwatch.monitor.kernels.limits import LIMIT, Subject
 from tailwatch.monitor.outputs import attribution
 from tailwatch.monitor.outputs.alerts import STATES
 from tailwatch.monitor.schema import (
+    DOUBTS,
     SCHEMA,
     BacktestRecord,
     LimitRecord,
@@ -27,6 +29,8 @@ from tailwatch.monitor.schema import (
 from tailwatch.monitor.state.profile_tables import ProfileTables
 
 WORST_SCENARIOS = 3
+
+_key_and_value = itemgetter(*map(list(LIMIT.names or ()).index, ("key", "value")))
 
 
 class RecordBuilder:
@@ -50,18 +54,21 @@ class RecordBuilder:
         tables = self._tables
         feed = _fields(tables.portfolios.feeds[row])
         points, _, distortion = tables.estimators.quantized(row)
+        ready = tables.estimators.rows.heads[row]["stage"] == Stage.RUNNING
+        doubts, closed = self.doubts(row), tables.portfolios.feeds[row]["closed"]
         record: Record = {
             "schema": SCHEMA,
             "portfolio": tables.names[row],
             "ts": format_time(tables.newest_time(row)),
-            "status": "ready"
-            if tables.estimators.rows.heads[row]["stage"] == Stage.RUNNING
-            else "warming",
+            "status": "ready" if ready else "warming",
+            "trusted": not doubts,
+            "doubts": doubts,
             "mode": tables.profile.mode,
             "horizon": tables.profile.horizon,
             "events": feed["events"],
             "observations": feed["observations"],
             "day_pnl": feed["day_pnl"] + 0.0,
+            "previous_day_pnl": float(closed["pnl"]) + 0.0 if closed["known"] else None,
             "drawdown": feed["peak"] - feed["day_pnl"],
             "last_loss": feed["last_loss"] if feed["observations"] else None,
             "feed": {
@@ -70,6 +77,9 @@ class RecordBuilder:
                 "stale": feed["stale"],
                 "adjustments": feed["adjustments"],
                 "day_resets": feed["day_resets"],
+                "early": feed["early"],
+                "reversed": feed["reversed"],
+                "resets": feed["resets"],
             },
             "measures": self._read_measures(row, math.sqrt(distortion)),
             "quantizer": {
@@ -86,14 +96,19 @@ class RecordBuilder:
             record["worst_scenarios"] = attribution.scenarios(tables, split, WORST_SCENARIOS)
         return record
 
+    def doubts(self, row: int) -> list[str]:
+        portfolios = self._tables.portfolios
+        bits = int(portfolios.feeds[row]["doubts"])
+        found = [name for bit, name in enumerate(DOUBTS) if bits >> bit & 1] if bits else []
+        states = map(_key_and_value, portfolios.limits[row].tolist())
+        return found + ["unjudged"] * any(key and math.isnan(value) for key, value in states)
+
     def _read_measures(self, row: int, quantizer_error: float) -> dict[str, MeasureRecord]:
         records = {}
         readings = self._tables.estimators.read(row).tolist()
         for ((name, measure), spec), reading in zip(self._measures, readings, strict=True):
-            value, stderr, low, high, converged, warming, heavy, size, gain, residual, *rest = (
-                reading
-            )
-            root, scale = rest
+            value, stderr, low, high, converged, warming, heavy, *rest = reading
+            size, gain, residual, root, scale = rest
             record: MeasureRecord = {
                 "kind": measure.kind,
                 "value": known(value),
@@ -164,12 +179,13 @@ def _fields(record: np.void) -> dict[str, Any]:
     return dict(zip(record.dtype.names or (), record.item(), strict=True))
 
 
-Tally = tuple[int, int, int, int, int, float, int]
-"""The fields of a ``TALLY``."""
+_SCORED = ("observations", "exceptions", "repeats", "first", "latest", "severity")
+_scored = itemgetter(*map(list(backtest.TALLY.names or ()).index, _SCORED))
+"""Picks those fields from a ``TALLY`` as a tuple, wherever they are in it."""
 
 
-def _score(tally: Tally, level: float) -> ScoreRecord:
-    observations, exceptions, repeats, first, latest, severity, _ = tally
+def _score(tally: tuple[Any, ...], level: float) -> ScoreRecord:
+    observations, exceptions, repeats, first, latest, severity = _scored(tally)
     record: ScoreRecord = {
         "observations": observations,
         "exceptions": exceptions,

@@ -1,0 +1,269 @@
+"""Moving portfolios between a profile's rows and their stored form."""
+
+import numpy as np
+
+from tailwatch._jit import Floats, Table
+from tailwatch.config.clock import duration_ns
+from tailwatch.config.limits import Limit
+from tailwatch.config.profile import Profile
+from tailwatch.estimators.kernels.arrays import Stage
+from tailwatch.estimators.stored import key_of, require
+from tailwatch.monitor.kernels.spikes import LOG_SIZE, Undo
+from tailwatch.monitor.outputs.alerts import removal_alert
+from tailwatch.monitor.schema import REMAINDER, Alert
+from tailwatch.monitor.snapshot.stored import (
+    Basis,
+    RaisedLimit,
+    StoredComponents,
+    StoredLimit,
+    StoredPortfolio,
+    StoredQuantizer,
+    StoredRoot,
+    StoredTail,
+    StoredUndo,
+    one,
+)
+from tailwatch.monitor.state.components import Arrays
+from tailwatch.monitor.state.profile_tables import ProfileTables
+
+
+def basis_of(profile: Profile) -> Basis:
+    return Basis(profile.mode, profile.feed, duration_ns(profile.horizon) if profile.horizon else 0)
+
+
+class Serializer:
+    """Stores the portfolios of one profile, and restores them under its config.
+
+    Attributes:
+        undos: For each row with a spike to undo, its snapshot from before and its log.
+    """
+
+    def __init__(self, tables: ProfileTables) -> None:
+        self._tables = tables
+        self.undos: dict[int, tuple[bytes, Floats]] = {}
+        self._basis = basis_of(tables.profile)
+        planner = tables.estimators.planner
+        self._tails = [key_of(spec) for spec in planner.tails]
+        self._roots = [key_of(spec) for spec in planner.roots]
+        spans = [slice(at["offset"], at["offset"] + at["size"]) for at in planner.plan.statistics]
+        self._statistics = [
+            (spec.key, f"statistic_{spec.kind}", span)
+            for spec, span in zip(planner.statistics, spans, strict=True)
+        ]
+
+    def store(self, row: int) -> StoredPortfolio:
+        tables = self._tables
+        portfolios, rows = tables.portfolios, tables.estimators.rows
+        sampled, split = rows.heads["sampled"][row], tables.splits.by_row.get(row)
+        running = rows.heads["stage"][row] == Stage.RUNNING.value
+        return StoredPortfolio(
+            name=tables.names[row],
+            basis=self._basis,
+            day_start=tables.profile.day_start,
+            feed=portfolios.feeds[row, None].tobytes(),
+            ids=portfolios.ids[row, : portfolios.feeds["ids"][row]].tobytes(),
+            silences=silences if any(silences := portfolios.silences[row].tobytes()) else b"",
+            limits=self._store_limits(row),
+            head=rows.heads[row, None].tobytes(),
+            sample=rows.sample[row, :sampled].tobytes(),
+            ranking=rows.ranking[row, :sampled].tobytes(),
+            tails={
+                key: self._store_tail(row, index)
+                for index, key in enumerate(self._tails)
+                if running and rows.tails["stage"][row, index]
+            },
+            roots={
+                key: StoredRoot(rows.roots[row, index, None].tobytes())
+                for index, key in enumerate(self._roots)
+                if running
+            },
+            quantizer=self._store_quantizer(row) if running else None,
+            statistics={
+                key: {
+                    "statistic": rows.statistics[row, index, None].tobytes(),
+                    name: rows.statistic_states[row, span].tobytes(),
+                }
+                for index, (key, name, span) in enumerate(self._statistics)
+                if rows.statistics["stage"][row, index]
+            },
+            components=StoredComponents.of(split) if split else None,
+            undo=self._store_undo(row),
+        )
+
+    def restore(self, row: int, stored: StoredPortfolio) -> list[Alert]:
+        """Fill an empty row with all of a portfolio that still means the same.
+
+        Gives an alert for each limit that was raised and is gone.
+        """
+        tables = self._tables
+        self._restore_feed(row, stored)
+        names, alerts = tables.limit_sets[row].names, []
+        for name, limit in stored.limits.items():
+            if name in names:
+                _put(tables.portfolios.limits[row, names.index(name), None], limit.limit)
+                if limit.withheld:
+                    changes = np.frombuffer(limit.withheld, tables.portfolios.withheld.dtype)
+                    tables.portfolios.withheld[row, names.index(name), : len(changes)] = changes
+            elif raised := limit.raised:
+                gone = Limit.model_construct(
+                    name=name,
+                    measure=raised.measure,
+                    component=raised.component,
+                    limit=raised.threshold,
+                )
+                alerts.append(removal_alert(tables, row, gone, one("limit", limit.limit)))
+        if stored.basis == self._basis:
+            self._restore_estimators(row, stored)
+            if stored.components:
+                parts, arrays = stored.components.names, stored.components.read()
+                split = tables.splits.open(row, parts, arrays, tables.sample_rows(row))
+                tables.portfolios.lookups[row]["split"] = split.index
+            if stored.undo:
+                self.keep_undo(row, stored.undo.before[0], np.frombuffer(stored.undo.log))
+        return alerts
+
+    def replace_estimators(self, row: int, stored: StoredPortfolio | None) -> None:
+        """Give a row another's estimators and backtests, or fresh ones. All else stays."""
+        tables = self._tables
+        tables.clear_estimators(row)
+        if stored:
+            self._restore_estimators(row, stored)
+        components = stored.components if stored else None
+        if components or row in tables.splits.by_row:
+            names = components.names if components else [REMAINDER]
+            arrays = components.read() if components else Arrays.empty(1, 0, 0)
+            split = tables.splits.replace_estimates(row, names, arrays, tables.sample_rows(row))
+            tables.portfolios.lookups[row]["split"] = split.index
+
+    def keep_undo(self, row: int, before: bytes, logged: Floats) -> None:
+        log = np.empty(LOG_SIZE)
+        log[: len(logged)] = logged
+        self.undos[row] = before, log
+        self._tables.portfolios.lookups[row]["log"] = log.ctypes.data
+
+    def _store_undo(self, row: int) -> StoredUndo | None:
+        if row in self.undos:
+            spike, (before, log) = self._tables.portfolios.feeds[row]["spike"], self.undos[row]
+            if spike["stage"] == Undo.LOGGING:
+                return StoredUndo([before], log[: spike["logged"] * spike["width"]].tobytes())
+        return None
+
+    def _store_limits(self, row: int) -> dict[str, StoredLimit]:
+        tables, stored = self._tables, {}
+        for slot, name in enumerate(tables.limit_sets[row].names):
+            count = tables.portfolios.limits["withheld"][row, slot]
+            withheld = tables.portfolios.withheld[row, slot, :count].tobytes() if count else b""
+            state = tables.portfolios.limits[row, slot, None].tobytes()
+            stored[name] = StoredLimit(state, withheld, None)
+            if tables.portfolios.limits["severity"][row, slot]:
+                (limit,) = (rule.limit for rule in tables.rules_in_force(row) if rule.slot == slot)
+                stored[name].raised = RaisedLimit(limit.measure, limit.component, limit.limit)
+        return stored
+
+    def _store_tail(self, row: int, index: int) -> StoredTail:
+        portfolios = self._tables.portfolios
+        arrays = (
+            self._tables.estimators.rows.tails,
+            portfolios.tallies,
+            portfolios.marks,
+            portfolios.severities,
+        )
+        return StoredTail(*(table[row, index, None].tobytes() for table in arrays))
+
+    def _store_quantizer(self, row: int) -> StoredQuantizer | None:
+        rows = self._tables.estimators.rows
+        if rows.quantizers["stage"][row] == Stage.WARMING.value:
+            return None
+        state, size = rows.quantizers[row, None].tobytes(), rows.quantizers["size"][row]
+        points, cells = rows.points[row, :size].tobytes(), rows.cells[row, :size].tobytes()
+        return StoredQuantizer(rows.points.shape[1], state, points, cells)
+
+    def _restore_feed(self, row: int, stored: StoredPortfolio) -> None:
+        tables = self._tables
+        _put(tables.portfolios.feeds[row, None], stored.feed)
+        state = tables.portfolios.feeds[row]
+        if state["retired"]:
+            tables.retired.add(row)
+        if stored.silences:
+            _put(tables.portfolios.silences[row], stored.silences)
+        if stored.ids and tables.profile.id_window:
+            tables.expect_ids()
+            _refill(
+                tables.portfolios.ids[row], np.frombuffer(stored.ids, np.uint64), state["ids"], 0
+            )
+        else:
+            state["ids"] = 0
+        if stored.day_start != tables.profile.day_start and state["timed"]:
+            state["day_start"], state["day_end"] = tables.calendar.day_of(int(state["clock"]))
+            state["closed"]["end"] = min(state["closed"]["end"], state["day_start"])
+        if stored.basis != self._basis:
+            state["bucket_open"], state["spike"]["stage"] = False, Undo.NONE
+            state["base"] = state["seed"] = 0
+
+    def _restore_estimators(self, row: int, stored: StoredPortfolio) -> None:
+        estimators = self._tables.estimators
+        head = one("head", stored.head)
+        if size := head["sampled"]:
+            if size >= estimators.rows.sample.shape[1]:
+                estimators.renew_samples(len(estimators.rows.sample), size + 1)
+            estimators.rows.sample[row, :size] = np.frombuffer(stored.sample)
+            estimators.rows.ranking[row, :size] = np.frombuffer(stored.ranking, np.uint16)
+        _put(estimators.rows.heads[row, None], stored.head)
+
+        whole = self._restore_quantizer(row, stored.quantizer)
+        for index, key in enumerate(self._tails):
+            if key in stored.tails:
+                self._restore_tail(row, index, stored.tails[key])
+            whole &= key in stored.tails
+        for index, key in enumerate(self._roots):
+            if key in stored.roots:
+                _put(estimators.rows.roots[row, index, None], stored.roots[key].root)
+            whole &= key in stored.roots
+        for index, (key, name, span) in enumerate(self._statistics):
+            if records := stored.statistics.get(key):
+                require(name in records)
+                _put(estimators.rows.statistics[row, index, None], records["statistic"])
+                _put(estimators.rows.statistic_states[row, span], records[name])
+            whole &= key in stored.statistics
+        if not whole:
+            estimators.rows.heads[row]["settled"] = False
+
+    def _restore_quantizer(self, row: int, stored: StoredQuantizer | None) -> bool:
+        rows = self._tables.estimators.rows
+        if stored is None or stored.capacity != rows.points.shape[1]:
+            return False
+        points = np.frombuffer(stored.points)
+        _put(rows.quantizers[row, None], stored.quantizer)
+        rows.points[row, : len(points)] = points
+        _put(rows.cells[row, : len(points)], stored.cells)
+        return True
+
+    def _restore_tail(self, row: int, index: int, stored: StoredTail) -> None:
+        portfolios = self._tables.portfolios
+        _put(self._tables.estimators.rows.tails[row, index, None], stored.tail)
+        _put(portfolios.tallies[row, index, None], stored.tally)
+        tally, severities = portfolios.tallies[row, index], np.frombuffer(stored.severities)
+        typical = tally["severity"] / max(tally["exceptions"], 1)
+        _refill(portfolios.severities[row, index], severities, tally["exceptions"], typical)
+
+        marks, room = np.frombuffer(stored.marks, np.uint8), portfolios.marks.shape[2]
+        if len(marks) != room:
+            bits = np.zeros(8 * room, np.uint8)
+            _refill(bits, np.unpackbits(marks, bitorder="little"), tally["latest"] + 1, 0)
+            tally["forgotten"] = max(tally["forgotten"], tally["latest"] - 8 * len(marks))
+            marks = np.packbits(bits, bitorder="little")
+        portfolios.marks[row, index] = marks
+
+
+def _refill(ring: Table, old: Table, count: int, filler: float) -> None:
+    """Copy a ring that has taken ``count`` items to another, which may differ in length."""
+    if len(old) == len(ring) or count <= len(old) <= len(ring):
+        ring[: len(old)] = old
+        return
+    items = np.arange(max(count - len(ring), 0), count)
+    ring[items % len(ring)] = np.where(items >= count - len(old), old[items % len(old)], filler)
+
+
+def _put(record: Table, data: bytes) -> None:
+    """Copy bytes over an array, which is many times quicker than assigning field by field."""
+    record.view(np.uint8)[:] = np.frombuffer(data, np.uint8)
