@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from tailwatch.service import health as worker
-from tailwatch.web.metrics import breaches, portfolios, recent, totals, trading_day
+from tailwatch.web.metrics import breaches, doubts, portfolios, recent, totals, trading_day
 
 PAGE = Path(__file__).parents[1] / "metrics.md"
 MARKER = "<!-- The rest is written by `python -m docs.generate.metrics`. -->\n"
@@ -18,6 +18,7 @@ SECTIONS = {
     "The Kafka worker": worker.METRICS,
     "Paging": [*_of(portfolios.PAGING), recent.BREACH_AGE],
     "At `/metrics/breaches`": [breaches.NEW_BREACH],
+    "Doubts": doubts.METRICS,
     "Limits": _of(portfolios.LIMITS),
     "Portfolios": [*_of(portfolios.PORTFOLIO), trading_day.DAY_END],
     "Measures and convergence": _of(portfolios.MEASURES),

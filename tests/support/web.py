@@ -18,6 +18,8 @@ from tailwatch.web.server import Server
 
 NOON = 1_767_614_400  # 2026-01-05T12:00:00Z
 DAY_LIMIT = {"name": "day", "measure": "day_loss", "limit": 100}
+UNJUDGED_LIMIT = {"name": "var", "match": "new*", "measure": "var_99", "limit": 1e6}
+"""Puts the portfolios that it matches in doubt, until they have 30 observations."""
 MARKUP = '<img src=x onerror="window.ran=1"></script><!--<a href="//example.com">&amp;'
 AWKWARD_NAMES = [
     MARKUP,
@@ -94,6 +96,11 @@ def reload(live, config):
     live.note_reload(config)
     live.note_alerts(alerts)
     return alerts
+
+
+def retire(live, portfolio, partition=0):
+    live.note_alerts(live.monitors[partition].retire(portfolio))
+    live.note_retired(portfolio, partition)
 
 
 def render_report(batch, settings=None, cuts=1, title="pnl.csv"):

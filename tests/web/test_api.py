@@ -6,7 +6,15 @@ import pytest
 
 from tailwatch.events.batch import NO_TIME
 from tailwatch.monitor import BatchMonitor
-from tests.support.web import AWKWARD_NAMES, DAY_LIMIT, apply, batch_of, book_of, noise
+from tests.support.web import (
+    AWKWARD_NAMES,
+    DAY_LIMIT,
+    UNJUDGED_LIMIT,
+    apply,
+    batch_of,
+    book_of,
+    noise,
+)
 
 
 def listed(site, **query):
@@ -131,3 +139,13 @@ def test_a_list_says_which_partitions_it_covers(serve, route, total, partial):
     site.live.partition_count = total
     answer = site.get(route).json()
     assert (answer["partial"], answer["partitions"]) == (partial, {"held": [0], "total": total})
+
+
+def test_portfolios_can_be_narrowed_by_trust_and_every_list_counts_those_in_doubt(serve):
+    site = serve({"limits": [DAY_LIMIT, UNJUDGED_LIMIT]})
+    site.feed(batch_of({"sound": -50, "new": -1}))
+    for trusted, name in (("true", "sound"), ("false", "new")):
+        found = site.get("/api/portfolios", trusted=trusted).json()["portfolios"]
+        assert [record["portfolio"] for record in found] == [name]
+    breaches = site.get("/api/portfolios", state="breach").json()
+    assert (breaches["total"], breaches["in_doubt"]) == (0, 1)

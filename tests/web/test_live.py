@@ -68,3 +68,13 @@ def test_an_alert_raised_again_after_a_rebalance_is_listed_once():
         live.attach(BatchMonitor(live.config))
         apply(live, batch_of({"a": -150}))
     assert len(list(live.alerts.newest_first())) == 1
+
+
+def test_a_tick_of_the_clock_is_not_taken_for_an_event():
+    live = live_of({"limits": [DAY_LIMIT]})
+    apply(live, batch_of({"fx": [-1, -1, -1]}))
+    live.clock.now += 86_400
+    monitor = live.monitors[0]
+    outcome = apply(live, monitor._ticks(int(live.clock.now) * 10**9, live_only=False))
+    assert (len(outcome.changed), monitor.doubts("fx")) == (1, ["silent"])
+    assert live.last_event_at == live.last_event_of("fx") == NOON

@@ -66,6 +66,9 @@ class LimitUsage:
     def __len__(self) -> int:
         return len(self._names)
 
+    def __contains__(self, portfolio: object) -> bool:
+        return portfolio in self._names
+
     def add(self, portfolios: Iterable[str]) -> None:
         """Count portfolios. One that is already counted costs next to nothing."""
         new = set(portfolios) - self._names

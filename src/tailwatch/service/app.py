@@ -122,6 +122,7 @@ class App(faust.App):  # type: ignore[misc]
     async def _log_unused_limits(self) -> None:
         logged: list[str] = []
         while not self.should_stop:
+            await self.live.match_limits()
             lines = sentences(self.live.surely_unused_limits(), _LOGGED_LIMITS)
             for line in lines:
                 if line not in logged:

@@ -26,5 +26,9 @@ class AlertFeed:
         if len(self._alerts) > FEED_LENGTH:
             self._alerts.popitem(last=False)
 
+    def forget(self, portfolio: str) -> None:
+        for alert in [each for each in self._alerts.values() if each["portfolio"] == portfolio]:
+            del self._alerts[alert["id"]]
+
     def newest_first(self) -> Iterator[Alert]:
         return reversed(self._alerts.values())

@@ -36,7 +36,7 @@ class Api:
     async def _portfolios(self, request: web.Request) -> web.Response:
         query = parse(request, ListQuery)
         ranking, holding = Ranking(self._live.monitors.values()), self._live.holding()
-        found = ranking.find(query.search, query.state)
+        found = ranking.find(query.search, query.state, query.trusted)
         names = ranking.top(found, query.offset + query.limit)[query.offset :]
         records = []
         for count, name in enumerate(names, 1):
@@ -44,7 +44,8 @@ class Api:
                 records.append(monitor.record(name))
             if count % _RECORDS_PER_TURN == 0:
                 await asyncio.sleep(0)  # Lets events in, and perhaps a rebalance.
-        return reply({"total": len(found), "portfolios": records} | holding)
+        answer = {"total": len(found), "portfolios": records, "in_doubt": ranking.in_doubt}
+        return reply(answer | holding)
 
     async def _record(self, request: web.Request) -> web.Response:
         name = unquote(request.rel_url.raw_path.split("/", 3)[3])

@@ -18,6 +18,7 @@ _LONGEST_BODY = 16_384  # Only the sign-in form sends one.
 def build_app(live: LiveState) -> web.Application:
     scraper, breaches = Scraper(live), NewBreaches(live.clock)
     live.alert_listeners.append(breaches.note)
+    live.retirement_listeners.append(breaches.forget)
 
     async def metrics(_: web.Request) -> web.Response:
         return streamed(await scraper.render(), CONTENT_TYPE)

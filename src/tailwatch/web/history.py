@@ -87,6 +87,9 @@ class HistoryRecorder:
         ):
             self.follow(portfolio, now)
 
+    def forget(self, portfolio: str) -> None:
+        self._tracks.pop(portfolio, None)
+
     def interrupt(self) -> None:
         """Note that the next observations may not follow on from the last ones recorded."""
         self._interrupted = True

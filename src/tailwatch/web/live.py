@@ -1,5 +1,6 @@
 """What the page, the API and the metrics know, from listening to the monitors."""
 
+import asyncio
 import math
 import time
 from collections import Counter
@@ -20,6 +21,8 @@ from tailwatch.monitor.schema import Alert
 from tailwatch.web.alerts import AlertFeed
 from tailwatch.web.history import FEW_PORTFOLIOS, HistoryRecorder
 
+_NAMES_PER_TURN = 1000
+
 Probe = Callable[[], str | None]
 """Says in one line what is wrong, or gives ``None``."""
 
@@ -37,6 +40,7 @@ class LiveState(Listener):
         source: Where events come from, in a few words for the page's header.
         simulated: Whether the page must say that the data is not real.
         alert_listeners: Each is called with every alert, as it is raised.
+        retirement_listeners: Each is called with the name of a portfolio that is retired.
         reload_problem: Why the latest reload was refused, if it was.
         health_probes: ``/healthz`` fails while any of these has a complaint.
         readiness_probes: Likewise ``/readyz``, which also asks the health probes.
@@ -61,6 +65,7 @@ class LiveState(Listener):
         self.rejects: Counter[Reason] = Counter()
         self.alerts = AlertFeed()
         self.alert_listeners: list[Callable[[Sequence[Alert]], None]] = []
+        self.retirement_listeners: list[Callable[[str], None]] = []
         self.reloads_accepted = self.reloads_refused = 0
         self.reload_problem: str | None = None
         self.history = HistoryRecorder()
@@ -84,6 +89,17 @@ class LiveState(Listener):
         """The keys by which an answer says how much of the firm it covers."""
         partitions = {"held": sorted(self.monitors), "total": self.partition_count}
         return {"partial": self.partial, "partitions": partitions}
+
+    async def match_limits(self) -> None:
+        """Do the work of ``unused_limits`` in turns, so that events flow meanwhile."""
+        if self.config.limits and len(self._usage) != self.portfolio_count:
+            for partition, monitor in list(self.monitors.items()):
+                names = [name for name in monitor.names if name not in self._usage]
+                for start in range(0, len(names), _NAMES_PER_TURN):
+                    if self.monitors.get(partition) is monitor:
+                        some = names[start : start + _NAMES_PER_TURN]
+                        self._usage.add(name for name in some if name in monitor)
+                        await asyncio.sleep(0)
 
     def unused_limits(self) -> list[UnusedLimit]:
         """Those that judge no portfolio of this process. New names are matched only now."""
@@ -119,7 +135,8 @@ class LiveState(Listener):
         if outcome.history is not None and len(outcome.history.loss):
             self.history.record(outcome.history, self.monitors[partition])
         self.counts = Counts(*map(add, self.counts, outcome.counts))
-        if len(outcome.changed):
+        # A tick of the clock changes portfolios too, but is no sign of life from the feed.
+        if outcome.counts.events or outcome.counts.duplicates or outcome.counts.stale:
             self.last_event_at = self.clock()
             self._arrivals[partition].put(outcome.changed, self.last_event_at)
         self.note_alerts(outcome.alerts)
@@ -138,6 +155,13 @@ class LiveState(Listener):
             self.history.offer(alert["portfolio"], now)
         for listener in self.alert_listeners:
             listener(alerts)
+
+    def note_retired(self, portfolio: str, partition: int = 0) -> None:
+        self._usage.remove([portfolio])
+        self.history.forget(portfolio)
+        self.alerts.forget(portfolio)
+        for listener in self.retirement_listeners:
+            listener(portfolio)
 
     def note_reload(self, config: Config) -> None:
         """Adopt a config, its token included, once the caller has reconfigured the monitors."""

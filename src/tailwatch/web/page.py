@@ -5,6 +5,7 @@ from itertools import islice
 from aiohttp import web
 
 from tailwatch.config.clock import SECOND, duration_ns
+from tailwatch.monitor.schema import DOUBTS
 from tailwatch.web import documents
 from tailwatch.web.api import holder_of
 from tailwatch.web.live import LiveState
@@ -41,8 +42,9 @@ class Page:
 
     async def _overview(self, request: web.Request) -> web.Response:
         live, query = self._live, parse(request, ListQuery)
+        await live.match_limits()
         ranking = Ranking(live.monitors.values())
-        found = ranking.find(query.search, query.state)
+        found = ranking.find(query.search, query.state, query.trusted)
         names = ranking.top(found, query.offset + query.limit)[query.offset :]
         surely_unused = live.surely_unused_limits()
         unused = live.unused_limits() if live.portfolio_count else surely_unused
@@ -53,6 +55,7 @@ class Page:
                 "unused_limits": documents.unused_limits(unused, certain=bool(surely_unused)),
                 "status": self._status(ranking),
                 "states": ranking.count_states(),
+                "in_doubt": ranking.in_doubt,
                 "has_limits": bool(live.config.limits),
                 "events": live.counts.events,
                 "rejected": live.rejects.total(),
@@ -69,9 +72,8 @@ class Page:
             return reply(None)
         track = live.history.follow(name, live.clock())
         history = as_columns(track.rows, track.measures)
-        return reply(
-            self._entry(name) | {"history": history, "distribution": monitor.distribution(name)}
-        )
+        view = {"history": history, "distribution": monitor.distribution(name), "meanings": DOUBTS}
+        return reply(self._entry(name) | view)
 
     def _status(self, ranking: Ranking) -> dict[str, object]:
         live, newest = self._live, ranking.newest_ts

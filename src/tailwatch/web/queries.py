@@ -18,6 +18,7 @@ class Query(BaseModel):
 class ListQuery(Query):
     search: str = ""
     state: State | None = None
+    trusted: bool | None = None
     offset: int = Field(0, ge=0)
     limit: int = Field(100, ge=0, le=1000)
 

@@ -22,6 +22,8 @@ class Ranking:
         parts = [monitor.overview() for monitor in monitors]
         self._names = list(chain.from_iterable(part.names for part in parts))
         self._severity = np.concatenate([np.empty(0, int), *(part.severity for part in parts)])
+        self._trusted = np.concatenate([np.empty(0, bool), *(part.trusted for part in parts)])
+        self.in_doubt = int(np.count_nonzero(~self._trusted))
         utilisation = np.concatenate([np.empty(0), *(part.utilisation for part in parts)])
         self._headroom = np.where(np.isnan(utilisation), np.inf, -utilisation)
         newest = max((int(part.ts.max(initial=NO_TIME)) for part in parts), default=NO_TIME)
@@ -31,18 +33,23 @@ class Ranking:
         counts = np.bincount(self._severity, minlength=len(STATES))
         return dict(zip(STATES, counts.tolist(), strict=True))
 
-    def find(self, search: str = "", state: State | None = None) -> NDArray[np.intp]:
+    def find(
+        self, search: str = "", state: State | None = None, trusted: bool | None = None
+    ) -> NDArray[np.intp]:
         """The places of those in a state whose names hold some text, in any case."""
         found = np.ones(len(self._names), bool)
         if state is not None:
             found &= self._severity == STATES.index(state)
+        if trusted is not None:
+            found &= self._trusted == trusted
         if text := search.casefold():
             found &= np.array([text in name.casefold() for name in self._names], bool)
         return np.flatnonzero(found)
 
     def worst(self) -> str | None:
-        """The most used of those in the worst state, since a state can outlast its cause."""
-        gravest = np.flatnonzero(self._severity == self._severity.max(initial=0))
+        """The most used of those in the worst state, or if all are ok, of those in doubt."""
+        gravity = self._severity if self._severity.any() else ~self._trusted
+        gravest = np.flatnonzero(gravity == gravity.max(initial=0))
         return next(iter(self.top(gravest, 1)), None)
 
     def top(self, places: NDArray[np.intp], count: int) -> list[str]:

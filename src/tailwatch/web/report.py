@@ -8,7 +8,7 @@ from tailwatch.config.unused_limits import LimitUsage
 from tailwatch.events.batch import EventBatch
 from tailwatch.monitor import BatchMonitor, WhatIfError
 from tailwatch.monitor.outputs.outcome import History, Outcome
-from tailwatch.monitor.schema import Record, WhatIf
+from tailwatch.monitor.schema import DOUBTS, Record, WhatIf
 from tailwatch.web import documents
 from tailwatch.web.alerts import AlertFeed
 from tailwatch.web.ranking import STATES, Ranking
@@ -82,8 +82,11 @@ class Report:
         ranked = ranking.top(ranking.find(), len(monitor))
         overview = monitor.overview()
         now = dict(zip(overview.names, overview.severity.tolist(), strict=True))
+        trusted = dict(zip(overview.names, overview.trusted.tolist(), strict=True))
         # A breach that has since cleared is still what a reader came for.
-        by_interest = sorted(ranked, key=lambda n: (-self._worst_severity.get(n, 0), -now[n]))
+        by_interest = sorted(
+            ranked, key=lambda n: (-self._worst_severity.get(n, 0), -now[n], trusted[n])
+        )
         listed = set(by_interest[:MAX_LISTED])
         charted = [name for name in by_interest[:MAX_LISTED] if self._has_rows(name)][:MAX_CHARTED]
         rows = {
@@ -96,6 +99,8 @@ class Report:
             "unused_limits": documents.unused_limits(usage.unused(), certain=True),
             "title": self._title,
             "states": ranking.count_states(),
+            "in_doubt": ranking.in_doubt,
+            "meanings": DOUBTS,
             "has_limits": bool(monitor.config.limits),
             "events": self._events,
             "rejected": rejected,

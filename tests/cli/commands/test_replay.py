@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from tailwatch.monitor import BatchMonitor
+from tailwatch.monitor.schema import DOUBTS
 from tests.support.command import json_lines, write_loss_limit, write_pnl
 
 AWKWARD = ["=1+1", "[red]x[/red]", "a\x1b[2Jb", "two\nlines", 'say "hi", go', "\x9b31m", "<b>/"]
@@ -168,3 +169,11 @@ def test_limits_that_judged_nothing_are_named_on_standard_error(tailwatch):
         "Limit 'stop' on 'FX-*' matches no portfolio.",
         "Limit 'stop' on '*-em' is hidden by an earlier one of that name, on 'fx-*'.",
     ]
+
+
+def test_the_tables_qualify_an_ok_that_is_in_doubt_and_say_why(tailwatch):
+    Path("mine.toml").write_text('[[limits]]\nname = "var"\nmeasure = "var_99"\nlimit = 9')
+    lines = tailwatch("replay", write_pnl([("fx", -1)]), "--config", "mine.toml").out.splitlines()
+    assert lines[1].split()[:3] == ["fx", "warming", "unjudged"]
+    assert f"unjudged: {DOUBTS['unjudged']}" in lines
+    assert lines[-1].split()[:3] == ["fx", "var", "ok?"]

@@ -1,7 +1,9 @@
-from tailwatch.cli.live.board import board, unused_limits
+from tailwatch.cli.live import screens
+from tailwatch.cli.live.board import board, totals, unused_limits
+from tailwatch.cli.live.screens import LogScreen
 from tailwatch.config import parse_config
 from tailwatch.monitor import BatchMonitor
-from tests.support.web import apply, batch_of, live_of
+from tests.support.web import UNJUDGED_LIMIT, apply, batch_of, live_of, reload
 
 LIMIT = {"name": "stop", "measure": "day_loss", "limit": 1000}
 
@@ -41,3 +43,24 @@ def test_idle_limits_are_named_once_there_are_portfolios():
     first, *_, last = (line.plain for line in unused_limits(live))
     assert first == r"Limit 'stop' on '\x1b0' matches no portfolio."
     assert last == "And 2 more idle or hidden."
+
+
+def test_an_ok_in_doubt_is_marked_comes_before_a_sound_one_and_is_counted_apart():
+    live = live_of({"limits": [LIMIT, UNJUDGED_LIMIT]})
+    apply(live, batch_of({"sound": -500, "new-1": -20, "new-2": -10}))
+    lines = lines_of(live.monitors[0], height=6)
+    assert lines[1].split()[:4] == ["new-1", "ok?", "2%", "unjudged"]
+    assert "and 2 more: 0 breach, 0 warning, 1 in doubt, 1 ok" in lines
+    assert totals(live).plain == "3 portfolios, 3 events, 2 in doubt"
+
+
+def test_a_log_shows_a_doubt_that_comes_with_no_event(monkeypatch, capsys):
+    monkeypatch.setattr(screens, "_SECONDS_BETWEEN_TABLES", 0)
+    live = live_of({"limits": [LIMIT]})
+    apply(live, batch_of({"new": -1}))
+    screen = LogScreen(live)
+    screen.draw()
+    assert "ok?" not in capsys.readouterr().out
+    reload(live, parse_config({"limits": [LIMIT, UNJUDGED_LIMIT]}))
+    screen.draw()
+    assert "ok?" in capsys.readouterr().out

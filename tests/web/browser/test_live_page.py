@@ -4,15 +4,18 @@ import pytest
 from playwright.sync_api import expect
 
 from tailwatch.config import parse_config
+from tailwatch.monitor.schema import DOUBTS
 from tests.support.web import (
     AWKWARD_NAMES,
     DAY_LIMIT,
     MARKUP,
     NOON,
+    UNJUDGED_LIMIT,
     batch_of,
     book_of,
     noise,
     reload,
+    retire,
 )
 
 VAR_LIMIT = {"name": "desk-var", "measure": "var_99", "limit": 3000}
@@ -182,3 +185,22 @@ def test_a_worker_with_some_of_the_partitions_never_speaks_for_the_firm(serve, p
     expect(page.locator("#unused-limits summary")).to_contain_text(MARKUP)
     site.feed(batch_of({"FX-1": -1}))
     expect(page.locator("#unused-limits")).to_be_hidden()
+
+
+def test_doubt_qualifies_every_ok_until_the_portfolio_is_retired(serve, page):
+    site = serve({"limits": [DAY_LIMIT, UNJUDGED_LIMIT]})
+    site.feed(batch_of({"sound": -50, "new": -1}))
+    page.goto(site.url)
+    expect(page.locator("#heading h2")).to_have_text("new")
+    expect(page.locator("#doubts")).to_contain_text(DOUBTS["unjudged"])
+    for part in ("#heading", "#limits li:first-child", "#portfolios li:last-child"):
+        expect(page.locator(part)).to_contain_text("OK, in doubt")
+    expect(page.locator("#portfolios .badge.ok")).to_have_count(1)
+    expect(page.locator("#summary .doubt")).to_have_text("in doubt◆ 1")
+    expect(page).to_have_title("1 in doubt · Tailwatch")
+    page.get_by_label("Show only one state").select_option("doubt")
+    expect(page.locator("#portfolios .name")).to_have_text(["new"])
+
+    site.call(retire, site.live, "new")
+    expect(page.locator("#portfolios")).to_have_text("No portfolio matches.")
+    expect(page.locator("#placeholder")).to_contain_text("“new” is not here")

@@ -2,8 +2,17 @@ import pytest
 from playwright.sync_api import expect
 
 from tailwatch.monitor import BatchMonitor
+from tailwatch.monitor.schema import DOUBTS
 from tailwatch.web.report import Report
-from tests.support.web import DAY_LIMIT, MARKUP, batch_of, book_of, noise, render_report
+from tests.support.web import (
+    DAY_LIMIT,
+    MARKUP,
+    UNJUDGED_LIMIT,
+    batch_of,
+    book_of,
+    noise,
+    render_report,
+)
 
 
 @pytest.fixture
@@ -78,3 +87,13 @@ def test_a_report_opens_on_the_worst_portfolio_and_names_idle_limits(page, open_
     expect(page.locator("#portfolios li").first).to_contain_text("calm")
     expect(page.locator("#heading h2")).to_have_text("fx")
     expect(page.locator("#unused-limits")).to_contain_text("'FX' matches no portfolio")
+
+
+def test_a_report_shows_what_is_in_doubt(page, open_report):
+    batch = batch_of({"sound": -50, "new": -1})
+    open_report(render_report(batch, {"limits": [DAY_LIMIT, UNJUDGED_LIMIT]}))
+    expect(page.locator("#heading")).to_contain_text("new◆OK, in doubt")
+    expect(page.locator("#doubts")).to_contain_text(DOUBTS["unjudged"])
+    expect(page.locator("#summary .doubt")).to_have_text("in doubt◆ 1")
+    page.get_by_label("Show only one state").select_option("doubt")
+    expect(page.locator("#portfolios .name")).to_have_text(["new"])

@@ -10,6 +10,7 @@ from tests.support.scraped import AWKWARD_NAMES, Desk
 def book():
     """The record and the scrape of a warmed-up portfolio with components."""
     desk = Desk()
+    desk.send({"portfolio": "fx", "pnl": 1, "ts": "2026-01-04T14:30:00Z"})
     parts = np.random.default_rng(1).normal(size=(3000, 2)).tolist()
     desk.send(
         *({"portfolio": "fx", "pnl": a + b, "components": {"a": a, "b": b}} for a, b in parts)

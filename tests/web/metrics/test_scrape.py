@@ -7,6 +7,7 @@ from tailwatch.monitor import BatchMonitor
 from tailwatch.web.metrics import time_slices
 from tests.support.exposition import Scrape
 from tests.support.scraped import Desk
+from tests.support.web import retire
 
 NAMES = [f"book-{number}" for number in range(100)]
 
@@ -73,6 +74,13 @@ def test_each_portfolio_is_seen_at_one_moment_while_events_flow(desk, monkeypatc
     events = scrape.by("portfolio", "portfolio_events_total")
     assert len(set(events.values())) > 1
     assert scrape.by("portfolio", "limit_value") == events
+
+
+def test_portfolios_can_be_retired_in_the_middle_of_a_scrape(desk, monkeypatch):
+    monkeypatch.setattr(time_slices, "LONGEST", 0)
+    left = list(NAMES)
+    scrape = scrape_during(desk, lambda: left and retire(desk.live, left.pop()))
+    assert set(left) <= scrape.portfolios < set(NAMES)
 
 
 def test_a_request_that_gives_up_does_not_spoil_the_one_beside_it(desk):

@@ -27,7 +27,11 @@ def test_each_feed_rule_and_reject_is_counted():
     )
     scrape = desk.scrape()
     once_each = {"duplicates": 1, "late": 1, "stale": 1, "adjustments": 1, "day_resets": 1}
-    assert scrape.by("rule", "feed_rules_total") == once_each
+    assert scrape.by("rule", "feed_rules_total") == once_each | {
+        "early": 0,
+        "reversed": 0,
+        "resets": 0,
+    }
     assert scrape.by("portfolio", "portfolio_feed_rules_total", rule="stale") == {
         "fills": 0,
         "totals": 1,

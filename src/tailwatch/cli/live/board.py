@@ -18,6 +18,8 @@ _SHOWN_LIMITS = 3
 def totals(live: LiveState) -> Text:
     """What has been seen so far, and how long ago the feed last spoke."""
     parts = [counted(live.portfolio_count, "portfolio"), counted(live.counts.events, "event")]
+    if doubted := in_doubt(live):
+        parts.append(f"{doubted:,} in doubt")
     if live.rejects:
         parts.append(f"{live.rejects.total():,} rejected")
     if live.last_event_at is None:
@@ -25,6 +27,10 @@ def totals(live: LiveState) -> Text:
     elif (silence := live.clock() - live.last_event_at) >= 5:
         parts.append(f"none for {silence:,.0f} s")
     return Text(", ".join(parts))
+
+
+def in_doubt(live: LiveState) -> int:
+    return sum(int((~each.overview().trusted).sum()) for each in live.monitors.values())
 
 
 def unused_limits(live: LiveState) -> list[Text]:
@@ -37,14 +43,14 @@ def board(monitor: BatchMonitor, width: int, height: int) -> list[Text]:
     """As many portfolios and columns as fit, the most urgent first, and what was left out."""
     overview = monitor.overview()
     utilisation = np.nan_to_num(overview.utilisation, nan=-np.inf)
-    order = np.lexsort((-utilisation, -overview.severity))
+    order = np.lexsort((-utilisation, overview.trusted, -overview.severity))
     count = max(height - _NOTE_LINES, 1)
     rows = [Row.of(record) for record in monitor.records(overview.names[i] for i in order[:count])]
     if not rows:
         return []
     return [
         *_table(rows, width),
-        *_left_out(overview.severity[order[count:]]),
+        *_left_out(overview.severity[order[count:]], overview.trusted[order[count:]]),
         *records.legend(rows),
         *_drivers(rows[0]),
     ]
@@ -54,7 +60,8 @@ def _table(rows: list[Row], width: int) -> list[Text]:
     limits = [row.limits[0] if row.limits else None for row in rows]
     columns = [records.portfolio_column(rows)]
     if any(limits):
-        columns += records.state_columns(limits)
+        columns += records.state_columns(rows, limits)
+    columns += records.doubt_columns(rows)
     if not any(limits) or any(row.status == "warming" for row in rows):
         columns.append(records.status_column(rows))
     columns += [records.day_column(rows), *records.measure_columns(rows)]
@@ -66,13 +73,14 @@ def _table(rows: list[Row], width: int) -> list[Text]:
     return [*lines(shown), *note]
 
 
-def _left_out(severity: np.ndarray) -> list[Text]:
+def _left_out(severity: np.ndarray, trusted: np.ndarray) -> list[Text]:
     if not len(severity):
         return []
     ok, warnings, breaches = np.bincount(severity, minlength=3)
-    return [
-        Text(f"and {len(severity):,} more: {breaches:,} breach, {warnings:,} warning, {ok:,} ok")
-    ]
+    doubted = np.count_nonzero((severity == 0) & ~trusted)
+    states = f"{breaches:,} breach, {warnings:,} warning, "
+    states += f"{doubted:,} in doubt, " if doubted else ""
+    return [Text(f"and {len(severity):,} more: {states}{ok - doubted:,} ok")]
 
 
 def _drivers(row: Row) -> list[Text]:

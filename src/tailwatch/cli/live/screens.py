@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from tailwatch.cli.live.board import board, totals, unused_limits
+from tailwatch.cli.live.board import board, in_doubt, totals, unused_limits
 from tailwatch.cli.terminal.records import alert_line
 from tailwatch.cli.terminal.streams import output_width, say, show
 from tailwatch.cli.terminal.text import printable
@@ -54,11 +54,11 @@ def show_board(live: LiveState) -> None:
 
 
 class LogScreen:
-    """Every alert as it comes, and the table now and then if events have arrived."""
+    """Every alert as it comes, and the table now and then if events or doubts have come."""
 
     def __init__(self, live: LiveState) -> None:
         self._live = live
-        self._events_drawn = 0
+        self._drawn = 0, 0
         self._due = 0.0
 
     @contextmanager
@@ -68,8 +68,10 @@ class LogScreen:
         yield
 
     def draw(self) -> None:
-        if self._live.counts.events > self._events_drawn and time.monotonic() >= self._due:
-            self._events_drawn = self._live.counts.events
+        if time.monotonic() < self._due:
+            return
+        if (news := (self._live.counts.events, in_doubt(self._live))) != self._drawn:
+            self._drawn = news
             self._due = time.monotonic() + _SECONDS_BETWEEN_TABLES
             show_board(self._live)
 

@@ -7,10 +7,19 @@ from rich.text import Text
 
 from tailwatch.cli.terminal.grid import Column, figures, names, table, words
 from tailwatch.cli.terminal.text import UNKNOWN, amount, percent, printable
-from tailwatch.monitor.schema import Alert, LimitRecord, MeasureRecord, Record, State, WhatIf
+from tailwatch.monitor.schema import (
+    DOUBTS,
+    Alert,
+    LimitRecord,
+    MeasureRecord,
+    Record,
+    State,
+    WhatIf,
+)
 
 _STATE_WORDS: dict[State, str] = {"ok": "ok", "warning": "WARNING", "breach": "BREACH"}
 _STATE_STYLES: dict[State, str] = {"ok": "green", "warning": "bold yellow", "breach": "bold red"}
+_DOUBT_STYLE = "magenta"
 _MARK = "~"
 _LEGEND = f"{_MARK} not converged: its 95% interval is still wide, or the tail is too heavy"
 
@@ -21,6 +30,7 @@ class Row:
 
     portfolio: str
     status: str
+    doubts: list[str]
     observations: int
     day_pnl: float
     measures: dict[str, str]
@@ -33,6 +43,7 @@ class Row:
         return cls(
             record["portfolio"],
             record["status"],
+            record["doubts"],
             record["observations"],
             record["day_pnl"],
             {name: _figure(measure) for name, measure in measures.items()},
@@ -53,9 +64,17 @@ def summary(records: Iterable[Record], width: int) -> Iterator[Text]:
     if not rows:
         return
     counts = figures("obs", (f"{row.observations:,}" for row in rows))
-    columns = [portfolio_column(rows), status_column(rows), counts, day_column(rows)]
+    columns = [
+        portfolio_column(rows),
+        status_column(rows),
+        *doubt_columns(rows),
+        counts,
+        day_column(rows),
+    ]
     yield from table(columns + measure_columns(rows), width)
     yield from legend(rows)
+    present = {doubt for row in rows for doubt in row.doubts}
+    yield from (Text(f"{doubt}: {DOUBTS[doubt]}", "dim") for doubt in DOUBTS if doubt in present)
     for section in (_limits(rows), contribution_columns(rows)):
         if section:
             yield Text()
@@ -70,6 +89,14 @@ def status_column(rows: Sequence[Row]) -> Column:
     return words("status", (row.status for row in rows))
 
 
+def doubt_columns(rows: Sequence[Row]) -> list[Column]:
+    """Why each portfolio is in doubt; no column if none is."""
+    if not any(row.doubts for row in rows):
+        return []
+    doubts = (",".join(row.doubts) or UNKNOWN for row in rows)
+    return [words("doubts", doubts, [_DOUBT_STYLE if row.doubts else "" for row in rows])]
+
+
 def day_column(rows: Sequence[Row]) -> Column:
     return figures("day P&L", (amount(row.day_pnl) for row in rows))
 
@@ -78,10 +105,9 @@ def measure_columns(rows: Sequence[Row]) -> list[Column]:
     return [figures(name, (row.measures[name] for row in rows)) for name in rows[0].measures]
 
 
-def state_columns(limits: Sequence[LimitRecord | None]) -> list[Column]:
-    """The state of each limit and how much of it is used."""
-    styles = [_STATE_STYLES[limit["state"]] if limit else "" for limit in limits]
-    states = (_STATE_WORDS[limit["state"]] if limit else UNKNOWN for limit in limits)
+def state_columns(rows: Sequence[Row], limits: Sequence[LimitRecord | None]) -> list[Column]:
+    """The state of a limit of each row, and how much of it is used."""
+    states, styles = zip(*map(_state, rows, limits), strict=True)
     used = (percent(limit["utilisation"] if limit else None) for limit in limits)
     return [words("state", states, styles), figures("used", used, styles)]
 
@@ -119,6 +145,14 @@ def alert_line(alert: Alert, when: str | None) -> Text:
     return Text.assemble(f"{when} " if when else "", state, printable(detail), warming)
 
 
+def _state(row: Row, limit: LimitRecord | None) -> tuple[str, str]:
+    if limit is None:
+        return UNKNOWN, ""
+    if limit["state"] == "ok" and row.doubts:
+        return "ok?", _DOUBT_STYLE
+    return _STATE_WORDS[limit["state"]], _STATE_STYLES[limit["state"]]
+
+
 def _figure(measure: MeasureRecord) -> str:
     doubtful = not measure["converged"] and measure["value"] is not None
     return (_MARK if doubtful else "") + amount(measure["value"])
@@ -137,7 +171,7 @@ def _limits(rows: Sequence[Row]) -> list[Column]:
     return [
         portfolio_column([row for row, _ in held]),
         names("limit", (limit["name"] for limit in limits)),
-        *state_columns(limits),
+        *state_columns([row for row, _ in held], limits),
         figures("value", (amount(limit["value"]) for limit in limits)),
         figures("threshold", (amount(limit["threshold"]) for limit in limits)),
         figures("breaches", (f"{limit['breaches']:,}" for limit in limits)),

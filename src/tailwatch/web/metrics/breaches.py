@@ -40,6 +40,10 @@ class NewBreaches:
                 if len(self._latest) > MAX_SHOWN:
                     self._latest.popitem(last=False)
 
+    def forget(self, portfolio: str) -> None:
+        for labels in [labels for labels in self._latest if labels[0] == portfolio]:
+            del self._latest[labels]
+
     def render(self) -> list[bytes | bytearray]:
         now, text = self._clock(), Exposition()
         shown = ((labels, used) for labels, (until, used) in self._latest.items() if now < until)

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from tailwatch.monitor import BatchMonitor
-from tailwatch.monitor.schema import Record
+from tailwatch.monitor.schema import DOUBTS, Record
 from tailwatch.web.metrics.portfolios import STATES
 
 
@@ -18,6 +18,8 @@ class PortfolioCounts:
         self.in_alert: set[str] = set()
         self.by_state = np.zeros(len(STATES), np.int64)
         self.warming = 0
+        self.untrusted: list[tuple[BatchMonitor, str]] = []
+        self.doubted: dict[str, set[str]] = {doubt: set() for doubt in DOUBTS}
         self.monitors: dict[int, BatchMonitor] = {}
 
     def __len__(self) -> int:
@@ -34,7 +36,14 @@ class PortfolioCounts:
         self.in_alert.update(overview.names[row] for row in np.flatnonzero(overview.severity))
         self.by_state += np.bincount(overview.severity, minlength=len(STATES))
         self.warming += int(overview.warming.sum())
+        self.untrusted += (
+            (monitor, overview.names[row]) for row in np.flatnonzero(~overview.trusted)
+        )
         self.monitors[partition] = monitor
+
+    def add_doubts(self, monitor: BatchMonitor, portfolio: str) -> None:
+        for doubt in monitor.doubts(portfolio) if portfolio in monitor else ():
+            self.doubted[doubt].add(portfolio)
 
     def record(self, portfolio: str) -> Record:
         return self._holder(portfolio).record(portfolio)
@@ -43,7 +52,8 @@ class PortfolioCounts:
         """Only the keys that the paging series read, at a fraction of a whole record's cost."""
         monitor = self._holder(portfolio)
         events, limits = monitor.events_of(portfolio), monitor.limits(portfolio)
-        return cast(Record, {"portfolio": portfolio, "events": events, "limits": limits})
+        keys = {"events": events, "limits": limits, "trusted": not monitor.doubts(portfolio)}
+        return cast(Record, {"portfolio": portfolio, **keys})
 
     def _holder(self, portfolio: str) -> BatchMonitor:
         return next(monitor for monitor in self.monitors.values() if portfolio in monitor)

@@ -96,6 +96,8 @@ PORTFOLIO = (
     portfolio("portfolio_last_event_timestamp_seconds", "Event time of the latest event.",
               event_time),
     portfolio("portfolio_day_pnl", "The day's P&L.", itemgetter("day_pnl")),
+    portfolio("portfolio_previous_day_pnl", "The P&L of the day that closed last.",
+              itemgetter("previous_day_pnl")),
     portfolio("portfolio_drawdown", "The fall from the day's best P&L.", itemgetter("drawdown")),
     portfolio("portfolio_last_loss", "The latest observation.", itemgetter("last_loss")),
 )
@@ -148,6 +150,8 @@ BACKTESTS = (
 
 PAGING = (
     portfolio("portfolio_events_total", "Events accepted.", itemgetter("events")),
+    portfolio("portfolio_trusted", "0 while there is a doubt, which qualifies every ok.",
+              itemgetter("trusted")),
     limit("limit_state", "0 ok, 1 warning, 2 breach.", lambda held: STATES.index(held["state"])),
     limit("limit_utilisation_ratio", "The value over the threshold.", itemgetter("utilisation")),
     limit("limit_breaches_total", "Entries into breach.", itemgetter("breaches")),

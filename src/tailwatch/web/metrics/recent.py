@@ -36,6 +36,10 @@ class RecentAlerts:
             if alert["state"] == "breach":
                 self._breached_at.setdefault(portfolio, {})[alert["limit"]] = now
 
+    def forget(self, portfolio: str) -> None:
+        self._alerted_at.pop(portfolio, None)
+        self._breached_at.pop(portfolio, None)
+
     def portfolios(self) -> KeysView[str]:
         """Those still remembered. The others are forgotten here."""
         horizon = self._clock() - MEMORY

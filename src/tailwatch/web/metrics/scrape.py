@@ -10,6 +10,7 @@ from prometheus_client.metrics_core import Metric as Family
 from tailwatch.monitor.schema import Record
 from tailwatch.web.live import LiveState
 from tailwatch.web.metrics.counts import PortfolioCounts
+from tailwatch.web.metrics.doubts import DoubtSeries
 from tailwatch.web.metrics.exposition import Exposition
 from tailwatch.web.metrics.portfolios import EVERYTHING, PAGING, Reading
 from tailwatch.web.metrics.recent import BREACH_AGE, RecentAlerts
@@ -33,10 +34,12 @@ class Scraper:
         self._breach_age = Reading(BREACH_AGE, self._recent.breach_ages)
         self._day_end = Reading(DAY_END, lambda record: day_end(live.config, record))
         self._selection = Selection()
+        self._doubts = DoubtSeries()
         self._time_slices = TimeSlices()
         self._process = ProcessCollector(registry=None)
         self._scrape: asyncio.Task[Pieces] | None = None
         live.alert_listeners.append(self._recent.note)
+        live.retirement_listeners.append(self._recent.forget)
 
     async def render(self) -> Pieces:
         """The text of ``/metrics``. Requests that overlap share one answer."""
@@ -50,6 +53,7 @@ class Scraper:
             self._scrape = None
 
     async def _render(self) -> Pieces:
+        await self._live.match_limits()
         portfolios = await self._count()
         cap = self._live.config.http.max_metric_portfolios
         choice = self._selection.choose(portfolios, portfolios.in_alert, cap)
@@ -57,8 +61,12 @@ class Scraper:
         collectors = (totals, self._live.registry, self._process)
         head = [generate_latest(collector) for collector in collectors]
         text = Exposition()
-        await self._write(text, map(portfolios.record, choice.full), (*EVERYTHING, self._day_end))
-        await self._write(text, map(portfolios.paging_record, choice.brief), PAGING)
+        self._doubts.write(text, portfolios.doubted, choice.full)
+        # A portfolio can be retired while the scrape pauses.
+        full = (portfolios.record(name) for name in choice.full if name in portfolios)
+        brief = (portfolios.paging_record(name) for name in choice.brief if name in portfolios)
+        await self._write(text, full, (*EVERYTHING, self._day_end))
+        await self._write(text, brief, PAGING)
         return [*head, *text.pieces()]
 
     async def _write(
@@ -73,6 +81,9 @@ class Scraper:
         portfolios = PortfolioCounts()
         for partition, monitor in list(self._live.monitors.items()):
             portfolios.add(partition, monitor)
+            await self._time_slices.share()
+        for monitor, name in portfolios.untrusted:
+            portfolios.add_doubts(monitor, name)
             await self._time_slices.share()
         cleared = self._recent.portfolios() - portfolios.in_alert
         portfolios.in_alert.update(name for name in cleared if name in portfolios)

@@ -32,6 +32,7 @@ METRICS = (
         "tailwatch_portfolios", "Portfolios, by the worst state of their limits.", ("state",)
     ),
     WARMING := Metric("tailwatch_warming_portfolios", "Portfolios that are still warming up."),
+    UNTRUSTED := Metric("tailwatch_untrusted_portfolios", "Portfolios with any doubt."),
     EXPORTED := Metric(
         "tailwatch_exported_portfolios",
         "Portfolios, by which of their series the cap lets through: all, paging or none.",
@@ -71,6 +72,7 @@ def collect_totals(
     yield ALERTS.family(([state], live.alerts.totals[state]) for state in STATES)
     yield PORTFOLIOS.family(([state], portfolios.by_state[row]) for row, state in enumerate(STATES))
     yield WARMING.family([((), portfolios.warming)])
+    yield UNTRUSTED.family([((), len(portfolios.untrusted))])
     yield EXPORTED.family([(["all"], full), (["paging"], brief), (["none"], omitted)])
     partitions = range(live.partition_count or 0)
     yield HELD.family(([str(number)], number in portfolios.monitors) for number in partitions)

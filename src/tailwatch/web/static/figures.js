@@ -1,17 +1,27 @@
 // The head of a portfolio's view: its state, its figures and its limits.
 import { byId, element, patch } from "./dom.js";
 import { counted, duration, interval, moment, money, signedMoney, utilisation } from "./format.js";
-import { badge, measureLabel, meter, stateBadge, userText } from "./widgets.js";
+import { badge, limitBadge, measureLabel, meter, stateBadge, userText } from "./widgets.js";
 
 export function showFigures(view) {
-  const { record } = view;
+  const { record, meanings } = view;
   patch(byId("heading"), heading(view));
+  patch(
+    byId("doubts"),
+    record.doubts.map((doubt) => element("li", element("strong", doubt), " ", meanings[doubt])),
+  );
   patch(
     byId("figures"),
     Object.entries(record.measures).map(([name, measure]) =>
       figure(measureLabel(record, name), money(measure.value), margin(measure)),
     ),
-    figure("Day’s P&L", signedMoney(record.day_pnl), `Drawdown ${money(record.drawdown)}`),
+    figure("Day’s P&L", signedMoney(record.day_pnl), [
+      `Drawdown ${money(record.drawdown)}`,
+      record.previous_day_pnl !== null && [
+        element("br"),
+        `Previous day ${signedMoney(record.previous_day_pnl)}`,
+      ],
+    ]),
   );
   const limits = record.limits.map((limit) => limitRow(record, limit));
   patch(
@@ -78,6 +88,6 @@ function limitRow(record, limit) {
     element("strong.number", utilisation(limit.utilisation)),
     limit.value === null && limit.state === "ok"
       ? badge("neutral", "Not judged yet")
-      : badge(limit.state),
+      : limitBadge(record, limit.state),
   );
 }

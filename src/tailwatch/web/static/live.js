@@ -48,7 +48,7 @@ async function fetchOverview() {
     search,
     offset,
     limit: PAGE_SIZE,
-    ...(state && { state }),
+    ...(state === "doubt" ? { trusted: false } : state && { state }),
   });
   if (overview.portfolios.length || !offset) return overview;
   choice.offset = 0; // The list has shrunk from under this page.
@@ -57,7 +57,12 @@ async function fetchOverview() {
 
 function show(overview, view) {
   const { status, states, partial, partitions } = overview;
-  const title = [states.breach && `${states.breach} in breach`, partial && "Partial", "Tailwatch"];
+  const title = [
+    states.breach && `${states.breach} in breach`,
+    overview.in_doubt && `${overview.in_doubt} in doubt`,
+    partial && "Partial",
+    "Tailwatch",
+  ];
   document.title = title.filter(Boolean).join(" · ");
   showSource(status.simulated && badge("warning", "Simulated data"), userText(status.source));
   showStatus({ ...status, partial, partitions });
@@ -70,7 +75,7 @@ function show(overview, view) {
   } else if (portfolioCount(overview) && choice.portfolio !== null) {
     detail.explain(
       `“${choice.portfolio}” is not here`,
-      "It has had no event, or another worker holds it.",
+      "It has had no event, was retired, or is held by another worker.",
     );
   } else if (partial) {
     detail.explain("No portfolio on this worker", "Other workers may hold some.");

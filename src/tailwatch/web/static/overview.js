@@ -40,6 +40,7 @@ function showSummary(overview) {
     byId("summary"),
     total(overview.states.breach, `in breach${where}`, "breach"),
     total(overview.states.warning, `in warning${where}`, "warning"),
+    total(overview.in_doubt, `in doubt${where}`, "doubt"),
     plural(portfolioCount(overview), "portfolio"),
     plural(overview.alert_count, "alert"),
     plural(overview.events, "event"),

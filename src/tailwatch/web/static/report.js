@@ -14,7 +14,7 @@ function showReport() {
   const found = report.portfolios.filter(
     ({ record }) =>
       record.portfolio.toLowerCase().includes(search) &&
-      ["", worstState(record)].includes(choice.state),
+      ["", worstState(record), !record.trusted && "doubt"].includes(choice.state),
   );
   choice.portfolio ??= report.worst;
   showOverview({
@@ -24,7 +24,7 @@ function showReport() {
   });
   const view = report.portfolios.find(({ record }) => record.portfolio === choice.portfolio);
   if (view) {
-    reportDetail.show(view);
+    reportDetail.show({ ...view, meanings: report.meanings });
     patch(byId("what-if-result"), cutsTable(view));
   } else if (choice.portfolio === null) {
     reportDetail.explain("No portfolios", "The file held no usable event.");
@@ -61,7 +61,7 @@ function showOmissions() {
   const [listed, all] = [report.portfolios.length, portfolioCount(report)];
   if (listed === all) return;
   const advice =
-    " They are those that raised alerts, then those nearest their limits. The totals cover all.";
+    " They are those that raised alerts, then those in doubt, then those nearest their limits. The totals cover all.";
   patch(
     byId("notices"),
     element(

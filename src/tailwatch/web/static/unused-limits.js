@@ -3,6 +3,8 @@ import { byId, element, patch } from "./dom.js";
 import { whole } from "./format.js";
 import { badge } from "./widgets.js";
 
+const ELSEWHERE = "A limit that is idle here may be in use on another worker.";
+
 export function showUnusedLimits({ unused_limits: { count, sentences, certain }, partial }) {
   byId("unused-limits").hidden = !count;
   const limits = count === 1 ? "1 limit judges" : `${whole(count)} limits judge`;
@@ -10,10 +12,11 @@ export function showUnusedLimits({ unused_limits: { count, sentences, certain },
     byId("unused-limits-title"),
     badge(certain ? "warning" : "neutral", `${limits} no portfolio${partial ? " here" : ""}`),
     " ",
-    element("small", certain ? sentences[0] : "That may be because other workers hold the rest."),
+    element("small", certain ? sentences[0] : ELSEWHERE),
   );
   patch(
     byId("unused-limits-list"),
+    partial && element("li.note", ELSEWHERE),
     sentences.map((sentence) => element("li", sentence)),
   );
 }

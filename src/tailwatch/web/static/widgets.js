@@ -2,7 +2,7 @@ import { element } from "./dom.js";
 import { levelPercent } from "./format.js";
 
 // Each tone has a shape and a word as well as a colour.
-const SHAPES = { ok: "●", warning: "▲", breach: "■" };
+const SHAPES = { ok: "●", warning: "▲", breach: "■", doubt: "◆" };
 const STATE_WORDS = { ok: "OK", warning: "Warning", breach: "Breach" };
 const TAIL_KINDS = { var: "VaR", es: "ES" };
 const LOSS_MEASURES = new Map([
@@ -78,11 +78,18 @@ export function worstState(record) {
   return ["breach", "warning"].find((state) => states.includes(state)) ?? "ok";
 }
 
+/** Doubt qualifies every OK. */
+export const limitBadge = (record, state) =>
+  state === "ok" && !record.trusted ? badge("doubt", "OK, in doubt") : badge(state);
+
 /** A portfolio whose limits are all still to be judged is not called OK. */
 export function stateBadge(record) {
-  if (!record.limits.length) return badge("neutral", "No limit");
+  const state = worstState(record);
   const judged = record.limits.some((limit) => limit.value !== null);
-  return judged || worstState(record) !== "ok"
-    ? badge(worstState(record))
-    : badge("neutral", "Not judged yet");
+  if (state === "ok" && judged) return limitBadge(record, state);
+  const unjudged = record.limits.length ? "Not judged yet" : "No limit";
+  return [
+    !record.trusted && badge("doubt", "In doubt"),
+    state === "ok" ? badge("neutral", unjudged) : badge(state),
+  ];
 }
