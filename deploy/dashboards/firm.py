@@ -3,6 +3,7 @@
 from grafana_foundation_sdk.models.dashboard import VariableOption
 
 from deploy.dashboards.panels import (
+    DOUBT,
     LIMIT_STATES,
     against_limit,
     board,
@@ -10,13 +11,17 @@ from deploy.dashboards.panels import (
     chooser,
     in_words,
     number,
+    qualified,
     ranking,
 )
 
 UTILISATION = "max by (portfolio, limit, measure) (tailwatch_limit_utilisation_ratio)"
 FULLEST_NOW = "topk(10, max by (portfolio, limit) (tailwatch_limit_utilisation_ratio @ end()))"
 FULLEST = f"{UTILISATION} and on (portfolio, limit) {FULLEST_NOW}"
-STATE = "max by (portfolio, limit, measure) (tailwatch_limit_state)"
+STATE = qualified(
+    "max by (portfolio, limit, measure) (tailwatch_limit_state)", "tailwatch_portfolio_trusted"
+)
+UNHELD = "sum(1 - max by (partition) (tailwatch_partition_held))"
 LOSS = "-max by (portfolio) (tailwatch_portfolio_day_pnl)"
 RISK = 'max by (portfolio) (tailwatch_measure_value{measure="$measure"})'
 OLD_DAY = "max by (portfolio) (tailwatch_portfolio_day_end_timestamp_seconds) <= time()"
@@ -31,9 +36,11 @@ def dated(query: str) -> str:
 
 
 def build():
-    panels = [
+    figures = [
         number("In breach", 'sum(tailwatch_portfolios{state="breach"})', alarm="red"),
         number("In warning", 'sum(tailwatch_portfolios{state="warning"})', alarm="orange"),
+        number("In doubt", "sum(tailwatch_untrusted_portfolios)", alarm="purple"),
+        number("Partitions unheld", UNHELD, alarm="red"),
         number("Portfolios", "sum(tailwatch_portfolios)"),
         number("Warming up", "sum(tailwatch_warming_portfolios)"),
         number("Not shown here", 'sum(tailwatch_exported_portfolios{series="none"})'),
@@ -42,6 +49,9 @@ def build():
             "time() - max(tailwatch_portfolio_last_event_timestamp_seconds)",
             unit="s",
         ),
+    ]
+    panels = [
+        *(figure.span(3) for figure in figures),
         in_words(
             ranking(
                 "Limit states",
@@ -82,6 +92,21 @@ def build():
             "Portfolios in warning or breach",
             "By the worst state among each one's limits.",
             {"{{state}}": 'sum by (state) (tailwatch_portfolios{state!="ok"})'},
+        ).height(10),
+        in_words(
+            ranking(
+                "Portfolios in doubt",
+                "Their limits may read ok when they are not.",
+                "trust",
+                "max by (portfolio, doubt) (tailwatch_portfolio_doubt)",
+            ),
+            "trust",
+            DOUBT,
+        ),
+        chart(
+            "Doubts",
+            "Portfolios with each, whatever the cap on series.",
+            {"{{doubt}}": "sum by (doubt) (tailwatch_doubts)"},
         ).height(10),
     ]
     measure = chooser("measure", "Measure", "tailwatch_measure_value")

@@ -21,12 +21,23 @@ DATASOURCE = style.DataSourceRef(type_val="prometheus", uid="tailwatch-prometheu
 PORTFOLIO_UID = "tailwatch-portfolio"
 
 # Each state is also spelled out, so that nothing rests on colour alone.
-LIMIT_STATES = (("ok", "green"), ("warning", "orange"), ("breach", "red"))
-ZONES = (("green", "green"), ("amber", "orange"), ("red", "red"))
-CONVERGENCE = (("not converged", "orange"), ("converged", "green"))
+LIMIT_STATES = {
+    0: ("ok", "green"),
+    0.5: ("ok, in doubt", "purple"),
+    1: ("warning", "orange"),
+    2: ("breach", "red"),
+}
+ZONES = {0: ("green", "green"), 1: ("amber", "orange"), 2: ("red", "red")}
+CONVERGENCE = {0: ("not converged", "orange"), 1: ("converged", "green")}
+DOUBT = {0: ("trusted", "green"), 1: ("in doubt", "purple")}
 
 Queries = Mapping[str, str]
 """PromQL, by legend."""
+
+
+def qualified(state: str, trusted: str) -> str:
+    """A query of limit states, with ``LIMIT_STATES``'s own code for an ok that is in doubt."""
+    return f"(({state} == 0) + 0.5 and on (portfolio) {trusted} == 0 or {state})"
 
 
 def board(uid: str, title: str, panels: Sequence) -> dashboard.Dashboard:
@@ -83,7 +94,7 @@ def bars(title: str, about: str, legend: str, query: str) -> bargauge.Panel:
     )
 
 
-def timeline(title: str, about: str, queries: Queries, states: Sequence) -> statetimeline.Panel:
+def timeline(title: str, about: str, queries: Queries, states: Mapping) -> statetimeline.Panel:
     panel = statetimeline.Panel().title(title).description(about).span(12).height(8)
     panel.color_scheme(dashboard.FieldColor().mode(model.FieldColorModeId.FIXED))
     panel.show_value(style.VisibilityMode.AUTO).merge_values(True)
@@ -110,7 +121,7 @@ def ranking(title: str, about: str, column: str, query: str, *, unit: str = "sho
     )
 
 
-def in_words(panel: table.Panel, column: str, states: Sequence) -> table.Panel:
+def in_words(panel: table.Panel, column: str, states: Mapping) -> table.Panel:
     """Spell out and colour a column of state codes."""
     spelled = model.DynamicConfigValue("mappings", [_spelled(states)])
     coloured = model.DynamicConfigValue("custom.cellOptions", {"type": "color-text"})
@@ -152,9 +163,9 @@ def _thresholds(base: str, steps: Mapping[float, str]) -> dashboard.ThresholdsCo
     return dashboard.ThresholdsConfig().mode(model.ThresholdsMode.ABSOLUTE).steps(levels)
 
 
-def _spelled(states: Sequence[tuple[str, str]]) -> model.ValueMap:
+def _spelled(states: Mapping[float, tuple[str, str]]) -> model.ValueMap:
     return model.ValueMap(
-        {str(code): model.ValueMappingResult(*state) for code, state in enumerate(states)}
+        {str(code): model.ValueMappingResult(*state) for code, state in states.items()}
     )
 
 

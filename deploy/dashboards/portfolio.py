@@ -2,6 +2,7 @@
 
 from deploy.dashboards.panels import (
     CONVERGENCE,
+    DOUBT,
     LIMIT_STATES,
     PORTFOLIO_UID,
     ZONES,
@@ -12,6 +13,7 @@ from deploy.dashboards.panels import (
     chooser,
     dashed,
     number,
+    qualified,
     timeline,
 )
 
@@ -51,6 +53,8 @@ def figures():
 
 
 def risk():
+    trusted = own("portfolio_trusted")
+    doubts = f'label_replace(1 - {trusted}, "doubt", "any", "", "") or {own("portfolio_doubt")}'
     measures = chart(
         "Risk, with 95% intervals",
         "The loss is the latest at each scrape; the live page shows every one.",
@@ -71,8 +75,14 @@ def risk():
             )
         ),
         timeline(
-            "Limit states", "As at each scrape.", {"{{limit}}": own("limit_state")}, LIMIT_STATES
+            "Limit states",
+            "As at each scrape.",
+            {"{{limit}}": qualified(own("limit_state"), trusted)},
+            LIMIT_STATES,
         ),
+        timeline("Doubts", "Reasons not to trust an ok.", {"{{doubt}}": doubts}, DOUBT)
+        .span(24)
+        .height(5),
     ]
 
 

@@ -133,18 +133,48 @@ groups:
       - record: portfolio:tailwatch_portfolio_events:max
         expr: max without (instance) (tailwatch_portfolio_events_total)
 
-      # Only a portfolio that averaged an event a minute is missed, and only for an hour, since a
-      # book whose market has closed looks just the same.
+      # The worker judges silence, against the portfolio's own habits.
       - alert: TailwatchPortfolioSilent
-        expr: >
-          portfolio:tailwatch_portfolio_events:max == portfolio:tailwatch_portfolio_events:max offset 10m
-          and delta(portfolio:tailwatch_portfolio_events:max[1h] offset 10m) >= 60
+        expr: max without (instance, doubt) (tailwatch_portfolio_doubt{doubt="silent"})
+        for: 1m
         labels:
           severity: ticket
         annotations:
           summary: '{{ $labels.portfolio }} has gone silent'
-          description: It was busy, and has sent nothing for ten minutes.
+          description: It has sent nothing for far longer than is usual at this time.
           action: If its market is open, check its producer and look for its events among the rejected.
+
+      # The one doubt that says a limit may be in breach, and so the one that pages.
+      - alert: TailwatchPossibleBreach
+        expr: max without (instance, doubt) (tailwatch_portfolio_doubt{doubt="uncounted"})
+        for: 30s
+        labels:
+          severity: page
+        annotations:
+          summary: '{{ $labels.portfolio }} may be in breach'
+          description: A loss limit would be in breach if P&L that the feed may have lost were counted.
+          action: Ask the desk for the day's true P&L, and check its producer's clock and ids.
+
+      - alert: TailwatchPortfolioInDoubt
+        expr: max without (instance) (tailwatch_portfolio_doubt{doubt!~"silent|uncounted|unjudged"})
+        for: 5m
+        labels:
+          severity: ticket
+        annotations:
+          summary: '{{ $labels.portfolio }} is in doubt: {{ $labels.doubt }}'
+          description: Its limits may read ok when they are not.
+          action: Its live page says what the doubt means. Check its producer.
+
+      # Every new portfolio starts so, hence the long wait.
+      - alert: TailwatchLimitUnjudged
+        expr: max without (instance, doubt) (tailwatch_portfolio_doubt{doubt="unjudged"})
+        for: 1h
+        labels:
+          severity: ticket
+        annotations:
+          summary: 'A limit of {{ $labels.portfolio }} has had no value for an hour'
+          description: It cannot breach until it has one.
+          action: Warm the portfolio up on its history, or lower `min_observations`. If the limit is on a component, check that events carry it.
 
       # A reject is P&L missing from the figures, so one is enough.
       - alert: TailwatchEventsRejected

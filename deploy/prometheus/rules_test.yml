@@ -233,25 +233,52 @@ tests:
               description: Every figure and limit is as old as the last event.
               action: If markets are open, check the producers and the broker.
 
-  - name: a busy portfolio is missed, and a sleepy or a live one is not
+  - name: a doubt that lasts is a ticket, through a rebalance, and only a possible breach pages
     interval: 1m
     input_series:
-      - series: tailwatch_portfolio_events_total{job="tailwatch", instance="a", portfolio="busy"}
-        values: 0+10x30 300x20
-      - series: tailwatch_portfolio_events_total{job="tailwatch", instance="a", portfolio="sleepy"}
-        values: 0x20 1x30
-      - series: tailwatch_portfolio_events_total{job="tailwatch", instance="a", portfolio="live"}
-        values: 0+10x50
+      - {series: 'tailwatch_portfolio_doubt{job="tailwatch", instance="a", portfolio="fx", doubt="silent"}', values: 1x2 stale}
+      - {series: 'tailwatch_portfolio_doubt{job="tailwatch", instance="a", portfolio="fx", doubt="frozen"}', values: 1x2 stale}
+      - {series: 'tailwatch_portfolio_doubt{job="tailwatch", instance="b", portfolio="fx", doubt="frozen"}', values: _x3 1x3 stale}
+      - {series: 'tailwatch_portfolio_doubt{job="tailwatch", instance="a", portfolio="blip", doubt="spike"}', values: 1 stale}
+      - {series: 'tailwatch_portfolio_doubt{job="tailwatch", instance="a", portfolio="em", doubt="uncounted"}', values: 1x6 stale}
+      - {series: 'tailwatch_portfolio_doubt{job="tailwatch", instance="a", portfolio="new", doubt="unjudged"}', values: 1x61}
     alert_rule_test:
-      - {eval_time: 39m, alertname: TailwatchPortfolioSilent}
-      - eval_time: 41m
+      - {eval_time: 15s, alertname: TailwatchPossibleBreach}
+      - eval_time: 2m
         alertname: TailwatchPortfolioSilent
         exp_alerts:
-          - exp_labels: {severity: ticket, job: tailwatch, portfolio: busy}
+          - exp_labels: {severity: ticket, job: tailwatch, portfolio: fx}
             exp_annotations:
-              summary: busy has gone silent
-              description: It was busy, and has sent nothing for ten minutes.
+              summary: fx has gone silent
+              description: It has sent nothing for far longer than is usual at this time.
               action: If its market is open, check its producer and look for its events among the rejected.
+      - eval_time: 2m
+        alertname: TailwatchPossibleBreach
+        exp_alerts:
+          - exp_labels: {severity: page, job: tailwatch, portfolio: em}
+            exp_annotations:
+              summary: em may be in breach
+              description: A loss limit would be in breach if P&L that the feed may have lost were counted.
+              action: Ask the desk for the day's true P&L, and check its producer's clock and ids.
+      - {eval_time: 3m, alertname: TailwatchPortfolioSilent}
+      - {eval_time: 4m, alertname: TailwatchPortfolioInDoubt}
+      - eval_time: 6m
+        alertname: TailwatchPortfolioInDoubt
+        exp_alerts:
+          - exp_labels: {severity: ticket, job: tailwatch, portfolio: fx, doubt: frozen}
+            exp_annotations:
+              summary: 'fx is in doubt: frozen'
+              description: Its limits may read ok when they are not.
+              action: Its live page says what the doubt means. Check its producer.
+      - {eval_time: 59m, alertname: TailwatchLimitUnjudged}
+      - eval_time: 61m
+        alertname: TailwatchLimitUnjudged
+        exp_alerts:
+          - exp_labels: {severity: ticket, job: tailwatch, portfolio: new}
+            exp_annotations:
+              summary: A limit of new has had no value for an hour
+              description: It cannot breach until it has one.
+              action: Warm the portfolio up on its history, or lower `min_observations`. If the limit is on a component, check that events carry it.
 
   - name: rejects count for 15 minutes, even those before the first scrape
     interval: 1m

@@ -10,7 +10,18 @@ from tests.support.deployment import Deployment
 from tests.support.kafka import shared_broker
 from tests.support.scraped import AWKWARD_NAMES
 
-HIDDEN_LIMIT = '[[limits]]\nname = "fx-var"\nmatch = "sim-fx-em"\nmeasure = "var_99"\nlimit = 1\n'
+MORE_LIMITS = """
+[[limits]]  # hidden
+name = "fx-var"
+match = "sim-fx-em"
+measure = "var_99"
+limit = 1
+
+[[limits]]  # never judged
+match = "closed"
+measure = "var_99"
+limit = 1
+"""
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +31,7 @@ def stack(tmp_path_factory):
     compile_kernels()
     with closing(Deployment(shared_broker().address, folder)) as group:
         limits = (monitoring.ROOT / "examples" / "demo.toml").read_text(encoding="utf-8")
-        group.configure(limits + HIDDEN_LIMIT)
+        group.configure(limits + MORE_LIMITS)
         group.send([{"portfolio": name, "pnl": n} for n, name in enumerate(AWKWARD_NAMES)])
         group.send([{"portfolio": "closed", "pnl": -7, "ts": "2020-01-06T12:00:00Z"}])
         worker = group.start()

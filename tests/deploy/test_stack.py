@@ -68,6 +68,17 @@ def test_the_firm_s_losses_mark_a_portfolio_with_no_event_today(stack):
     assert ("closed", "today") not in days()
 
 
+def test_the_firm_s_limit_states_qualify_an_ok_that_is_in_doubt(stack):
+    panels = {panel["title"]: panel for panel in BOARDS["tailwatch-firm"]["panels"]}
+    (target,) = panels["Limit states"]["targets"]
+
+    def states():
+        rows = ask(stack.prometheus, "query", query=target["expr"])["result"]
+        return [row["value"][1] for row in rows if row["metric"]["portfolio"] == "closed"]
+
+    assert wait_for(states, "its state") == ["0.5"]
+
+
 def test_a_worker_knows_its_partitions_and_logs_a_hidden_limit(stack):
     answer = json.loads(stack.worker.fetch("/api/portfolios")[1])
     assert (answer["partial"], answer["partitions"]) == (False, {"held": [0, 1, 2, 3], "total": 4})
