@@ -1,11 +1,8 @@
 """One portfolio in depth."""
 
-from grafana_foundation_sdk.builders.dashboard import QueryVariable
-from grafana_foundation_sdk.models.dashboard import VariableRefresh, VariableSort
-
 from deploy.dashboards.panels import (
     CONVERGENCE,
-    DATASOURCE,
+    DOUBT,
     LIMIT_STATES,
     PORTFOLIO_UID,
     ZONES,
@@ -13,8 +10,10 @@ from deploy.dashboards.panels import (
     bars,
     board,
     chart,
+    chooser,
     dashed,
     number,
+    qualified,
     timeline,
 )
 
@@ -28,10 +27,15 @@ def own(metric: str, *matchers: str) -> str:
     return f"max without (instance) (tailwatch_{metric}{{{selector}}})"
 
 
+def today(title: str, metric: str):
+    query = f"{own(metric)} unless {own('portfolio_day_end_timestamp_seconds')} <= time()"
+    return number(title, query).no_value("No event today")
+
+
 def figures():
     return [
-        number("Day's P&L", own("portfolio_day_pnl")),
-        number("Drawdown", own("portfolio_drawdown")),
+        today("Day's P&L", "portfolio_day_pnl"),
+        today("Drawdown", "portfolio_drawdown"),
         number(
             "Fullest limit",
             f"max({own('limit_utilisation_ratio')})",
@@ -49,6 +53,8 @@ def figures():
 
 
 def risk():
+    trusted = own("portfolio_trusted")
+    doubts = f'label_replace(1 - {trusted}, "doubt", "any", "", "") or {own("portfolio_doubt")}'
     measures = chart(
         "Risk, with 95% intervals",
         "The loss is the latest at each scrape; the live page shows every one.",
@@ -69,8 +75,14 @@ def risk():
             )
         ),
         timeline(
-            "Limit states", "As at each scrape.", {"{{limit}}": own("limit_state")}, LIMIT_STATES
+            "Limit states",
+            "As at each scrape.",
+            {"{{limit}}": qualified(own("limit_state"), trusted)},
+            LIMIT_STATES,
         ),
+        timeline("Doubts", "Reasons not to trust an ok.", {"{{doubt}}": doubts}, DOUBT)
+        .span(24)
+        .height(5),
     ]
 
 
@@ -113,18 +125,6 @@ def trust():
             CONVERGENCE,
         ).span(8),
     ]
-
-
-def chooser(label: str, title: str, series: str) -> QueryVariable:
-    return (
-        QueryVariable(label)
-        .label(title)
-        .datasource(DATASOURCE)
-        .query(f"label_values({series}, {label})")
-        .refresh(VariableRefresh.ON_TIME_RANGE_CHANGED)
-        .sort(VariableSort.ALPHABETICAL_CASE_INSENSITIVE_ASC)
-        .allow_custom_value(False)
-    )
 
 
 def build():

@@ -1,22 +1,50 @@
 # Severities: `page` wakes someone, `ticket` waits for working hours.
 # Rules on portfolios drop the worker's labels, so that a rebalance neither resolves nor repeats them.
 groups:
+  # Every second, so it reads only series of limits in breach.
+  - name: tailwatch-breaches
+    interval: 1s
+    rules:
+      # The minute outlasts the wait for a whole scrape, which takes over from here.
+      - record: portfolio_limit:tailwatch_new_breach_utilisation:max
+        expr: max without (instance) (last_over_time(tailwatch_new_breach_utilisation_ratio[1m]))
+
+      - alert: TailwatchLimitBreach
+        expr: >
+          portfolio_limit:tailwatch_new_breach_utilisation:max
+          or portfolio_limit:tailwatch_limit_utilisation:breached
+        labels:
+          severity: page
+        annotations:
+          summary: '{{ $labels.portfolio }} breached {{ $labels.limit }}'
+          description: >-
+            {{ $labels.measure }} is now
+            {{ if eq $value $value }}at {{ $value | humanizePercentage }} of the limit{{ else }}unknown{{ end }}.
+          action: Call the desk. Cut the risk that the contributions point to, or approve a temporary limit.
+
   - name: tailwatch-limits
     rules:
+      # 1 while every partition is held by a worker that is ready.
+      - record: job:tailwatch_partitions_watched:min
+        expr: >
+          min by (job) (
+            max by (job, partition) (tailwatch_partition_held * on (job, instance) group_left () tailwatch_ready)
+          )
+
       - record: portfolio_limit:tailwatch_limit_state:max
         expr: max without (instance) (tailwatch_limit_state)
 
       - record: portfolio_limit:tailwatch_limit_breaches:max
         expr: max without (instance) (tailwatch_limit_breaches_total)
 
-      # A worker's death must not read as "resolved": while no worker reports a portfolio, its last
-      # state stands, for up to 15 minutes.
+      # While a portfolio's worker is away, its last state stands, for up to 15 minutes.
       - record: portfolio_limit:tailwatch_limit_state:last
         expr: >
           portfolio_limit:tailwatch_limit_state:max
           or (
             last_over_time(portfolio_limit:tailwatch_limit_state:max[15m])
             unless on (job, portfolio) tailwatch_portfolio_events_total
+            unless on (job) job:tailwatch_partitions_watched:min == 1
           )
 
       # For the alerts' messages. It is NaN where unknown, and NaN alone is unequal to itself.
@@ -27,23 +55,32 @@ groups:
 
       # In breach now; or it began within the minute, however briefly; or the count rose, which
       # catches a brief breach whose worker stopped between a checkpoint and the next scrape.
-      - alert: TailwatchLimitBreach
+      # Or else it was in breach, and stays so until a ready worker reports the portfolio, or
+      # every partition is watched without it. Whatever can end a breach is read from the scraped
+      # series themselves, since a scrape can arrive between two rules.
+      - record: portfolio_limit:tailwatch_limit_utilisation:breached
         expr: >
-          portfolio_limit:tailwatch_limit_utilisation:max
+          (
+            portfolio_limit:tailwatch_limit_utilisation:max
+            or portfolio_limit:tailwatch_limit_utilisation:breached
+          )
           and on (job, portfolio, limit) (
-            portfolio_limit:tailwatch_limit_state:last == 2
+            tailwatch_limit_state == 2
             or tailwatch_limit_breach_age_seconds < 60
             or portfolio_limit:tailwatch_limit_breaches:max
               > max_over_time(portfolio_limit:tailwatch_limit_breaches:max[15m] offset 1m)
           )
-        labels:
-          severity: page
-        annotations:
-          summary: '{{ $labels.portfolio }} breached {{ $labels.limit }}'
-          description: >-
-            {{ $labels.measure }} is now
-            {{ if eq $value $value }}at {{ $value | humanizePercentage }} of the limit{{ else }}unknown{{ end }}.
-          action: Call the desk. Cut the risk that the contributions point to, or approve a temporary limit.
+          or (
+            portfolio_limit:tailwatch_limit_utilisation:breached
+            or portfolio_limit:tailwatch_new_breach_utilisation:max
+          ) * NaN
+          unless on (job, portfolio) (
+            (tailwatch_limit_state or tailwatch_portfolio_events_total)
+            unless on (job, instance) tailwatch_ready == 0
+          )
+          unless on (job) min by (job) (
+            max by (job, partition) (tailwatch_partition_held * on (job, instance) group_left () tailwatch_ready)
+          ) == 1
 
       - alert: TailwatchLimitWarning
         expr: >
@@ -58,6 +95,27 @@ groups:
             {{ $labels.measure }} is now
             {{ if eq $value $value }}at {{ $value | humanizePercentage }} of the limit{{ else }}unknown{{ end }}.
           action: Tell the desk how much room is left before it adds risk.
+
+  - name: tailwatch-config
+    interval: 1m
+    rules:
+      # A limit on one portfolio is idle on every worker but one, so all must agree.
+      - alert: TailwatchLimitUnused
+        expr: >
+          max without (instance) (tailwatch_limit_unused)
+          and count without (instance) (tailwatch_limit_unused)
+            == on (job) group_left () count by (job) (tailwatch_ready)
+          and on (job) job:tailwatch_partitions_watched:min == 1
+          and on (job) sum by (job) (tailwatch_portfolios) > 0
+        for: 15m
+        labels:
+          severity: ticket
+        annotations:
+          summary: 'The limit {{ $labels.limit }} on {{ $labels.match }} judges no portfolio'
+          description: >-
+            {{ if eq $value 2.0 }}An earlier limit of the same name hides it{{ else }}No portfolio's name fits it{{ end }},
+            so it can never breach.
+          action: Correct its `match`, which is case-sensitive; or put it before the wider limit; or remove it.
 
   - name: tailwatch-feed
     interval: 15s
@@ -75,18 +133,48 @@ groups:
       - record: portfolio:tailwatch_portfolio_events:max
         expr: max without (instance) (tailwatch_portfolio_events_total)
 
-      # Only a portfolio that averaged an event a minute is missed, and only for an hour, since a
-      # book whose market has closed looks just the same.
+      # The worker judges silence, against the portfolio's own habits.
       - alert: TailwatchPortfolioSilent
-        expr: >
-          portfolio:tailwatch_portfolio_events:max == portfolio:tailwatch_portfolio_events:max offset 10m
-          and delta(portfolio:tailwatch_portfolio_events:max[1h] offset 10m) >= 60
+        expr: max without (instance, doubt) (tailwatch_portfolio_doubt{doubt="silent"})
+        for: 1m
         labels:
           severity: ticket
         annotations:
           summary: '{{ $labels.portfolio }} has gone silent'
-          description: It was busy, and has sent nothing for ten minutes.
+          description: It has sent nothing for far longer than is usual at this time.
           action: If its market is open, check its producer and look for its events among the rejected.
+
+      # The one doubt that says a limit may be in breach, and so the one that pages.
+      - alert: TailwatchPossibleBreach
+        expr: max without (instance, doubt) (tailwatch_portfolio_doubt{doubt="uncounted"})
+        for: 30s
+        labels:
+          severity: page
+        annotations:
+          summary: '{{ $labels.portfolio }} may be in breach'
+          description: A loss limit would be in breach if P&L that the feed may have lost were counted.
+          action: Ask the desk for the day's true P&L, and check its producer's clock and ids.
+
+      - alert: TailwatchPortfolioInDoubt
+        expr: max without (instance) (tailwatch_portfolio_doubt{doubt!~"silent|uncounted|unjudged"})
+        for: 5m
+        labels:
+          severity: ticket
+        annotations:
+          summary: '{{ $labels.portfolio }} is in doubt: {{ $labels.doubt }}'
+          description: Its limits may read ok when they are not.
+          action: Its live page says what the doubt means. Check its producer.
+
+      # Every new portfolio starts so, hence the long wait.
+      - alert: TailwatchLimitUnjudged
+        expr: max without (instance, doubt) (tailwatch_portfolio_doubt{doubt="unjudged"})
+        for: 1h
+        labels:
+          severity: ticket
+        annotations:
+          summary: 'A limit of {{ $labels.portfolio }} has had no value for an hour'
+          description: It cannot breach until it has one.
+          action: Warm the portfolio up on its history, or lower `min_observations`. If the limit is on a component, check that events carry it.
 
       # A reject is P&L missing from the figures, so one is enough.
       - alert: TailwatchEventsRejected
@@ -158,6 +246,29 @@ groups:
           summary: '{{ with $labels.instance }}Worker {{ . }} is down{{ else }}No worker is running{{ end }}'
           description: Until another takes over, its portfolios are not watched.
           action: Read the worker's last log lines and start it again. It resumes from its checkpoint.
+
+      # One of several workers that vanishes shows only in what the others do not hold.
+      - alert: TailwatchPartitionsUnheld
+        expr: count by (job) (max by (job, partition) (tailwatch_partition_held) == 0)
+        for: 1m
+        labels:
+          severity: page
+        annotations:
+          summary: 'No worker holds {{ $value }} of the partitions'
+          description: Their portfolios are not watched, or are held by a worker that Prometheus cannot find.
+          action: Start the missing worker. If all are running, their /readyz and logs say what they wait for.
+
+      - alert: TailwatchPagingSlow
+        expr: >
+          avg_over_time(up{job="tailwatch-breaches"}[5m]) < 0.5
+          and on (instance) up{job="tailwatch"} == 1
+        for: 5m
+        labels:
+          severity: ticket
+        annotations:
+          summary: 'Breaches on worker {{ $labels.instance }} page late'
+          description: Most scrapes of its /metrics/breaches fail, so a page can take half a minute.
+          action: Read the error on Prometheus's page of targets. The job needs the token, and an answer within a second.
 
       - alert: TailwatchWorkerNotReady
         expr: tailwatch_ready == 0

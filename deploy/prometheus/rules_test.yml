@@ -1,6 +1,8 @@
 # promtool test rules deploy/prometheus/rules_test.yml
 rule_files: [rules.yml]
 evaluation_interval: 15s
+# Each group runs once a step here, so those that others read go first.
+group_eval_order: [tailwatch-limits, tailwatch-breaches, tailwatch-config, tailwatch-feed, tailwatch-model, tailwatch-service]
 
 tests:
   - name: a lasting breach pages at once, through a rebalance, and resolves when it clears
@@ -72,10 +74,95 @@ tests:
     alert_rule_test:
       - eval_time: 5m
         alertname: TailwatchLimitBreach
-        exp_alerts:
+        exp_alerts: &unknown_breach
           - exp_labels: *breach_labels
             exp_annotations: {summary: fx breached cap, description: var_99 is now unknown., action: *call_desk}
       - {eval_time: 6m, alertname: TailwatchLimitBreach}
+
+  - name: a new breach pages before any whole scrape, and stays one alert when that comes
+    interval: 15s
+    input_series:
+      - series: tailwatch_new_breach_utilisation_ratio{job="tailwatch", instance="a", portfolio="fx", limit="cap", measure="var_99"}
+        values: _ 1.25 stale
+      - series: tailwatch_limit_state{job="tailwatch", instance="a", portfolio="fx", limit="cap", measure="var_99"}
+        values: 0x2 2x6 0
+      - series: tailwatch_limit_utilisation_ratio{job="tailwatch", instance="a", portfolio="fx", limit="cap", measure="var_99"}
+        values: 0.5x2 1.25x6 0.5
+      - series: tailwatch_portfolio_events_total{job="tailwatch", instance="a", portfolio="fx"}
+        values: 9x10
+    alert_rule_test:
+      - {eval_time: 0s, alertname: TailwatchLimitBreach}
+      - {eval_time: 15s, alertname: TailwatchLimitBreach, exp_alerts: *breach}
+      - {eval_time: 30s, alertname: TailwatchLimitBreach, exp_alerts: *breach}
+      - {eval_time: 45s, alertname: TailwatchLimitBreach, exp_alerts: *breach}
+      - {eval_time: 2m, alertname: TailwatchLimitBreach, exp_alerts: *breach}
+      - {eval_time: 165s, alertname: TailwatchLimitBreach}
+
+  - name: a vanished worker pages, and a breach that it had only just shown stands until a ready one clears it
+    interval: 1m
+    input_series:
+      - series: tailwatch_new_breach_utilisation_ratio{job="tailwatch", instance="a", portfolio="fx", limit="cap", measure="var_99"}
+        values: 1.25 stale
+      - series: tailwatch_partition_held{job="tailwatch", instance="a", partition="0"}
+        values: 1 stale
+      - series: tailwatch_ready{job="tailwatch", instance="a"}
+        values: 1 stale
+      - series: tailwatch_partition_held{job="tailwatch", instance="b", partition="0"}
+        values: 0x19 1x2
+      - series: tailwatch_partition_held{job="tailwatch", instance="b", partition="1"}
+        values: 1x22
+      - series: tailwatch_ready{job="tailwatch", instance="b"}
+        values: 1x19 0 1 1
+      - series: tailwatch_portfolio_events_total{job="tailwatch", instance="b", portfolio="fx"}
+        values: _x20 9x2
+      - series: tailwatch_limit_state{job="tailwatch", instance="b", portfolio="fx", limit="cap", measure="var_99"}
+        values: _x20 0x2
+    alert_rule_test:
+      - {eval_time: 105s, alertname: TailwatchPartitionsUnheld}
+      - eval_time: 2m
+        alertname: TailwatchPartitionsUnheld
+        exp_alerts:
+          - exp_labels: {severity: page, job: tailwatch}
+            exp_annotations:
+              summary: No worker holds 1 of the partitions
+              description: Their portfolios are not watched, or are held by a worker that Prometheus cannot find.
+              action: Start the missing worker. If all are running, their /readyz and logs say what they wait for.
+      - {eval_time: 19m, alertname: TailwatchLimitBreach, exp_alerts: *unknown_breach}
+      - {eval_time: 20m, alertname: TailwatchPartitionsUnheld}
+      - {eval_time: 20m30s, alertname: TailwatchLimitBreach, exp_alerts: *unknown_breach}
+      - {eval_time: 21m, alertname: TailwatchLimitBreach}
+
+  - name: the alerts of a portfolio that has left resolve, since every partition is watched
+    interval: 1m
+    input_series:
+      - series: tailwatch_limit_state{job="tailwatch", instance="a", portfolio="fx", limit="cap", measure="var_99"}
+        values: 2 2 stale
+      - series: tailwatch_partition_held{job="tailwatch", instance="a", partition="0"}
+        values: 1x2
+      - series: tailwatch_ready{job="tailwatch", instance="a"}
+        values: 1x2
+    alert_rule_test:
+      - {eval_time: 1m, alertname: TailwatchLimitBreach, exp_alerts: *unknown_breach}
+      - {eval_time: 2m, alertname: TailwatchLimitBreach}
+      - {eval_time: 2m, alertname: TailwatchLimitWarning}
+
+  - name: paging is slow when only the scrape of breaches fails
+    interval: 1m
+    input_series:
+      - {series: 'up{job="tailwatch-breaches", instance="a"}', values: 0x6}
+      - {series: 'up{job="tailwatch", instance="a"}', values: 1x6}
+      - {series: 'up{job="tailwatch-breaches", instance="dead"}', values: 0x6}
+      - {series: 'up{job="tailwatch", instance="dead"}', values: 0x6}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: TailwatchPagingSlow}
+      - eval_time: 6m
+        alertname: TailwatchPagingSlow
+        exp_alerts:
+          - exp_labels: {severity: ticket, job: tailwatch-breaches, instance: a}
+            exp_annotations:
+              summary: Breaches on worker a page late
+              description: Most scrapes of its /metrics/breaches fail, so a page can take half a minute.
+              action: Read the error on Prometheus's page of targets. The job needs the token, and an answer within a second.
 
   - name: a warning counts once it has lasted a minute
     interval: 30s
@@ -97,6 +184,37 @@ tests:
               action: Tell the desk how much room is left before it adds risk.
       - {eval_time: 150s, alertname: TailwatchLimitWarning}
 
+  - name: a limit is unused only if it is so on every worker, and none is missing
+    interval: 1m
+    input_series:
+      - {series: 'tailwatch_limit_unused{job="tailwatch", instance="a", limit="cap", match="FX-*"}', values: 1x20}
+      - {series: 'tailwatch_limit_unused{job="tailwatch", instance="b", limit="cap", match="FX-*"}', values: 1x17 stale}
+      - {series: 'tailwatch_limit_unused{job="tailwatch", instance="a", limit="cap", match="em"}', values: 1x20}
+      - {series: 'tailwatch_limit_unused{job="tailwatch", instance="b", limit="cap", match="em"}', values: 2x17 stale}
+      - {series: 'tailwatch_limit_unused{job="tailwatch", instance="a", limit="cap", match="on-b"}', values: 1x20}
+      - {series: 'tailwatch_ready{job="tailwatch", instance="a"}', values: 1x20}
+      - {series: 'tailwatch_ready{job="tailwatch", instance="b"}', values: 1x17 stale}
+      - {series: 'tailwatch_partition_held{job="tailwatch", instance="a", partition="0"}', values: 1x20}
+      - {series: 'tailwatch_partition_held{job="tailwatch", instance="a", partition="1"}', values: 0x20}
+      - {series: 'tailwatch_partition_held{job="tailwatch", instance="b", partition="1"}', values: 1x17 stale}
+      - {series: 'tailwatch_portfolios{job="tailwatch", instance="a", state="ok"}', values: 3x20}
+    alert_rule_test:
+      - {eval_time: 14m, alertname: TailwatchLimitUnused}
+      - eval_time: 16m
+        alertname: TailwatchLimitUnused
+        exp_alerts:
+          - exp_labels: {severity: ticket, job: tailwatch, limit: cap, match: FX-*}
+            exp_annotations:
+              summary: The limit cap on FX-* judges no portfolio
+              description: No portfolio's name fits it, so it can never breach.
+              action: &correct_match Correct its `match`, which is case-sensitive; or put it before the wider limit; or remove it.
+          - exp_labels: {severity: ticket, job: tailwatch, limit: cap, match: em}
+            exp_annotations:
+              summary: The limit cap on em judges no portfolio
+              description: An earlier limit of the same name hides it, so it can never breach.
+              action: *correct_match
+      - {eval_time: 19m, alertname: TailwatchLimitUnused}
+
   - name: the feed is silent only when every worker is idle
     interval: 30s
     input_series:
@@ -115,25 +233,52 @@ tests:
               description: Every figure and limit is as old as the last event.
               action: If markets are open, check the producers and the broker.
 
-  - name: a busy portfolio is missed, and a sleepy or a live one is not
+  - name: a doubt that lasts is a ticket, through a rebalance, and only a possible breach pages
     interval: 1m
     input_series:
-      - series: tailwatch_portfolio_events_total{job="tailwatch", instance="a", portfolio="busy"}
-        values: 0+10x30 300x20
-      - series: tailwatch_portfolio_events_total{job="tailwatch", instance="a", portfolio="sleepy"}
-        values: 0x20 1x30
-      - series: tailwatch_portfolio_events_total{job="tailwatch", instance="a", portfolio="live"}
-        values: 0+10x50
+      - {series: 'tailwatch_portfolio_doubt{job="tailwatch", instance="a", portfolio="fx", doubt="silent"}', values: 1x2 stale}
+      - {series: 'tailwatch_portfolio_doubt{job="tailwatch", instance="a", portfolio="fx", doubt="frozen"}', values: 1x2 stale}
+      - {series: 'tailwatch_portfolio_doubt{job="tailwatch", instance="b", portfolio="fx", doubt="frozen"}', values: _x3 1x3 stale}
+      - {series: 'tailwatch_portfolio_doubt{job="tailwatch", instance="a", portfolio="blip", doubt="spike"}', values: 1 stale}
+      - {series: 'tailwatch_portfolio_doubt{job="tailwatch", instance="a", portfolio="em", doubt="uncounted"}', values: 1x6 stale}
+      - {series: 'tailwatch_portfolio_doubt{job="tailwatch", instance="a", portfolio="new", doubt="unjudged"}', values: 1x61}
     alert_rule_test:
-      - {eval_time: 39m, alertname: TailwatchPortfolioSilent}
-      - eval_time: 41m
+      - {eval_time: 15s, alertname: TailwatchPossibleBreach}
+      - eval_time: 2m
         alertname: TailwatchPortfolioSilent
         exp_alerts:
-          - exp_labels: {severity: ticket, job: tailwatch, portfolio: busy}
+          - exp_labels: {severity: ticket, job: tailwatch, portfolio: fx}
             exp_annotations:
-              summary: busy has gone silent
-              description: It was busy, and has sent nothing for ten minutes.
+              summary: fx has gone silent
+              description: It has sent nothing for far longer than is usual at this time.
               action: If its market is open, check its producer and look for its events among the rejected.
+      - eval_time: 2m
+        alertname: TailwatchPossibleBreach
+        exp_alerts:
+          - exp_labels: {severity: page, job: tailwatch, portfolio: em}
+            exp_annotations:
+              summary: em may be in breach
+              description: A loss limit would be in breach if P&L that the feed may have lost were counted.
+              action: Ask the desk for the day's true P&L, and check its producer's clock and ids.
+      - {eval_time: 3m, alertname: TailwatchPortfolioSilent}
+      - {eval_time: 4m, alertname: TailwatchPortfolioInDoubt}
+      - eval_time: 6m
+        alertname: TailwatchPortfolioInDoubt
+        exp_alerts:
+          - exp_labels: {severity: ticket, job: tailwatch, portfolio: fx, doubt: frozen}
+            exp_annotations:
+              summary: 'fx is in doubt: frozen'
+              description: Its limits may read ok when they are not.
+              action: Its live page says what the doubt means. Check its producer.
+      - {eval_time: 59m, alertname: TailwatchLimitUnjudged}
+      - eval_time: 61m
+        alertname: TailwatchLimitUnjudged
+        exp_alerts:
+          - exp_labels: {severity: ticket, job: tailwatch, portfolio: new}
+            exp_annotations:
+              summary: A limit of new has had no value for an hour
+              description: It cannot breach until it has one.
+              action: Warm the portfolio up on its history, or lower `min_observations`. If the limit is on a component, check that events carry it.
 
   - name: rejects count for 15 minutes, even those before the first scrape
     interval: 1m

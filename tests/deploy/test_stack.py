@@ -56,13 +56,46 @@ def test_an_awkward_name_selects_its_own_portfolio(stack, name):
     assert wait_for(lambda: answer(stack, day_pnl, name), name) == [AWKWARD_NAMES.index(name)]
 
 
+def test_the_firm_s_losses_mark_a_portfolio_with_no_event_today(stack):
+    panels = {panel["title"]: panel for panel in BOARDS["tailwatch-firm"]["panels"]}
+    (target,) = panels["The day's largest losses"]["targets"]
+
+    def days():
+        rows = ask(stack.prometheus, "query", query=target["expr"])["result"]
+        return {(row["metric"]["portfolio"], row["metric"]["day"]) for row in rows}
+
+    wait_for(lambda: {("closed", "NO EVENT TODAY"), ("sim-credit", "today")} <= days(), "both")
+    assert ("closed", "today") not in days()
+
+
+def test_the_firm_s_limit_states_qualify_an_ok_that_is_in_doubt(stack):
+    panels = {panel["title"]: panel for panel in BOARDS["tailwatch-firm"]["panels"]}
+    (target,) = panels["Limit states"]["targets"]
+
+    def states():
+        rows = ask(stack.prometheus, "query", query=target["expr"])["result"]
+        return [row["value"][1] for row in rows if row["metric"]["portfolio"] == "closed"]
+
+    assert wait_for(states, "its state") == ["0.5"]
+
+
+def test_a_worker_knows_its_partitions_and_logs_a_hidden_limit(stack):
+    answer = json.loads(stack.worker.fetch("/api/portfolios")[1])
+    assert (answer["partial"], answer["partitions"]) == (False, {"held": [0, 1, 2, 3], "total": 4})
+    assert "Limit 'fx-var' on 'sim-fx-em' is hidden" in stack.worker.err
+
+
 def test_the_rules_evaluate_and_name_only_metrics_that_exist(stack):
     def rules():
         return [
             rule for group in ask(stack.prometheus, "rules")["groups"] for rule in group["rules"]
         ]
 
-    wait_for(lambda: rules()[0]["health"] == "ok", "the first evaluation")
+    def evaluated():
+        return {rule["name"] for rule in rules() if rule["health"] != "unknown"}
+
+    paging = {"TailwatchLimitBreach", "TailwatchLimitWarning"}
+    wait_for(lambda: paging <= evaluated(), "the first evaluation")
     assert [rule["name"] for rule in rules() if rule["health"] == "err"] == []
     groups = load(DEPLOY / "prometheus" / "rules.yml")["groups"]
     text = " ".join(rule["expr"] for group in groups for rule in group["rules"])
@@ -72,7 +105,7 @@ def test_the_rules_evaluate_and_name_only_metrics_that_exist(stack):
 
 def test_what_a_worker_serves_passes_promtool_and_is_all_in_the_reference(stack):
     wait_for(lambda: stack.worker.samples("tailwatch_measure_ci_low"), "a warmed-up portfolio")
-    _, text = stack.worker.fetch("/metrics")
+    text = "".join(stack.worker.fetch(route)[1] for route in ("/metrics", "/metrics/breaches"))
     run("promtool", "check", "metrics", stdin=text.encode())
     served = set(re.findall(r"^# TYPE (tailwatch_\w+)", text, re.MULTILINE))
     assert {name for name in served if not name.endswith("_created")} == DECLARED

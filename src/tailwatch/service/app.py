@@ -10,6 +10,7 @@ import mode
 
 from tailwatch.config import Config, ConfigError
 from tailwatch.config.kafka import KafkaSettings, seconds
+from tailwatch.config.unused_limits import sentences
 from tailwatch.monitor import compile_kernels, kernels_cached
 from tailwatch.service.errors import ServiceError
 from tailwatch.service.kafka.records import read_batches
@@ -22,6 +23,8 @@ from tailwatch.web.server import ListenError, Server
 log = logging.getLogger(__name__)
 
 _GOODBYE_SECONDS = 1
+_LOGGED_LIMITS = 20
+_SECONDS_BETWEEN_LIMIT_CHECKS = 60
 
 
 class _Polls(faust.Channel):  # type: ignore[misc]
@@ -57,6 +60,7 @@ class App(faust.App):  # type: ignore[misc]
         self._reload, self._hangup = reload, hangup
         source = f"{config.kafka.events_topic} on {config.kafka.broker}"
         self.live = LiveState(config, source=source)
+        self.live.partition_count = None
         self.worker: asyncio.Future[Worker] = self.loop.create_future()
         self.live.readiness_probes.append(lambda: None if self.worker.done() else "starting")
         self._server = Server(self.live)
@@ -89,6 +93,7 @@ class App(faust.App):  # type: ignore[misc]
         await in_background(compile_all)
         kafka = await self._connect(self._settings)
         self.async_exit_stack.push_async_callback(kafka.close)
+        self.live.partition_count = kafka.topics.routed.partitions
         worker = Worker(kafka, self.live.config, self.live, self.live.registry)
         self.live.health_probes.append(worker.health.problem)
         self.live.readiness_probes.append(worker.health.unreadiness)
@@ -112,6 +117,18 @@ class App(faust.App):  # type: ignore[misc]
                 log.error("The new config is refused and the old one stays: %s", error)
             else:
                 await self._adopt(config)
+
+    @faust.Service.task  # type: ignore[untyped-decorator]
+    async def _log_unused_limits(self) -> None:
+        logged: list[str] = []
+        while not self.should_stop:
+            await self.live.match_limits()
+            lines = sentences(self.live.surely_unused_limits(), _LOGGED_LIMITS)
+            for line in lines:
+                if line not in logged:
+                    log.warning("%s", line)
+            logged = lines
+            await self.sleep(_SECONDS_BETWEEN_LIMIT_CHECKS)
 
     async def _adopt(self, config: Config) -> None:
         old, new = self.live.config.http, config.http

@@ -4,15 +4,18 @@ import pytest
 from playwright.sync_api import expect
 
 from tailwatch.config import parse_config
+from tailwatch.monitor.schema import DOUBTS
 from tests.support.web import (
     AWKWARD_NAMES,
     DAY_LIMIT,
     MARKUP,
     NOON,
+    UNJUDGED_LIMIT,
     batch_of,
     book_of,
     noise,
     reload,
+    retire,
 )
 
 VAR_LIMIT = {"name": "desk-var", "measure": "var_99", "limit": 3000}
@@ -164,3 +167,40 @@ def test_a_phone_in_the_dark_needs_no_sideways_scrolling(serve, page):
     page.goto(site.url)
     expect(page.locator("#what-if-result")).to_contain_text("as published")
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_a_worker_with_some_of_the_partitions_never_speaks_for_the_firm(serve, page):
+    site = serve({"limits": [DAY_LIMIT, DAY_LIMIT | {"name": MARKUP, "match": "FX-*"}]})
+    site.live.partition_count = 8
+    site.feed(batch_of({"fx-em": -1}))
+    page.goto(site.url)
+    expect(page.locator("#notices")).to_contain_text("this worker holds 1 of 8 partitions")
+    expect(page.locator("#status .badge")).to_have_text("Live, in part")
+    expect(page.locator("#summary div").first).to_have_text("in breach on this worker0")
+    expect(page).to_have_title("Partial · Tailwatch")
+    expect(page.locator("#unused-limits .neutral")).to_have_text("1 limit judges no portfolio here")
+
+    site.live.partition_count = 1
+    expect(page.locator("#status .badge")).to_have_text("●Live")
+    expect(page.locator("#unused-limits summary")).to_contain_text(MARKUP)
+    site.feed(batch_of({"FX-1": -1}))
+    expect(page.locator("#unused-limits")).to_be_hidden()
+
+
+def test_doubt_qualifies_every_ok_until_the_portfolio_is_retired(serve, page):
+    site = serve({"limits": [DAY_LIMIT, UNJUDGED_LIMIT]})
+    site.feed(batch_of({"sound": -50, "new": -1}))
+    page.goto(site.url)
+    expect(page.locator("#heading h2")).to_have_text("new")
+    expect(page.locator("#doubts")).to_contain_text(DOUBTS["unjudged"])
+    for part in ("#heading", "#limits li:first-child", "#portfolios li:last-child"):
+        expect(page.locator(part)).to_contain_text("OK, in doubt")
+    expect(page.locator("#portfolios .badge.ok")).to_have_count(1)
+    expect(page.locator("#summary .doubt")).to_have_text("in doubt◆ 1")
+    expect(page).to_have_title("1 in doubt · Tailwatch")
+    page.get_by_label("Show only one state").select_option("doubt")
+    expect(page.locator("#portfolios .name")).to_have_text(["new"])
+
+    site.call(retire, site.live, "new")
+    expect(page.locator("#portfolios")).to_have_text("No portfolio matches.")
+    expect(page.locator("#placeholder")).to_contain_text("“new” is not here")

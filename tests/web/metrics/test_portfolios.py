@@ -10,6 +10,7 @@ from tests.support.scraped import AWKWARD_NAMES, Desk
 def book():
     """The record and the scrape of a warmed-up portfolio with components."""
     desk = Desk()
+    desk.send({"portfolio": "fx", "pnl": 1, "ts": "2026-01-04T14:30:00Z"})
     parts = np.random.default_rng(1).normal(size=(3000, 2)).tolist()
     desk.send(
         *({"portfolio": "fx", "pnl": a + b, "components": {"a": a, "b": b}} for a, b in parts)
@@ -100,3 +101,11 @@ def test_series_follow_a_portfolio_to_its_new_worker():
     first.live.detach(0)
     assert (first.scrape().portfolios, second.scrape().portfolios) == (set(), {"fx"})
     assert second.scrape().value("limit_state") == 2
+
+
+def test_a_day_ends_at_the_portfolio_s_own_day_start():
+    desk = Desk(portfolios=[{"match": "fx", "day_start": "17:00 America/New_York"}])
+    desk.send(("fx", 1), ("rates", 1))
+    midnight = 1_767_657_600  # The one after the events, in UTC.
+    ends = desk.scrape().by("portfolio", "portfolio_day_end_timestamp_seconds")
+    assert ends == {"fx": midnight - 2 * 3600, "rates": midnight}

@@ -32,10 +32,21 @@ METRICS = (
         "tailwatch_portfolios", "Portfolios, by the worst state of their limits.", ("state",)
     ),
     WARMING := Metric("tailwatch_warming_portfolios", "Portfolios that are still warming up."),
+    UNTRUSTED := Metric("tailwatch_untrusted_portfolios", "Portfolios with any doubt."),
     EXPORTED := Metric(
         "tailwatch_exported_portfolios",
         "Portfolios, by which of their series the cap lets through: all, paging or none.",
         ("series",),
+    ),
+    HELD := Metric(
+        "tailwatch_partition_held",
+        "For every partition that exists, 1 if this process holds its portfolios.",
+        ("partition",),
+    ),
+    UNUSED := Metric(
+        "tailwatch_limit_unused",
+        "A limit that judges no portfolio of this process: 1 idle, 2 hidden.",
+        ("limit", "match", "period"),
     ),
     READY := Metric("tailwatch_ready", "1 if /readyz would succeed."),
     RELOADS := Metric(
@@ -61,7 +72,15 @@ def collect_totals(
     yield ALERTS.family(([state], live.alerts.totals[state]) for state in STATES)
     yield PORTFOLIOS.family(([state], portfolios.by_state[row]) for row, state in enumerate(STATES))
     yield WARMING.family([((), portfolios.warming)])
+    yield UNTRUSTED.family([((), len(portfolios.untrusted))])
     yield EXPORTED.family([(["all"], full), (["paging"], brief), (["none"], omitted)])
+    partitions = range(live.partition_count or 0)
+    yield HELD.family(([str(number)], number in portfolios.monitors) for number in partitions)
+    unused = {
+        (each.limit.name, each.limit.match, each.period): 2 if each.hidden_by else 1
+        for each in live.unused_limits()
+    }
+    yield UNUSED.family(unused.items())
     yield READY.family([((), not live.readiness_problems())])
     yield RELOADS.family(
         [(["accepted"], live.reloads_accepted), (["refused"], live.reloads_refused)]
