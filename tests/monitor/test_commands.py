@@ -58,7 +58,7 @@ def test_a_bad_seed_changes_nothing():
     other = monitor_with(horizon="1m")
     other.update("p", 1)
     with pytest.raises(ValueError, match="another mode, feed or horizon"):
-        monitor.seed_with(*other.snapshot_portfolios(["p"]))
+        monitor.seed_with("p", *other.snapshot_portfolios(["p"]))
     assert len(monitor) == 0
 
 
@@ -66,7 +66,7 @@ def test_a_seed_brings_its_components_and_keeps_the_live_ones(rng):
     past, live = monitor_with(), monitor_with()
     feed_columns(past, {"fx": rng.standard_normal(500), "rates": 3 * rng.standard_normal(500)})
     feed_columns(live, {"rates": [1.0, 2.0], "credit": [1.0, 0.5]})
-    live.seed_with(*past.snapshot_portfolios(["p"]))
+    live.seed_with("p", *past.snapshot_portfolios(["p"]))
     assert live.record("p")["measures"] == past.record("p")["measures"]
     feed_columns(live, {"rates": [1.0], "credit": [4.0]})
     assert {"fx", "rates", "credit"} <= {*live.record("p")["measures"]["es_975"]["contributions"]}

@@ -121,7 +121,8 @@ def test_unusable_events_are_set_aside_as_they_came_and_stop_nothing(group):
     )
     group.send(losses("desk", 2))
     group.start()
-    group.assert_matches_replay()
+    records, _ = group.replay()
+    group.await_records({"desk": records["desk"] | {"trusted": False, "doubts": ["rejected"]}})
 
     wait_until(lambda: len(group.client.read(group.rejected)) == len(unusable))
     rejects = {int(dict(m.headers())["offset"]): m for m in group.client.read(group.rejected)}

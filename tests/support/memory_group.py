@@ -21,7 +21,10 @@ def in_a_loop(test):
     @wraps(test)
     def run(**fixtures):
         compile_all()
-        with patch("tailwatch.service.app._calm_the_collector"):
+        with (
+            patch("tailwatch.service.app._calm_the_collector"),
+            patch("tailwatch.service.worker.TICK_SECONDS", 0.01),
+        ):
             asyncio.run(test(**fixtures))
 
     return run
@@ -84,7 +87,7 @@ class MemoryGroup:
         self.sent += events
 
     def records(self):
-        table = self.kafka.table("risk.estimates") if "risk.estimates" in self.kafka.topics else {}
+        table = self.kafka.table("risk.estimates")
         return {key.decode(): json.loads(value) for key, value in table.items()}
 
     def alerts(self):

@@ -60,9 +60,12 @@ class MemoryKafka:
     async def connect(self, settings):
         topics, process = await ensure_topics(self, settings), Process(self)
         membership = Membership(process, settings)
-        readers = [Reader(Fetcher(self)) for _ in range(2)]
+        readers = [Reader(Fetcher(self)) for _ in range(3)]
         writers = [process] * 3
         return KafkaClients(settings, topics, self, membership, Fetcher(self), *writers, *readers)
+
+    def now(self):
+        return time.time_ns() // 1_000_000
 
     def append(self, topic, key, value, partition=None):
         if partition is None:
@@ -72,7 +75,7 @@ class MemoryKafka:
         return partition, len(records) - 1
 
     def read(self, topic):
-        logs = [self.logs[topic, number] for number in range(self.topics[topic].partitions)]
+        logs = [log for (name, _), log in sorted(self.logs.items()) if name == topic]
         return [record for log in logs for record in log.records[log.start :] if record]
 
     def table(self, topic):
@@ -164,7 +167,7 @@ class Fetcher:
     client = None
 
     def __init__(self, kafka):
-        self._logs, self._positions = kafka.logs, {}
+        self._kafka, self._logs, self._positions = kafka, kafka.logs, {}
 
     async def stop(self):
         pass
@@ -177,6 +180,9 @@ class Fetcher:
 
     def lag(self, topic, partition, position):
         return max(len(self._logs[topic, partition].records) - position, 0)
+
+    def complete_at(self, topic, partition, position):
+        return None if self.lag(topic, partition, position) else self._kafka.now()
 
     def failing(self, seconds):
         return []

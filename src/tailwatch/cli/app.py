@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from tailwatch._version import __version__
+from tailwatch.cli.commands import portfolio
 from tailwatch.cli.commands.check import check
 from tailwatch.cli.commands.demo import demo
 from tailwatch.cli.commands.replay import replay
@@ -25,6 +26,11 @@ app = typer.Typer(
 
 for command in (demo, replay, watch, what_if, serve, send, check):
     app.command()(reporting_errors(command))
+
+_portfolio = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
+app.add_typer(_portfolio, name="portfolio", help="Seed, reset or retire portfolios, through Kafka.")
+for action in (portfolio.seed, portfolio.reset, portfolio.retire):
+    _portfolio.command()(reporting_errors(action))
 
 
 def _print_version(wanted: bool) -> None:

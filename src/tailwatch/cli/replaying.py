@@ -10,6 +10,7 @@ from tailwatch.cli.files.rejects import RejectLog
 from tailwatch.cli.terminal.progress import prepare_kernels
 from tailwatch.config import Config
 from tailwatch.events.batch import EventBatch
+from tailwatch.events.flags import with_rejects
 from tailwatch.monitor import BatchMonitor
 from tailwatch.monitor.outputs.outcome import Outcome
 
@@ -36,7 +37,8 @@ def replay_source(source: Source, config: Config, sinks: Sinks) -> BatchMonitor:
         prepare_kernels()
         monitor = BatchMonitor(config)
         for chunk in chunks:
-            outcome = monitor.apply(chunk.batch, history=writers.wanted(chunk.batch))
+            batch = with_rejects(chunk.batch, chunk.rejects)
+            outcome = monitor.apply(batch, history=writers.wanted(batch))
             writers.add(outcome)
             rejects.add(chunk, outcome.rejects)
     rejects.summarize()

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator
 
-SECOND = 1_000_000_000
-_UNITS = {"ms": SECOND // 1000, "s": SECOND, "m": 60 * SECOND, "h": 3600 * SECOND}
+SECOND, MILLISECOND = 1_000_000_000, 1_000_000
+_UNITS = {"ms": MILLISECOND, "s": SECOND, "m": 60 * SECOND, "h": 3600 * SECOND}
 _UNITS["d"] = 24 * _UNITS["h"]
 _LONGEST = 3660 * _UNITS["d"]
 

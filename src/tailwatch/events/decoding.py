@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.config import Config
-from tailwatch.config.clock import duration_ns
+from tailwatch.config.clock import MILLISECOND, duration_ns
 from tailwatch.events.batch import NO_TIME, EventBatch, EventError, Reject
 from tailwatch.events.deserializer import Deserializer, EventFields, Payloads
 from tailwatch.events.json_format import JsonDeserializer
@@ -19,7 +19,6 @@ from tailwatch.events.times import END_OF_TIME, read_time
 from tailwatch.events.validation import Validator
 from tailwatch.events.zones import Zones
 
-_MILLISECOND = 1_000_000
 _WORTH_BULK = 10
 """Fewer times than this are read sooner one by one."""
 
@@ -115,8 +114,8 @@ def _read_times(
             times.ts[row], times.local[row] = read
     if record_times is not None and (missing := times.ts == NO_TIME).any():
         missing &= record_times >= 0
-        latest = END_OF_TIME // _MILLISECOND
-        times.ts[missing] = np.minimum(record_times[missing], latest) * _MILLISECOND
+        latest = END_OF_TIME // MILLISECOND
+        times.ts[missing] = np.minimum(record_times[missing], latest) * MILLISECOND
     return times
 
 

@@ -38,13 +38,16 @@ class BatchMonitor(Monitor):
         """A batch that does what `advance` does, for the portfolios whose events are live."""
         return self._ticks(now, live_only=True, skip=skip)
 
-    def seed_with(self, snapshot: bytes) -> list[Alert]:
+    def seed_with(self, portfolio: str, snapshot: bytes) -> list[Alert]:
         """As `seed`, given one portfolio's snapshot from a monitor that has read the history.
 
         Raises:
             ValueError: It is unreadable, or was made under another mode, feed or horizon.
         """
-        return self._seed(list(stored.read(stored.PORTFOLIO, snapshot)[1]))
+        histories = stored.read(stored.PORTFOLIO, snapshot)[1]
+        if not (own := [each for each in histories if each.name == portfolio]):
+            raise ValueError("the history is another portfolio's")
+        return self._seed(own)
 
     def doubts(self, portfolio: str) -> list[str]:
         """Just the ``doubts`` of a portfolio's record."""

@@ -21,6 +21,7 @@ from tailwatch.service.kafka.membership import REBALANCE_SECONDS
 from tailwatch.service.kafka.records import Fetched
 from tailwatch.service.routing.router import Router
 from tailwatch.service.shards.checkpoints import Checkpointer
+from tailwatch.service.shards.commands import CommandRouter
 from tailwatch.service.shards.pacing import Pacer
 from tailwatch.service.shards.processor import ShardProcessor
 from tailwatch.service.shards.publisher import Publisher
@@ -31,6 +32,7 @@ from tailwatch.service.topics.clients import KafkaClients
 log = logging.getLogger(__name__)
 
 _PUBLISHING_SHARE, _CHECKPOINTING_SHARE = 0.15, 0.1
+TICK_SECONDS = 1.0
 _BUSY_SECONDS = 0.25
 _REPEAT_SECONDS, _AUDIT_SECONDS = 600, 60
 
@@ -64,6 +66,7 @@ class Worker(faust.Service):  # type: ignore[misc]
             CHECKPOINT_DURATION.register(registry),
         )
         self._publisher = Publisher(kafka, Pacer(_PUBLISHING_SHARE, self._is_busy), self._owns)
+        self._commands = CommandRouter(kafka, self._shards)
         self._restore_duration = RESTORE_DURATION.register(registry)
         self.health = Health(kafka, self._router, self._shards)
         registry.register(self.health)
@@ -75,7 +78,10 @@ class Worker(faust.Service):  # type: ignore[misc]
     @property
     def is_settled(self) -> bool:
         """Whether every change is checkpointed and published."""
-        return not any(each.unsaved_since or each.unpublished for each in self._shards.values())
+        return not any(
+            each.unsaved_since or each.unpublished or each.to_delete
+            for each in self._shards.values()
+        )
 
     async def on_start(self) -> None:
         settings = self._kafka.settings
@@ -85,6 +91,8 @@ class Worker(faust.Service):  # type: ignore[misc]
             (seconds(settings.checkpoint_interval), self._checkpoint),
             (min(self._membership.session / 4, 1), self._save_offsets),
             (_REPEAT_SECONDS, self._repeat_records),
+            (TICK_SECONDS, self._tick),
+            (TICK_SECONDS, self._route_commands),
             (1, self._watch_health),
             (1, self._kafka.follow_brokers),
             (self._membership.session / 2, self._look_for_losses),
@@ -127,13 +135,14 @@ class Worker(faust.Service):  # type: ignore[misc]
         routed = [each for each in poll.fetched if each.topic == self._routed]
         async with self._lock:
             if poll.epoch is self._epoch:
-                written, _ = await asyncio.gather(
+                written, applied = await asyncio.gather(
                     self._route(events), self._processor.process(routed)
                 )
                 if poll.epoch is self._epoch:
                     # What is next in a partition of ours need not be fetched back.
                     await self._processor.process([*filter(self._kafka.fetcher.pass_over, written)])
-                self._processed_at = time.monotonic()
+                if events or applied:
+                    self._processed_at = time.monotonic()
 
     def on_assigned(self, *, unbroken: bool) -> None:
         self._stop_reading()
@@ -183,8 +192,7 @@ class Worker(faust.Service):  # type: ignore[misc]
             )
             shard.position = held.start
             shard.note_changed(())
-        # A worker that outlived its assignment may have sent an old record last.
-        shard.to_repeat.add(shard.portfolios)
+        shard.repeat_all()
         self._kafka.fetcher.read_from(self._routed, partition, shard.position)
 
     def _start_over(self) -> None:
@@ -245,6 +253,16 @@ class Worker(faust.Service):  # type: ignore[misc]
         if active and await self._membership.confirm(self.health.positions()):
             await self._router.save()
 
+    async def _tick(self) -> None:
+        async with self._lock:  # Between rounds, all that has been fetched is routed.
+            watermarks = self._router.watermarks()
+        if self._epoch and not self._finishing:
+            await self._router.send_receipts(watermarks)
+
+    async def _route_commands(self) -> None:
+        if self._epoch and not self._finishing and not self.health.unreadiness():
+            await self._commands.route(self._epoch)
+
     async def _look_for_losses(self) -> None:
         if self._epoch and not self._finishing and await self._router.look_for_losses():
             self._start_over()
@@ -252,7 +270,7 @@ class Worker(faust.Service):  # type: ignore[misc]
     async def _repeat_records(self) -> None:
         for shard in self._shards.values():
             if not shard.to_repeat:
-                shard.to_repeat.add(shard.portfolios)
+                shard.repeat_all()
 
     async def _watch_health(self) -> None:
         self.health.watch()

@@ -114,8 +114,8 @@ def too_new(what: str, version: int, readable: int) -> SnapshotError:
     )
 
 
-_KAFKA_RECORD = KafkaFrame(b"TW", 1)
-"""Routed batches, offsets, manifests and checkpoints. One that changes gets a frame of its own."""
+_KAFKA_RECORD = KafkaFrame(b"TW", 2)
+"""Routed batches, offsets, manifests and checkpoints. Format 2 only added fields, with defaults."""
 
 
 def frame(key: bytes, content: object) -> bytes:

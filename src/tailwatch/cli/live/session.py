@@ -2,6 +2,7 @@
 
 import asyncio
 import signal
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import BinaryIO
@@ -13,8 +14,12 @@ from tailwatch.cli.terminal.progress import prepare_kernels
 from tailwatch.cli.terminal.records import summary
 from tailwatch.cli.terminal.streams import output_width, show
 from tailwatch.config import Config, ConfigError
+from tailwatch.config.clock import SECOND, duration_ns
+from tailwatch.events.batch import EventBatch
+from tailwatch.events.flags import against_clock, with_rejects
 from tailwatch.files import Chunk
 from tailwatch.monitor import BatchMonitor
+from tailwatch.monitor.outputs.outcome import Outcome
 from tailwatch.monitor.schema import Alert
 from tailwatch.web.live import LiveState
 from tailwatch.web.server import Server
@@ -32,6 +37,7 @@ class Session:
     ) -> None:
         self._live = live
         self._monitor = BatchMonitor(live.config)
+        self._ticked = 0
         self._load = load
         self._alert_log = alert_log
         self._screen = screen_for(live)
@@ -62,6 +68,7 @@ class Session:
                     if self._reload_wanted.is_set():
                         self._reload()
                     self._apply(chunk)
+                    self._tick()
                     if self._stop.is_set():
                         return
                     self._screen.draw()
@@ -79,10 +86,22 @@ class Session:
         if not len(chunk.batch) and not chunk.rejects:
             self._rejects.renew()
             return
-        outcome = self._monitor.apply(chunk.batch, self._live.history_wanted(chunk.batch))
+        now = time.time_ns()
         self._live.note_rejects(chunk.rejects)
-        self._live.note_outcome(outcome)
+        outcome = self._feed(with_rejects(against_clock(chunk.batch, now, now), chunk.rejects))
         self._rejects.add(chunk, outcome.rejects)
+
+    def _tick(self) -> None:
+        now = time.time_ns() - duration_ns(self._live.config.input.grace)
+        if now - self._ticked >= SECOND:
+            self._ticked = now
+            if len(ticks := self._monitor.ticks(now)):
+                self._feed(ticks)
+
+    def _feed(self, batch: EventBatch) -> Outcome:
+        outcome = self._monitor.apply(batch, self._live.history_wanted(batch))
+        self._live.note_outcome(outcome)
+        return outcome
 
     def _announce(self, alerts: Sequence[Alert]) -> None:
         if self._alert_log:

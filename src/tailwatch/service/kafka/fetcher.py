@@ -36,6 +36,7 @@ T = TypeVar("T")
 class _InFlight(NamedTuple):
     offsets: dict[TopicPartition, int]
     response: asyncio.Task[Any]
+    sent_at: int
 
 
 class Fetcher:
@@ -49,6 +50,7 @@ class Fetcher:
         self._failing_since: dict[TopicPartition, float] = {}
         self._positions: dict[TopicPartition, int] = {}
         self._ends: dict[TopicPartition, int] = {}
+        self._written: dict[TopicPartition, tuple[int, int]] = {}
 
     async def start(self) -> None:
         await persist(self.client.bootstrap)
@@ -64,7 +66,8 @@ class Fetcher:
 
     def stop_reading(self, topic: str | None = None) -> None:
         """Drop the partitions of one topic or of all, with whatever is on its way for them."""
-        tables: list[dict[TopicPartition, Any]] = [self._positions, self._ends, self._failing_since]
+        tables: list[dict[TopicPartition, Any]] = [self._positions, self._ends, self._written]
+        tables.append(self._failing_since)
         for known in tables + [request.offsets for request in self._in_flight.values()]:
             for place in [place for place in known if topic in (None, place.topic)]:
                 del known[place]
@@ -73,6 +76,11 @@ class Fetcher:
         """The offsets past a position at the partition's latest fetch, if it has had one."""
         end = self._ends.get(TopicPartition(topic, partition))
         return None if end is None else max(end - position, 0)
+
+    def complete_at(self, topic: str, partition: int, position: int) -> int | None:
+        """A time, in milliseconds, when nothing had been written from a position on, if known."""
+        end, asked_at = self._written.get(TopicPartition(topic, partition), (position + 1, None))
+        return asked_at if position >= end else None
 
     def failing(self, seconds: float) -> list[TopicPartition]:
         """The partitions about which no request has succeeded for so long."""
@@ -163,13 +171,16 @@ class Fetcher:
                     self._wait_ms, 1, _RESPONSE_BYTES, _READ_COMMITTED, _by_topic(wanted)
                 )
                 response = asyncio.create_task(self._ask(node, request, offsets))
-                self._in_flight[node] = _InFlight(offsets, response)
+                self._in_flight[node] = _InFlight(offsets, response, time.time_ns() // 1_000_000)
 
     def _take(self, request: _InFlight) -> Iterable[Fetched]:
-        for place, code, (_, stable, _, aborted, *_, data) in _answers(request.response.result()):
+        for place, code, (written, stable, _, aborted, *_, data) in _answers(
+            request.response.result()
+        ):
             # It may have been passed over since, and then only the rest is news.
             if place in request.offsets and self._succeeded(place, code):
                 self._ends[place], start = stable, self._positions[place]
+                self._written[place] = written, request.sent_at
                 if data and request.offsets[place] <= start < stable:
                     fetched = _read(place, data, start, aborted or [])
                     self._positions[place] = fetched.end

@@ -38,11 +38,13 @@ class BatchAccumulator:
 
     Attributes:
         ends: How far each source partition has been taken in.
+        sent_at: Kafka's time of the oldest message in each one's latest fetch.
     """
 
     def __init__(self, partitioner: Partitioner) -> None:
         self._partitioner = partitioner
         self.ends: dict[int, SourceOffset] = {}
+        self.sent_at: dict[int, int] = {}
         self._batches: list[EventBatch] = []
         self._events = 0
         self._produced_at: list[int] = []

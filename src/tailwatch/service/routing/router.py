@@ -11,6 +11,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from tailwatch.config import Config
+from tailwatch.config.clock import MILLISECOND, duration_ns
 from tailwatch.events.batch import Reject
 from tailwatch.events.decoding import Decoder
 from tailwatch.events.deserializer import Payloads
@@ -30,7 +31,14 @@ from tailwatch.service.routing.offsets import (
 from tailwatch.service.topics.audit import TopicAudit
 from tailwatch.service.topics.clients import KafkaClients
 from tailwatch.service.topics.rejects import reject_message
-from tailwatch.service.topics.routed import MAX_BYTES, OFFSET_BITS, OFFSET_MASK, SourcePartition
+from tailwatch.service.topics.routed import (
+    MAX_BYTES,
+    OFFSET_BITS,
+    OFFSET_MASK,
+    SourcePartition,
+    Watermarks,
+    flagged,
+)
 
 _EVENTS_AT_ONCE = 4096
 """Few enough that the objects made to decode them stay in the processor's cache."""
@@ -51,12 +59,14 @@ class Router:
 
     def __init__(self, kafka: KafkaClients, config: Config, listener: Listener) -> None:
         self._kafka, self._listener = kafka, listener
-        self._decoder, self.audit = Decoder(config), TopicAudit(kafka, config)
+        self.audit = TopicAudit(kafka, config)
+        self.reconfigure(config)
         self._partitioner = Partitioner(kafka.topics.routed.partitions)
         self._source: Topic | None = None
         self._verified_at = 0.0
         self._saved: set[SourceOffset] = set()
         self._released: dict[int, SourceOffset] = {}
+        self._sent_at: dict[int, int] = {}
         self._held: BatchAccumulator | None = None
         self._limit = min(MAX_BYTES, kafka.topics.largest_routed - _BATCH_OVERHEAD)
         self.offsets: dict[int, SourceOffset] = {}
@@ -69,10 +79,11 @@ class Router:
     def release(self) -> None:
         """Forget the partitions. What is held lies past their offsets, so it is read again."""
         self._released |= self.offsets
-        self.offsets, self._held = {}, None
+        self.offsets, self._sent_at, self._held = {}, {}, None
 
     def reconfigure(self, config: Config) -> None:
         self._decoder, self.audit.config = Decoder(config), config
+        self._grace = duration_ns(config.input.grace) // MILLISECOND
 
     async def take_over(self, partitions: Iterable[int]) -> None:
         """Find where to go on from in each partition, or raise if that would falsify figures."""
@@ -99,7 +110,7 @@ class Router:
             check_growth(before, topic, settings, backlog=backlog and self._source is None)
         self._source, self.offsets, self._saved = topic, offsets, set()
         await self.save()
-        await self._send_receipts()
+        await self.send_receipts()
 
     async def source_changed(self, poll: Sequence[Fetched] = ()) -> bool:
         """Whether the source has been recreated or has grown, or was cut short before a poll."""
@@ -113,8 +124,7 @@ class Router:
         return await self._any_lost([old for old, new in pairs if old.epoch != new.epoch])
 
     async def look_for_losses(self) -> bool:
-        """Whether the source was cut short. Receipts let the owners ask that of their topic."""
-        await self._send_receipts()
+        """Whether the source was cut short."""
         with suppress(TimeoutError):  # A partition with no leader must not hold up the next ones.
             async with asyncio.timeout(self._kafka.membership.session):
                 return await self._any_lost(list(self.offsets.values()))
@@ -147,7 +157,23 @@ class Router:
                 self._limit = error.size // 2
             else:
                 self.offsets.update(ends)
+                self._sent_at.update(batch.sent_at)
                 return written
+
+    def watermarks(self) -> Watermarks | None:
+        """How far in time the partitions have been routed: on a backlog, by its messages' times."""
+        kafka, now, times = self._kafka, time.time_ns() // MILLISECOND, {}
+        for partition, routed in self.offsets.items():
+            at = kafka.fetcher.complete_at(kafka.settings.events_topic, partition, routed.offset)
+            if at := at or self._sent_at.get(partition):
+                times[partition] = min(at, now) - self._grace
+        return Watermarks(self._source.partitions, times) if self._source and times else None
+
+    async def send_receipts(self, watermarks: Watermarks | None = None) -> None:
+        """Let each owner check that it has all its events, and then that time has passed."""
+        routed = self._kafka.topics.routed
+        messages = list(receipt_messages(self.offsets.values(), routed.partitions, watermarks))
+        await self._kafka.routed_writer.write(routed.name, messages)
 
     async def save(self) -> None:
         current = set(self.offsets.values())
@@ -168,11 +194,6 @@ class Router:
         await kafka.state_writer.write(kafka.topics.offsets, messages)
         self._released = {}
         return stored | further
-
-    async def _send_receipts(self) -> None:
-        routed = self._kafka.topics.routed
-        messages = list(receipt_messages(self.offsets.values(), routed.partitions))
-        await self._kafka.routed_writer.write(routed.name, messages)
 
     async def _any_lost(self, read: list[SourceOffset]) -> bool:
         return any([await self._kept(each) < each.offset for each in read if each.epoch >= 0])
@@ -197,6 +218,8 @@ class Router:
                 self.audit.note_compaction(f"Events have been removed from within {fetched.topic}")
             batch.ends[fetched.partition] = replace(read, offset=fetched.end, epoch=fetched.epoch)
             by_index[batch.index_of(fetched.partition)] = fetched
+            if len(fetched.records):
+                batch.sent_at[fetched.partition] = int(fetched.records.timestamps.min())
         positions = np.concatenate(
             [each.records.offsets + (index << OFFSET_BITS) for index, each in by_index.items()]
         )
@@ -208,7 +231,9 @@ class Router:
             events, rejects = self._decoder.decode(
                 values.part(some.start, some.stop), positions[some], now, times[some], known
             )
-            batch.add(events, int(times[some].min()))
+            batch.add(
+                flagged(events, rejects, now, positions[some], times[some]), int(times[some].min())
+            )
             self._listener.note_rejects(rejects)
             for reject in rejects:
                 yield self._reject_message(reject, by_index[reject.position >> OFFSET_BITS])

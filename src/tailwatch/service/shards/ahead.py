@@ -65,6 +65,10 @@ class SnapshotsAhead:
         if self._counted and _further(counted, self._furthest) == counted:
             self._counted, self._furthest = {}, {}
 
+    def past(self, source: SourcePartition, offset: int) -> set[str]:
+        """The portfolios that have counted this offset already."""
+        return {name for name, own in self._counted.items() if own.get(source, 0) > offset}
+
     def counted_by(self, portfolio: str, counted: Counted) -> Counted:
         """What a portfolio has counted, given what its shard has."""
         own = self._counted.get(portfolio)

@@ -25,6 +25,8 @@ from tailwatch.storage.framing import UnreadableError, frame
 
 log = logging.getLogger(__name__)
 
+_RETIRED_REMEMBERED = 1000
+
 Snapshot = tuple[bytes, bytes] | bytes
 """A portfolio's state and the source offsets that it has counted, or once only the state."""
 
@@ -44,6 +46,8 @@ class Manifest(msgspec.Struct):
     layout: str
     source_epochs: list[tuple[SourcePartition, int]] = []
     follows: int | None = None
+    watermarks: dict[int, int] = {}
+    retired: dict[str, int] = {}
 
 
 def key_of(position: int, portfolio: str | None = None) -> bytes:
@@ -95,6 +99,8 @@ class Checkpointer:
         async for snapshots in self._pacer.writes(todo, partial(_snapshots, shard), self._lock):
             if not await self._write(shard, snapshots):
                 return
+        if shard.retired != manifest.retired:
+            return  # A snapshot that the manifest would rest on may have been left out.
         manifest.follows, version = shard.stored_until, manifest.position + shard.skew
         stores, *deletes = replacing(shard.partition, None, shard.checkpointed, version, manifest)
         if not await self._write(shard, [stores]):
@@ -102,16 +108,18 @@ class Checkpointer:
         deletes += [
             Message(key, None, shard.partition) for key in shard.obsolete if key != stores.key
         ]
+        deletes += _forget_retired(shard, manifest)
         shard.checkpointed, shard.obsolete = version, []
         await self._write(shard, deletes)
         settled = (shard.position, shard.rules) == (manifest.position, manifest.rules)
         shard.unsaved_since = None if settled and not shard.unsaved else began
 
     def _manifest(self, shard: Shard) -> Manifest:
-        events = int(shard.monitor.overview().events.sum())
+        events = int(shard.monitor.overview().events_ever.sum())
         offsets, epochs = list(shard.source_offsets.items()), list(shard.source_epochs.items())
         layout = self._kafka.topics.layout
-        return Manifest(shard.position, offsets, events, shard.rules, layout, epochs)
+        later = dict(shard.watermarks), dict(shard.retired)
+        return Manifest(shard.position, offsets, events, shard.rules, layout, epochs, None, *later)
 
     async def _write(self, shard: Shard, messages: list[Message]) -> bool:
         """Whether Kafka still has the earlier writes. If not, everything is to be stored again."""
@@ -126,6 +134,15 @@ class Checkpointer:
         )
         shard.note_changed(shard.portfolios)
         return False
+
+
+def _forget_retired(shard: Shard, manifest: Manifest) -> list[Message]:
+    """Delete the snapshots that a stored manifest has voided."""
+    void = [name for name, at in manifest.retired.items() if shard.stored.get(name, at) < at]
+    for name in list(manifest.retired)[:-_RETIRED_REMEMBERED]:
+        if name not in shard.to_delete and shard.retired[name] == manifest.retired[name]:
+            del shard.retired[name]
+    return [Message(key_of(shard.stored.pop(name), name), None, shard.partition) for name in void]
 
 
 def _snapshots(shard: Shard, numbers: list[int]) -> list[Message]:

@@ -9,20 +9,24 @@ from prometheus_client import Histogram
 
 from tailwatch.config import Config
 from tailwatch.config.kafka import Incident
-from tailwatch.events.batch import Reject
+from tailwatch.events.batch import EventBatch, Reject
 from tailwatch.monitor.listener import Listener
+from tailwatch.monitor.outputs.outcome import Outcome
 from tailwatch.monitor.schema import Alert
 from tailwatch.service.errors import stop_unless_accepted
 from tailwatch.service.kafka.records import Fetched, Record
 from tailwatch.service.kafka.writer import Message
+from tailwatch.service.shards.commands import carry_out, report
 from tailwatch.service.shards.repair import missed_before
 from tailwatch.service.shards.shard import Shard, rules_of
 from tailwatch.service.topics.clients import KafkaClients
+from tailwatch.service.topics.commands import Command, read_entry
 from tailwatch.service.topics.rejects import reject_message
 from tailwatch.service.topics.routed import (
     OFFSET_BITS,
     OFFSET_MASK,
     RoutedBatch,
+    RoutedCommand,
     SourcePartition,
     unpack,
 )
@@ -50,7 +54,8 @@ class ShardProcessor:
         del self.shards[partition]
         self._listener.detach(partition)
 
-    async def process(self, poll: list[Fetched]) -> None:
+    async def process(self, poll: list[Fetched]) -> bool:
+        """Apply routed messages, and tell whether any had events."""
         alerts: list[Alert] = []
         rejects: dict[SourcePartition, list[Reject]] = defaultdict(list)
         oldest = None
@@ -66,6 +71,10 @@ class ShardProcessor:
                     async for missed in missed_before(self._kafka, shard, routed):
                         alerts += self._apply(shard, missed, record.offset, rejects)
                     alerts += self._apply(shard, routed, record.offset, rejects)
+                    if routed.watermarks and (ticks := shard.ticks(routed.watermarks)):
+                        alerts += self._feed(shard, ticks).alerts
+                    if routed.command:
+                        alerts += await self._carry_out(shard, routed.command)
                 if time.perf_counter() > yield_at:
                     await self._raise(alerts)
                     await asyncio.sleep(0)
@@ -76,6 +85,7 @@ class ShardProcessor:
             self._latency.observe(max(time.time() - oldest / 1000, 0))
         for source, refused in rejects.items():
             await self._set_aside(source, refused)
+        return oldest is not None
 
     async def reconfigure(self, shard: Shard, config: Config) -> None:
         """Judge the limits again, unless the shard has been under these rules all along."""
@@ -94,13 +104,29 @@ class ShardProcessor:
         offset: int,
         rejects: dict[SourcePartition, list[Reject]],
     ) -> list[Alert]:
-        batch = shard.admit(routed, offset)
-        outcome = shard.monitor.apply(batch, self._listener.history_wanted(batch))
-        shard.note_changed(outcome.changed)
-        self._listener.note_outcome(outcome, shard.partition)
+        if not len(batch := shard.admit(routed, offset)):
+            if len(routed.batch):
+                shard.note_changed(())
+            return []
+        outcome = self._feed(shard, batch)
         for reject in outcome.rejects:
             rejects[routed.sources[reject.position >> OFFSET_BITS]].append(reject)
         return outcome.alerts
+
+    def _feed(self, shard: Shard, batch: EventBatch) -> Outcome:
+        outcome = shard.monitor.apply(batch, self._listener.history_wanted(batch))
+        if len(outcome.changed) or outcome.rejects:
+            shard.note_changed(outcome.changed)
+        self._listener.note_outcome(outcome, shard.partition)
+        return outcome
+
+    async def _carry_out(self, shard: Shard, routed: RoutedCommand) -> list[Alert]:
+        command = read_entry(routed.value)
+        if not (isinstance(command, Command) and shard.admit_command(routed, command.portfolio)):
+            return []
+        alerts, refusal = carry_out(shard, command, self._listener)
+        await report(self._kafka, command, refusal)
+        return alerts
 
     def _unpack(self, fetched: Fetched, record: Record) -> RoutedBatch | None:
         try:

@@ -35,12 +35,20 @@ class Publisher:
                     await self._publish(shard)
 
     async def _publish(self, shard: Shard) -> None:
+        gone, shard.to_delete = (
+            [name for name in shard.to_delete if name not in shard.monitor],
+            set(),
+        )
+        await self._write([Message(name.encode(), None) for name in gone])
         changed = shard.unpublished.members()
         async for records in self._pacer.writes(changed, partial(_records, shard)):
             if not self._owns(shard):
-                shard.to_repeat.add(shard.portfolios)  # should it prove to be ours after all
+                shard.repeat_all()  # should it prove to be ours after all
                 return
-            await self._kafka.state_writer.write(self._kafka.settings.estimates_topic, records)
+            await self._write(records)
+
+    async def _write(self, records: list[Message]) -> None:
+        await self._kafka.state_writer.write(self._kafka.settings.estimates_topic, records)
 
 
 def _records(shard: Shard, numbers: list[int]) -> list[Message]:

@@ -10,7 +10,13 @@ from tailwatch.service.errors import stop_unless_accepted
 from tailwatch.service.kafka.records import Records
 from tailwatch.service.shards.shard import Shard
 from tailwatch.service.topics.clients import KafkaClients
-from tailwatch.service.topics.routed import Receipt, RoutedBatch, SourcePartition, owners_of
+from tailwatch.service.topics.routed import (
+    Receipt,
+    RoutedBatch,
+    SourcePartition,
+    flagged,
+    owners_of,
+)
 
 log = logging.getLogger(__name__)
 
@@ -86,9 +92,9 @@ def _own_events(
     kafka: KafkaClients, shard: Shard, source: SourcePartition, records: Records
 ) -> RoutedBatch:
     """The router has set the rejects aside already."""
-    events, _ = Decoder(shard.monitor.config).decode(
-        records.values, records.offsets, time.time_ns(), records.timestamps
-    )
+    now, offsets, times = time.time_ns(), records.offsets, records.timestamps
+    decoded = Decoder(shard.monitor.config).decode(records.values, offsets, now, times)
+    events = flagged(*decoded, now, offsets, times)
     is_own = owners_of(events.names, kafka.topics.routed.partitions) == shard.partition
     return RoutedBatch(events.take(is_own[events.portfolio].nonzero()[0]), [source], 0)
 

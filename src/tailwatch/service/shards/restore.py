@@ -39,7 +39,11 @@ async def _load(shard: Shard, table: dict[bytes, Record]) -> Manifest | None:
     latest = _latest_positions(table)
     latest.pop(None, None)
     manifest = _take_manifest(shard, table)
-    shard.stored = {name: version for name, version in latest.items() if name is not None}
+    shard.stored = {
+        name: version
+        for name, version in latest.items()
+        if name is not None and version >= shard.retired.get(name, 0)
+    }
     names, by_counted = list(shard.stored), defaultdict(list)
     for start in range(0, len(names), _PORTFOLIOS_AT_ONCE):
         states = []
@@ -73,6 +77,7 @@ def _take_manifest(shard: Shard, table: dict[bytes, Record]) -> Manifest | None:
             shard.skew, shard.rules = int(key) - manifest.position, manifest.rules
             shard.source_offsets = dict(manifest.source_offsets)
             shard.source_epochs = dict(manifest.source_epochs)
+            shard.watermarks, shard.retired = manifest.watermarks, manifest.retired
             return manifest
     return None
 
@@ -93,7 +98,7 @@ def _latest_positions(table: dict[bytes, Record]) -> dict[str | None, int]:
 
 def _fit(shard: Shard, manifest: Manifest | None, end: int) -> None:
     """Go back to the routed partition's end if it has lost its tail: receipts tell what is due."""
-    if manifest and shard.monitor.overview().events.sum() < manifest.events:
+    if manifest and shard.monitor.overview().events_ever.sum() < manifest.events:
         raise UnreadableError("is incomplete")
     latest = max(shard.checkpointed or 0, *shard.stored.values(), 0)
     if latest > end + shard.skew:

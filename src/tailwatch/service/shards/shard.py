@@ -9,12 +9,26 @@ from numpy.typing import ArrayLike
 from xxhash import xxh3_64_hexdigest
 
 from tailwatch.config import Config
+from tailwatch.config.clock import MILLISECOND
 from tailwatch.config.root import rules_text
 from tailwatch.events.batch import EventBatch
 from tailwatch.monitor import BatchMonitor
 from tailwatch.monitor.outputs.column import PortfolioColumn
 from tailwatch.service.shards.ahead import SnapshotsAhead
-from tailwatch.service.topics.routed import OFFSET_BITS, OFFSET_MASK, RoutedBatch, SourcePartition
+from tailwatch.service.topics.routed import (
+    OFFSET_BITS,
+    OFFSET_MASK,
+    RoutedBatch,
+    RoutedCommand,
+    SourcePartition,
+    Watermarks,
+)
+
+_CLOCK = SourcePartition("clock", 0)
+"""Ticks count once as events do, with their time in milliseconds for an offset."""
+
+_CHECKPOINT_TICKS = 300_000
+"""Ticks that change nothing get a checkpoint this often, so that a restart has few to read."""
 
 
 def rules_of(config: Config) -> str:
@@ -29,6 +43,9 @@ class Shard:
         position: The next offset of the routed partition.
         source_offsets: The next offset not yet seen of each source partition, as of ``position``.
         source_epochs: The latest leader epoch that each has been read under.
+        watermarks: The latest of each source partition.
+        retired: The version at which each portfolio was, lately. An older snapshot is void.
+        to_delete: Retired portfolios whose record is to be deleted.
         rules: The digest of the config under which the limits were last judged.
         skew: Added to a position to give a version, which never goes back as a position can.
         stored: The version of each portfolio's snapshot in the checkpoints topic.
@@ -49,6 +66,9 @@ class Shard:
         self.position = 0
         self.source_offsets: dict[SourcePartition, int] = {}
         self.source_epochs: dict[SourcePartition, int] = {}
+        self.watermarks: dict[int, int] = {}
+        self.retired: dict[str, int] = {}
+        self.to_delete: set[str] = set()
         self.ahead = SnapshotsAhead()
         self.skew = self.stored_until = 0
         self.is_rebuilt = False
@@ -71,8 +91,19 @@ class Shard:
     def is_live(self) -> bool:
         return self.position >= self.live_from
 
+    @property
+    def ticked(self) -> int:
+        """The time of the latest tick, in milliseconds."""
+        return self.source_offsets.get(_CLOCK, 0) - 1
+
     def names_of(self, numbers: list[int]) -> list[str]:
-        return [self.monitor.name_of(number) for number in numbers]
+        """Leaves out those that are retired."""
+        names = [self.monitor.name_of(number) for number in numbers]
+        return (
+            names
+            if len(self.monitor) == len(self.portfolios)
+            else [name for name in names if name in self.monitor]
+        )
 
     def admit(self, routed: RoutedBatch, offset: int) -> EventBatch:
         """The events of the routed batch at ``offset`` that are yet to be counted."""
@@ -86,6 +117,38 @@ class Shard:
             self.ahead.skip(fresh, routed, offset)
             self.ahead.catch_up(offset, self.source_offsets)
         return batch if fresh.all() else batch.take(fresh.nonzero()[0])
+
+    def ticks(self, watermarks: Watermarks) -> EventBatch | None:
+        """Those that are due, if the slowest partition of the source has moved on."""
+        for partition, at in watermarks.times.items():
+            self.watermarks[partition] = max(at, self.watermarks.get(partition, at))
+        now = min(self.watermarks.get(partition, -1) for partition in range(watermarks.partitions))
+        if now <= self.ticked:
+            return None
+        if now // _CHECKPOINT_TICKS > self.ticked // _CHECKPOINT_TICKS:
+            self.note_changed(())
+        skip = self.ahead.past(_CLOCK, now)
+        self.source_offsets[_CLOCK] = now + 1
+        self.ahead.catch_up(self.position, self.source_offsets)
+        return self.monitor.ticks(now * MILLISECOND, skip)
+
+    def admit_command(self, command: RoutedCommand, portfolio: str) -> bool:
+        """Whether it is yet to be carried out."""
+        if command.offset < self.source_offsets.get(command.source, 0):
+            return False
+        self.source_offsets[command.source] = command.offset + 1
+        self.note_changed(())
+        return portfolio not in self.ahead.past(command.source, command.offset)
+
+    def note_retired(self, portfolio: str) -> None:
+        self.retired.pop(portfolio, None)
+        self.retired[portfolio] = self.position + self.skew
+        self.to_delete.add(portfolio)
+
+    def repeat_all(self) -> None:
+        """A worker that outlived its assignment may have sent an old record last."""
+        self.to_repeat.add(self.portfolios)
+        self.to_delete.update(self.retired)
 
     def note_changed(self, numbers: ArrayLike) -> None:
         self.unsaved.add(numbers)

@@ -2,6 +2,7 @@
 
 import asyncio
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 from tailwatch.config.kafka import KafkaSettings
@@ -30,6 +31,7 @@ class KafkaClients:
         state_reader: Reads checkpoints and source offsets.
         reject_reader: Reads the original bytes of the monitor's rejects, and events that the
             routed topic has lost.
+        command_reader: Reads operators' commands.
     """
 
     settings: KafkaSettings
@@ -42,6 +44,7 @@ class KafkaClients:
     state_writer: Writer
     state_reader: Reader
     reject_reader: Reader
+    command_reader: Reader
 
     @classmethod
     async def open(cls, settings: KafkaSettings) -> Self:
@@ -63,8 +66,8 @@ class KafkaClients:
         membership = Membership(GroupConsumer(settings), settings)
         fetcher = Fetcher(settings, wait_ms=100, partition_bytes=1 << 20)
         writers = Writer(settings), Writer(settings), Writer(settings)
-        state, rejects = (Fetcher(settings, wait_ms=10, partition_bytes=4 << 20) for _ in range(2))
-        readers = Reader(state), Reader(rejects)
+        new_fetcher = partial(Fetcher, settings, wait_ms=10, partition_bytes=4 << 20)
+        readers = Reader(new_fetcher()), Reader(new_fetcher()), Reader(new_fetcher())
         clients = cls(settings, topics, cluster, membership, fetcher, *writers, *readers)
         await asyncio.gather(*(client.start() for client in clients._others))
         await warn_of_rivals(cluster.client, settings)
@@ -84,8 +87,12 @@ class KafkaClients:
 
     @property
     def fetchers(self) -> tuple[Fetcher, ...]:
-        return self.fetcher, self.state_reader.fetcher, self.reject_reader.fetcher
+        return self.fetcher, *(reader.fetcher for reader in self._readers)
+
+    @property
+    def _readers(self) -> tuple[Reader, ...]:
+        return self.state_reader, self.reject_reader, self.command_reader
 
     @property
     def _others(self) -> tuple[Membership | Fetcher | Writer | Reader, ...]:
-        return self.membership, self.fetcher, *self.writers, self.state_reader, self.reject_reader
+        return self.membership, self.fetcher, *self.writers, *self._readers

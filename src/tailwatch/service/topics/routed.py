@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh3_64_intdigest
 
-from tailwatch.events.batch import Components, EventBatch
+from tailwatch.config.clock import MILLISECOND
+from tailwatch.events.batch import Components, EventBatch, Reject
+from tailwatch.events.flags import against_clock, with_rejects
 from tailwatch.storage.framing import frame, unframe
 
 OFFSET_BITS = 48
@@ -17,6 +19,8 @@ OFFSET_MASK = (1 << OFFSET_BITS) - 1
 
 MAX_BYTES = 900_000
 """Under Kafka's default limit on a message."""
+
+_NO_EVENTS = EventBatch([], np.zeros(0, np.int32), np.zeros(0, int), np.zeros(0), np.zeros(0, int))
 
 
 class SourcePartition(NamedTuple):
@@ -43,6 +47,26 @@ class Receipt(NamedTuple):
     epoch: int
 
 
+class Watermarks(NamedTuple):
+    """For some source partitions, a time before which all that was sent has been routed.
+
+    Attributes:
+        partitions: How many the source has.
+        times: By partition, in milliseconds, and less the grace.
+    """
+
+    partitions: int
+    times: dict[int, int]
+
+
+class RoutedCommand(NamedTuple):
+    """A message of the commands topic, and where it stood there."""
+
+    source: SourcePartition
+    offset: int
+    value: bytes
+
+
 @dataclass(frozen=True, slots=True)
 class RoutedBatch:
     """Events and where they came from.
@@ -52,12 +76,15 @@ class RoutedBatch:
             above the lowest ``OFFSET_BITS``.
         produced_at: Kafka's time of the oldest of the messages, in milliseconds.
         receipts: One for each source; none in the messages of the first release.
+        watermarks: Only in a message with no events, as is a ``command``.
     """
 
     batch: EventBatch
     sources: list[SourcePartition]
     produced_at: int
     receipts: Sequence[Receipt] = ()
+    watermarks: Watermarks | None = None
+    command: RoutedCommand | None = None
 
 
 class _Packed(msgspec.Struct, array_like=True):
@@ -74,12 +101,29 @@ class _Packed(msgspec.Struct, array_like=True):
     adjustment: bytearray | None
     components: tuple[list[str], bytearray, bytearray, bytearray] | None
     receipts: tuple[Receipt, ...] = ()
+    flags: bytearray | None = None
+    watermarks: Watermarks | None = None
+    command: RoutedCommand | None = None
 
 
 def owners_of(portfolios: list[str], partitions: int) -> NDArray[np.int16]:
     """The routed partition of each portfolio. Stored state depends on this never changing."""
     hashes = np.fromiter(map(xxh3_64_intdigest, map(str.encode, portfolios)), np.uint64)
     return (hashes % partitions).astype(np.int16)
+
+
+def flagged(
+    events: EventBatch,
+    rejects: list[Reject],
+    now: int,
+    positions: NDArray[np.int64],
+    timestamps: NDArray[np.int64],
+) -> EventBatch:
+    """Decoded events as they are routed, given each message's position and Kafka's time of it."""
+    if rejects:
+        timestamps = timestamps[np.isin(positions, events.position)]
+    sent = np.minimum(timestamps, now // MILLISECOND) * MILLISECOND
+    return with_rejects(against_clock(events, now, np.where(timestamps < 0, now, sent)), rejects)
 
 
 def pack(
@@ -105,11 +149,16 @@ def pack(
             start += count
 
 
-def pack_receipts(receipts: dict[SourcePartition, Receipt]) -> bytes:
+def pack_receipts(
+    receipts: dict[SourcePartition, Receipt], watermarks: Watermarks | None = None
+) -> bytes:
     """A value with no events."""
-    empty = np.zeros(0, np.int64)
-    batch = EventBatch([], empty.astype(np.int32), empty, empty.astype(np.float64), empty)
-    return frame(b"", _packed(RoutedBatch(batch, [*receipts], 0), batch, [*receipts.values()]))
+    routed = RoutedBatch(_NO_EVENTS, [*receipts], 0, watermarks=watermarks)
+    return frame(b"", _packed(routed, _NO_EVENTS, [*receipts.values()]))
+
+
+def pack_command(command: RoutedCommand) -> bytes:
+    return frame(b"", _packed(RoutedBatch(_NO_EVENTS, [], 0, command=command), _NO_EVENTS, []))
 
 
 def unpack(value: bytes | None) -> RoutedBatch:
@@ -129,8 +178,16 @@ def unpack(value: bytes | None) -> RoutedBatch:
         None if packed.id is None else np.frombuffer(packed.id, "<u8"),
         None if packed.adjustment is None else np.frombuffer(packed.adjustment, np.bool_),
         components,
+        flags=None if packed.flags is None else np.frombuffer(packed.flags, np.uint8),
     )
-    return RoutedBatch(batch, packed.sources, packed.produced_at, packed.receipts)
+    return RoutedBatch(
+        batch,
+        packed.sources,
+        packed.produced_at,
+        packed.receipts,
+        packed.watermarks,
+        packed.command,
+    )
 
 
 def _pack_within_limit(
@@ -170,6 +227,9 @@ def _packed(routed: RoutedBatch, batch: EventBatch, receipts: list[Receipt]) -> 
         None if batch.adjustment is None else _raw(batch.adjustment, "?"),
         components,
         tuple(receipts),
+        None if batch.flags is None else _raw(batch.flags, "u1"),
+        routed.watermarks,
+        routed.command,
     )
 
 
