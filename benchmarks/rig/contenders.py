@@ -21,7 +21,7 @@ from tests.support.broker import free_port
 START_UP_EVENTS = 20_000
 DAY_LOSS_LIMIT = 1e8
 
-CONFIG = f"""
+CONFIG = f"""{{rules}}
 [[limits]]
 name = "var"
 measure = "var_99"
@@ -151,7 +151,7 @@ class Worker(Contender):
     A ``checkout`` is another version of Tailwatch to run in place of this one.
     """
 
-    def __init__(self, kafka: Kafka, name: str, source: str, checkout: Path | None = None) -> None:
+    def __init__(self, kafka: Kafka, name: str, source: str, checkout: Path | None = None, rules: str = "") -> None:
         self._kafka, self._source = kafka, source
         self.estimates, self.alerts = f"{name}.estimates", f"{name}.alerts"
         self._settings = {
@@ -159,6 +159,7 @@ class Worker(Contender):
             "name": name,
             "source": source,
             "port": free_port(),
+            "rules": rules,
         }
         self._config = kafka.folder / f"{name}.toml"
         self._config.write_text(CONFIG.format(**self._settings, cap=0))

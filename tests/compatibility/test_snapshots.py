@@ -6,13 +6,18 @@ import pytest
 
 from tailwatch import Monitor, parse_config
 from tests.compatibility import stored
-from tests.compatibility.comparing import assert_same
+from tests.compatibility.comparing import assert_same, under_todays_rules
 from tests.compatibility.resuming import resume_monitor
 
 
 @pytest.fixture(params=stored.paths("monitor-*"), ids=stored.label)
 def sample(request):
-    return stored.read(request.param)
+    return read(request.param)
+
+
+def read(path):
+    sample = stored.read(path)
+    return sample | {"shown": under_todays_rules(sample["shown"], path)}
 
 
 def assert_resumes(monitor, sample):
@@ -33,7 +38,7 @@ def test_nothing_is_lost_when_it_is_stored_again_in_todays_format(sample):
 
 @pytest.mark.parametrize("path", stored.paths("monitor-tracking*"), ids=stored.label)
 def test_a_pickled_monitor_resumes(path):
-    sample = stored.read(path)
+    sample = read(path)
     monitor = pickle.loads(sample["pickle"])
     assert monitor.config.model_dump() == parse_config(sample["config"]).model_dump()
     assert_resumes(monitor, sample)

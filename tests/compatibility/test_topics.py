@@ -4,7 +4,7 @@ import pytest
 
 from tailwatch.monitor import compile_kernels
 from tests.compatibility import stored
-from tests.compatibility.comparing import assert_same
+from tests.compatibility.comparing import assert_same, under_todays_rules
 from tests.compatibility.group import resume_group
 from tests.support.broker import NEEDS, available
 from tests.support.requirements import require
@@ -18,7 +18,7 @@ def test_a_worker_carries_on_from_a_killed_one(path, tmp_path):
     compile_kernels()
     sample = stored.read(path)
     shown = resume_group(path.with_name("group-kafka.tar.xz"), sample, tmp_path)
-    assert_same(sample["shown"], shown)
+    assert_same(under_todays_rules(sample["shown"], path), shown)
     for then, now in zip(sample["shown"], shown, strict=True):
         assert now["records"].keys() == then["records"].keys()
         assert now["alerts"].keys() == then["alerts"].keys()

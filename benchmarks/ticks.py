@@ -1,0 +1,57 @@
+"""How long an alert waits while time passes for very many silent portfolios.
+
+Each sends one live event. Then, at one moment, every bucket and every day ends, and the limits
+that were in breach clear. Soon afterwards they are all found to be silent.
+"""
+
+import argparse
+import json
+import time
+from contextlib import closing
+from datetime import UTC, datetime
+
+from benchmarks.rig.contenders import DAY_LOSS_LIMIT, Worker
+from benchmarks.rig.feed import Feed
+from benchmarks.rig.kafka import check, running_kafka
+from benchmarks.rig.probes import Probes
+from benchmarks.rig.table import show
+
+SOURCE = "events"
+RULES = '[[portfolios]]\nmatch = "silent-*"\nhorizon = "1m"\nday_start = "{:%H:%M}"\n'
+RATE = 1000
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--portfolios", type=int, default=100_000)
+    options = parser.parse_args()
+    breached = options.portfolios * 3 // 10
+
+    with running_kafka() as kafka:
+        kafka.create(SOURCE)
+        day_end = (time.time() + 85) // 60 * 60
+        rules = RULES.format(datetime.fromtimestamp(day_end, UTC))
+        with Worker(kafka, "tailwatch", SOURCE, rules=rules) as worker:
+            time.sleep(max(day_end - 25 - time.time(), 0))
+            sent_at, events = time.time(), []
+            for number in range(options.portfolios):
+                name, loss = f"silent-{number}", 2 * DAY_LOSS_LIMIT if number < breached else 1
+                events.append((name, json.dumps({"portfolio": name, "ts": sent_at, "pnl": -loss})))
+            kafka.load(SOURCE, events)
+            worker.reach(len(events))
+            check(time.time() < day_end - 4, "the portfolios were in before their day ended")
+            seconds = round(sent_at + 130 - time.time())
+            with closing(Probes(kafka, SOURCE, worker.alerts)) as probes:
+                delays = probes.delays_under(Feed.shuffled(100, seconds * RATE), RATE)
+            check(worker.total('portfolios{state="breach"}') < 100, "their limits had cleared")
+            silent = worker.total("untrusted_portfolios")
+            check(silent >= options.portfolios, "they were all in doubt")
+    show(
+        f"{options.portfolios:,} silent portfolios, {breached:,} of them in breach",
+        ["alerts timed", "longest wait, s"],
+        [[f"{len(delays):,}", f"{delays.max():.2f}"]],
+    )
+
+
+if __name__ == "__main__":
+    main()
