@@ -11,8 +11,8 @@ def deploy(tmp_path):
     compile_all()  # here, once, rather than in several workers at a time
     deployments = []
 
-    def make(address):
-        deployments.append(Deployment(address, tmp_path))
+    def make(address, **options):
+        deployments.append(Deployment(address, tmp_path, **options))
         return deployments[-1]
 
     yield make

@@ -26,3 +26,7 @@ def test_a_worker_is_unhealthy_only_while_it_has_work_and_makes_no_progress(monk
     assert problem_after(2) == "pnl.events partition 3 has messages that are not being read"
     offset.offset = 1
     assert problem_after(29) is None
+
+    log_end = 1
+    kafka.fetchers = [Stub(failing=lambda seconds: [("pnl.events", 3)] * (seconds == 30))]
+    assert problem_after(0) == "pnl.events partition 3 has no leader that answers"

@@ -106,6 +106,10 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def new_cluster_id():
+    return base64.urlsafe_b64encode(b"\0" + uuid.uuid4().bytes[1:]).decode().rstrip("=")
+
+
 def listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
@@ -119,21 +123,33 @@ class Broker:
         settings: More lines for server.properties.
         format_options: More arguments for the storage tool, such as SCRAM users.
         optimise: Let the JVM compile fully: slower to start, faster under load.
+        megabytes: Of the JVM's heap.
     """
 
     def __init__(
-        self, folder, port=None, *, listeners=None, settings=None, format_options=(), optimise=False
+        self,
+        folder,
+        port=None,
+        *,
+        listeners=None,
+        settings=None,
+        format_options=(),
+        optimise=False,
+        megabytes=512,
     ):
         self.folder = Path(folder)
         self.protocols = {"PLAINTEXT": "PLAINTEXT", "CONTROLLER": "PLAINTEXT", **(listeners or {})}
         self.ports = {name: free_port() for name in self.protocols}
         self.ports["PLAINTEXT"] = port or self.ports["PLAINTEXT"]
-        self.address = self.address_of("PLAINTEXT")
+        self.cluster_id = new_cluster_id()
         self.log = self.folder / "kafka.log"
         self.process = None
         self._settings = settings or {}
         self._format_options = format_options
-        self._jvm_options = [] if optimise else ["-XX:TieredStopAtLevel=1"]
+        self._jvm_options = [
+            f"-Xmx{megabytes}m",
+            *([] if optimise else ["-XX:TieredStopAtLevel=1"]),
+        ]
 
     def __enter__(self):
         self.start()
@@ -142,6 +158,10 @@ class Broker:
     def __exit__(self, *_):
         self.kill()
 
+    @property
+    def address(self):
+        return self.address_of("PLAINTEXT")
+
     def address_of(self, listener):
         return f"127.0.0.1:{self.ports[listener]}"
 
@@ -149,6 +169,9 @@ class Broker:
         """Start on the data already in the folder, if any, and wait until clients are served."""
         if listening(self.ports["PLAINTEXT"]):
             raise BrokerError(f"{self.address} is in use")
+        self.folder.mkdir(parents=True, exist_ok=True)
+        lines = (f"{key}={value}\n" for key, value in self._properties().items())
+        (self.folder / "server.properties").write_text("".join(lines))
         if not (self.folder / "data").exists():
             self._format()
         with self.log.open("w") as log:
@@ -167,12 +190,12 @@ class Broker:
             self.process.kill()
             self.process.wait()
 
+    def _quorum_options(self):
+        return ["--standalone"]
+
     def _format(self):
-        self.folder.mkdir(parents=True, exist_ok=True)
-        lines = (f"{key}={value}\n" for key, value in self._properties().items())
-        (self.folder / "server.properties").write_text("".join(lines))
-        cluster = base64.urlsafe_b64encode(b"\0" + uuid.uuid4().bytes[1:]).decode().rstrip("=")
-        options = ["--standalone", "-t", cluster, "-c", "server.properties", *self._format_options]
+        options = ["-t", self.cluster_id, "-c", "server.properties"]
+        options += [*self._quorum_options(), *self._format_options]
         run(self._java("kafka.tools.StorageTool", "format", *options), self.folder)
 
     def _properties(self):
@@ -190,7 +213,6 @@ class Broker:
     def _java(self, *arguments):
         return [
             "java",
-            "-Xmx512m",
             "-XX:+UseSerialGC",
             *self._jvm_options,
             "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",

@@ -66,8 +66,8 @@ class Worker(Running):
 
 
 class Deployment:
-    def __init__(self, address, folder):
-        self.client, self.folder = Client(address), folder
+    def __init__(self, address, folder, copies=1):
+        self.client, self.folder, self._copies = Client(address), folder, copies
         self.group = f"test-{uuid.uuid4().hex[:12]}"
         topics = ("events", "estimates", "alerts", "rejected", "routed", "checkpoints", "offsets")
         for topic in topics:
@@ -105,7 +105,7 @@ class Deployment:
     def send(self, events, **options):
         """Produce events, keyed by portfolio, and remember them for ``replay``."""
         if not self.client.partitions(self.events):
-            self.client.create(self.events, self.kafka["partitions"])
+            self.client.create(self.events, self.kafka["partitions"], copies=self._copies)
         messages = [(event["portfolio"], json.dumps(event)) for event in events]
         self.client.produce(self.events, messages, **options)
         self.sent += events

@@ -64,10 +64,15 @@ class Client:
         found = self.admin.list_topics(timeout=PATIENCE).topics.get(topic)
         return len(found.partitions) if found else 0
 
-    def create(self, topic, partitions, config=None):
-        self.admin.create_topics([NewTopic(topic, partitions, 1, config=config or {})])[
-            topic
-        ].result()
+    def create(self, topic, partitions, config=None, copies=1, brokers=None):
+        """With ``brokers``, each partition has a copy on each of them, and the first leads."""
+        placing = (
+            {"replica_assignment": [brokers] * partitions}
+            if brokers
+            else {"replication_factor": copies}
+        )
+        new = NewTopic(topic, partitions, config=config or {}, **placing)
+        self.admin.create_topics([new])[topic].result()
         wait_until(lambda: self.partitions(topic) == partitions)
 
     def grow(self, topic, partitions):

@@ -7,6 +7,9 @@ import pytest
 from tests.support.feed import RULES, feed, take
 from tests.support.load import Load
 
+# Three brokers take minutes, so that folder runs only when it is named: `make test-cluster`.
+collect_ignore = ["cluster"]
+
 
 @pytest.fixture
 def rounds():

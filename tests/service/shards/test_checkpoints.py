@@ -96,6 +96,21 @@ def test_a_change_whose_alerts_failed_is_never_stored(bench):
     assert bench.restore().position == 2
 
 
+def test_a_manifest_that_landed_on_a_log_cut_short_is_passed_over(bench):
+    manifest = unframe(b"2", bench.table()[b"2"], dict) | {"position": 7, "follows": 50}
+    bench.overwrite(b"7", frame(b"7", manifest))
+    assert bench.restore().position == 2
+
+
+def test_a_checkpoint_past_the_routed_topics_end_is_replaced_by_later_ones(bench):
+    bench.save(bench.advance(bench.restore(), 30, "a"))
+    shard = bench.restore()
+    assert (shard.position, events_of(shard)) == (10, {"a": 30, "b/c": 2})
+    bench.save(bench.advance(shard, 10, "a"))
+    assert bench.table().keys() == {b"31", b"30/a", b"2/b/c"}
+    assert bench.restore().position == 10
+
+
 def test_a_checkpoint_of_the_first_release_opens_whole(bench):
     table = bench.table()
     manifest = unframe(b"2", table[b"2"], dict)

@@ -27,7 +27,8 @@ async def missed_before(
             shard.source_epochs.pop(source, None)
         return
     for source, receipt in zip(routed.sources, routed.receipts, strict=True):
-        await _check_epoch(kafka, shard, source, receipt.epoch)
+        if receipt.epoch > shard.source_epochs.get(source, -1):
+            await _check_epoch(kafka, shard, source, receipt.epoch)
         start = max(shard.source_offsets.get(source, 0), receipt.origin)
         if start < receipt.sent:
             async for records in _read_again(kafka, shard, source, start, receipt):
@@ -40,7 +41,7 @@ async def _check_epoch(
 ) -> None:
     """A router that died may have routed past its stored offset, where the next cannot check."""
     known, counted = shard.source_epochs.get(source, -1), shard.source_offsets.get(source, 0)
-    if counted and 0 <= known < epoch and await _is_current(kafka, source):
+    if counted and known >= 0 and await _is_current(kafka, source):
         topic = kafka.settings.events_topic
         kept = await kafka.reject_reader.kept_until(topic, source.partition, known, counted)
         if kept < counted:
@@ -51,7 +52,7 @@ async def _check_epoch(
                 f"offset {counted}, and has other events from offset {kept} on",
                 f"carry on without the new events at offsets {kept} to {counted - 1}",
             )
-    shard.source_epochs[source] = max(known, epoch)
+    shard.source_epochs[source] = epoch
 
 
 async def _read_again(
