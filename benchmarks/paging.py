@@ -9,6 +9,7 @@ import json
 import random
 import statistics
 import tempfile
+import threading
 import time
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -27,7 +28,7 @@ TIMINGS = ("publish_interval", "checkpoint_interval", "session_timeout", "partit
 class Stack:
     """Kafka, a worker that holds some portfolios, Prometheus, Alertmanager and a webhook."""
 
-    def __init__(self, resources: ExitStack, portfolios: int) -> None:
+    def __init__(self, resources: ExitStack, books: list[str]) -> None:
         enter = resources.enter_context
         folder = Path(enter(tempfile.TemporaryDirectory(prefix="tailwatch-paging-")))
         self._group = enter(closing(Deployment(enter(Broker(folder)).address, folder)))
@@ -36,14 +37,14 @@ class Stack:
         self._group.configure(LIMIT)
         worker = self._group.start().ready()
         self._producer = self._group.client.producer()
-        self.send([f"book-{number}" for number in range(portfolios)], -1)
+        self.send(books, -1)
         url, self.alerts = enter(monitoring.webhook())
         manager = enter(monitoring.alertmanager(folder / "alertmanager", url))
         targets = [f"127.0.0.1:{worker.port}"]
         self._prometheus = enter(
             monitoring.prometheus(folder / "prometheus", targets, [manager], hurried=False)
         )
-        wait_for(lambda: self.read(f"sum(tailwatch_portfolios) == {portfolios}"), "a scrape")
+        wait_for(lambda: self.read(f"sum(tailwatch_portfolios) == {len(books)}"), "a scrape")
 
     def send(self, books: list[str], pnl: float) -> float:
         """Give each book an event, and say when that began."""
@@ -54,6 +55,11 @@ class Stack:
             self._producer.poll(0)
         self._producer.flush()
         return began
+
+    def keep_busy(self, books: list[str], rate: int, done: threading.Event) -> None:
+        """Send small changes, some events a second, until done."""
+        while not done.wait(0.1):
+            self.send(random.choices(books, k=rate // 10), random.gauss(0, 1))
 
     def time_to(self, status: str, books: list[str], pnl: float) -> list[float]:
         """For each book, the seconds from its event until the webhook hears of that status."""
@@ -71,11 +77,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--portfolios", type=int, default=100_000, help="held by the worker")
     parser.add_argument("--books", type=int, default=20, help="that breach one after another")
+    parser.add_argument("--rate", type=int, default=10_000, help="other events a second, at most")
     options = parser.parse_args()
 
-    books = (f"book-{number}" for number in range(options.portfolios))
+    names = [f"book-{number}" for number in range(options.portfolios)]
+    books, done = iter(names), threading.Event()
     with ExitStack() as resources:
-        stack = Stack(resources, options.portfolios)
+        stack = Stack(resources, names)
+        load = threading.Thread(target=stack.keep_busy, args=(names, options.rate, done))
+        load.start()
+        resources.callback(load.join)
+        resources.callback(done.set)
         first = stack.time_to("firing", [next(books)], -2000)
         further = []
         for _ in range(options.books):
@@ -86,6 +98,7 @@ def main() -> None:
         passing = stack.time_to("firing", [brief], 2000)
         resolved = stack.time_to("resolved", ["book-0"], 2000)
         (scrape,) = stack.read('max_over_time(scrape_duration_seconds{job="tailwatch"}[10m])')
+        (rate,) = stack.read("irate(tailwatch_events_total[10m])")
 
     results = {
         "The first book": first,
@@ -95,8 +108,8 @@ def main() -> None:
         "From clearing to resolved": resolved,
     }
     show(
-        f"Seconds to the webhook, among {options.portfolios:,} portfolios; "
-        f"a whole scrape took up to {scrape:.1f} s",
+        f"Seconds to the webhook, among {options.portfolios:,} portfolios "
+        f"at {rate:,.0f} events a second; a whole scrape took up to {scrape:.1f} s",
         ["", "median", "longest"],
         (
             [name, f"{statistics.median(times):.1f}", f"{max(times):.1f}"]
