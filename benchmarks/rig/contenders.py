@@ -151,7 +151,9 @@ class Worker(Contender):
     A ``checkout`` is another version of Tailwatch to run in place of this one.
     """
 
-    def __init__(self, kafka: Kafka, name: str, source: str, checkout: Path | None = None, rules: str = "") -> None:
+    def __init__(
+        self, kafka: Kafka, name: str, source: str, checkout: Path | None = None, rules: str = ""
+    ) -> None:
         self._kafka, self._source = kafka, source
         self.estimates, self.alerts = f"{name}.estimates", f"{name}.alerts"
         self._settings = {

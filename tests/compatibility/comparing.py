@@ -6,7 +6,11 @@ import os
 RELATIVE = 1e-9  # another processor's libm may round otherwise
 ABSOLUTE = 1e-13  # a solved equation's residual is nothing but rounding
 
-_DEADLINES = ("T00:00:00Z", "07T09:30:00Z", "07T10:30:00Z")  # the samples' days and temporary limits
+_DEADLINES = (
+    "T00:00:00Z",
+    "07T09:30:00Z",
+    "07T10:30:00Z",
+)  # the samples' days and temporary limits
 
 
 def differences(stored, actual, where=""):

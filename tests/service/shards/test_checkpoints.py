@@ -124,7 +124,7 @@ def test_a_checkpoint_of_the_first_release_opens_whole(bench):
 
 
 def newer(value):
-    return value[:2] + struct.pack("<H", 2) + value[4:]
+    return value[:2] + struct.pack("<H", 99) + value[4:]
 
 
 @pytest.mark.parametrize(
@@ -134,8 +134,8 @@ def newer(value):
         (lambda table: (b"3/a", table[b"2/a"]), "is corrupt"),
         (lambda table: (b"junk", b"junk"), "is corrupt"),
         (lambda table: (b"2/a", None), "is incomplete"),
-        (lambda table: (b"2/a", newer(table[b"2/a"])), "has format 2, newer .* upgrade"),
-        (lambda table: (b"other:key", newer(table[b"2"])), "has format 2, newer"),
+        (lambda table: (b"2/a", newer(table[b"2/a"])), "has format 99, newer .* upgrade"),
+        (lambda table: (b"other:key", newer(table[b"2"])), "has format 99, newer"),
         (lambda table: (b"2/a", frame(b"2/a", b"no snapshot")), "cannot be read"),
         (
             lambda table: (b"11/a", frame(b"11/a", unframe(b"2/a", table[b"2/a"], list)[0])),
