@@ -107,7 +107,7 @@ def test_a_checkpoint_past_the_routed_topics_end_is_replaced_by_later_ones(bench
     shard = bench.restore()
     assert (shard.position, events_of(shard)) == (10, {"a": 30, "b/c": 2})
     bench.save(bench.advance(shard, 10, "a"))
-    assert bench.table().keys() == {b"31", b"30/a", b"2/b/c"}
+    assert bench.table().keys() == {b"31", b"31/a", b"2/b/c"}
     assert bench.restore().position == 10
 
 
