@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.findings import Finding, Table
-from benchmarks.forecasts.monitored import history
+from benchmarks.forecasts.monitored import Series
 from tailwatch.measures import Gaussian
 
 CALM, STRESSED = 2000, 300
@@ -19,5 +19,5 @@ def measure(rng: np.random.Generator, runs: int) -> Table:
 
 def _delay(rng: np.random.Generator) -> int:
     losses = np.append(rng.normal(0, 1, CALM), rng.normal(0, 3, STRESSED))
-    reached = history(losses)[CALM:, 0] >= 0.8 * Gaussian(std=3).var(0.99)
+    reached = Series(losses).history().values[CALM:, 0] >= 0.8 * Gaussian(std=3).var(0.99)
     return int(reached.argmax()) + 1 if reached.any() else STRESSED

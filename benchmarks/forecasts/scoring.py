@@ -8,6 +8,7 @@ import numpy as np
 
 from benchmarks.findings import Finding, Table
 from benchmarks.forecasts.methods import METHODS, START
+from benchmarks.forecasts.monitored import Series
 from tailwatch.measures import backtest
 
 PINBALL_TARGET = 0.855
@@ -24,29 +25,38 @@ class Score(NamedTuple):
     kupiec_p: float
     joint: float
     z2: float
+    gaps: int
+    gap_exceptions: int
 
 
 Scores = Mapping[str, Mapping[str, Score]]
 
 
-def score(losses: np.ndarray, forecasts: np.ndarray) -> Score:
+def pinball(losses: np.ndarray, var_99: np.ndarray) -> float:
+    return np.mean((losses - var_99) * (0.99 - (losses <= var_99)))
+
+
+def score(losses: np.ndarray, forecasts: np.ndarray, after_gap: np.ndarray) -> Score:
     var_99, var_975, es_975 = forecasts.T
     coverage = backtest(losses, var_99, 0.99)
     z2 = backtest(losses, var_975, 0.975, es_975).z2
     # Fissler and Ziegel's loss of degree zero. Its exponential is in money, so ratios make sense.
     implied = var_975 + np.maximum(losses - var_975, 0) / 0.025
     return Score(
-        pinball=np.mean((losses - var_99) * (0.99 - (losses <= var_99))),
+        pinball=pinball(losses, var_99),
         exception_rate=coverage.exceptions / coverage.observations,
         kupiec_p=coverage.kupiec.p_value,
         joint=np.exp(np.mean(implied / es_975 + np.log(es_975) - 1)),
         z2=math.nan if z2 is None else z2,
+        gaps=after_gap.sum(),
+        gap_exceptions=(losses > var_99)[after_gap].sum(),
     )
 
 
-def score_methods(losses: np.ndarray) -> dict[str, Score]:
+def score_methods(series: Series) -> dict[str, Score]:
     """By method, with both losses as ratios to those of historical simulation."""
-    scores = {name: score(losses[START:], method(losses)) for name, method in METHODS.items()}
+    losses, after_gap = series.losses[START:], series.after_gap[START:]
+    scores = {name: score(losses, method(series), after_gap) for name, method in METHODS.items()}
     base = scores["Historical"]
     return {
         name: each._replace(pinball=each.pinball / base.pinball, joint=each.joint / base.joint)
@@ -64,6 +74,7 @@ def summary(scores: Scores) -> Table:
             "Method": method,
             "VaR 0.99 pinball": f"{mean.pinball:.3f}",
             "Exceptions": f"{mean.exception_rate:.2%}",
+            "After a gap": f"{mean.gap_exceptions / mean.gaps:.1%}" if mean.gaps else "",
             "Pass Kupiec": f"{passes} of {len(column)}",
             "ES 0.975 joint loss": f"{mean.joint:#.3g}",
             "Z2": f"{mean.z2:+.3f}",

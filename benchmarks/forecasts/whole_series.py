@@ -2,19 +2,17 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from benchmarks.findings import Finding, Table
-from benchmarks.forecasts.monitored import history
+from benchmarks.forecasts.monitored import Series
 from tailwatch.measures import es, var
 
 VAR_TARGET, ES_TARGET = 0.05, 0.02
 
 
-def measure(series: Mapping[str, np.ndarray]) -> Table:
+def measure(series: Mapping[str, Series]) -> Table:
     findings = []
-    for name, losses in series.items():
-        online_var, _, online_es = history(losses, mode="stationary")[-1]
+    for name, each in series.items():
+        losses, (online_var, _, online_es) = each.losses, each.history(mode="stationary").values[-1]
         var_error, es_error = online_var / var(losses, 0.99) - 1, online_es / es(losses, 0.975) - 1
         cells = {
             "Series": name,

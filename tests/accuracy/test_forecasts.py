@@ -6,7 +6,7 @@ from arch.data import nasdaq, sp500
 
 from benchmarks.forecasts import reaction, scoring, whole_series
 from benchmarks.forecasts.methods import METHODS, START
-from benchmarks.forecasts.monitored import read_losses
+from benchmarks.forecasts.monitored import Series, read_series
 from tailwatch.measures import Gaussian
 
 
@@ -14,12 +14,12 @@ from tailwatch.measures import Gaussian
 def series():
     """The daily losses of a million in each index, 1999 to 2018."""
     prices = {"sp500": sp500.load()["Adj Close"], "nasdaq": nasdaq.load()["Adj Close"]}
-    return {name: -1e6 * each.pct_change().to_numpy()[1:] for name, each in prices.items()}
+    return {name: Series(-1e6 * each.pct_change().to_numpy()[1:], each.index.as_unit('ns').asi8[1:]) for name, each in prices.items()}
 
 
 @pytest.fixture(scope="module")
 def scores(series):
-    return {name: scoring.score_methods(losses) for name, losses in series.items()}
+    return {name: scoring.score_methods(each) for name, each in series.items()}
 
 
 def test_default_forecasts_meet_the_pinball_target_on_real_markets(scores):
@@ -54,10 +54,10 @@ def test_stationary_figures_are_those_of_the_whole_series(series):
 
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 def test_a_forecast_knows_the_previous_loss_but_not_its_own(method, series):
-    losses = series["sp500"][: START + 20]
+    losses = series["sp500"].losses[: START + 20]
     shocked = losses.copy()
     shocked[START + 10] = 2e5
-    calm, stressed = method(losses), method(shocked)
+    calm, stressed = method(Series(losses)), method(Series(shocked))
     assert calm.shape == (20, 3)
     assert np.array_equal(calm[:11], stressed[:11])
     assert (stressed[11] > calm[11]).all()
@@ -68,14 +68,15 @@ def test_the_scores_favour_the_true_forecast(rng):
     truth = np.tile(
         [distribution.var(0.99), distribution.var(0.975), distribution.es(0.975)], (len(losses), 1)
     )
-    best = scoring.score(losses, truth)
+    no_gaps = np.zeros(len(losses), bool)
+    best = scoring.score(losses, truth, no_gaps)
     for factor in (0.85, 1.15):
-        assert best.pinball < scoring.score(losses, truth * factor).pinball
-        assert best.joint < scoring.score(losses, truth * [1, 1, factor]).joint
+        assert best.pinball < scoring.score(losses, truth * factor, no_gaps).pinball
+        assert best.joint < scoring.score(losses, truth * [1, 1, factor], no_gaps).joint
 
 
 def test_a_file_is_split_into_each_portfolios_losses(tmp_path):
     path = tmp_path / "pnl.csv"
     path.write_text("portfolio,pnl\na,1\nb,-2\na,3\n")
-    losses = {name: each.tolist() for name, each in read_losses([path]).items()}
+    losses = {name: each.losses.tolist() for name, each in read_series([path]).items()}
     assert losses == {"a": [-1, -3], "b": [2]}

@@ -2,7 +2,7 @@
 
 import math
 from datetime import UTC, date, datetime, time, tzinfo
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -24,6 +24,12 @@ class Limit(Section):
     )
     limit: float = Field(gt=0, description="A value at or above this is a breach.")
     warn_at: float = Field(0.8, gt=0, le=1, description="The share of the limit that warns.")
+    basis: Literal["value", "typical"] = Field(
+        "value", description="Which figure of a measure to judge: `typical` has no time of day."
+    )
+    warn_probability: float | None = Field(
+        None, gt=0, le=1, description="On `day_loss`: also warn at this chance of a breach today."
+    )
     clear_margin: float = Field(
         0.05, ge=0, lt=1, description="A state clears this share below the line that raised it."
     )
@@ -75,4 +81,8 @@ class Limit(Section):
             raise ValueError("`from` must come before `until`")
         if self.component is not None and self.measure in LOSS_MEASURES:
             raise ValueError(f"`component` needs a risk measure, not {self.measure}")
+        if self.basis != "value" and self.measure in LOSS_MEASURES:
+            raise ValueError(f"`basis` needs a risk measure, not {self.measure}")
+        if self.warn_probability is not None and self.measure != "day_loss":
+            raise ValueError(f"`warn_probability` is for day_loss, not {self.measure}")
         return self

@@ -9,9 +9,10 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from tailwatch import measures
+from tailwatch.config.clock import duration_ns
 from tailwatch.config.section import Section
 from tailwatch.measures.cross_entropy import MomentName
 
@@ -45,6 +46,9 @@ class TailMeasure(Section):
     kind: Literal["var", "es"]
     level: Level
     recursion: RecursionSettings | None = None
+    over: str | None = Field(
+        None, description='A period of trading time, such as "1h" or "1d", or "close".'
+    )
     examples: ClassVar[Examples] = {
         "var_99": {"kind": "var", "level": 0.99},
         "es_975": {"kind": "es", "level": 0.975},
@@ -53,7 +57,23 @@ class TailMeasure(Section):
 
     @property
     def has_contributions(self) -> bool:
-        return self.kind == "es"
+        return self.kind == "es" and self.over is None
+
+    @field_validator("over")
+    @classmethod
+    def _check_period(cls, over: str | None) -> str | None:
+        try:
+            if over is not None and over != "close":
+                duration_ns(over)
+        except ValueError as error:
+            raise ValueError(f'{error}, nor is it "close"') from None
+        return over and over.strip()
+
+    @model_validator(mode="after")
+    def _check_recursion(self) -> Self:
+        if self.over and self.recursion:
+            raise ValueError("a paper's `recursion` is for one observation, not `over` a period")
+        return self
 
     def build(self) -> measures.Distortion:
         """ES at this level, as a distortion."""

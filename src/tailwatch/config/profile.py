@@ -21,6 +21,9 @@ class Profile(Section):
         le=options.MAX_MEMORY,
         description="In tracking mode, the age in observations at which one counts half.",
     )
+    seasonal: bool = Field(
+        True, description="In tracking mode, learn the time of day and the jump after a gap."
+    )
     feed: Literal["increment", "running"] = Field(
         "increment", description="Whether `pnl` is a change or the day's total so far."
     )
@@ -59,6 +62,10 @@ class Profile(Section):
     min_observations: int = Field(
         30, ge=1, le=10**9, description="Observations before a limit on a measure is judged."
     )
+
+    @property
+    def is_seasonal(self) -> bool:
+        return self.seasonal and self.mode == "tracking"
 
     @field_validator("horizon", mode="before")
     @classmethod

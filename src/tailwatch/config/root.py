@@ -77,8 +77,14 @@ class Config(Section):
         if limit.component is not None and not self.measures[limit.measure].has_contributions:
             raise ValueError(
                 f"limit {limit.name!r} is on a component of {limit.measure!r}, "
-                "but only ES and distortion measures have contributions"
+                "but only ES and distortion measures have contributions, and not `over` a period"
             )
+
+
+def for_history(config: Config) -> Config:
+    """The config under which to read a seed: of its limits, only what makes a monitor learn more."""
+    kept = [limit for limit in config.limits if limit.measure == "day_loss"][:1]
+    return config.model_copy(update={"limits": tuple(kept)})
 
 
 def rules_text(config: Config) -> str:

@@ -64,6 +64,14 @@ class StatisticSpec:
 
 
 @dataclass(frozen=True)
+class PeriodSpec:
+    """A quantile of the loss over so many milliseconds of trading or, for 0, until the day ends."""
+
+    length: int
+    level: float
+
+
+@dataclass(frozen=True)
 class MeasureSpec:
     """A figure to read.
 
@@ -74,7 +82,7 @@ class MeasureSpec:
     """
 
     source: Source
-    estimator: TailSpec | RootSpec | StatisticSpec | Distortion
+    estimator: TailSpec | PeriodSpec | RootSpec | StatisticSpec | Distortion
     max_shape: float
     mean_share: float = 0.0
     certainty_equivalent: bool = False

@@ -11,7 +11,7 @@ from tailwatch._jit import Table
 from tailwatch.estimators import statistics
 from tailwatch.estimators.callback import Callback
 from tailwatch.estimators.kernels import arrays, distortion, penalty, statistic
-from tailwatch.estimators.measure_specs import MeasureSpec, RootSpec, StatisticSpec, TailSpec
+from tailwatch.estimators.measure_specs import MeasureSpec, PeriodSpec, RootSpec, StatisticSpec, TailSpec
 from tailwatch.estimators.options import EstimatorOptions, Recursion
 
 Fields = dict[str, Any]
@@ -26,6 +26,7 @@ class Planner:
         self.tails.sort(key=lambda spec: spec.level)
         self.roots = [spec for spec in estimators if isinstance(spec, RootSpec)]
         self.statistics = [spec for spec in estimators if isinstance(spec, StatisticSpec)]
+        self.periods = [spec for spec in estimators if isinstance(spec, PeriodSpec)]
         self.statistic_bytes = 0
         self._parameters: list[Table] = []  # The plan holds only their addresses.
         self.callbacks: list[Callback] = []
@@ -49,6 +50,8 @@ class Planner:
             return fields | {"index": self.roots.index(spec.estimator)}
         if isinstance(spec.estimator, StatisticSpec):
             return fields | {"index": self.statistics.index(spec.estimator)}
+        if isinstance(spec.estimator, PeriodSpec):
+            return fields | {"index": self.periods.index(spec.estimator)}
         return fields | {"distortion": self._distortion(spec.estimator)}
 
     def _statistic(self, spec: StatisticSpec) -> Fields:

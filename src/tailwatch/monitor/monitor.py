@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tailwatch._jit import is_cached
 from tailwatch.config import Config, parse_config
-from tailwatch.config.root import rules_text
+from tailwatch.config.root import for_history, rules_text
 from tailwatch.estimators.kernels import attribution
 from tailwatch.events.arguments import column_events, single_event
 from tailwatch.events.batch import (
@@ -31,8 +31,9 @@ from tailwatch.monitor.directory import Directory
 from tailwatch.monitor.outputs.alerts import removal_alert
 from tailwatch.monitor.outputs.attribution import scenarios, split_of
 from tailwatch.monitor.outputs.outcome import Outcome, gather
+from tailwatch.monitor.outputs.pattern import pattern_of
 from tailwatch.monitor.outputs.what_if import what_if
-from tailwatch.monitor.schema import Alert, Distribution, Record, Scenario, WhatIf
+from tailwatch.monitor.schema import Alert, Distribution, Pattern, Record, Scenario, WhatIf
 from tailwatch.monitor.snapshot import stored
 from tailwatch.monitor.snapshot.serializer import basis_of
 from tailwatch.monitor.snapshot.stored import StoredPortfolio
@@ -135,7 +136,7 @@ class Monitor:
         Raises:
             EventError: An event cannot be used. Nothing has changed.
         """
-        past = Monitor(self._config.model_copy(update={"limits": ()}))
+        past = Monitor(for_history(self._config))
         past.update_many(portfolio, pnl, ts)
         return self._seed([past._store(name) for name in past.portfolios])
 
@@ -174,6 +175,11 @@ class Monitor:
         profile, row = self._directory.find(portfolio)
         points, weights, _ = profile.tables.estimators.quantized(row)
         return {"points": (points + 0.0).tolist(), "weights": weights.tolist()}
+
+    def pattern(self, portfolio: str) -> Pattern | None:
+        """The size of its moves by time of day; ``None`` unless it is seasonal and has times."""
+        profile, row = self._directory.find(portfolio)
+        return pattern_of(profile.tables, row)
 
     def scenarios(self, portfolio: str) -> list[Scenario]:
         """Representative periods with each component's loss, worst first. May be empty."""
@@ -350,7 +356,8 @@ def kernels_cached() -> bool:
 
 def compile_kernels() -> None:
     """Compile or load every kernel that a monitor can need."""
-    monitor = Monitor(parse_config({"defaults": {"warmup": 1}}))
-    monitor.update("first", 1, components={"part": 1})
+    monitor = Monitor(parse_config({"defaults": {"warmup": 1}, "limits": [{"measure": "day_loss", "limit": 1}]}))
+    monitor.update("first", 1, "2000-01-01", components={"part": 1})
+    monitor.pattern("first")
     monitor.record("first")
     monitor.what_if("first", {})

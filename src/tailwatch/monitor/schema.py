@@ -8,6 +8,7 @@ REMAINDER = "remainder"
 """The component that stands for the P&L which the named components leave unexplained."""
 
 State = Literal["ok", "warning", "breach"]
+Basis = Literal["value", "typical"]
 Zone = Literal["green", "amber", "red"]
 
 DOUBTS = {
@@ -29,6 +30,7 @@ class MeasureRecord(TypedDict):
 
     kind: str
     value: float | None
+    typical: float | None
     stderr: float | None
     ci: list[float] | None
     converged: bool
@@ -38,6 +40,10 @@ class MeasureRecord(TypedDict):
     gain: float | None
     residual: float | None
     level: NotRequired[float]  # VaR and ES
+    over: NotRequired[str]  # those over a period
+    days: NotRequired[int]  # likewise: the whole days seen, and those that end the warm-up
+    days_needed: NotRequired[int]
+    unavailable: NotRequired[str | None]  # likewise: why there is no value
     root: NotRequired[float | None]  # OCE and entropic
     scale: NotRequired[float | None]  # OCE, entropic and shortfall risk
     coherent: NotRequired[bool]  # measures read from the quantizer
@@ -86,10 +92,13 @@ class LimitRecord(TypedDict):
     name: str
     measure: str
     component: str | None
+    basis: Basis
     state: State
     value: float | None
     threshold: float
     warning_threshold: float
+    breach_probability: float | None  # on the day's loss
+    warn_probability: float | None
     utilisation: float | None
     temporary: bool
     warming: bool
@@ -152,9 +161,11 @@ class Alert(TypedDict):
     limit: str
     measure: str
     component: str | None
+    basis: Basis
     state: State
     previous: State
     value: float | None
+    breach_probability: float | None  # if the limit warns on that
     threshold: float
     utilisation: float | None
     warming: bool
@@ -166,6 +177,22 @@ class Distribution(TypedDict):
 
     points: list[float]
     weights: list[float]
+
+
+class Pattern(TypedDict):
+    """The size of a move at each time of day, as a multiple of an ordinary one.
+
+    ``times`` are the local starts of the slots in which the portfolio trades, from ``day_start`` on.
+    ``gaps`` is for the first move after a ``break``, a ``night`` or a ``weekend``.
+    """
+
+    zone: str
+    days: int
+    slot_minutes: int
+    times: list[str]
+    multipliers: list[float]
+    gaps: dict[str, float]
+    next: float
 
 
 class WhatIf(TypedDict):

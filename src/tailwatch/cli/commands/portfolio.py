@@ -40,10 +40,11 @@ def seed(
     from tailwatch.cli.files.reading import Source
     from tailwatch.cli.replaying import Sinks, replay_source
     from tailwatch.cli.settings import load_settings
+    from tailwatch.config.root import for_history
 
     settings = load_settings(config, broker=broker)
     past = replay_source(
-        Source(file, file_flags), settings.model_copy(update={"limits": ()}), Sinks()
+        Source(file, file_flags), for_history(settings), Sinks()
     )
     if not len(past):
         raise CommandError("there is no history to seed with")

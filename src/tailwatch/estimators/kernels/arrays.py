@@ -25,6 +25,8 @@ class Source(IntEnum):
     ROOT = 2
     QUANTIZER = 3
     STATISTIC = 4
+    PERIOD_VAR = 5  # These two need the events' times, so the monitor reads them.
+    PERIOD_ES = 6
 
 
 SETTINGS = struct(warmup="i8", tracking="?", growth="f8", order="f8", tolerance="f8")
@@ -43,6 +45,7 @@ HEAD = struct(
     settled="i8",  # whether every estimator is running
     sampled="i8",
     volatility=VOLATILITY,
+    season="f8",  # by what share the next move should exceed that forecast, for its time of day
 )
 
 

@@ -18,10 +18,13 @@ from tailwatch.estimators.kernels.arrays import Stage, Tables
 
 
 @inline
-def observe(tables: Tables, row: int, loss: float) -> None:
+def observe(tables: Tables, row: int, loss: float, multiplier: float) -> None:
+    """``multiplier`` is how much larger than usual losses are at this one's time of day."""
     head = tables.rows.heads[row]
     if head.stage == Stage.RUNNING:
-        _update(tables, row, head.volatility, loss, Stage.RUNNING)
+        _update(tables, row, head.volatility, loss, multiplier, head.season, Stage.RUNNING)
+        if head.volatility.streak > volatility.SETTLING:
+            _look_for_carry(tables, row, loss)
         settings = tables.plan.settings[0]
         for index, spec in enumerate(tables.plan.roots):
             if spec.schedule.gain or not settings.tracking:
@@ -38,7 +41,7 @@ def observe(tables: Tables, row: int, loss: float) -> None:
 @entry
 def observe_many(tables: Tables, row: int, losses: Floats) -> None:
     for loss in losses:
-        observe(tables, row, loss)
+        observe(tables, row, loss, 1.0)
 
 
 @counted
@@ -66,25 +69,50 @@ def root_distribution(tables: Tables, row: int, state: Struct) -> Table:
 
 
 @inline
-def _update(tables: Tables, row: int, forecast: Struct, loss: float, stage: Stage) -> None:
+def _update(
+    tables: Tables,
+    row: int,
+    forecast: Struct,
+    loss: float,
+    multiplier: float,
+    season: float,
+    stage: Stage,
+) -> None:
     """Feed those of the tails, the quantizer and the statistics that are at the given stage."""
     plan, rows = tables.plan, tables.rows
-    settings = plan.settings[0]
-    standard = volatility.standardise(forecast, loss) if settings.tracking else loss
-    market_open = not volatility.is_quiet(forecast)
-    for index, spec in enumerate(plan.tails):
-        state = rows.tails[row, index]
+    settings, standard, owed = plan.settings[0], loss, 1
+    if settings.tracking:
+        # The shape is that of losses over the forecast that stood, right or wrong about the time.
+        standard = volatility.standardise(forecast, loss, multiplier) * (multiplier / (1 + season))
+        if forecast.zeros or forecast.waiting:
+            owed = volatility.owed(forecast)
+    for left in range(owed, 0, -1):
+        each = standard if left == 1 else forecast.still
+        for state in rows.tails[row]:
+            if state.stage == stage:
+                tail.update(state, each, settings.growth)
+        state = rows.quantizers[row]
         if state.stage == stage:
-            if market_open:
-                tail.update(state, standard, settings.growth)
-            if spec.schedule.gain:
-                recursion.update(state.paper, spec.schedule, loss, 1.0)
-    state = rows.quantizers[row]
-    if market_open and state.stage == stage:
-        points, cells = rows.points[row], rows.cells[row]
-        quantizer.update(state, points, cells, standard, settings.growth, settings.order)
-    if len(plan.statistics) and market_open:
-        _update_statistics(tables, row, loss, stage)
+            points, cells = rows.points[row], rows.cells[row]
+            quantizer.update(state, points, cells, each, settings.growth, settings.order)
+        if len(plan.statistics):
+            still = 0.0 if forecast.still else forecast.centre
+            _update_statistics(tables, row, loss if left == 1 else still, stage)
+    for index, spec in enumerate(plan.tails):
+        if spec.schedule.gain and rows.tails[row, index].stage == stage:
+            recursion.update(rows.tails[row, index].paper, spec.schedule, loss, 1.0)
+
+
+@kernel
+def _look_for_carry(tables: Tables, row: int, loss: float) -> None:
+    """Move the centre to a steady run of losses, unless the shape has learnt to lie off it."""
+    rows, forecast = tables.rows, tables.rows.heads[row].volatility
+    state, points, cells = rows.quantizers[row], rows.points[row], rows.cells[row]
+    if not forecast.zeros and volatility.follow_streak(forecast, loss) and state.size:
+        order = tables.plan.settings[0].order
+        shape = quantizer.lay_out(state, points, cells, order, tables.scratch.slabs)
+        if abs(distribution.quantile(shape, 0.5)) < 0.5:
+            volatility.recentre(forecast)
 
 
 @kernel
@@ -122,7 +150,7 @@ def _end_warmup(tables: Tables, row: int) -> None:
     # Starting from a typical move keeps an outlier among the first losses from setting the scale.
     volatility.start(forecast, centre, max(high - centre, centre - low))
     for loss in rows.sample[row, : head.sampled]:
-        _update(tables, row, forecast, loss, Stage.WARMING)
+        _update(tables, row, forecast, loss, 1.0, 0.0, Stage.WARMING)
 
     head.stage = rows.quantizers[row].stage = Stage.RUNNING
     for state in rows.tails[row]:

@@ -31,6 +31,7 @@ READING = struct(
     residual="f8",
     root="f8",
     scale="f8",
+    typical="f8",  # the value without the time of day
 )
 """What is unknown is NaN."""
 
@@ -46,7 +47,7 @@ SHAPE_BIAS = 0.05
 
 @kernel
 def read(tables: Tables, row: int, measure: Struct, out: Struct) -> None:
-    out.value = values.value(tables, row, measure)
+    out.value = out.typical = values.value(tables, row, measure)
     out.warming = values.stage(tables, row, measure) == Stage.WARMING
     out.converged = out.heavy_tail = False
     out.stderr = out.low = out.high = out.gain = out.residual = out.root = out.scale = math.nan

@@ -61,8 +61,9 @@ def shortfall(tables: Tables, row: int, index: int) -> float:
 @inline
 def units(tables: Tables, row: int) -> tuple[float, float]:
     """The money that 0 stands for in the running estimators, and the money in a unit of theirs."""
-    forecast = tables.rows.heads[row].volatility
-    return forecast.centre, forecast.value if tables.plan.settings[0].tracking else 1.0
+    head = tables.rows.heads[row]
+    unit = head.volatility.value * (1 + head.season) if tables.plan.settings[0].tracking else 1.0
+    return head.volatility.centre, unit
 
 
 @inline

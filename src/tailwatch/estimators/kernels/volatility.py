@@ -1,7 +1,8 @@
 """A forecast of the size of the next move, by which tracking mode divides each loss.
 
-It blends running means of L² at three speeds. Zeros say nothing about the size of a move and
-are left out of it.
+It blends running means of L² at three speeds, and leans on the slowest if the others foretell
+nothing. A *still* loss is a zero, or rounding dust after another. It says nothing about the size
+of a move, and is left out.
 """
 
 import math
@@ -16,8 +17,20 @@ VOLATILITY = struct(
     fast="f8",
     medium="f8",
     slow="f8",
-    zeros="i8",  # the length of the current run of them
-    habit="f8",  # the usual length of such a run
+    zeros="i8",  # the length of the current run of still losses
+    habit="f8",  # the usual length of such a run, and the longest that has ended
+    longest="i8",
+    waiting="i8",  # those of this run that the estimators get if it ends soon, and as what
+    still="f8",
+    shut="?",  # whether the caller expects a closed market
+    dust="f8",  # a running mean of this run's squares
+    last="f8",  # the latest move
+    streak="i8",  # moves in a row to one side, with the mean and the squared deviations of the later
+    streak_mean="f8",
+    streak_square="f8",
+    swing="f8",  # running means for the regression of squares on the blend that came before them
+    miss="f8",
+    lean="f8",  # how far the forecast is drawn from that blend to the slow mean
     shock="f8",  # the size of the last move, if it was beyond LARGEST
     held="f8",  # that move standardised, until the next shows that it stood alone
     headroom="f8",  # by how much earlier shocks have raised the ceiling above LARGEST
@@ -48,7 +61,18 @@ SETTLING = 20
 QUIET = 64
 """More zeros in a row than this, and than eight usual runs, mean a closed market."""
 
+FLAT = 3000
+"""More zeros in a row than this, and than ten times any run before, mean a book with no risk."""
+
+DUST = 0.01
+"""A move of less than this share of the usual size."""
+
+STREAK = 3 * SETTLING
+"""So many moves in a row to one side are no chance."""
+
 _TINIEST = 1e-100
+_EVIDENCE, _PRIOR_SWING = 0.0005, 0.02
+_BOOST = 0.2
 
 
 @kernel
@@ -56,24 +80,34 @@ def start(state: Struct, centre: float, typical: float) -> None:
     """Begin afresh, from a typical size of move if one is known."""
     _restart(state, typical * typical)
     state.centre, state.count = centre, typical >= _TINIEST
-    state.zeros = state.astray = 0
-    state.habit = state.headroom = state.square = state.fourth = 0.0
+    state.zeros = state.astray = state.longest = state.waiting = state.streak = 0
+    state.habit = state.headroom = state.square = state.fourth = state.dust = 0.0
+    state.swing = state.miss = state.lean = 0.0
+    state.last, state.shut = typical, False
 
 
 @inline
-def standardise(state: Struct, loss: float) -> float:
-    """Give a loss in units of the forecast that stood before it, and move the forecast on."""
+def is_still(state: Struct, loss: float) -> bool:
+    size, line = abs(loss - state.centre), DUST**2 * state.medium
+    dust = size * size < line and (state.zeros > 0 or state.last**2 < line)
+    return bool(dust or size < _TINIEST or (not loss and state.count > SETTLING))
+
+
+@inline
+def standardise(state: Struct, loss: float, multiplier: float) -> float:
+    """Give a loss in units of the forecast that stood before it, and move the forecast on.
+
+    ``multiplier`` is how much larger than usual moves are at this time of day.
+    """
     if state.centre and abs(loss) >= _TINIEST:
         _check_centre(state, loss)
-    move: float = loss - state.centre
+    if is_still(state, loss):
+        return _keep_still(state, loss)
+    move: float = (loss - state.centre) / multiplier
     size, weight = abs(move), 1 + math.copysign(ASYMMETRY, move)
-    if size < _TINIEST:
-        state.zeros += 1
-        return 0.0
+    state.streak, state.last = (state.streak + 1) * (move * state.last > 0), move
     if state.zeros or state.habit > 1e-3:
-        run = min(state.zeros, _patience(state))
-        state.habit += max(MEDIUM, 1 / (state.count + 1)) * (run - state.habit)
-    state.zeros = 0
+        _end_run(state)
     if size <= LARGEST * state.value:
         state.shock = 0.0
     elif state.shock or not state.count:
@@ -97,7 +131,50 @@ def standardise(state: Struct, loss: float) -> float:
 @inline
 def is_quiet(state: Struct) -> bool:
     """Whether the market seems closed, so that its zeros should not reach the estimators."""
-    return bool(state.zeros > QUIET and state.zeros > _patience(state))
+    return bool(state.zeros and (state.shut or state.zeros > _patience(state)))
+
+
+@kernel
+def owed(state: Struct) -> int:
+    """How many losses the estimators get now: this one and, before it, the still ones that waited.
+
+    A still loss waits until its run ends, since a long run is a closed market and none of it counts.
+    """
+    waiting, state.waiting = state.waiting + 1, 0
+    if is_quiet(state):
+        return 0
+    if state.zeros and state.count:
+        waiting, state.waiting = 0, waiting
+    return int(waiting)
+
+
+@kernel
+def is_flat(state: Struct) -> bool:
+    """Whether a run of still losses is far longer than any that has ended."""
+    return bool(state.zeros > max(2 * QUIET if state.dust else FLAT, 10 * state.longest))
+
+
+@kernel
+def follow_streak(state: Struct, loss: float) -> bool:
+    """Note a loss late in a streak. True if the streak is steady carry, and long enough."""
+    count = state.streak - SETTLING
+    mean = state.streak_mean if count > 1 else loss
+    state.streak_mean = mean + (loss - mean) / count
+    state.streak_square *= count > 1
+    state.streak_square += (loss - mean) * (loss - state.streak_mean)
+    if state.streak < STREAK:
+        return False
+    state.streak = SETTLING
+    return bool((state.streak_mean - state.centre) ** 2 > 4 * state.streak_square / count)
+
+
+@kernel
+def recentre(state: Struct) -> None:
+    """Measure moves from the middle of the streak that has just ended."""
+    count = STREAK - SETTLING
+    _restart(state, state.streak_square / count)
+    state.centre, state.streak = state.streak_mean, 0
+    state.count = count if state.value >= _TINIEST else 0
 
 
 @kernel
@@ -107,10 +184,18 @@ def steady(state: Struct) -> float:
 
 
 @kernel
+def typical(state: Struct) -> float:
+    """The steady forecast, for a limit that should not be breached by every flurry."""
+    slow: float = 0.25 + 0.75 * max(state.lean, 0.0)
+    blend = (1 - slow) * state.medium + slow * state.slow
+    return float(state.value if is_flat(state) else math.sqrt(blend))
+
+
+@kernel
 def standardise_steadily(state: Struct, loss: float) -> float:
     """As `standardise`, but by `steady`, and alike for gains and losses so that a hedge holds."""
     forecast = steady(state)
-    standardise(state, abs(loss))
+    standardise(state, abs(loss), 1.0)
     if state.zeros:
         return 0.0
     ceiling = LARGEST + state.headroom
@@ -124,7 +209,8 @@ def relative_error(state: Struct) -> float:
     if not state.square:
         return 0.0
     overlap = 0.0
-    speeds = ((FAST, FAST_SHARE), (MEDIUM, MEDIUM_SHARE), (SLOW, SLOW_SHARE))
+    fast, medium = (1 - state.lean) * FAST_SHARE, (1 - state.lean) * MEDIUM_SHARE
+    speeds = ((FAST, fast), (MEDIUM, medium), (SLOW, 1 - fast - medium))
     for rate, share in speeds:
         for other_rate, other_share in speeds:
             overlap += share * other_share / (1 / rate + 1 / other_rate - 1)
@@ -134,6 +220,11 @@ def relative_error(state: Struct) -> float:
 
 @inline
 def _include(state: Struct, square: float, forecast: float) -> None:
+    if state.count > SETTLING:
+        unit = 1 / state.slow
+        swing = min(_blend(state) * unit - 1, 1.0)
+        state.swing += _EVIDENCE * (swing * swing - state.swing)
+        state.miss += _EVIDENCE * (swing * (swing + 1 - square * unit) - state.miss)
     state.count += 1
     plain = 1 / state.count
     state.fast += max(FAST, plain) * (square - state.fast)
@@ -144,14 +235,58 @@ def _include(state: Struct, square: float, forecast: float) -> None:
         # After a lasting fall in scale, the slow mean would otherwise rule for many thousands.
         state.slow = 25 * state.medium
         state.count = min(state.count, 100)
-    state.value = math.sqrt(
-        FAST_SHARE * state.fast + MEDIUM_SHARE * state.medium + SLOW_SHARE * state.slow
-    )
+    _forecast(state)
     standard = square / (forecast * forecast)
     if not state.square:
         rate = 1.0
     state.square += rate * (standard - state.square)
     state.fourth += rate * (standard * standard - state.fourth)
+
+
+@inline
+def _blend(state: Struct) -> float:
+    return float(FAST_SHARE * state.fast + MEDIUM_SHARE * state.medium + SLOW_SHARE * state.slow)
+
+
+@inline
+def _forecast(state: Struct) -> None:
+    blend, state.lean = _blend(state), 0.0
+    # The share of the blend's swings that the next squares have failed to follow.
+    excess = state.miss - 0.4 * (state.swing + _PRIOR_SWING)
+    if excess > 0:
+        lean = min(excess / (0.25 * (state.swing + _PRIOR_SWING)), 1.0)
+        # A medium mean that leaves its usual range shows a change, even on such a book.
+        ratio = state.medium / state.slow
+        rise, fall = min(max((ratio - 1.5) / 0.5, 0.0), 1.0), min(max(4 - ratio / 0.15, 0.0), 1.0)
+        state.lean = lean * (1 - rise * (1 + _BOOST) - fall)
+        blend += state.lean * (state.slow - blend)
+    state.value = math.sqrt(blend)
+
+
+@kernel
+def _keep_still(state: Struct, loss: float) -> float:
+    state.zeros += 1
+    move = loss - state.centre if loss else 0.0
+    state.dust += max(MEDIUM, 1 / state.zeros) * (move * move - state.dust)
+    state.dust *= state.dust > _TINIEST**2
+    if not is_flat(state):
+        state.still = _capped(state, -state.centre / state.value) if state.centre and not loss else 0.0
+    else:
+        state.value, state.centre = math.sqrt(state.dust), state.centre if loss else 0.0
+        if state.dust and state.zeros > FLAT:
+            _restart(state, state.dust)  # It is no dust, but a book that has become far smaller.
+            state.count, state.zeros, state.dust, state.last = SETTLING, 0, 0.0, state.value
+    return 0.0
+
+
+@kernel
+def _end_run(state: Struct) -> None:
+    run = min(state.zeros, _patience(state))
+    state.habit += max(MEDIUM, 1 / (state.count + 1)) * (run - state.habit)
+    if state.zeros > QUIET:
+        _forecast(state)
+    state.longest, state.zeros = max(state.longest, state.zeros), 0
+    state.dust, state.shut = 0.0, False
 
 
 @kernel

@@ -95,7 +95,14 @@ FEED = struct(
     resets="i8",
 )
 
-FEED_RULES = struct(running="?", horizon="i8", max_future="i8")
+FEED_RULES = struct(
+    running="?",
+    horizon="i8",
+    max_future="i8",
+    patterned="?",  # whether anything needs the daily pattern
+    seasonal="?",  # whether the estimators do
+    small_hours="i8",  # the milliseconds from the day's start to when clocks are changed
+)
 
 LOOKUP = struct(first_rule="i8", rules="i8", split="i8", log="i8", temporary="?", traced="?")
 """Where to find what belongs to a portfolio. It is not part of the state.
@@ -146,17 +153,21 @@ class PortfolioTable(NamedTuple):
     feeds: Table
     ids: Table
     silences: Table
-    tallies: Table
+    tallies: Table  # of each level and then of each period, like the next two
     marks: Table
     severities: Floats
     limits: Table
     withheld: Table
+    patterns: Table
+    slots: Table
+    periods: Table
 
 
 class Rules(NamedTuple):
     feed: Table
     boundaries: Table  # of trading days
     limits: Table
+    periods: Table
 
 
 class Splits(NamedTuple):

@@ -41,6 +41,12 @@ def note_exception(tally: Struct, marks: Table, severities: Floats, loss: float,
 
 
 @kernel
+def leave_out(tally: Struct, count: int) -> None:
+    """Take back the latest observations, as far as the last exception."""
+    tally.observations = max(tally.observations - count, tally.latest, tally.forgotten)
+
+
+@kernel
 def window(tally: Struct, marks: Table, severities: Floats, length: int, out: Struct) -> None:
     """The tally of the latest observations."""
     before = max(tally.observations - length, tally.forgotten)

@@ -52,8 +52,8 @@ ADDRESSES = struct(
     grid_rows="i8",
 )
 
-LOGGED = 2
-"""The numbers of a logged observation that come before its parts: its loss and its gross."""
+LOGGED = 3
+"""The numbers of a logged observation that come before its parts: its loss, time and gross."""
 
 
 class Split(NamedTuple):
@@ -207,11 +207,11 @@ def observe(
     state, logging = split.state[0], spike.stage == Undo.LOGGING
     if spike.stage != Undo.REPLAYING:
         _close(split)
-    if (logging or spike.stage == Undo.REPLAYING) and spike.width > 1:
+    if (logging or spike.stage == Undo.REPLAYING) and spike.width > LOGGED:
         line = log_of(spike, lookup.log)[spike.logged if logging else spike.replayed]
         if logging:
-            line[1] = state.ready_gross
-        state.ready_gross = line[1]
+            line[2] = state.ready_gross
+        state.ready_gross = line[2]
         for axis, part in enumerate(split.parts):
             if logging and LOGGED + axis < spike.width:
                 line[LOGGED + axis] = part.ready

@@ -7,8 +7,8 @@ from tailwatch._jit import Struct, Table, inline, kernel, struct
 from tailwatch.estimators.kernels import values
 from tailwatch.estimators.kernels.arrays import Source, Stage, Tables
 from tailwatch.events.batch import NO_TIME
-from tailwatch.monitor.kernels import components, doubts
-from tailwatch.monitor.kernels.arrays import Output, PortfolioTable, Splits
+from tailwatch.monitor.kernels import components, doubts, risk
+from tailwatch.monitor.kernels.arrays import Output, PortfolioTable, Rules, Splits
 
 
 class Subject(IntEnum):
@@ -40,6 +40,8 @@ RULE = struct(
     clear="f8",  # the share of either line below which its state clears
     clear_after="i8",
     min_observations="i8",
+    typical="?",
+    warn_probability="f8",  # NaN if none
 )
 
 LIMIT = struct(
@@ -47,6 +49,7 @@ LIMIT = struct(
     severity="i8",
     value="f8",
     utilisation="f8",
+    probability="f8",  # of a breach, if the rule warns on that
     warming="?",
     held="i8",  # the latest observation at which the value justified the state
     changes="i8",
@@ -55,7 +58,7 @@ LIMIT = struct(
     withheld="i8",  # changes that wait for a jump in time or a spike to be borne out
 )
 
-CHANGE = struct(severity="i8", value="f8", warming="?", ts="i8", events="i8")
+CHANGE = struct(severity="i8", value="f8", probability="f8", warming="?", ts="i8", events="i8")
 MOST_WITHHELD = 4
 
 ALERT = struct(
@@ -65,6 +68,7 @@ ALERT = struct(
     previous="i8",
     severity="i8",
     value="f8",
+    probability="f8",
     warming="?",
     ts="i8",
     events="i8",
@@ -80,11 +84,13 @@ def _judge(limit: Struct, rule: Struct, current: int, value: float, observations
     limit.key, limit.value, limit.utilisation = rule.key, value, value / rule.threshold
     if math.isnan(value):
         return Severity.OK.value if renewed else current
-    reached = _severity(rule, value, 1.0)
+    reached = max(_severity(rule, value, 1.0), int(limit.probability >= rule.warn_probability))
     if reached >= current or renewed:
         limit.held = observations
         return reached
-    lingering = min(_severity(rule, value, rule.clear), current)
+    # A chance swings far more than the loss behind it, so it must halve.
+    likely = int(2 * limit.probability >= rule.warn_probability)
+    lingering = min(max(_severity(rule, value, rule.clear), likely), current)
     if lingering == current:
         limit.held = observations
     return lingering if observations - limit.held >= rule.clear_after else current
@@ -106,7 +112,7 @@ def _change(
     limit.held, limit.withheld = feed.observations, min(limit.withheld + 1, MOST_WITHHELD)
     change = portfolios.withheld[row, slot, limit.withheld - 1]
     change.severity, change.value, change.warming = severity, limit.value, limit.warming
-    change.ts, change.events = ts, feed.events
+    change.ts, change.events, change.probability = ts, feed.events, limit.probability
     if not hold or severity > limit.severity:
         _release(portfolios, rules, row, slot, out)
 
@@ -129,6 +135,7 @@ def _release(portfolios: PortfolioTable, rules: Table, row: int, slot: int, out:
         )
         alert.value, alert.warming, alert.ts = change.value, change.warming, change.ts
         alert.event, alert.row, alert.events = progress.event, row, change.events
+        alert.probability = change.probability
         alert.lifts, limit.severity = portfolios.feeds[row].lifts, change.severity
         for index in range(lookup.first_rule + lookup.rules - 1, lookup.first_rule - 1, -1):
             if rules[index].slot == slot and rules[index].start <= change.ts < rules[index].until:
@@ -172,6 +179,7 @@ def judge_closed_day(
         severity = _severity(rule, new, 1.0)
         if severity > max(_severity(rule, old, 1.0), limit.severity):
             limit.key, limit.value, limit.withheld = rule.key, new, 0
+            limit.probability = math.nan
             _change(portfolios, rules, row, rule.slot, severity, ts, False, out)
 
 
@@ -187,7 +195,7 @@ def judge_row(
     tables: Tables,
     portfolios: PortfolioTable,
     splits: Splits,
-    rules: Table,
+    rules: Rules,
     row: int,
     observed: bool,
     reconfigured: bool,
@@ -200,23 +208,25 @@ def judge_row(
     feed.doubts &= ~doubts.UNCOUNTED
     judged = -1
     for index in range(lookup.first_rule, lookup.first_rule + lookup.rules):
-        rule = rules[index]
+        rule = rules.limits[index]
         if rule.slot == judged or not rule.start <= now < rule.until:
             continue
         judged, limit = rule.slot, portfolios.limits[row, rule.slot]
         hold = in_doubt and not (reconfigured and limit.key != rule.key)
         if limit.withheld and not hold:
-            _release(portfolios, rules, row, judged, out)
+            _release(portfolios, rules.limits, row, judged, out)
         if rule.subject == Subject.DAY_LOSS:
             value, limit.warming = -feed.day_pnl, False
             if value < rule.threshold <= value + feed.uncounted:
                 feed.doubts |= doubts.UNCOUNTED
+            if rule.warn_probability > 0:
+                limit.probability = risk.breach_probability(tables, portfolios, row, rule.threshold)
         elif rule.subject == Subject.DRAWDOWN:
             value, limit.warming = feed.peak - feed.day_pnl, False
         elif rule.subject == Subject.NOTHING:
             value, limit.warming = math.nan, False
-        elif observed or limit.key != rule.key:
-            value = _measure(tables, row, rule, limit, feed.observations)
+        elif observed or limit.key != rule.key or risk.is_period(tables.plan.measures[rule.measure]):
+            value = _measure(tables, portfolios, rules, row, rule, limit)
             if rule.subject == Subject.CONTRIBUTION:
                 known = lookup.split and not math.isnan(value)
                 value = (
@@ -232,18 +242,28 @@ def judge_row(
             current = portfolios.withheld[row, judged, limit.withheld - 1].severity
         severity = _judge(limit, rule, current, value, feed.observations)
         if severity != current:
-            _change(portfolios, rules, row, judged, severity, now, hold, out)
+            _change(portfolios, rules.limits, row, judged, severity, now, hold, out)
 
 
 @inline
-def _measure(tables: Tables, row: int, rule: Struct, limit: Struct, observations: int) -> float:
+def _measure(
+    tables: Tables, portfolios: PortfolioTable, rules: Rules, row: int, rule: Struct, limit: Struct
+) -> float:
     """NaN while the measure has too few observations to be held to a limit."""
     measure, head = tables.plan.measures[rule.measure], tables.rows.heads[row]
-    limit.warming = not head.settled and values.stage(tables, row, measure) == Stage.WARMING
-    if limit.warming:
-        observations = head.sampled
-        if measure.source == Source.ROOT:
-            observations += int(tables.rows.roots[row, measure.index].flat_count)
+    observations = portfolios.feeds[row].observations
+    if risk.is_period(measure):
+        state = portfolios.patterns[row]
+        limit.warming = risk.is_warming(portfolios, rules, row, measure)
+        observations = state.moves + int(state.outlook.count)
+    else:
+        limit.warming = not head.settled and values.stage(tables, row, measure) == Stage.WARMING
+        if limit.warming:
+            observations = head.sampled
+            if measure.source == Source.ROOT:
+                observations += int(tables.rows.roots[row, measure.index].flat_count)
     if observations < rule.min_observations:
         return math.nan
+    if rule.typical or risk.is_period(measure):
+        return risk.value(tables, portfolios, rules, row, measure, rule.typical)
     return values.value(tables, row, measure)

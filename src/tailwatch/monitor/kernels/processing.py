@@ -4,11 +4,11 @@ import math
 from enum import IntEnum
 
 from tailwatch._jit import Table, entry, inline, kernel
-from tailwatch.estimators.kernels import observing, readings, values
+from tailwatch.estimators.kernels import observing, values, volatility
 from tailwatch.estimators.kernels.arrays import Source, Stage, Tables
 from tailwatch.estimators.kernels.machine import prefetch
 from tailwatch.events.batch import NO_TIME
-from tailwatch.monitor.kernels import backtest, components, spikes, steps
+from tailwatch.monitor.kernels import backtest, components, pattern, risk, spikes, steps
 from tailwatch.monitor.kernels.arrays import Events, Output, PortfolioTable, Queue, Rules, Splits
 from tailwatch.monitor.kernels.limits import MOST_WITHHELD, judge_row
 from tailwatch.monitor.kernels.spikes import Undo
@@ -77,8 +77,8 @@ def process(
                 reconfigured = math.isnan(queued.pnl) and progress.ts == NO_TIME
                 moved = reconfigured or progress.observed or spike.stage == Undo.REPLAYING
                 while progress.observed or spike.stage == Undo.REPLAYING:
-                    _observe(tables, portfolios, splits, row, out)
-                judge_row(tables, portfolios, splits, rules.limits, row, moved, reconfigured, out)
+                    _observe(tables, portfolios, splits, rules, row, out)
+                judge_row(tables, portfolios, splits, rules, row, moved, reconfigured, out)
                 out.touched[name], progress.unfinished = True, False
             if progress.last:
                 progress.done, progress.admitted = progress.done + 1, False
@@ -92,6 +92,7 @@ def _prefetch(tables: Tables, portfolios: PortfolioTable, row: int) -> None:
     prefetch(portfolios.lookups, row)
     prefetch(portfolios.tallies, row)
     prefetch(portfolios.limits, row)
+    prefetch(portfolios.patterns, row)
     prefetch(tables.rows.heads, row)
     prefetch(tables.rows.quantizers, row)
     prefetch(tables.rows.tails, row)
@@ -118,32 +119,44 @@ def _sort_by_portfolio(events: Events, queue: Queue) -> None:
 
 @inline
 def _observe(
-    tables: Tables, portfolios: PortfolioTable, splits: Splits, row: int, out: Output
+    tables: Tables, portfolios: PortfolioTable, splits: Splits, rules: Rules, row: int, out: Output
 ) -> None:
     """Take the step's observation or, before it, one of those since a spike that was undone."""
     feed, lookup, progress = portfolios.feeds[row], portfolios.lookups[row], out.progress[0]
     head, spike, loss = tables.rows.heads[row], feed.spike, progress.loss
-    replaying = spike.stage == Undo.REPLAYING
+    recent, replaying, moment = head.volatility, spike.stage == Undo.REPLAYING, math.nan
     if replaying:
-        loss = spikes.log_of(spike, lookup.log)[spike.replayed, 0]
+        line = spikes.log_of(spike, lookup.log)[spike.replayed]
+        loss, moment = line[0], line[1]
+    elif feed.timed and rules.feed[0].patterned:
+        moment = float((progress.moment if rules.feed[0].horizon else feed.ts) // 1_000_000)
+
+    shut = volatility.is_quiet(recent) and volatility.is_still(recent, loss)
     for index in range(len(tables.plan.tails)):
-        if tables.rows.tails[row, index].stage == Stage.RUNNING:
+        if tables.rows.tails[row, index].stage == Stage.RUNNING and not shut:
             portfolios.tallies[row, index].observations += 1
             if backtest.exceeds(loss, values.var(tables, row, index)):
                 _note_exception(tables, portfolios, row, index, loss)
 
-    settled = head.settled
-    observing.observe(tables, row, loss)
+    settled, multiplier, running = head.settled, 1.0, head.stage == Stage.RUNNING
+    if not math.isnan(moment):
+        multiplier = risk.learn_time(tables, portfolios, rules, row, loss, int(moment))
+    observing.observe(tables, row, loss, multiplier)
+    if rules.feed[0].seasonal and portfolios.patterns[row].days:
+        head.season = pattern.expected(portfolios.patterns[row]) - 1
+    if volatility.is_quiet(recent) and running and not shut:
+        for tally in portfolios.tallies[row, : len(tables.plan.tails)]:
+            backtest.leave_out(tally, recent.zeros)
     progress.warmups += head.settled - settled
     if lookup.split:
         components.observe(splits, lookup, spike, loss, tables.plan.settings[0], head)
     if spike.stage != Undo.NONE:
-        progress.expired += spikes.note_observed(spike, lookup.log, loss)
+        progress.expired += spikes.note_observed(spike, lookup.log, loss, moment)
     if not replaying:
         feed.observations, feed.last_loss = feed.observations + 1, loss
         progress.observations, progress.observed = progress.observations + 1, False
         if lookup.traced:
-            _trace(tables, portfolios.tallies[row], row, loss, progress.moment, out)
+            _trace(tables, portfolios, rules, row, loss, out)
 
 
 @inline
@@ -156,17 +169,20 @@ def _note_exception(
 
 
 @kernel
-def _trace(tables: Tables, tallies: Table, row: int, loss: float, ts: int, out: Output) -> None:
+def _trace(
+    tables: Tables, portfolios: PortfolioTable, rules: Rules, row: int, loss: float, out: Output
+) -> None:
     progress = out.progress[0]
     line = progress.traced
     progress.traced += 1
     observation = out.observations[line]
-    observation.event, observation.ts, observation.loss = progress.event, ts, loss
+    observation.event, observation.ts, observation.loss = progress.event, progress.moment, loss
+    scored = not volatility.is_quiet(tables.rows.heads[row].volatility)
     for index, measure in enumerate(tables.plan.measures):
-        readings.read(tables, row, measure, out.readings[line, index])
+        risk.read(tables, portfolios, rules, row, measure, out.readings[line, index])
         if measure.source == Source.VAR or measure.source == Source.ES:
-            tally = tallies[measure.index]
-            out.exceptions[line, index] = 0 < tally.latest == tally.observations
+            tally = portfolios.tallies[row, measure.index]
+            out.exceptions[line, index] = scored and 0 < tally.latest == tally.observations
 
 
 @entry

@@ -20,8 +20,8 @@ SPIKE = 100.0
 UNDONE = 0.01
 """The share of a spike that its reversal may leave."""
 
-LOG_SIZE = 4096
-"""The numbers in a log: one an observation or, with components, a few more than there are."""
+LOG_SIZE = 8192
+"""The numbers in a log: two an observation or, with components, a few more than there are."""
 
 FROZEN = 30
 """More unchanged events in a row than this, and than four times any run before, are suspect."""
@@ -123,13 +123,14 @@ def begin(feed: Struct, change: float, before: tuple[float, float], today: bool)
 
 
 @kernel
-def note_observed(spike: Struct, log_address: int, loss: float) -> bool:
+def note_observed(spike: Struct, log_address: int, loss: float, moment: float) -> bool:
     """Log an observation, or count it as replayed. True if the log has thereby run out."""
     if spike.stage == Undo.REPLAYING:
         spike.replayed += 1
         finished = spike.replayed == spike.logged
     else:
-        log_of(spike, log_address)[spike.logged, 0] = loss
+        line = log_of(spike, log_address)[spike.logged]
+        line[0], line[1] = loss, moment
         spike.logged += 1
         finished = spike.logged == LOG_SIZE // spike.width
     if finished:
@@ -139,6 +140,6 @@ def note_observed(spike: Struct, log_address: int, loss: float) -> bool:
 
 @counted
 def log_of(spike: Struct, address: int) -> Floats:
-    """A row for each observation: its loss, and then whatever the components add."""
+    """A row for each observation: its loss, its time, and then whatever the components add."""
     log: Floats = carray(pointer(address), (LOG_SIZE // spike.width, spike.width), types.float64)
     return log

@@ -25,9 +25,11 @@ class History:
         names: The batch's portfolio names, which ``portfolio`` indexes.
         ts: The event's time or, with a horizon, the start of its bucket. May be ``NO_TIME``.
         values: Each measure after the observation; NaN where unknown, as in ``low`` and ``high``.
+        typical: The same without the time of day.
         low: The lower end of the 95% interval.
         high: Its upper end.
         exception: Whether the loss exceeded the VaR that stood before it at that column's level.
+            Never, for a measure over a period.
     """
 
     names: list[str]
@@ -36,6 +38,7 @@ class History:
     ts: NDArray[np.int64]
     loss: NDArray[np.float64]
     values: NDArray[np.float64]
+    typical: NDArray[np.float64]
     low: NDArray[np.float64]
     high: NDArray[np.float64]
     exception: NDArray[np.bool_]
@@ -121,6 +124,7 @@ def _history(batch: EventBatch, results: Results) -> History:
         ts=observations["ts"][order],
         loss=observations["loss"][order],
         values=readings["value"][order] + 0.0,
+        typical=readings["typical"][order] + 0.0,
         low=readings["low"][order],
         high=readings["high"][order],
         exception=_joined([out.exceptions[:lines] for out, lines in outputs])[order],

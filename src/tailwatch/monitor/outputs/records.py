@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from tailwatch import measures
+from tailwatch.config.clock import MILLISECOND
 from tailwatch.config.measures import RootMeasure, TailMeasure
 from tailwatch.estimators.estimate import known
 from tailwatch.estimators.kernels.arrays import Stage
+from tailwatch.estimators.measure_specs import PeriodSpec
 from tailwatch.events.times import format_time
 from tailwatch.measures import Distortion
-from tailwatch.monitor.kernels import backtest, processing
+from tailwatch.monitor.kernels import backtest, processing, risk
 from tailwatch.monitor.kernels.limits import LIMIT, Subject
+from tailwatch.monitor.kernels.pattern import DAY
 from tailwatch.monitor.outputs import attribution
 from tailwatch.monitor.outputs.alerts import STATES
 from tailwatch.monitor.schema import (
@@ -41,11 +44,12 @@ class RecordBuilder:
         self._measures = [
             *zip(tables.config.measures.items(), tables.estimators.specs, strict=True)
         ]
-        self._windows = np.zeros(len(tables.estimators.planner.tails), backtest.TALLY)
+        planner = tables.estimators.planner
+        self._windows = np.zeros(tables.portfolios.tallies.shape[1], backtest.TALLY)
         self._backtested = [
-            (name, measure.level, int(planned["index"]))
+            (name, measure.level, int(planned["index"]) + len(planner.tails) * bool(measure.over))
             for (name, measure), planned in zip(
-                tables.config.measures.items(), tables.estimators.planner.plan.measures, strict=True
+                tables.config.measures.items(), planner.plan.measures, strict=True
             )
             if isinstance(measure, TailMeasure)
         ]
@@ -105,13 +109,14 @@ class RecordBuilder:
 
     def _read_measures(self, row: int, quantizer_error: float) -> dict[str, MeasureRecord]:
         records = {}
-        readings = self._tables.estimators.read(row).tolist()
+        readings = self._tables.read(row).tolist()
         for ((name, measure), spec), reading in zip(self._measures, readings, strict=True):
             value, stderr, low, high, converged, warming, heavy, *rest = reading
-            size, gain, residual, root, scale = rest
+            size, gain, residual, root, scale, typical = rest
             record: MeasureRecord = {
                 "kind": measure.kind,
                 "value": known(value),
+                "typical": known(typical),
                 "stderr": known(stderr),
                 "ci": [low + 0.0, high + 0.0] if math.isfinite(high - low) else None,
                 "converged": converged,
@@ -123,6 +128,8 @@ class RecordBuilder:
             }
             if isinstance(measure, TailMeasure):
                 record["level"] = measure.level
+                if measure.over and isinstance(spec.estimator, PeriodSpec):
+                    self._describe_period(row, measure.over, spec.estimator, record)
             if spec.certainty_equivalent:
                 record["root"] = known(-root)
             if isinstance(measure, RootMeasure):
@@ -133,6 +140,26 @@ class RecordBuilder:
                 record["error_bound"] = 0.0 if warming and size else known(bound)
             records[name] = record
         return records
+
+    def _describe_period(self, row: int, over: str, spec: PeriodSpec, record: MeasureRecord) -> None:
+        tables, state = self._tables, self._tables.portfolios.patterns[row]
+        needed = tables.period_specs["days_needed"][tables.estimators.planner.periods.index(spec)]
+        record["over"], record["unavailable"] = over, None
+        record["days"], record["days_needed"] = max(int(state["days"]) - 1, 0), int(needed)
+        if record["value"] is not None:
+            return
+        if not tables.portfolios.feeds[row]["timed"]:
+            record["unavailable"] = "the events have no times"
+        elif (spec.length or DAY) * MILLISECOND < tables.horizon:
+            record["unavailable"] = f"the period is shorter than the horizon, {tables.profile.horizon}"
+        elif state["moves"] > 1 and state["step"]:
+            record["unavailable"] = "the period is shorter than the time between observations"
+        else:
+            record["unavailable"] = "the P&L has not yet moved at enough different times"
+
+    def _breach_probability(self, row: int, threshold: float) -> float | None:
+        arrays = self._tables.estimators.arrays, self._tables.portfolios
+        return known(risk.read_probability(*arrays, row, threshold))
 
     def _backtests(self, row: int) -> dict[str, BacktestRecord]:
         portfolios = self._tables.portfolios
@@ -161,10 +188,13 @@ class RecordBuilder:
                     "name": limit.name,
                     "measure": limit.measure,
                     "component": limit.component,
+                    "basis": limit.basis,
                     "state": STATES[state["severity"]],
                     "value": known(state["value"]) if judged else None,
                     "threshold": limit.limit,
                     "warning_threshold": limit.limit * limit.warn_at,
+                    "breach_probability": self._breach_probability(row, limit.limit) if rule.subject == Subject.DAY_LOSS else None,
+                    "warn_probability": limit.warn_probability,
                     "utilisation": known(state["utilisation"]) if judged else None,
                     "temporary": limit.temporary,
                     "warming": state["warming"],

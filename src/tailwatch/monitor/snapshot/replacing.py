@@ -31,7 +31,7 @@ class Replacer:
             serializer.keep_undo(row, stored.write(stored.PORTFOLIO, None, [state]), np.zeros(0))
             split = self._tables.splits.by_row.get(row)
             named = np.flatnonzero(split.arrays.axes["named"] if split else [])
-            spike["width"] = LOGGED + named[-1] + 1 if len(named) else 1
+            spike["width"] = LOGGED + named[-1] + 1 if len(named) else 2
             spike["stage"], spike["logged"] = Undo.LOGGING, 0
         else:
             (before,) = stored.read(stored.PORTFOLIO, serializer.undos[row][0])[1]

@@ -1,5 +1,8 @@
 """Moving portfolios between a profile's rows and their stored form."""
 
+import math
+from dataclasses import asdict
+
 import numpy as np
 
 from tailwatch._jit import Floats, Table
@@ -8,6 +11,7 @@ from tailwatch.config.limits import Limit
 from tailwatch.config.profile import Profile
 from tailwatch.estimators.kernels.arrays import Stage
 from tailwatch.estimators.stored import key_of, require
+from tailwatch.monitor.kernels import pattern
 from tailwatch.monitor.kernels.spikes import LOG_SIZE, Undo
 from tailwatch.monitor.outputs.alerts import removal_alert
 from tailwatch.monitor.schema import REMAINDER, Alert
@@ -16,6 +20,8 @@ from tailwatch.monitor.snapshot.stored import (
     RaisedLimit,
     StoredComponents,
     StoredLimit,
+    StoredPattern,
+    StoredPeriod,
     StoredPortfolio,
     StoredQuantizer,
     StoredRoot,
@@ -25,6 +31,7 @@ from tailwatch.monitor.snapshot.stored import (
 )
 from tailwatch.monitor.state.components import Arrays
 from tailwatch.monitor.state.profile_tables import ProfileTables
+from tailwatch.storage.keys import stable_key
 
 
 def basis_of(profile: Profile) -> Basis:
@@ -45,6 +52,7 @@ class Serializer:
         planner = tables.estimators.planner
         self._tails = [key_of(spec) for spec in planner.tails]
         self._roots = [key_of(spec) for spec in planner.roots]
+        self._periods = [stable_key(asdict(spec)) for spec in planner.periods]
         spans = [slice(at["offset"], at["offset"] + at["size"]) for at in planner.plan.statistics]
         self._statistics = [
             (spec.key, f"statistic_{spec.kind}", span)
@@ -68,7 +76,7 @@ class Serializer:
             sample=rows.sample[row, :sampled].tobytes(),
             ranking=rows.ranking[row, :sampled].tobytes(),
             tails={
-                key: self._store_tail(row, index)
+                key: StoredTail(rows.tails[row, index, None].tobytes(), *self._store_backtest(row, index))
                 for index, key in enumerate(self._tails)
                 if running and rows.tails["stage"][row, index]
             },
@@ -85,6 +93,11 @@ class Serializer:
                 }
                 for index, (key, name, span) in enumerate(self._statistics)
                 if rows.statistics["stage"][row, index]
+            },
+            daily=self._store_pattern(row),
+            periods={
+                key: StoredPeriod(portfolios.periods[row, index, None].tobytes(), *self._store_backtest(row, len(self._tails) + index))
+                for index, key in enumerate(self._periods)
             },
             components=StoredComponents.of(split) if split else None,
             undo=self._store_undo(row),
@@ -160,15 +173,20 @@ class Serializer:
                 stored[name].raised = RaisedLimit(limit.measure, limit.component, limit.limit)
         return stored
 
-    def _store_tail(self, row: int, index: int) -> StoredTail:
+    def _store_backtest(self, row: int, index: int) -> list[bytes]:
         portfolios = self._tables.portfolios
-        arrays = (
-            self._tables.estimators.rows.tails,
-            portfolios.tallies,
-            portfolios.marks,
-            portfolios.severities,
-        )
-        return StoredTail(*(table[row, index, None].tobytes() for table in arrays))
+        arrays = portfolios.tallies, portfolios.marks, portfolios.severities
+        return [table[row, index, None].tobytes() for table in arrays]
+
+    def _store_pattern(self, row: int) -> StoredPattern | None:
+        portfolios, size = self._tables.portfolios, pattern.SLOT.itemsize
+        if not portfolios.patterns["days"][row]:
+            return None
+        slots = portfolios.slots[row].tobytes()
+        first = (len(slots) - len(slots.lstrip(b"\0"))) // size
+        end = math.ceil(len(slots.rstrip(b"\0")) / size)
+        state = portfolios.patterns[row, None].tobytes()
+        return StoredPattern(state, first, slots[first * size : end * size])
 
     def _store_quantizer(self, row: int) -> StoredQuantizer | None:
         rows = self._tables.estimators.rows
@@ -209,11 +227,13 @@ class Serializer:
             estimators.rows.sample[row, :size] = np.frombuffer(stored.sample)
             estimators.rows.ranking[row, :size] = np.frombuffer(stored.ranking, np.uint16)
         _put(estimators.rows.heads[row, None], stored.head)
+        self._restore_pattern(row, stored)
 
         whole = self._restore_quantizer(row, stored.quantizer)
         for index, key in enumerate(self._tails):
-            if key in stored.tails:
-                self._restore_tail(row, index, stored.tails[key])
+            if tail := stored.tails.get(key):
+                _put(estimators.rows.tails[row, index, None], tail.tail)
+                self._restore_backtest(row, index, tail)
             whole &= key in stored.tails
         for index, key in enumerate(self._roots):
             if key in stored.roots:
@@ -238,9 +258,23 @@ class Serializer:
         _put(rows.cells[row, : len(points)], stored.cells)
         return True
 
-    def _restore_tail(self, row: int, index: int, stored: StoredTail) -> None:
+    def _restore_pattern(self, row: int, stored: StoredPortfolio) -> None:
+        """Slots are counted from the day's start, so under another the pattern is learnt anew."""
+        tables, daily = self._tables, stored.daily
+        portfolios, season = tables.portfolios, 0.0
+        if daily and tables.patterned and stored.day_start == tables.profile.day_start:
+            _put(portfolios.patterns[row, None], daily.pattern)
+            end = daily.first_slot + len(daily.slots) // pattern.SLOT.itemsize
+            _put(portfolios.slots[row, daily.first_slot : end], daily.slots)
+            season = tables.estimators.rows.heads["season"][row] * tables.profile.is_seasonal
+            for index, key in enumerate(self._periods):
+                if period := stored.periods.get(key):
+                    _put(portfolios.periods[row, index, None], period.period)
+                    self._restore_backtest(row, len(self._tails) + index, period)
+        tables.estimators.rows.heads["season"][row] = season + 0.0
+
+    def _restore_backtest(self, row: int, index: int, stored: StoredTail | StoredPeriod) -> None:
         portfolios = self._tables.portfolios
-        _put(self._tables.estimators.rows.tails[row, index, None], stored.tail)
         _put(portfolios.tallies[row, index, None], stored.tally)
         tally, severities = portfolios.tallies[row, index], np.frombuffer(stored.severities)
         typical = tally["severity"] / max(tally["exceptions"], 1)

@@ -18,7 +18,7 @@ from tailwatch.estimators.kernels.statistic import STATISTIC
 from tailwatch.estimators.options import MAX_POINTS, MAX_WARMUP
 from tailwatch.estimators.stored import require, restore_arrays, store_arrays
 from tailwatch.events.batch import MAX_COMPONENTS
-from tailwatch.monitor.kernels import backtest, clock, limits
+from tailwatch.monitor.kernels import backtest, clock, limits, outlook, pattern, periods
 from tailwatch.monitor.kernels.arrays import CLOSED_DAY, FEED, JUMP, MOVES, SPIKE
 from tailwatch.monitor.kernels.components import PART, SPLIT
 from tailwatch.monitor.kernels.spikes import LOG_SIZE, Undo
@@ -46,6 +46,10 @@ CATALOG = Catalog(
         "tally": backtest.TALLY,
         "marks": np.dtype(np.uint8),
         "severities": np.dtype(np.float64),
+        "outlook": outlook.OUTLOOK,
+        "pattern": pattern.PATTERN,
+        "slots": pattern.SLOT,
+        "period": periods.PERIOD,
         "split": SPLIT,
         "parts": PART,
         "joint": components.JOINT,
@@ -62,6 +66,7 @@ CATALOG = Catalog(
 _IN_WARMUP = (
     *("volatility", "head", "sample", "ranking", "ids", "limit", "withheld"),
     *("moves", "spike", "jump", "closed_day", "feed", "silences"),
+    *("outlook", "pattern", "slots"),
 )
 _WARMUP_LAYOUTS = Catalog({name: CATALOG.types[name] for name in _IN_WARMUP}).layouts
 """All the layouts together would outweigh a portfolio that has only just begun."""
@@ -87,6 +92,27 @@ class StoredTail(_Stored):
     tally: bytes
     marks: bytes
     severities: bytes
+
+
+class StoredPeriod(_Stored):
+    period: bytes
+    tally: bytes
+    marks: bytes
+    severities: bytes
+
+
+class StoredPattern(_Stored):
+    """``slots`` run from the first that is in use to the last."""
+
+    pattern: bytes
+    first_slot: int
+    slots: bytes
+
+    def check(self) -> None:
+        state, (count, odd) = one("pattern", self.pattern), divmod(len(self.slots), pattern.SLOT.itemsize)
+        require(0 <= self.first_slot <= pattern.SLOTS - count and not odd)
+        require(0 <= state["slot"] < pattern.DAY_SLOTS and 0 <= state["step"] < 2**53)
+        require(0 <= state["gap"] < len(pattern.Gap) > max(state["gap_daily"].tolist()))
 
 
 class StoredRoot(_Stored):
@@ -168,6 +194,8 @@ class StoredPortfolio(_Stored):
     roots: dict[str, StoredRoot]
     quantizer: StoredQuantizer | None
     statistics: dict[str, dict[str, bytes]]  # each a ``statistic`` and a ``statistic_<kind>``
+    daily: StoredPattern | None
+    periods: dict[str, StoredPeriod]
     components: StoredComponents | None
     undo: StoredUndo | None
 
@@ -179,6 +207,7 @@ class StoredPortfolio(_Stored):
             or self.roots
             or self.quantizer
             or self.statistics
+            or self.periods
             or self.components
             or self.undo
         )
@@ -206,10 +235,17 @@ class StoredPortfolio(_Stored):
         for root in self.roots.values():
             one("root", root.root)
         for tail in self.tails.values():
-            cells, tally = one("tail", tail.tail)["cells"], one("tally", tail.tally)
+            cells = one("tail", tail.tail)["cells"]
             require(0 < cells["size"] < histogram.CELLS and cells["low"][cells["size"]] == np.inf)
+        for period in self.periods.values():
+            one("period", period.period)
+        tested: tuple[StoredTail | StoredPeriod, ...] = (*self.tails.values(), *self.periods.values())
+        for each in tested:
+            tally = one("tally", each.tally)
             require(min([tally[name] for name in _TALLY_COUNTS]) >= 0)
-            require(len(tail.marks) > 0 < len(tail.severities) and not len(tail.severities) % 8)
+            require(len(each.marks) > 0 < len(each.severities) and not len(each.severities) % 8)
+        if self.daily:
+            self.daily.check()
         for records in self.statistics.values():
             require(one("statistic", records.get("statistic", b""))["gain"]["count"] > 0)
             for name, data in records.items():

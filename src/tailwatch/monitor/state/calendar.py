@@ -17,6 +17,12 @@ class Calendar:
         self._years: tuple[int, ...] = ()
         self.boundaries = np.zeros(1, np.int64)
 
+    @property
+    def small_hours(self) -> int:
+        """How long after the day's start it is 02:00, which is about when clocks are changed."""
+        start = time_of_day(self._day_start)[0]
+        return (120 - 60 * start.hour - start.minute) % (24 * 60) * 60 * SECOND
+
     def day_of(self, ts: int) -> tuple[int, int]:
         """The start and the end of the trading day that holds a time."""
         if not self.boundaries[0] <= ts < self.boundaries[-1]:

@@ -117,10 +117,14 @@ class LimitRules:
         default = TRACKING_CLEAR_AFTER if patient else 0
         rule["clear_after"] = default if limit.clear_after is None else limit.clear_after
         rule["min_observations"] = limit.min_observations or profile.min_observations
+        rule["typical"] = limit.basis == "typical"
+        rule["warn_probability"] = limit.warn_probability or math.nan
         meaning = [limit.measure, limit.component, limit.limit, limit.warn_at]
         if measure:
             meaning += [measure_text(measure), profile.mode, profile.feed, profile.horizon]
             meaning.append(int(rule["min_observations"]))
+        # Later keys count only where they are set, so that stored digests stay the same.
+        meaning += limit.model_dump(include={"basis", "warn_probability"}, exclude_defaults=True).items()
         rule["key"] = digest(repr(meaning))
         return rule
 

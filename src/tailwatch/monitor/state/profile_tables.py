@@ -7,7 +7,7 @@ import numpy as np
 
 from tailwatch._jit import Table
 from tailwatch.config import Config
-from tailwatch.config.clock import duration_ns
+from tailwatch.config.clock import MILLISECOND, duration_ns
 from tailwatch.config.measures import (
     DistortionMeasure,
     Measure,
@@ -17,11 +17,12 @@ from tailwatch.config.measures import (
 )
 from tailwatch.config.profile import Profile
 from tailwatch.estimators import measure_specs
+from tailwatch.estimators.kernels.arrays import Source
 from tailwatch.estimators.kernels.readings import READING
 from tailwatch.estimators.options import EstimatorOptions, Recursion
 from tailwatch.estimators.table import EstimatorTable, grown, lazy_zeros
 from tailwatch.events.batch import NO_TIME, EventBatch
-from tailwatch.monitor.kernels import backtest, clock, doubts, limits, processing
+from tailwatch.monitor.kernels import backtest, clock, doubts, limits, pattern, periods, processing, risk
 from tailwatch.monitor.kernels.arrays import (
     FEED,
     FEED_RULES,
@@ -44,6 +45,7 @@ from tailwatch.monitor.state.components import (
     find_new_components,
 )
 from tailwatch.monitor.state.limit_rules import LimitRules, LimitSet, Rule
+from tailwatch.monitor.state.periods import period_table
 
 
 class ProfileTables:
@@ -64,14 +66,25 @@ class ProfileTables:
         self.retired: set[int] = set()
         self.limit_sets: list[LimitSet] = []
         self.horizon = duration_ns(profile.horizon) if profile.horizon else 0
-        self._feed_rules = np.array(
-            [(profile.feed == "running", self.horizon, duration_ns(config.input.max_future))],
-            FEED_RULES,
-        )
         self.calendar = Calendar(profile.day_start)
+        planner = self.estimators.planner
+        memory = profile.memory if profile.mode == "tracking" else math.inf
+        self.period_specs = period_table(planner.periods, memory)
+        stop_loss = any(limit.measure == "day_loss" for limit in config.limits)
+        self.patterned = profile.is_seasonal or stop_loss or bool(planner.periods)
+        rules = {
+            "running": profile.feed == "running",
+            "horizon": self.horizon,
+            "max_future": duration_ns(config.input.max_future),
+            "patterned": self.patterned,
+            "seasonal": profile.is_seasonal,
+            "small_hours": self.calendar.small_hours // MILLISECOND,
+        }
+        self._feed_rules = np.array([tuple(map(rules.get, FEED_RULES.names or ()))], FEED_RULES)
+        self._readings = np.zeros(len(config.measures), READING)
         self._spent_samples = 0
 
-        levels = [spec.level for spec in self.estimators.planner.tails]
+        levels = [spec.level for spec in (*planner.tails, *planner.periods)]
         window = profile.backtest_window
         self.portfolios = PortfolioTable(
             lookups=np.zeros(0, LOOKUP),
@@ -83,7 +96,21 @@ class ProfileTables:
             severities=np.zeros((0, len(levels), _severities_kept(window, levels))),
             limits=np.zeros((0, 0), limits.LIMIT),
             withheld=np.zeros((0, 0, limits.MOST_WITHHELD), limits.CHANGE),
+            patterns=np.zeros(0, pattern.PATTERN),
+            slots=np.zeros((0, pattern.SLOTS), pattern.SLOT),
+            periods=np.zeros((0, len(planner.periods)), periods.PERIOD),
         )
+
+    @property
+    def rules(self) -> Rules:
+        return Rules(
+            self._feed_rules, self.calendar.boundaries, self.limit_rules.table, self.period_specs
+        )
+
+    def read(self, row: int) -> Table:
+        """A ``READING`` of each measure, valid until the next call."""
+        risk.read_row(self.estimators.arrays, self.portfolios, self.rules, row, self._readings)
+        return self._readings
 
     def add(self, names: Sequence[str]) -> None:
         """Give each new portfolio an empty row."""
@@ -120,10 +147,11 @@ class ProfileTables:
         self.retired.add(row)
 
     def clear_estimators(self, row: int) -> None:
-        """And their backtests, but not the components."""
+        """And their backtests and the daily pattern, but not the components."""
         portfolios = self.portfolios
         backtests = portfolios.tallies, portfolios.marks, portfolios.severities
-        for table in (*self.estimators.rows, *backtests):
+        daily = portfolios.patterns, portfolios.slots, portfolios.periods
+        for table in (*self.estimators.rows, *backtests, *daily):
             table[row] = 0
 
     def admit_components(self, batch: EventBatch, rows: Table) -> list[int]:
@@ -237,12 +265,11 @@ class ProfileTables:
             events=np.empty(len(events.pnl), QUEUED),
         )
         while True:
-            rules = Rules(self._feed_rules, self.calendar.boundaries, self.limit_rules.table)
             stop = processing.process(
                 self.estimators.arrays,
                 self.portfolios,
                 self.splits.arrays,
-                rules,
+                self.rules,
                 events,
                 queue,
                 out,
@@ -267,7 +294,8 @@ class ProfileTables:
 
     def _resize(self, capacity: int) -> None:
         portfolios, every = self.portfolios, np.arange(len(self.names))
-        running = np.flatnonzero(self.estimators.rows.heads["stage"])
+        running = np.flatnonzero(portfolios.tallies["observations"].any(axis=1))
+        patterned = np.flatnonzero(portfolios.patterns["days"])
         self.estimators.resize(capacity)
         more_limits = grown(portfolios.limits, every, capacity)
         self.portfolios = PortfolioTable(
@@ -280,6 +308,9 @@ class ProfileTables:
             severities=grown(portfolios.severities, running, capacity),
             limits=more_limits,
             withheld=self._withheld(more_limits),
+            patterns=grown(portfolios.patterns, patterned, capacity),
+            slots=grown(portfolios.slots, patterned, capacity),
+            periods=grown(portfolios.periods, patterned, capacity),
         )
 
     def _withheld(self, states: Table) -> Table:
@@ -297,6 +328,10 @@ def _spec_of(measure: Measure) -> measure_specs.MeasureSpec:
         return measure_specs.statistic_spec(measure.kind, measure.model_dump(), not_default)
     if isinstance(measure, DistortionMeasure):
         return measure_specs.distortion_spec(measure.build())
+    if isinstance(measure, TailMeasure) and measure.over:
+        length = 0 if measure.over == "close" else duration_ns(measure.over) // MILLISECOND
+        source = Source.PERIOD_VAR if measure.kind == "var" else Source.PERIOD_ES
+        return measure_specs.MeasureSpec(source, measure_specs.PeriodSpec(length, measure.level), math.inf)
     recursion = Recursion(**measure.recursion.model_dump()) if measure.recursion else None
     if isinstance(measure, TailMeasure):
         tail_spec = measure_specs.var_spec if measure.kind == "var" else measure_specs.es_spec
