@@ -23,6 +23,7 @@ STATE = qualified(
 )
 UNHELD = "sum(1 - max by (partition) (tailwatch_partition_held))"
 LOSS = "-max by (portfolio) (tailwatch_portfolio_day_pnl)"
+CHANCE = "max by (portfolio, limit) (tailwatch_limit_breach_probability)"
 RISK = 'max by (portfolio) (tailwatch_measure_value{measure="$measure"})'
 OLD_DAY = "max by (portfolio) (tailwatch_portfolio_day_end_timestamp_seconds) <= time()"
 
@@ -64,7 +65,7 @@ def build():
         ),
         ranking(
             "Largest $measure",
-            "For each portfolio's next observation. Risk does not add up across portfolios.",
+            "Over the measure's period, or the next observation. Risk does not add up across portfolios.",
             "risk",
             f"topk(100, {dated(RISK)})",
         ),
@@ -82,6 +83,13 @@ def build():
                 {"{{portfolio}}: {{limit}}": FULLEST},
             )
         ).height(10),
+        ranking(
+            "Chance of a breach today",
+            "That the day's loss touches its limit before the day ends.",
+            "chance",
+            f"topk(100, {dated(CHANCE)})",
+            unit="percentunit",
+        ).span(24),
         ranking(
             "The day's largest losses",
             "A negative loss is a profit. With no event today, it may be an earlier day's.",

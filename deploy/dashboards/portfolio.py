@@ -56,21 +56,35 @@ def risk():
     trusted = own("portfolio_trusted")
     doubts = f'label_replace(1 - {trusted}, "doubt", "any", "", "") or {own("portfolio_doubt")}'
     measures = chart(
-        "Risk, with 95% intervals",
+        "Risk of the next observation, with 95% intervals",
         "The loss is the latest at each scrape; the live page shows every one.",
         {
-            "{{measure}}": own("measure_value"),
+            "{{measure}}": f"{own('measure_value')} unless {own('measure_days')}",
             "{{measure}} low": own("measure_ci_low", 'measure="$measure"'),
             "{{measure}} high": own("measure_ci_high", 'measure="$measure"'),
+            "{{measure}} typical": own("measure_typical", 'measure="$measure"'),
             "loss": own("portfolio_last_loss"),
         },
     )
+    periods = chart(
+        "Risk over a period",
+        "Measures with `over`. They assume that the book trades as it has lately.",
+        {"{{measure}}": f"{own('measure_value')} and {own('measure_days')}"},
+    )
+    chances = chart(
+        "Chance of a breach today",
+        "That the day's loss touches its limit before the day ends.",
+        {"{{limit}}": own("limit_breach_probability")},
+        unit="percentunit",
+    )
     return [
+        periods,
+        chances,
         dashed(measures, "B", "C").span(24).height(10),
         against_limit(
             chart(
                 "Limit utilisation",
-                "A limit is breached at 100%.",
+                "A limit is breached at 100% of the figure that it judges: the value, or the typical one.",
                 {"{{limit}}": own("limit_utilisation_ratio")},
             )
         ),

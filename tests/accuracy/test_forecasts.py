@@ -14,7 +14,10 @@ from tailwatch.measures import Gaussian
 def series():
     """The daily losses of a million in each index, 1999 to 2018."""
     prices = {"sp500": sp500.load()["Adj Close"], "nasdaq": nasdaq.load()["Adj Close"]}
-    return {name: Series(-1e6 * each.pct_change().to_numpy()[1:], each.index.as_unit('ns').asi8[1:]) for name, each in prices.items()}
+    return {
+        name: Series(-1e6 * each.pct_change().to_numpy()[1:], each.index.as_unit("ns").asi8[1:])
+        for name, each in prices.items()
+    }
 
 
 @pytest.fixture(scope="module")

@@ -51,6 +51,8 @@ def bars(rng, days, minutes=15, start="2025-01-06", holidays=(), half_days=(), i
             sigma[0] = 3 * (WEEKEND if (date - previous).days > 1 else NIGHT) / 2
         opening = (date + pd.Timedelta("9h30m")).tz_localize(ZONE).value // 10**6
         ts = opening + (minute * 60_000).astype(np.int64) - 1
-        rows.append((ts, sigma * rng.standard_normal(len(ts)), sigma, np.full(len(ts), number), minute))
+        rows.append(
+            (ts, sigma * rng.standard_normal(len(ts)), sigma, np.full(len(ts), number), minute)
+        )
         previous = date
     return Bars(*map(np.concatenate, zip(*rows, strict=True)))

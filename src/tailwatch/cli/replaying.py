@@ -55,7 +55,7 @@ class _Writers:
         if sinks.history:
             from tailwatch.cli.files import history
 
-            self._history = history.HistoryWriter(sinks.history, config.measures)
+            self._history = history.HistoryWriter(sinks.history, config)
         if sinks.report:
             from tailwatch.web import report
 

@@ -11,7 +11,13 @@ from tailwatch._jit import Table
 from tailwatch.estimators import statistics
 from tailwatch.estimators.callback import Callback
 from tailwatch.estimators.kernels import arrays, distortion, penalty, statistic
-from tailwatch.estimators.measure_specs import MeasureSpec, PeriodSpec, RootSpec, StatisticSpec, TailSpec
+from tailwatch.estimators.measure_specs import (
+    MeasureSpec,
+    PeriodSpec,
+    RootSpec,
+    StatisticSpec,
+    TailSpec,
+)
 from tailwatch.estimators.options import EstimatorOptions, Recursion
 
 Fields = dict[str, Any]

@@ -356,7 +356,9 @@ def kernels_cached() -> bool:
 
 def compile_kernels() -> None:
     """Compile or load every kernel that a monitor can need."""
-    monitor = Monitor(parse_config({"defaults": {"warmup": 1}, "limits": [{"measure": "day_loss", "limit": 1}]}))
+    monitor = Monitor(
+        parse_config({"defaults": {"warmup": 1}, "limits": [{"measure": "day_loss", "limit": 1}]})
+    )
     monitor.update("first", 1, "2000-01-01", components={"part": 1})
     monitor.pattern("first")
     monitor.record("first")

@@ -29,6 +29,7 @@ class Api:
             web.get("/api/alerts", self._alerts),
             web.get("/api/history", self._history),
             web.get("/api/distribution", self._distribution),
+            web.get("/api/pattern", self._pattern),
             web.get("/api/scenarios", self._scenarios),
             web.get("/api/what-if", self._what_if),
         ]
@@ -70,6 +71,10 @@ class Api:
     async def _distribution(self, request: web.Request) -> web.Response:
         name = parse(request, PortfolioQuery).portfolio
         return reply(holder_of(self._live, name).distribution(name))
+
+    async def _pattern(self, request: web.Request) -> web.Response:
+        name = parse(request, PortfolioQuery).portfolio
+        return reply({"pattern": holder_of(self._live, name).pattern(name)})
 
     async def _scenarios(self, request: web.Request) -> web.Response:
         name = parse(request, PortfolioQuery).portfolio

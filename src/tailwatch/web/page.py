@@ -73,7 +73,7 @@ class Page:
         track = live.history.follow(name, live.clock())
         history = as_columns(track.rows, track.measures)
         view = {"history": history, "distribution": monitor.distribution(name), "meanings": DOUBTS}
-        return reply(self._entry(name) | view)
+        return reply(self._entry(name) | view | {"pattern": monitor.pattern(name)})
 
     def _status(self, ranking: Ranking) -> dict[str, object]:
         live, newest = self._live, ranking.newest_ts

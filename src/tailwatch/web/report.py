@@ -137,6 +137,7 @@ class Report:
             rows["number"] += record["observations"] - rows["number"][-1]
             view["history"] = as_columns(rows, self._measures)
             view["thinned"] = len(rows) <= int(np.ptp(rows["number"]))
+            view["pattern"] = monitor.pattern(name)
             view["cuts"] = _cuts(monitor, record)
         return view
 

@@ -21,6 +21,7 @@ def row_type(measures: int) -> np.dtype[np.void]:
             ("ts", np.int64),
             ("loss", np.float64),
             ("values", np.float64, (measures,)),
+            ("typical", np.float64, (measures,)),
             ("low", np.float64, (measures,)),
             ("high", np.float64, (measures,)),
             ("exception", np.bool_, (measures,)),
@@ -32,7 +33,7 @@ def split_by_portfolio(history: History) -> Iterator[tuple[str, Rows]]:
     """Each portfolio's rows in event order, not yet numbered."""
     order = np.argsort(history.portfolio, kind="stable")
     rows = np.zeros(len(order), row_type(len(history.measures)))
-    for column in ("ts", "loss", "values", "low", "high", "exception"):
+    for column in ("ts", "loss", "values", "typical", "low", "high", "exception"):
         rows[column] = getattr(history, column)[order]
     owners, starts, sizes = np.unique(
         history.portfolio[order], return_index=True, return_counts=True
@@ -51,6 +52,7 @@ def as_columns(rows: Rows, measures: list[str]) -> dict[str, object]:
         "measures": {
             name: {
                 "value": rows["values"][:, column].tolist(),
+                "typical": rows["typical"][:, column].tolist(),
                 "low": rows["low"][:, column].tolist(),
                 "high": rows["high"][:, column].tolist(),
                 "exceptions": rows["number"][rows["exception"][:, column]].tolist(),

@@ -43,9 +43,7 @@ def seed(
     from tailwatch.config.root import for_history
 
     settings = load_settings(config, broker=broker)
-    past = replay_source(
-        Source(file, file_flags), for_history(settings), Sinks()
-    )
+    past = replay_source(Source(file, file_flags), for_history(settings), Sinks())
     if not len(past):
         raise CommandError("there is no history to seed with")
     states = dict(zip(past.names, past.snapshot_portfolios(past.names), strict=True))

@@ -2,11 +2,11 @@
 
 import csv
 import io
-from collections.abc import Iterable
 from typing import BinaryIO
 
 import polars as pl
 
+from tailwatch.config import Config
 from tailwatch.events.batch import NO_TIME
 from tailwatch.monitor.outputs.outcome import History
 
@@ -16,8 +16,14 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "�
 class HistoryWriter:
     """Writes a row an observation, with each number in full so that it reads back exactly."""
 
-    def __init__(self, stream: BinaryIO, measures: Iterable[str]) -> None:
+    def __init__(self, stream: BinaryIO, config: Config) -> None:
         self._stream = stream
+        judged = {limit.measure for limit in config.limits if limit.basis == "typical"}
+        self._typical = [name in judged for name in config.measures]
+        measures = [
+            *config.measures,
+            *(f"{name}.typical" for name in config.measures if name in judged),
+        ]
         heading = io.StringIO()
         csv.writer(heading, lineterminator="\n").writerow(
             ["ts", "portfolio", "loss", *map(spreadsheet_text, measures)]
@@ -26,10 +32,11 @@ class HistoryWriter:
 
     def add(self, history: History) -> None:
         names = pl.Series([spreadsheet_text(name) for name in history.names], dtype=pl.String)
+        figures = history.loss, *history.values.T, *history.typical.T[self._typical]
         columns = [
             pl.Series(history.ts).replace(NO_TIME, None).cast(pl.Datetime("ns")),
             names.gather(history.portfolio),
-            *(pl.Series(values, nan_to_null=True) for values in (history.loss, *history.values.T)),
+            *(pl.Series(values, nan_to_null=True) for values in figures),
         ]
         # Polars reports a full disk in its own way, so it writes to memory and Python to the file.
         rows = io.BytesIO()

@@ -64,7 +64,8 @@ def _table(rows: list[Row], width: int) -> list[Text]:
     columns += records.doubt_columns(rows)
     if not any(limits) or any(row.status == "warming" for row in rows):
         columns.append(records.status_column(rows))
-    columns += [records.day_column(rows), *records.measure_columns(rows)]
+    columns += [records.day_column(rows), *records.chance_columns([row.limits for row in rows])]
+    columns += records.measure_columns(rows)
     if any(limits):
         columns.append(names("limit", (limit["name"] if limit else UNKNOWN for limit in limits)))
     shown = blocks(columns, width)[0]

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from tailwatch.config import Config
-from tailwatch.config.limits import Limit
+from tailwatch.config import Config, parse_config
 
 
 @dataclass(frozen=True)
@@ -22,8 +21,6 @@ class Desk:
 
     name: str
     books: tuple[Book, ...]
-    es_limit: float
-    warn_at: float = 0.8
 
 
 DESKS = (
@@ -34,8 +31,6 @@ DESKS = (
             Book("high-grade", 1_300, 900),
             Book("index-hedge", -1_100, 300),
         ),
-        es_limit=42_000,
-        warn_at=0.6,
     ),
     Desk(
         "sim-equities",
@@ -44,47 +39,54 @@ DESKS = (
             Book("options", 1_400, 1_800),
             Book("futures-hedge", -3_300, 400),
         ),
-        es_limit=40_000,
     ),
     Desk(
         "sim-rates",
         (Book("swaps", 3_000, 1_600), Book("bonds", 2_400, 1_200), Book("repo", 200, 500)),
-        es_limit=60_000,
     ),
-    Desk("sim-fx-g10", (Book("spot", 2_100, 1_200),), es_limit=25_000),
-    Desk("sim-fx-em", (Book("spot", 1_200, 900),), es_limit=15_000),
-    Desk("sim-energy", (Book("futures", 3_000, 1_400),), es_limit=35_000),
+    Desk("sim-fx-g10", (Book("spot", 2_100, 1_200),)),
+    Desk("sim-fx-em", (Book("spot", 1_200, 900),)),
+    Desk("sim-energy", (Book("futures", 3_000, 1_400),)),
 )
 
-_LIMITS = (
+_SIZES = {"sim-fx-*": 3_000_000, "sim-rates": 7_000_000, "*": 4_500_000}
+_STOP = {"name": "stop-loss", "measure": "day_loss", "warn_probability": 0.3}
+# Limits on a tick are not judged on the history's bars.
+_ON_A_TICK = {
+    "match": "sim-credit",
+    "measure": "es_975",
+    "basis": "typical",
+    "min_observations": 9000,
+}
+_LIMITS = [
     *(
-        {
-            "name": "es",
-            "match": desk.name,
-            "measure": "es_975",
-            "limit": desk.es_limit,
-            "warn_at": desk.warn_at,
-        }
-        for desk in DESKS
+        {"name": "daily-var", "match": match, "measure": "var_1d", "limit": 2.5 * size}
+        for match, size in _SIZES.items()
     ),
-    {
-        "name": "high-yield",
-        "match": "sim-credit",
-        "measure": "es_975",
-        "component": "high-yield",
-        "limit": 50_000,
-    },
-    {"name": "fx-var", "match": "sim-fx-*", "measure": "var_99", "limit": 26_000},
-    {"name": "drawdown", "match": "sim-fx-*", "measure": "drawdown", "limit": 750_000},
-)
+    *(_STOP | {"match": match, "limit": size} for match, size in _SIZES.items()),
+    _ON_A_TICK | {"name": "es", "limit": 36_000, "warn_at": 0.6},
+    _ON_A_TICK | {"name": "high-yield", "component": "high-yield", "limit": 42_000},
+]
+_MEASURES = {
+    "var_1d": {"kind": "var", "level": 0.99, "over": "1d"},
+    "es_close": {"kind": "es", "level": 0.975, "over": "close"},
+    "var_99": {"kind": "var", "level": 0.99},
+    "es_975": {"kind": "es", "level": 0.975},
+}
 
 
 def with_demo_limits(config: Config) -> Config:
-    """Give a config that has no limits those of the demo, as far as it has their measures."""
-    usual = Config().measures
+    """Give the demo's limits to a config with none, as far as it has their measures.
+
+    One that has no measures of its own either gets the demo's.
+    """
+    if config.limits:
+        return config
+    demo = parse_config({"measures": _MEASURES, "limits": _LIMITS})
+    measures = config.measures if "measures" in config.model_fields_set else demo.measures
     limits = tuple(
         limit
-        for limit in map(Limit.model_validate, _LIMITS)
-        if config.measures.get(limit.measure) == usual.get(limit.measure)
+        for limit in demo.limits
+        if measures.get(limit.measure) == demo.measures.get(limit.measure)
     )
-    return config.model_copy(update={"limits": config.limits or limits})
+    return config.model_copy(update={"measures": measures, "limits": limits})

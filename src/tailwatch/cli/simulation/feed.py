@@ -10,8 +10,11 @@ from tailwatch.cli.simulation.market import TICKS_PER_SECOND, Market
 from tailwatch.config.clock import SECOND
 from tailwatch.events.batch import Components, EventBatch
 
-HISTORY_TICKS = 3000
 _TICK = SECOND // TICKS_PER_SECOND
+_HOUR = 3600 * SECOND
+_BAR_TICKS, _BARS, _RECENT_TICKS = 300 * TICKS_PER_SECOND, 24 * 288, 3000
+HISTORY_TICKS = _BARS + _RECENT_TICKS
+"""24 days of five-minute bars, which stand in for ticks, and then ten minutes of ticks."""
 
 
 class Feed:
@@ -33,11 +36,15 @@ class Feed:
         last = min((now - self._start) // _TICK, self._next + HISTORY_TICKS)
         ticks = np.arange(self._next, last + 1)
         self._next += len(ticks)
-        pnl = np.reshape([self._market.step(tick) for tick in ticks.tolist()], (-1, len(self._key)))
+        bars = np.minimum(ticks + _RECENT_TICKS, 0)
+        ts = self._start + (ticks + bars * (_BAR_TICKS - 1)) * _TICK
+        lengths = np.where(ticks <= -_RECENT_TICKS, _BAR_TICKS, 1)
+        steps = map(self._market.step, ticks.tolist(), (ts / _HOUR).tolist(), lengths.tolist())
+        pnl = np.reshape([*steps], (-1, len(self._key)))
         return EventBatch(
             names=[desk.name for desk in DESKS],
             portfolio=np.tile(np.arange(len(DESKS), dtype=np.int32), len(ticks)),
-            ts=np.repeat(self._start + ticks * _TICK, len(DESKS)),
+            ts=np.repeat(ts, len(DESKS)),
             pnl=np.add.reduceat(pnl, self._first_book, axis=1).round(2).ravel(),
             position=np.arange(len(ticks) * len(DESKS)),
             components=Components(

@@ -20,7 +20,7 @@ from tailwatch.monitor.schema import (
 _STATE_WORDS: dict[State, str] = {"ok": "ok", "warning": "WARNING", "breach": "BREACH"}
 _STATE_STYLES: dict[State, str] = {"ok": "green", "warning": "bold yellow", "breach": "bold red"}
 _DOUBT_STYLE = "magenta"
-_MARK = "~"
+_MARK, _REMARKS = "~", 3
 _LEGEND = f"{_MARK} not converged: its 95% interval is still wide, or the tail is too heavy"
 
 
@@ -34,6 +34,7 @@ class Row:
     observations: int
     day_pnl: float
     measures: dict[str, str]
+    remarks: list[str]
     limits: list[LimitRecord]
     contributions: dict[str, dict[str, float]]
 
@@ -47,6 +48,7 @@ class Row:
             record["observations"],
             record["day_pnl"],
             {name: _figure(measure) for name, measure in measures.items()},
+            [f"{name} {remark}" for name, each in measures.items() if (remark := _remark(each))],
             sorted(record["limits"], key=_urgency, reverse=True),
             {name: m["contributions"] for name, m in measures.items() if m.get("contributions")},
         )
@@ -112,6 +114,13 @@ def state_columns(rows: Sequence[Row], limits: Sequence[LimitRecord | None]) -> 
     return [words("state", states, styles), figures("used", used, styles)]
 
 
+def chance_columns(limits: Sequence[Sequence[LimitRecord]]) -> list[Column]:
+    """The highest chance of a breach today among each row's limits; no column if none has one."""
+    known = ([it["breach_probability"] for it in each] for each in limits)
+    chances = [max((p for p in each if p is not None), default=None) for each in known]
+    return [figures("chance", map(_chance, chances))] if set(chances) != {None} else []
+
+
 def contribution_columns(rows: Sequence[Row]) -> list[Column]:
     """A row a component, the largest first, and a column for each measure that is split."""
     measures = dict.fromkeys(name for row in rows for name in row.contributions)
@@ -130,12 +139,16 @@ def contribution_columns(rows: Sequence[Row]) -> list[Column]:
 
 def legend(rows: Sequence[Row]) -> list[Text]:
     marked = any(_MARK in figure for row in rows for figure in row.measures.values())
-    return [Text(_LEGEND, "dim")] if marked else []
+    remarks = list(dict.fromkeys(remark for row in rows for remark in row.remarks))
+    return [Text(printable(line), "dim") for line in [_LEGEND] * marked + remarks[:_REMARKS]]
 
 
 def alert_line(alert: Alert, when: str | None) -> Text:
     """An alert on one line: its time, its new state, and the figure that caused it."""
     measure = alert["measure"] + (f"/{alert['component']}" if alert["component"] else "")
+    measure += ", typical" if alert["basis"] == "typical" else ""
+    if alert["state"] == "warning" and alert["breach_probability"] is not None:
+        measure += f", {_chance(alert['breach_probability'])} chance of a breach"
     detail = (
         f" {alert['portfolio']}: {alert['limit']} at {percent(alert['utilisation'])},"
         f" {amount(alert['value'])} of {amount(alert['threshold'])} ({measure})"
@@ -153,9 +166,24 @@ def _state(row: Row, limit: LimitRecord | None) -> tuple[str, str]:
     return _STATE_WORDS[limit["state"]], _STATE_STYLES[limit["state"]]
 
 
+def _remark(measure: MeasureRecord) -> str | None:
+    """Why a measure over a period is missing or rough."""
+    if reason := measure.get("unavailable"):
+        return f"has no value where {reason}"
+    if measure["warming"] and "over" in measure:
+        return f"is warming where it has seen under {measure['days_needed']} days"
+    return None
+
+
 def _figure(measure: MeasureRecord) -> str:
     doubtful = not measure["converged"] and measure["value"] is not None
     return (_MARK if doubtful else "") + amount(measure["value"])
+
+
+def _chance(probability: float | None) -> str:
+    if probability is None:
+        return UNKNOWN
+    return "<1%" if 0 < probability < 0.01 else percent(probability)
 
 
 def _urgency(limit: LimitRecord) -> tuple[int, float]:
@@ -168,6 +196,7 @@ def _limits(rows: Sequence[Row]) -> list[Column]:
         return []
     held.sort(key=lambda pair: _urgency(pair[1]), reverse=True)
     limits = [limit for _, limit in held]
+    bases = [limit["basis"] for limit in limits]
     return [
         portfolio_column([row for row, _ in held]),
         names("limit", (limit["name"] for limit in limits)),
@@ -175,6 +204,8 @@ def _limits(rows: Sequence[Row]) -> list[Column]:
         figures("value", (amount(limit["value"]) for limit in limits)),
         figures("threshold", (amount(limit["threshold"]) for limit in limits)),
         figures("breaches", (f"{limit['breaches']:,}" for limit in limits)),
+        *([words("basis", bases)] if "typical" in bases else []),
+        *chance_columns([[limit] for limit in limits]),
     ]
 
 

@@ -270,7 +270,9 @@ def _keep_still(state: Struct, loss: float) -> float:
     state.dust += max(MEDIUM, 1 / state.zeros) * (move * move - state.dust)
     state.dust *= state.dust > _TINIEST**2
     if not is_flat(state):
-        state.still = _capped(state, -state.centre / state.value) if state.centre and not loss else 0.0
+        state.still = (
+            _capped(state, -state.centre / state.value) if state.centre and not loss else 0.0
+        )
     else:
         state.value, state.centre = math.sqrt(state.dust), state.centre if loss else 0.0
         if state.dust and state.zeros > FLAT:

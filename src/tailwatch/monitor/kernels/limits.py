@@ -225,7 +225,9 @@ def judge_row(
             value, limit.warming = feed.peak - feed.day_pnl, False
         elif rule.subject == Subject.NOTHING:
             value, limit.warming = math.nan, False
-        elif observed or limit.key != rule.key or risk.is_period(tables.plan.measures[rule.measure]):
+        elif (
+            observed or limit.key != rule.key or risk.is_period(tables.plan.measures[rule.measure])
+        ):
             value = _measure(tables, portfolios, rules, row, rule, limit)
             if rule.subject == Subject.CONTRIBUTION:
                 known = lookup.split and not math.isnan(value)

@@ -76,6 +76,7 @@ _SHORTEST_NIGHT, _SHORTEST_WEEKEND = 6 * HOUR, 30 * HOUR
 _WINSOR, _SMALLEST = 6.0, 0.1
 _FEWEST_MOVES, _STEP_MEMORY = 20, 50
 _PRIOR_MOVES, _PRIOR_DAYS, _PRIOR_SPREAD, _PRIOR_WEEKENDS = 2.0, 2.0, 0.02, 4.0
+_NEW_PACE = 8.0
 _TRUSTED, _DOUBTED = 0.8, 0.1
 _NEVER = 2**63 - 1
 
@@ -235,6 +236,7 @@ def _fold(state: Struct, slots: Table) -> None:
     if not count:
         return
     learning, size = slots[_learning_slot(state)], state.block_size / count
+    _follow_pace(state, slots, size)
     if state.moves >= _FEWEST_MOVES and state.level:
         surprise = size / state.level - 1
         if not state.gap:
@@ -263,6 +265,20 @@ def _fold(state: Struct, slots: Table) -> None:
         outlook.forget(state.outlook)  # The first move of all took no known time.
     state.moves += round(count)
     state.block_size = state.block_time = state.block_jitter = 0.0
+
+
+@kernel
+def _follow_pace(state: Struct, slots: Table, size: float) -> None:
+    """If moves have become far more or less frequent, as when ticks follow bars, recount the past."""
+    slot, count = slots[state.slot], state.outlook.count
+    if state.gap or not state.block_time or not state.time:
+        return
+    usual = state.block_time * (slot.count / slot.time if slot.time else state.count / state.time)
+    if max(count, usual) >= _STEP_MEMORY and not 1 / _NEW_PACE < count / usual < _NEW_PACE:
+        for each in slots[:DAY_SLOTS]:
+            each.count *= count / usual
+        state.count *= count / usual
+        state.level = size / state.multiplier
 
 
 @kernel

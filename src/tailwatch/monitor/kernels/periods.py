@@ -56,7 +56,9 @@ _OVERSHOOT = 0.5826
 @kernel
 def can_forecast(state: Struct, length: int, horizon: int) -> bool:
     """Whether the step between moves is known, and a period of this length holds one."""
-    return bool(state.moves > 1 and state.step and (length or DAY) >= max(0.75 * state.step, horizon))
+    return bool(
+        state.moves > 1 and state.step and (length or DAY) >= max(0.75 * state.step, horizon)
+    )
 
 
 @kernel
@@ -86,7 +88,8 @@ def forecast(
     block = pattern.busy_time(state, slots), state.step, pattern.day_length(state)
     unit = step * outlook.rate(state.outlook, shares if tracking else _STATIONARY_SHARES, *block)
     if 0 < length < HOUR and tracking and recent.count > volatility.SETTLING:
-        unit += (1 - length / HOUR) / 2 * (recent.medium * outlook.persistence(state.outlook) - unit)
+        latest = recent.medium * step / state.step * outlook.persistence(state.outlook)
+        unit += (1 - length / HOUR) / 2 * (latest - unit)
     mean = count * (state.centre + state.outlook.drift)
     if volatility.is_flat(recent):
         mean, unit = count * recent.centre, recent.dust
@@ -143,7 +146,10 @@ def touch_probability(distance: float, mean: float, variance: float, count: floa
     chance = 0.0
     for share, multiple in _VARIANCES:
         deviation = math.sqrt(multiple * variance)
-        far, drift = distance / deviation + _OVERSHOOT / math.sqrt(max(count, 1.0)), mean / deviation
+        far, drift = (
+            distance / deviation + _OVERSHOOT / math.sqrt(max(count, 1.0)),
+            mean / deviation,
+        )
         reflected = _above(far + drift)
         if reflected:
             reflected *= math.exp(2 * far * drift)

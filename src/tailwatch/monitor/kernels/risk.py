@@ -87,7 +87,9 @@ def read(
 
 
 @entry
-def read_row(tables: Tables, portfolios: PortfolioTable, rules: Rules, row: int, out: Table) -> None:
+def read_row(
+    tables: Tables, portfolios: PortfolioTable, rules: Rules, row: int, out: Table
+) -> None:
     for index, measure in enumerate(tables.plan.measures):
         read(tables, portfolios, rules, row, measure, out[index])
 
@@ -133,7 +135,11 @@ def _is_day_over(feed: Struct, state: Struct) -> bool:
 def _forecast(
     tables: Tables, portfolios: PortfolioTable, rules: Rules, row: int, index: int, new_day: bool
 ) -> tuple[float, float, float]:
-    feed, state, length = portfolios.feeds[row], portfolios.patterns[row], rules.periods[index].length
+    feed, state, length = (
+        portfolios.feeds[row],
+        portfolios.patterns[row],
+        rules.periods[index].length,
+    )
     if not periods.can_forecast(state, length, rules.feed[0].horizon // 1_000_000):
         return math.nan, math.nan, math.nan
     recent, tracking = tables.rows.heads[row].volatility, tables.plan.settings[0].tracking

@@ -141,7 +141,9 @@ class RecordBuilder:
             records[name] = record
         return records
 
-    def _describe_period(self, row: int, over: str, spec: PeriodSpec, record: MeasureRecord) -> None:
+    def _describe_period(
+        self, row: int, over: str, spec: PeriodSpec, record: MeasureRecord
+    ) -> None:
         tables, state = self._tables, self._tables.portfolios.patterns[row]
         needed = tables.period_specs["days_needed"][tables.estimators.planner.periods.index(spec)]
         record["over"], record["unavailable"] = over, None
@@ -151,7 +153,9 @@ class RecordBuilder:
         if not tables.portfolios.feeds[row]["timed"]:
             record["unavailable"] = "the events have no times"
         elif (spec.length or DAY) * MILLISECOND < tables.horizon:
-            record["unavailable"] = f"the period is shorter than the horizon, {tables.profile.horizon}"
+            record["unavailable"] = (
+                f"the period is shorter than the horizon, {tables.profile.horizon}"
+            )
         elif state["moves"] > 1 and state["step"]:
             record["unavailable"] = "the period is shorter than the time between observations"
         else:
@@ -193,7 +197,9 @@ class RecordBuilder:
                     "value": known(state["value"]) if judged else None,
                     "threshold": limit.limit,
                     "warning_threshold": limit.limit * limit.warn_at,
-                    "breach_probability": self._breach_probability(row, limit.limit) if rule.subject == Subject.DAY_LOSS else None,
+                    "breach_probability": self._breach_probability(row, limit.limit)
+                    if rule.subject == Subject.DAY_LOSS
+                    else None,
                     "warn_probability": limit.warn_probability,
                     "utilisation": known(state["utilisation"]) if judged else None,
                     "temporary": limit.temporary,

@@ -39,7 +39,8 @@ def what_if(
         raise WhatIfError(f"{show(tables.names[row])} has had no observation with components")
     holdings = _holdings(split, weights)
     name, reader, index = _reader(tables, measure)
-    reading, spec = reader.read(row)[index], reader.specs[index]
+    readings = tables.read(row) if reader is tables.estimators else reader.read(row)
+    reading, spec = readings[index], reader.specs[index]
     published = known(reading["value"])
     if published is None:
         raise WhatIfError(f"{show(name)} has had no observation yet")
@@ -89,12 +90,16 @@ def _reader(
         return repr(measure), reader, 0
     configured = tables.config.measures
     kinds = (TailMeasure, DistortionMeasure)
-    usable = [name for name, settings in configured.items() if isinstance(settings, kinds)]
+    usable = [
+        name
+        for name, settings in configured.items()
+        if isinstance(settings, kinds) and not getattr(settings, "over", None)
+    ]
     if measure is None and usable:
         measure = min(usable, key=lambda name: configured[name].kind != "es")
     if measure not in usable:
         raise WhatIfError(
-            f"what-if needs a VaR, ES or distortion measure, not {show(measure)}; "
+            f"what-if needs a VaR, ES or distortion measure with no `over`, not {show(measure)}; "
             f"the config has {', '.join(map(show, usable)) or 'none'}"
         )
     return measure, tables.estimators, list(configured).index(measure)

@@ -76,7 +76,9 @@ class Serializer:
             sample=rows.sample[row, :sampled].tobytes(),
             ranking=rows.ranking[row, :sampled].tobytes(),
             tails={
-                key: StoredTail(rows.tails[row, index, None].tobytes(), *self._store_backtest(row, index))
+                key: StoredTail(
+                    rows.tails[row, index, None].tobytes(), *self._store_backtest(row, index)
+                )
                 for index, key in enumerate(self._tails)
                 if running and rows.tails["stage"][row, index]
             },
@@ -96,7 +98,10 @@ class Serializer:
             },
             daily=self._store_pattern(row),
             periods={
-                key: StoredPeriod(portfolios.periods[row, index, None].tobytes(), *self._store_backtest(row, len(self._tails) + index))
+                key: StoredPeriod(
+                    portfolios.periods[row, index, None].tobytes(),
+                    *self._store_backtest(row, len(self._tails) + index),
+                )
                 for index, key in enumerate(self._periods)
             },
             components=StoredComponents.of(split) if split else None,

@@ -109,7 +109,10 @@ class StoredPattern(_Stored):
     slots: bytes
 
     def check(self) -> None:
-        state, (count, odd) = one("pattern", self.pattern), divmod(len(self.slots), pattern.SLOT.itemsize)
+        state, (count, odd) = (
+            one("pattern", self.pattern),
+            divmod(len(self.slots), pattern.SLOT.itemsize),
+        )
         require(0 <= self.first_slot <= pattern.SLOTS - count and not odd)
         require(0 <= state["slot"] < pattern.DAY_SLOTS and 0 <= state["step"] < 2**53)
         require(0 <= state["gap"] < len(pattern.Gap) > max(state["gap_daily"].tolist()))
@@ -239,7 +242,10 @@ class StoredPortfolio(_Stored):
             require(0 < cells["size"] < histogram.CELLS and cells["low"][cells["size"]] == np.inf)
         for period in self.periods.values():
             one("period", period.period)
-        tested: tuple[StoredTail | StoredPeriod, ...] = (*self.tails.values(), *self.periods.values())
+        tested: tuple[StoredTail | StoredPeriod, ...] = (
+            *self.tails.values(),
+            *self.periods.values(),
+        )
         for each in tested:
             tally = one("tally", each.tally)
             require(min([tally[name] for name in _TALLY_COUNTS]) >= 0)

@@ -124,7 +124,9 @@ class LimitRules:
             meaning += [measure_text(measure), profile.mode, profile.feed, profile.horizon]
             meaning.append(int(rule["min_observations"]))
         # Later keys count only where they are set, so that stored digests stay the same.
-        meaning += limit.model_dump(include={"basis", "warn_probability"}, exclude_defaults=True).items()
+        meaning += limit.model_dump(
+            include={"basis", "warn_probability"}, exclude_defaults=True
+        ).items()
         rule["key"] = digest(repr(meaning))
         return rule
 

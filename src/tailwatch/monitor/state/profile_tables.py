@@ -22,7 +22,16 @@ from tailwatch.estimators.kernels.readings import READING
 from tailwatch.estimators.options import EstimatorOptions, Recursion
 from tailwatch.estimators.table import EstimatorTable, grown, lazy_zeros
 from tailwatch.events.batch import NO_TIME, EventBatch
-from tailwatch.monitor.kernels import backtest, clock, doubts, limits, pattern, periods, processing, risk
+from tailwatch.monitor.kernels import (
+    backtest,
+    clock,
+    doubts,
+    limits,
+    pattern,
+    periods,
+    processing,
+    risk,
+)
 from tailwatch.monitor.kernels.arrays import (
     FEED,
     FEED_RULES,
@@ -331,7 +340,9 @@ def _spec_of(measure: Measure) -> measure_specs.MeasureSpec:
     if isinstance(measure, TailMeasure) and measure.over:
         length = 0 if measure.over == "close" else duration_ns(measure.over) // MILLISECOND
         source = Source.PERIOD_VAR if measure.kind == "var" else Source.PERIOD_ES
-        return measure_specs.MeasureSpec(source, measure_specs.PeriodSpec(length, measure.level), math.inf)
+        return measure_specs.MeasureSpec(
+            source, measure_specs.PeriodSpec(length, measure.level), math.inf
+        )
     recursion = Recursion(**measure.recursion.model_dump()) if measure.recursion else None
     if isinstance(measure, TailMeasure):
         tail_spec = measure_specs.var_spec if measure.kind == "var" else measure_specs.es_spec

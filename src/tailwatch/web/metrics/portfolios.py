@@ -104,7 +104,10 @@ PORTFOLIO = (
 
 MEASURES = (
     measure("measure_value", "The risk figure.", itemgetter("value")),
-    measure("measure_stderr", "Its standard error.", itemgetter("stderr")),
+    measure("measure_typical", "The same without the time of day.", itemgetter("typical")),
+    measure("measure_days", "Whole days seen, for a measure over a period.",
+            lambda figure: figure.get("days")),
+    measure("measure_stderr", "The figure's standard error.", itemgetter("stderr")),
     measure("measure_ci_low", "The lower end of its 95% interval.",
             lambda figure: figure["ci"][0] if figure["ci"] else None),
     measure("measure_ci_high", "The upper end of its 95% interval.",
@@ -160,6 +163,10 @@ PAGING = (
 LIMITS = (
     limit("limit_warnings_total", "Entries into warning.", itemgetter("warnings")),
     limit("limit_value", "The figure that the limit judges.", itemgetter("value")),
+    limit("limit_typical", "1 if that is the measure's typical figure.",
+          lambda held: held["basis"] == "typical"),
+    limit("limit_breach_probability", "The chance that the day's loss touches its limit today.",
+          itemgetter("breach_probability")),
     limit("limit_threshold", "The value that breaches.", itemgetter("threshold")),
     limit("limit_warning_threshold", "The value that warns.", itemgetter("warning_threshold")),
     limit("limit_temporary", "1 while a temporary limit is in force.", itemgetter("temporary")),

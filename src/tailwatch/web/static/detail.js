@@ -4,6 +4,7 @@ import { showDistribution } from "./distribution-chart.js";
 import { byId, element, patch } from "./dom.js";
 import { showFigures } from "./figures.js";
 import { LossChart } from "./loss-chart.js";
+import { showPattern } from "./pattern-chart.js";
 import { showTrust } from "./trust.js";
 
 export class Detail {
@@ -48,6 +49,7 @@ export class Detail {
 
   #drawCharts(view) {
     this.#lossChart.show(view);
+    showPattern(view);
     showDistribution(view);
   }
 }

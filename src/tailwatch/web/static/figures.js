@@ -1,6 +1,15 @@
 // The head of a portfolio's view: its state, its figures and its limits.
 import { byId, element, patch } from "./dom.js";
-import { counted, duration, interval, moment, money, signedMoney, utilisation } from "./format.js";
+import {
+  chance,
+  counted,
+  duration,
+  interval,
+  moment,
+  money,
+  signedMoney,
+  utilisation,
+} from "./format.js";
 import { badge, limitBadge, measureLabel, meter, stateBadge, userText } from "./widgets.js";
 
 export function showFigures(view) {
@@ -13,7 +22,10 @@ export function showFigures(view) {
   patch(
     byId("figures"),
     Object.entries(record.measures).map(([name, measure]) =>
-      figure(measureLabel(record, name), money(measure.value), margin(measure)),
+      figure(measureLabel(record, name), money(measure.value), [
+        margin(measure),
+        differs(measure) && [element("br"), `Typical: ${money(measure.typical)}`],
+      ]),
     ),
     figure("Day’s P&L", signedMoney(record.day_pnl), [
       `Drawdown ${money(record.drawdown)}`,
@@ -32,7 +44,7 @@ export function showFigures(view) {
 
 function heading({ record, stale, silence }) {
   const facts = [
-    record.horizon ? `Risk over ${record.horizon}` : "Risk per event",
+    record.horizon ? `One observation every ${record.horizon}` : "One observation an event",
     counted(record.observations, "observation"),
     record.ts && `as of ${moment(record.ts)}`,
   ];
@@ -54,14 +66,21 @@ function figure(label, value, remark) {
   );
 }
 
+const differs = ({ value, typical }) => typical !== null && money(value) !== money(typical);
+
 function margin(measure) {
+  if (measure.unavailable) return `None: ${measure.unavailable}`;
+  if (measure.warming && measure.over)
+    return `Warming up: ${measure.days} of ${counted(measure.days_needed, "day")}`;
   if (measure.warming) return "Warming up";
   if (!measure.converged) return badge("warning", "Not converged");
   return `95%: ${interval(measure.ci)}`;
 }
 
 /** A state outlasts its cause by a margin, so that it does not flap. */
-function isClearing({ state, value, threshold, warning_threshold: warning }) {
+function isClearing(limit) {
+  const { state, value, threshold, warning_threshold: warning } = limit;
+  if (state === "warning" && limit.breach_probability >= (limit.warn_probability ?? 2)) return false;
   return state !== "ok" && value !== null && value < (state === "breach" ? threshold : warning);
 }
 
@@ -69,6 +88,10 @@ function limitRow(record, limit) {
   const measure = measureLabel(record, limit.measure);
   const remarks = [
     limit.component === null ? measure : `${limit.component}’s part of ${measure}`,
+    limit.basis === "typical" && "typical",
+    limit.state !== "breach" &&
+      limit.breach_probability !== null &&
+      `${chance(limit.breach_probability)} chance of a breach today`,
     isClearing(limit) && "not yet cleared",
     limit.temporary && "temporary",
     limit.warming && "warming up",

@@ -27,6 +27,12 @@ export const levelPercent = formatter({ style: "percent", maximumFractionDigits:
 export const utilisation = (share) =>
   share >= 100 ? ">9,999%" : roundedDown(share < 0 ? 0 : share);
 
+/** Never 0% or 100%, unless it is certain. */
+export function chance(p) {
+  if (p > 0.99 && p < 1) return ">99%";
+  return p > 0 && p < 0.001 ? "<0.1%" : finePercent(p);
+}
+
 export function money(amount) {
   const size = Math.abs(amount);
   if (size >= 1e15 || (size > 0 && size < 1e-5)) return scientific(amount);

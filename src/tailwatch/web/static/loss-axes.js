@@ -49,7 +49,8 @@ export function lossAxis(amounts, limits) {
 export function limitLines(limits, top) {
   const color = colour("breach");
   const reached = limits.filter((limit) => limit.threshold <= top);
-  const words = (limit) => `Limit “${plain(limit.name)}”: ${money(limit.threshold)}`;
+  const words = (limit) =>
+    `Limit “${plain(limit.name)}”${limit.basis === "typical" ? ", on typical" : ""}: ${money(limit.threshold)}`;
   const beyond = limits
     .filter((limit) => limit.threshold > top)
     .map((limit) => `↑ ${words(limit)}`);

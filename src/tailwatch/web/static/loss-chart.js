@@ -2,9 +2,16 @@
 import { byId, element, patch } from "./dom.js";
 import { counted, whole } from "./format.js";
 import { gapShade, limitLines, lossAxis, timeAxis } from "./loss-axes.js";
-import { exceptionMarks, intervalBand, measureLine, stems, tooltips } from "./loss-traces.js";
+import {
+  exceptionMarks,
+  intervalBand,
+  measureLine,
+  stems,
+  tooltips,
+  typicalLine,
+} from "./loss-traces.js";
 import { draw, seriesStyle } from "./plot.js";
-import { headlineMeasures, isTail, measureLabel } from "./widgets.js";
+import { headlineMeasures, isOneStep, isTail, measureLabel } from "./widgets.js";
 
 const SPANS = [100, 300];
 
@@ -63,6 +70,7 @@ export class LossChart {
       ...names.map((name) => intervalBand(view, name, runs)),
       ...stems(history, rows, width),
       ...names.map((name) => measureLine(view, name, runs)),
+      ...judgedOnTypical(record, names).map((name) => typicalLine(view, name, runs)),
       exceptionMarks(history, exceptions),
       tooltips(view, names, rows, exceptions),
     ];
@@ -115,14 +123,19 @@ export class LossChart {
 }
 
 function shownAtFirst(record, name) {
-  return (
-    headlineMeasures(record).includes(name) || record.limits.some((limit) => limit.measure === name)
+  const limited = record.limits.some((limit) => limit.measure === name);
+  return headlineMeasures(record).includes(name) || (limited && isOneStep(record.measures[name]));
+}
+
+function judgedOnTypical({ limits }, names) {
+  return names.filter((name) =>
+    limits.some(({ measure, basis }) => measure === name && basis === "typical"),
   );
 }
 
 /** The measure whose exceptions are marked: a VaR if one is on show, otherwise an ES. */
 function judgeOf(record, names) {
-  const tails = names.filter((name) => isTail(record.measures[name]));
+  const tails = names.filter((name) => [isTail, isOneStep].every((is) => is(record.measures[name])));
   return tails.find((name) => record.measures[name].kind === "var") ?? tails[0];
 }
 
@@ -162,6 +175,13 @@ function legend(record, offered, names, judge) {
   return [
     element("span", element("span.swatch.stem"), "Loss"),
     offered.map(toggle),
+    judgedOnTypical(record, names).length > 0 &&
+      element(
+        "span",
+        { style: "--series: var(--ink); --stroke: solid" },
+        element("span.swatch"),
+        "Typical, which a limit judges",
+      ),
     judge &&
       element(
         "span",

@@ -40,6 +40,11 @@ export function measureLine({ record, history }, name, runs) {
   return { ...LINE, ...outline(pieces), line: { color, dash, width: 1.6 } };
 }
 
+export function typicalLine({ history }, name, runs) {
+  const pieces = runs.map((run) => steps(history, run, history.measures[name].typical));
+  return { ...LINE, ...outline(pieces), line: { color: colour("ink"), width: 1.2 } };
+}
+
 export function intervalBand({ record, history }, name, runs) {
   const { low, high } = history.measures[name];
   const known = runs.map((run) => run.filter((row) => low[row] !== null && high[row] !== null));

@@ -1,6 +1,6 @@
 // The firm at a glance: totals, the list of portfolios and the alert feed.
 import { byId, element, patch } from "./dom.js";
-import { counted, moment, money, signedMoney, utilisation, whole } from "./format.js";
+import { chance, counted, moment, money, signedMoney, utilisation, whole } from "./format.js";
 import { choice, linkTo, PAGE_SIZE } from "./navigation.js";
 import { showUnusedLimits } from "./unused-limits.js";
 import {
@@ -65,7 +65,7 @@ function showPortfolios({ portfolios, total }) {
 
 function portfolioRow({ record, stale }) {
   const name = record.portfolio;
-  const [headline] = headlineMeasures(record);
+  const [headline] = headlineMeasures(record, () => true);
   const [tightest] = record.limits
     .filter((limit) => limit.utilisation !== null)
     .sort((a, b) => b.utilisation - a.utilisation);
@@ -118,6 +118,10 @@ function alertRow(alert) {
       "small",
       element("bdi", alert.limit),
       alert.value === null ? ": no longer judged" : `: ${reading}`,
+      alert.basis === "typical" && ", without the time of day",
+      alert.state === "warning" &&
+        alert.breach_probability !== null &&
+        `, with a ${chance(alert.breach_probability)} chance of a breach`,
       alert.warming && ", while warming up",
     ),
     alert.ts && element("small.number", moment(alert.ts)),

@@ -36,14 +36,26 @@ function convergence(record) {
   ];
   const tracking =
     "In tracking mode an interval stays wide even once converged, as it allows for a moving market.";
+  const measures = Object.values(record.measures);
+  const notes = [
+    record.mode === "tracking" && tracking,
+    measures.some(({ over }) => over) &&
+      "A figure over a period assumes that the book trades as it has lately.",
+    measures.some(({ kind, converged, warming }) => kind === "entropic" && !converged && !warming) &&
+      "Entropic risk weighs losses exponentially, so on a market’s heavy tail it follows the largest loss and cannot converge.",
+  ];
   return [
     table("convergence", headings, rows),
-    record.mode === "tracking" && element("p.note", tracking),
+    notes.map((note) => note && element("p.note", note)),
   ];
 }
 
-function precision({ warming, heavy_tail: heavyTail, converged }) {
+function precision({ warming, heavy_tail: heavyTail, converged, over, unavailable }) {
   const explained = (tone, words, why) => [badge(tone, words), " ", element("small", why)];
+  if (unavailable) return explained("neutral", "No figure", unavailable);
+  if (warming && over) return explained("neutral", "Warming up", "too few days seen");
+  if (over && !converged)
+    return explained("warning", "Not converged", "its tail is still more assumed than seen");
   if (warming) return explained("neutral", "Warming up", "exact for the few losses seen so far");
   if (converged) return explained("ok", "Converged", "enough data has been seen");
   if (heavyTail)
@@ -79,6 +91,8 @@ function backtest(record, name, { window: recent, lifetime }) {
       recent.zone && badge(ZONE_TONES[recent.zone], ZONE_WORDS[recent.zone]),
     ),
     element("p", verdict(recent, lifetime, isEs)),
+    record.measures[name].over &&
+      element("p.note", "Basel-style: on actual P&L, over periods that do not overlap."),
     recent.observations > 0 && table("scores", headings, rows),
   );
 }

@@ -13,6 +13,7 @@ const METER_END = 1.2;
 
 export const shapeOf = (tone) => SHAPES[tone];
 export const isTail = (measure) => measure.kind in TAIL_KINDS;
+export const isOneStep = (measure) => !measure.over;
 
 export function badge(tone, text = STATE_WORDS[tone]) {
   const shape = SHAPES[tone] && element("i", { "aria-hidden": "true" }, SHAPES[tone]);
@@ -60,14 +61,20 @@ export function measureLabel(record, name) {
   const measure = record.measures[name];
   if (!measure || !isTail(measure)) return LOSS_MEASURES.get(name) ?? name;
   const alike = Object.values(record.measures).filter(
-    (other) => other.kind === measure.kind && other.level === measure.level,
+    (other) => ["kind", "level", "over"].every((key) => other[key] === measure[key]),
   );
-  return alike.length > 1 ? name : `${TAIL_KINDS[measure.kind]} ${levelPercent(measure.level)}`;
+  const label = `${TAIL_KINDS[measure.kind]} ${levelPercent(measure.level)}${period(measure)}`;
+  return alike.length > 1 ? name : label;
 }
 
-/** The names of the first VaR and the first ES, or failing both of the first measure. */
-export function headlineMeasures(record) {
-  const names = Object.keys(record.measures);
+function period({ over }) {
+  if (!over) return "";
+  return over === "close" ? " to the close" : `, ${over === "1d" ? "one day" : over}`;
+}
+
+/** Of the measures that suit, the names of the first VaR and the first ES, or else of the first. */
+export function headlineMeasures(record, suits = isOneStep) {
+  const names = Object.keys(record.measures).filter((name) => suits(record.measures[name]));
   const first = (kind) => names.find((name) => record.measures[name].kind === kind);
   const found = Object.keys(TAIL_KINDS).map(first).filter(Boolean);
   return found.length ? found : names.slice(0, 1);
