@@ -57,8 +57,8 @@ class Series(NamedTuple):
     def closes(self) -> np.ndarray:
         """The index of each trading day's last loss."""
         calendar = Calendar(self.day_start)
-        calendar.cover(self.ts[0])
-        calendar.cover(self.ts[-1])
+        calendar.cover(int(self.ts[0]))
+        calendar.cover(int(self.ts[-1]))
         days = np.searchsorted(calendar.boundaries, self.ts, side="right")
         return np.flatnonzero(np.diff(days, append=0))
 

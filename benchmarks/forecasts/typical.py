@@ -1,4 +1,4 @@
-"""A limit on VaR 0.99 at twice its median: how often it is breached, and how soon when it should be."""
+"""A limit on VaR 0.99 at twice its median: how often it is breached, and how soon if due."""
 
 from collections.abc import Mapping
 
@@ -14,7 +14,7 @@ VAR = {"var_99": MEASURES["var_99"]}
 
 
 def trial(series: Series, basis: str, rng: np.random.Generator) -> tuple[float, float]:
-    """Breaches in a day of trading, and the median observations to one once the position triples."""
+    """Breaches in a trading day, and the median observations to one once the position triples."""
     history = series.history(VAR)
     figures = history.typical if basis == "typical" else history.values
     limit = {"measure": "var_99", "limit": 2 * np.median(figures[START:]), "basis": basis}

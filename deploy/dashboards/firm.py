@@ -65,7 +65,7 @@ def build():
         ),
         ranking(
             "Largest $measure",
-            "Over the measure's period, or the next observation. Risk does not add up across portfolios.",
+            "Over its period or the next observation. Risk does not add up across portfolios.",
             "risk",
             f"topk(100, {dated(RISK)})",
         ),

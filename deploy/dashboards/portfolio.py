@@ -84,7 +84,7 @@ def risk():
         against_limit(
             chart(
                 "Limit utilisation",
-                "A limit is breached at 100% of the figure that it judges: the value, or the typical one.",
+                "Of the figure that it judges: the value, or the typical one. 100% is a breach.",
                 {"{{limit}}": own("limit_utilisation_ratio")},
             )
         ),

@@ -1,9 +1,12 @@
 """A simulated stock exchange, whose every bar is normal with a known standard deviation."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+
+from tests.support.monitoring import batch_of, monitor_with
 
 ZONE = "America/New_York"
 DAY_START = f"17:00 {ZONE}"
@@ -56,3 +59,26 @@ def bars(rng, days, minutes=15, start="2025-01-06", holidays=(), half_days=(), i
         )
         previous = date
     return Bars(*map(np.concatenate, zip(*rows, strict=True)))
+
+
+def monitor_of(measures=None, limits=(), **defaults):
+    return monitor_with(measures=measures, limits=limits, day_start=DAY_START, **defaults)
+
+
+def feed(monitor, pnl, ts=None, history=True):
+    """Give the outcome of some events of the portfolio "book". ``ts`` is in milliseconds."""
+    batch = batch_of(np.negative(pnl), "book")
+    if ts is not None:
+        batch = replace(batch, ts=np.asarray(ts, np.int64) * 10**6)
+    return monitor.apply(batch, history)
+
+
+def forecasts(monitor, pnl, ts=None):
+    """The first measure as it stood before each event."""
+    return np.roll(feed(monitor, pnl, ts).history.values[:, 0], 1)
+
+
+def all_day(days, minutes=15):
+    """The times of a market that never shuts, from the start of a day in winter."""
+    start = pd.Timestamp("2025-11-03 17:00", tz=ZONE).value // 10**6
+    return start + 60_000 * minutes * np.arange(1, days * 1440 // minutes + 1) - 1

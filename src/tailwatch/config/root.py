@@ -82,7 +82,7 @@ class Config(Section):
 
 
 def for_history(config: Config) -> Config:
-    """The config under which to read a seed: of its limits, only what makes a monitor learn more."""
+    """The config for reading a seed: with only a limit that makes a monitor learn more."""
     kept = [limit for limit in config.limits if limit.measure == "day_loss"][:1]
     return config.model_copy(update={"limits": tuple(kept)})
 

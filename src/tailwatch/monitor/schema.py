@@ -182,7 +182,7 @@ class Distribution(TypedDict):
 class Pattern(TypedDict):
     """The size of a move at each time of day, as a multiple of an ordinary one.
 
-    ``times`` are the local starts of the slots in which the portfolio trades, from ``day_start`` on.
+    ``times`` are the local starts of the slots in which it trades, from ``day_start`` on.
     ``gaps`` is for the first move after a ``break``, a ``night`` or a ``weekend``.
     """
 

@@ -23,7 +23,7 @@ _LARGEST_SHOCK = 4.0
 
 
 class Market:
-    """Student-t shocks with clustered volatility, a daily pattern, and a recurring stress in one book."""
+    """Student-t shocks with clustered volatility, a daily pattern, and a stress in one book."""
 
     def __init__(self, seed: int) -> None:
         books = [book for desk in DESKS for book in desk.books]
@@ -44,7 +44,7 @@ class Market:
             len(market)
         )
         moves[self._stressed] *= _stress(tick)
-        moves *= volatility * math.sqrt(length) * np.interp(hour, *_PATTERN.T, period=24)
+        moves *= volatility * math.sqrt(length) * np.interp(hour, _PATTERN[:, 0], _PATTERN[:, 1], period=24)
         return moves.round(2)
 
     def _shocks(self, count: int) -> NDArray[np.float64]:

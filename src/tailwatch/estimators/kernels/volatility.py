@@ -25,7 +25,7 @@ VOLATILITY = struct(
     shut="?",  # whether the caller expects a closed market
     dust="f8",  # a running mean of this run's squares
     last="f8",  # the latest move
-    streak="i8",  # moves in a row to one side, with the mean and the squared deviations of the later
+    streak="i8",  # moves in a row to one side; the later ones' mean and squared deviations
     streak_mean="f8",
     streak_square="f8",
     swing="f8",  # running means for the regression of squares on the blend that came before them
@@ -138,7 +138,7 @@ def is_quiet(state: Struct) -> bool:
 def owed(state: Struct) -> int:
     """How many losses the estimators get now: this one and, before it, the still ones that waited.
 
-    A still loss waits until its run ends, since a long run is a closed market and none of it counts.
+    A still loss waits until its run ends, since a long run is a closed market, and is left out.
     """
     waiting, state.waiting = state.waiting + 1, 0
     if is_quiet(state):

@@ -269,7 +269,7 @@ def _fold(state: Struct, slots: Table) -> None:
 
 @kernel
 def _follow_pace(state: Struct, slots: Table, size: float) -> None:
-    """If moves have become far more or less frequent, as when ticks follow bars, recount the past."""
+    """Rescale the past's counts if moves now come at another pace, as when ticks follow bars."""
     slot, count = slots[state.slot], state.outlook.count
     if state.gap or not state.block_time or not state.time:
         return

@@ -142,7 +142,7 @@ def score(state: Struct, spec: Struct, tally: Struct, marks: Table, severities: 
 def touch_probability(distance: float, mean: float, variance: float, count: float) -> float:
     """The chance that a walk of so many moves, with this total mean and variance, gets so far."""
     if distance <= 0 or not variance:
-        return float(distance <= max(mean, 0.0))
+        return 1.0 if distance <= max(mean, 0.0) else 0.0
     chance = 0.0
     for share, multiple in _VARIANCES:
         deviation = math.sqrt(multiple * variance)

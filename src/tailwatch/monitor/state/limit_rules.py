@@ -119,7 +119,7 @@ class LimitRules:
         rule["min_observations"] = limit.min_observations or profile.min_observations
         rule["typical"] = limit.basis == "typical"
         rule["warn_probability"] = limit.warn_probability or math.nan
-        meaning = [limit.measure, limit.component, limit.limit, limit.warn_at]
+        meaning: list[object] = [limit.measure, limit.component, limit.limit, limit.warn_at]
         if measure:
             meaning += [measure_text(measure), profile.mode, profile.feed, profile.horizon]
             meaning.append(int(rule["min_observations"]))

@@ -93,7 +93,7 @@ class ProfileTables:
         self._readings = np.zeros(len(config.measures), READING)
         self._spent_samples = 0
 
-        levels = [spec.level for spec in (*planner.tails, *planner.periods)]
+        levels = [spec.level for spec in planner.tails] + [spec.level for spec in planner.periods]
         window = profile.backtest_window
         self.portfolios = PortfolioTable(
             lookups=np.zeros(0, LOOKUP),
