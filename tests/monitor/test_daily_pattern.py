@@ -24,7 +24,9 @@ def ratios(market, **defaults):
 def test_the_open_noon_and_the_close_each_get_their_own_var(minutes, irregular, rng):
     market = bars(rng, 500, minutes, irregular=irregular)
     ratio, learnt = ratios(market), market.day >= 100
-    for part in (market.first, abs(market.minute - 200) < 60, market.last):
+    # An irregular tick near the close may be the day's last, so what follows it may be the gap.
+    closing = abs(market.minute - 355) < 10 if irregular else market.last
+    for part in (market.first, abs(market.minute - 200) < 60, closing):
         assert np.median(ratio[part & learnt]) == pytest.approx(1, abs=0.25)
     opens = market.first & learnt
     exceptions = np.sum(-market.pnl[opens] > (ratio * Z * market.sigma)[opens])

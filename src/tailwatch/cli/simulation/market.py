@@ -44,7 +44,11 @@ class Market:
             len(market)
         )
         moves[self._stressed] *= _stress(tick)
-        moves *= volatility * math.sqrt(length) * np.interp(hour, _PATTERN[:, 0], _PATTERN[:, 1], period=24)
+        moves *= (
+            volatility
+            * math.sqrt(length)
+            * np.interp(hour, _PATTERN[:, 0], _PATTERN[:, 1], period=24)
+        )
         return moves.round(2)
 
     def _shocks(self, count: int) -> NDArray[np.float64]:

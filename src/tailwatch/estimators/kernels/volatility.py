@@ -186,7 +186,7 @@ def steady(state: Struct) -> float:
 @kernel
 def typical(state: Struct) -> float:
     """The steady forecast, for a limit that should not be breached by every flurry."""
-    slow: float = 0.25 + 0.75 * max(state.lean, 0.0)
+    slow: float = 0.3 + 0.7 * max(state.lean, 0.0)
     blend = (1 - slow) * state.medium + slow * state.slow
     return float(state.value if is_flat(state) else math.sqrt(blend))
 

@@ -104,11 +104,14 @@ FEED_RULES = struct(
     small_hours="i8",  # the milliseconds from the day's start to when clocks are changed
 )
 
-LOOKUP = struct(first_rule="i8", rules="i8", split="i8", log="i8", temporary="?", traced="?")
+LOOKUP = struct(
+    first_rule="i8", rules="i8", split="i8", log="i8", log_size="i8", temporary="?", traced="?"
+)
 """Where to find what belongs to a portfolio. It is not part of the state.
 
 ``split`` indexes the addresses of its components, and is 0 if it has none. ``log`` is the address
-of its observations since a spike. ``temporary`` says whether any of its limits is.
+of its observations since a spike, with room for ``log_size`` numbers.
+``temporary`` says whether any of its limits is.
 """
 
 QUEUED = struct(event="i8", ts="i8", pnl="f8")

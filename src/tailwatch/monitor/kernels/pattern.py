@@ -171,12 +171,16 @@ def multiplier(state: Struct, slots: Table, index: int) -> float:
         slope = state.agreement / (state.spread + _PRIOR_SPREAD * state.count / state.weight + 1)
         trust = min(max((slope - _DOUBTED) / (_TRUSTED - _DOUBTED), 0.0), 1.0)
         excess *= trust * state.weight / (state.weight + _PRIOR_DAYS) * _FULL
-    elif index == gap_slot(Gap.WEEKEND) and not slots[index].count:
-        excess = slots[gap_slot(Gap.NIGHT)].excess
+    else:
+        if index == gap_slot(Gap.WEEKEND) and not slots[index].count:
+            index = gap_slot(Gap.NIGHT)
+        excess, count = slots[index].excess, slots[index].count
+        excess *= max(1 - _GAP_NOISE / max(count * excess**2, 1e-9), 0.0)
+        excess *= _GAP_BOOST
     return max(1 + excess, _SMALLEST)
 
 
-_FULL = 1.0
+_FULL, _GAP_NOISE, _GAP_BOOST = 1.0, 2.0, 1.0
 
 
 @inline
@@ -248,7 +252,8 @@ def _fold(state: Struct, slots: Table) -> None:
             prior = _PRIOR_WEEKENDS
         rate = count / (learning.count + count + prior - 1)
         learning.excess += rate * (surprise - learning.excess)
-    learning.count += count * (state.gap > 0)
+    if state.gap:
+        learning.count = min(learning.count + count, MEMORY_DAYS)
 
     memory = min(max(state.count / state.weight, _FEWEST_MOVES), state.moves)
     state.level += count / (count + memory) * (size / state.multiplier - state.level)
@@ -330,7 +335,8 @@ def _begin_day(state: Struct, slots: Table) -> None:
     for slot in slots:
         if slot.count:
             slot.excess = (1 + slot.excess) / mean - 1
-            slot.count, slot.time = kept * slot.count, kept * slot.time
+    for slot in slots[:DAY_SLOTS]:
+        slot.count, slot.time = kept * slot.count, kept * slot.time
     state.level *= mean
     state.count, state.time = kept * state.count, kept * state.time
     state.agreement, state.spread = _FIT * state.agreement, _FIT * state.spread
@@ -356,11 +362,14 @@ def _look_ahead(state: Struct, slots: Table, moment: int, offset: int) -> None:
     state.until, state.following_at = moment if state.gap else end, end - round(state.step)
     state.here = state.following = multiplier(state, slots, state.slot)
     first = max(state.slot + 1, int(offset + 0.75 * state.step) // SLOT_LENGTH)
-    busiest = 0.0
-    for index in range(first, first + 1 + min(int(state.step / 2) // SLOT_LENGTH, DAY_SLOTS)):
-        if slots[index % DAY_SLOTS].count > busiest:
-            busiest = slots[index % DAY_SLOTS].count
-            state.following = multiplier(state, slots, index % DAY_SLOTS)
+    busiest = passed = 0.0
+    for index in range(first, first + int(min(_longest_step(state), DAY)) // SLOT_LENGTH):
+        count = slots[index % DAY_SLOTS].count
+        if count > busiest:
+            busiest, state.following = count, multiplier(state, slots, index % DAY_SLOTS)
+        passed += count
+        if passed > state.weight / 2:
+            break  # On most days the next move has come by now.
 
     early, late = _leeway(state)
     state.gap_at = _NEVER

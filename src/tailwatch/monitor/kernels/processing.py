@@ -3,7 +3,7 @@
 import math
 from enum import IntEnum
 
-from tailwatch._jit import Table, entry, inline, kernel
+from tailwatch._jit import Struct, Table, entry, inline, kernel
 from tailwatch.estimators.kernels import observing, values, volatility
 from tailwatch.estimators.kernels.arrays import Source, Stage, Tables
 from tailwatch.estimators.kernels.machine import prefetch
@@ -27,6 +27,7 @@ class Stop(IntEnum):
     ALERTS_FULL = 2
     SAVE_ESTIMATORS = 3
     RESTORE_ESTIMATORS = 4
+    LOG_FULL = 5
 
 
 @entry
@@ -70,10 +71,10 @@ def process(
                     tables, portfolios, splits, rules, events, queued, out
                 )
             if progress.unfinished:
-                if spike.stage == Undo.UNOBSERVED and progress.observed:
-                    return Stop.SAVE_ESTIMATORS.value
-                if spike.stage == Undo.RESTORE:
-                    return Stop.RESTORE_ESTIMATORS.value
+                if spike.stage != Undo.NONE:
+                    stop = _needs_caller(spike, portfolios.lookups[row], progress.observed)
+                    if stop:
+                        return stop
                 reconfigured = math.isnan(queued.pnl) and progress.ts == NO_TIME
                 moved = reconfigured or progress.observed or spike.stage == Undo.REPLAYING
                 while progress.observed or spike.stage == Undo.REPLAYING:
@@ -83,6 +84,16 @@ def process(
             if progress.last:
                 progress.done, progress.admitted = progress.done + 1, False
     return Stop.DONE.value
+
+
+@kernel
+def _needs_caller(spike: Struct, lookup: Struct, observed: bool) -> int:
+    if spike.stage == Undo.UNOBSERVED and observed:
+        return Stop.SAVE_ESTIMATORS.value
+    if spike.stage == Undo.RESTORE:
+        return Stop.RESTORE_ESTIMATORS.value
+    full = spike.stage == Undo.LOGGING and (spike.logged + 1) * spike.width > lookup.log_size
+    return Stop.LOG_FULL.value if full else Stop.DONE.value
 
 
 @inline

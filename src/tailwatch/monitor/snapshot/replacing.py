@@ -1,5 +1,7 @@
 """Replacing a portfolio's estimators: to undo a spike, to seed it, or to start it again."""
 
+import zlib
+
 import msgspec
 import numpy as np
 from xxhash import xxh3_64_intdigest
@@ -28,13 +30,16 @@ class Replacer:
         serializer, spike = self._serializer, self._tables.portfolios.feeds[row]["spike"]
         if stop == Stop.SAVE_ESTIMATORS:
             state = msgspec.structs.replace(serializer.store(row), ids=b"")
-            serializer.keep_undo(row, stored.write(stored.PORTFOLIO, None, [state]), np.zeros(0))
             split = self._tables.splits.by_row.get(row)
             named = np.flatnonzero(split.arrays.axes["named"] if split else [])
             spike["width"] = LOGGED + named[-1] + 1 if len(named) else 2
             spike["stage"], spike["logged"] = Undo.LOGGING, 0
+            snapshot = stored.write(stored.PORTFOLIO, None, [state])
+            serializer.keep_undo(row, zlib.compress(snapshot, 1), np.zeros(0))
+        elif stop == Stop.LOG_FULL:
+            serializer.keep_undo(row, *serializer.undos[row])
         else:
-            (before,) = stored.read(stored.PORTFOLIO, serializer.undos[row][0])[1]
+            (before,) = stored.read(stored.PORTFOLIO, zlib.decompress(serializer.undos[row][0]))[1]
             serializer.replace_estimators(row, before)
             spike["stage"] = Undo.REPLAYING if spike["replayed"] < spike["logged"] else Undo.NONE
 

@@ -1,6 +1,7 @@
 """Moving portfolios between a profile's rows and their stored form."""
 
 import math
+import zlib
 from dataclasses import asdict
 
 import numpy as np
@@ -42,7 +43,7 @@ class Serializer:
     """Stores the portfolios of one profile, and restores them under its config.
 
     Attributes:
-        undos: For each row with a spike to undo, its snapshot from before and its log.
+        undos: For each row with a spike to undo, its compressed snapshot from before and its log.
     """
 
     def __init__(self, tables: ProfileTables) -> None:
@@ -137,7 +138,9 @@ class Serializer:
                 split = tables.splits.open(row, parts, arrays, tables.sample_rows(row))
                 tables.portfolios.lookups[row]["split"] = split.index
             if stored.undo:
-                self.keep_undo(row, stored.undo.before[0], np.frombuffer(stored.undo.log))
+                self.keep_undo(
+                    row, zlib.compress(stored.undo.before[0], 1), np.frombuffer(stored.undo.log)
+                )
         return alerts
 
     def replace_estimators(self, row: int, stored: StoredPortfolio | None) -> None:
@@ -154,16 +157,21 @@ class Serializer:
             tables.portfolios.lookups[row]["split"] = split.index
 
     def keep_undo(self, row: int, before: bytes, logged: Floats) -> None:
-        log = np.empty(LOG_SIZE)
+        """Keep a compressed snapshot, and a log with room for more than has been logged."""
+        width = self._tables.portfolios.feeds[row]["spike"]["width"]
+        log = np.empty(min(2 * len(logged) + 8 * width, LOG_SIZE))
         log[: len(logged)] = logged
         self.undos[row] = before, log
         self._tables.portfolios.lookups[row]["log"] = log.ctypes.data
+        self._tables.portfolios.lookups[row]["log_size"] = len(log)
 
     def _store_undo(self, row: int) -> StoredUndo | None:
         if row in self.undos:
             spike, (before, log) = self._tables.portfolios.feeds[row]["spike"], self.undos[row]
             if spike["stage"] == Undo.LOGGING:
-                return StoredUndo([before], log[: spike["logged"] * spike["width"]].tobytes())
+                return StoredUndo(
+                    [zlib.decompress(before)], log[: spike["logged"] * spike["width"]].tobytes()
+                )
         return None
 
     def _store_limits(self, row: int) -> dict[str, StoredLimit]:
