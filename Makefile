@@ -5,11 +5,12 @@ KAFKA_PORT ?= 9092
 PYTHONS = $(or $(PYTHON),python3 python python3.14 python3.13 python3.12 python3.11)
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: help demo test test-cluster kafka lint
+.PHONY: help demo test test-long test-cluster kafka lint
 
 help:
 	@echo "make demo    watch simulated desks, in the terminal and in a browser"
 	@echo "make test    run the tests"
+	@echo "make test-long      run the slower tests on real Kafka; needs Java 17 and Maven"
 	@echo "make test-cluster   run the fault suite on three brokers; needs Java 17 and Maven"
 	@echo "make kafka   run Apache Kafka on 127.0.0.1:$(KAFKA_PORT); needs Java 17 and Maven"
 	@echo "make lint    check style, types and layers"
@@ -19,7 +20,10 @@ demo: $(VENV)/installed
 	@$(BIN)/tailwatch demo $(ARGS)
 
 test: $(VENV)/installed-dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m 'not long' $(ARGS)
+
+test-long: $(VENV)/installed-dev
+	$(BIN)/python -m pytest -m long $(ARGS)
 
 test-cluster: $(VENV)/installed-dev
 	$(BIN)/python -m pytest tests/service/faults/cluster $(ARGS)

@@ -8,7 +8,16 @@ from typer.main import get_command
 from tailwatch.cli.app import app
 from tests.support.command import ROOT, write_pnl
 
-COMMANDS = get_command(app).commands
+
+def leaves(group, path=()):
+    for name, command in group.commands.items():
+        if hasattr(command, "commands"):
+            yield from leaves(command, (*path, name))
+        else:
+            yield " ".join((*path, name)), command
+
+
+COMMANDS = dict(leaves(get_command(app)))
 
 
 def test_version_needs_no_command(tailwatch):
@@ -54,7 +63,9 @@ def test_bad_usage_is_status_2_and_names_the_fault(tailwatch, args, named):
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_command_refuses_a_missing_config(tailwatch, name):
     takes_file = any(param.param_type_name == "argument" for param in COMMANDS[name].params)
-    result = tailwatch(name, *[write_pnl([("a", 1)])] * takes_file, "--config", "missing.toml")
+    result = tailwatch(
+        *name.split(), *[write_pnl([("a", 1)])] * takes_file, "--config", "missing.toml"
+    )
     assert result.status == 2
     assert "missing.toml" in result.err
 

@@ -9,10 +9,14 @@ from tests.compatibility.group import resume_group
 from tests.support.broker import NEEDS, available
 from tests.support.requirements import require
 
-every_format = pytest.mark.parametrize("path", stored.paths("group.json.gz"), ids=stored.label)
+OLDEST, *LATER = stored.paths("group.json.gz")
 
 
-@every_format
+@pytest.mark.parametrize(
+    "path",
+    [OLDEST, *(pytest.param(path, marks=pytest.mark.long) for path in LATER)],
+    ids=stored.label,
+)
 def test_a_worker_carries_on_from_a_killed_one(path, tmp_path):
     require(available(), NEEDS)
     compile_kernels()
@@ -24,7 +28,7 @@ def test_a_worker_carries_on_from_a_killed_one(path, tmp_path):
         assert now["alerts"].keys() == then["alerts"].keys()
 
 
-@every_format
+@pytest.mark.parametrize("path", [OLDEST, *LATER], ids=stored.label)
 def test_the_sample_has_events_at_every_stage_of_their_way(path):
     sample = stored.read(path)
     spans = [sample["counts"][span] for span in ("checkpointed", "routed", "unread", "further")]

@@ -3,6 +3,8 @@ import signal
 import subprocess
 from operator import itemgetter
 
+import pytest
+
 from tests.support.broker import free_port
 from tests.support.command import COMMAND, json_lines
 from tests.support.feed import RULES, feed, losses, take
@@ -177,6 +179,7 @@ def test_with_no_broker_it_says_so_in_one_line_and_exits_1(group):
     assert len(worker.err.splitlines()) == 1
 
 
+@pytest.mark.long
 def test_a_stop_that_outlasts_the_session_timeout_still_sends_every_last_record(group):
     intervals = {"publish_interval": "1h", "checkpoint_interval": "1h"}
     group.configure("[http]\nmax_metric_portfolios = 0", shutdown_timeout="2m", **intervals)

@@ -168,3 +168,18 @@ async def test_commands_count_once_through_kills(stride, rng):
         await until(lambda: group.records() == {r["portfolio"]: r for r in reference.records()})
         assert {each["id"]: each for each in group.alerts()} == {a["id"]: a for a in expected}
         assert len(group.workers) > 4
+
+
+@in_a_loop
+async def test_a_stop_leaves_no_tick_whose_expiry_would_look_like_lost_events():
+    def uncovered():
+        positions = [int(key) for key in group.kafka.table(CHECKPOINTS) if b"/" not in key]
+        return len(group.kafka.read("tailwatch.routed")) - max(positions, default=0)
+
+    async with MemoryGroup(RULES.format(grace="1ms"), partitions=1) as group:
+        worker = group.start()
+        group.send(events("fx", 1, 2))
+        await until(lambda: "fx" in keys(group, CHECKPOINTS))
+        await until(lambda: uncovered() > 1)
+        await worker.stop()
+        assert uncovered() == 0

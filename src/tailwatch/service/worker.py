@@ -55,7 +55,7 @@ class Worker(faust.Service):  # type: ignore[misc]
         super().__init__()
         self._kafka, self._config, self._membership = kafka, config, kafka.membership
         self._source, self._routed = kafka.settings.events_topic, kafka.topics.routed.name
-        self._lock = StateLock()
+        self._lock, self._ticking = StateLock(), asyncio.Lock()
         self._router = Router(kafka, config, listener)
         self._processor = ShardProcessor(kafka, listener, LATENCY.register(registry))
         self._shards = self._processor.shards
@@ -203,7 +203,7 @@ class Worker(faust.Service):  # type: ignore[misc]
     async def _drain(self) -> None:
         """Take no more from the source, but apply what has been routed already."""
         self._kafka.fetcher.stop_reading(self._source)
-        async with self._lock:
+        async with self._ticking, self._lock:
             shards = list(self._shards.values())
         held = await self._kafka.state_reader.extents(self._routed, list(self._shards))
         while any(shard.position < held[shard.partition].stop for shard in shards):
@@ -219,6 +219,8 @@ class Worker(faust.Service):  # type: ignore[misc]
         self._stop_reading()
         async with self._lock:
             self._processed_at = 0.0
+            for shard in self._shards.values():
+                shard.note_idle_ticks()
         if await self._membership.confirm(self.health.positions()):
             await self._router.save()
         await self._checkpoint()
@@ -257,7 +259,8 @@ class Worker(faust.Service):  # type: ignore[misc]
         async with self._lock:  # Between rounds, all that has been fetched is routed.
             watermarks = self._router.watermarks()
         if self._epoch and not self._finishing:
-            await self._router.send_receipts(watermarks)
+            async with self._ticking:
+                await self._router.send_receipts(watermarks)
 
     async def _route_commands(self) -> None:
         if self._epoch and not self._finishing and not self.health.unreadiness():

@@ -13,6 +13,7 @@ def broker(tmp_path):
         yield broker
 
 
+@pytest.mark.long
 def test_the_broker_killed_and_restarted(broker, deploy, under_load, rounds, any_moment):
     group = deploy(broker.address)
     group.configure(shutdown_timeout="2s")

@@ -10,6 +10,8 @@ from tailwatch.service.routing.offsets import find_offset
 from tests.support.feed import RULES, feed, take
 from tests.support.kafka import wait_until
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture
 def events():

@@ -3,6 +3,7 @@
 import json
 import signal
 
+import pytest
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 
 from tailwatch.service.shards.checkpoints import parse_key
@@ -25,6 +26,7 @@ def test_kills_at_random_moments(group, under_load, rounds, any_moment):
         group.start()
 
 
+@pytest.mark.long
 def test_keyless_events_count_once_across_kills(group, rounds, any_moment):
     def scatter(count):
         # Whole amounts add up exactly in any order, which is all that is promised here.
@@ -50,6 +52,7 @@ def test_keyless_events_count_once_across_kills(group, rounds, any_moment):
     assert totals() == {"a": expected, "b": expected}
 
 
+@pytest.mark.long
 def test_kills_while_a_backlog_of_many_portfolios_is_worked_off(group, rounds, seed, any_moment):
     """Several fetches long, so that events are held for later ones to join them."""
     group.configure(RULES, partitions=2)
@@ -94,6 +97,7 @@ def test_kills_in_the_middle_of_a_checkpoint(group, under_load, rounds, any_mome
         group.start()
 
 
+@pytest.mark.long
 def test_workers_joining_and_leaving(group, under_load, rounds, any_moment):
     with under_load(group):
         older = holding(group.start(), 4)
@@ -109,6 +113,7 @@ def test_workers_joining_and_leaving(group, under_load, rounds, any_moment):
         holding(older, 4)
 
 
+@pytest.mark.long
 def test_a_worker_frozen_past_its_session_and_woken(group, under_load, rounds, any_moment):
     with under_load(group) as load:
         sleeper, other = group.start(), group.start()

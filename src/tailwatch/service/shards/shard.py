@@ -150,6 +150,11 @@ class Shard:
         self.to_repeat.add(self.portfolios)
         self.to_delete.update(self.retired)
 
+    def note_idle_ticks(self) -> None:
+        """Have the next checkpoint cover them, or their expiry would look like lost events."""
+        if self.position + self.skew > (self.checkpointed or 0):
+            self.note_changed(())
+
     def note_changed(self, numbers: ArrayLike) -> None:
         self.unsaved.add(numbers)
         self.unpublished.add(numbers)
