@@ -29,10 +29,10 @@ def main() -> None:
 
     with running_kafka() as kafka:
         kafka.create(SOURCE)
-        day_end = (time.time() + 85) // 60 * 60
+        day_end = (time.time() + 120) // 60 * 60
         rules = RULES.format(datetime.fromtimestamp(day_end, UTC))
         with Worker(kafka, "tailwatch", SOURCE, rules=rules) as worker:
-            time.sleep(max(day_end - 25 - time.time(), 0))
+            time.sleep(max(day_end - 40 - time.time(), 0))
             sent_at, events = time.time(), []
             for number in range(options.portfolios):
                 name, loss = f"silent-{number}", 2 * DAY_LOSS_LIMIT if number < breached else 1
