@@ -72,7 +72,7 @@ STREAK = 3 * SETTLING
 
 _TINIEST = 1e-100
 _EVIDENCE, _PRIOR_SWING = 0.0005, 0.02
-_BOOST = 0.2
+_BOOST = 0.2  # how far past the blend it then leans, to make up for having waited
 
 
 @kernel

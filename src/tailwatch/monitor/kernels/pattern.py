@@ -73,11 +73,14 @@ PATTERN = struct(
 MEMORY_DAYS = 60
 SHORTEST_GAP, GAP_STEPS = 3 * SLOT_LENGTH, 2.5
 _SHORTEST_NIGHT, _SHORTEST_WEEKEND = 6 * HOUR, 30 * HOUR
-_WINSOR, _SMALLEST = 6.0, 0.1
+_WINSOR, _SMALLEST = 8.0, 0.2
 _FEWEST_MOVES, _STEP_MEMORY = 20, 50
-_PRIOR_MOVES, _PRIOR_DAYS, _PRIOR_SPREAD, _PRIOR_WEEKENDS = 2.0, 2.0, 0.02, 4.0
+_PRIOR_MOVES, _PRIOR_DAYS, _PRIOR_SPREAD, _PRIOR_WEEKENDS = 2.0, 5.0, 0.02, 4.0
 _NEW_PACE = 8.0
-_TRUSTED, _DOUBTED = 0.8, 0.1
+_TRUSTED, _DOUBTED = 0.9, 0.1  # slopes of that regression
+_FIT_KEPT = 0.97  # of its sums, from one day to the next
+_SLOT_SHARE, _GAP_SHARE = 0.92, 1.15  # Moves in quiet slots and after gaps have the fatter tails.
+_GAP_ERRORS = 2.0  # A gap counts once its mean is this many standard errors from 1.
 _NEVER = 2**63 - 1
 
 
@@ -170,17 +173,13 @@ def multiplier(state: Struct, slots: Table, index: int) -> float:
     if index < DAY_SLOTS:
         slope = state.agreement / (state.spread + _PRIOR_SPREAD * state.count / state.weight + 1)
         trust = min(max((slope - _DOUBTED) / (_TRUSTED - _DOUBTED), 0.0), 1.0)
-        excess *= trust * state.weight / (state.weight + _PRIOR_DAYS) * _FULL
+        excess *= trust * state.weight / (state.weight + _PRIOR_DAYS) * _SLOT_SHARE
     else:
         if index == gap_slot(Gap.WEEKEND) and not slots[index].count:
             index = gap_slot(Gap.NIGHT)
         excess, count = slots[index].excess, slots[index].count
-        excess *= max(1 - _GAP_NOISE / max(count * excess**2, 1e-9), 0.0)
-        excess *= _GAP_BOOST
+        excess *= _GAP_SHARE * max(1 - _GAP_ERRORS**2 / max(count * excess**2, 1e-9), 0.0)
     return max(1 + excess, _SMALLEST)
-
-
-_FULL, _GAP_NOISE, _GAP_BOOST = 1.0, 2.0, 1.0
 
 
 @inline
@@ -339,7 +338,7 @@ def _begin_day(state: Struct, slots: Table) -> None:
         slot.count, slot.time = kept * slot.count, kept * slot.time
     state.level *= mean
     state.count, state.time = kept * state.count, kept * state.time
-    state.agreement, state.spread = _FIT * state.agreement, _FIT * state.spread
+    state.agreement, state.spread = _FIT_KEPT * state.agreement, _FIT_KEPT * state.spread
     state.weight, state.missed = kept * state.weight + 1, kept * state.missed
     if not state.days:
         state.first_slot, state.missed = state.slot, 1.0
@@ -350,9 +349,6 @@ def _begin_day(state: Struct, slots: Table) -> None:
             state.gap_daily[index] = Gap.NONE
         if state.gap_age[index] > 15:
             state.gap_weekdays[index] = 0
-
-
-_FIT = 0.97
 
 
 @kernel

@@ -46,7 +46,7 @@ _DAY_SHARES = (0.1, 0.35, 0.35, 0.2)
 _CLOSE_SHARES = (0.3, 0.35, 0.25, 0.1)
 _STATIONARY_SHARES = (0.0, 0.0, 0.0, 1.0)
 _PRIOR_PERIODS, _LARGEST = 40.0, 5.0
-_VARIANCES = ((0.35, 0.45), (0.5, 0.95), (0.15, 2.45))
+_VARIANCES = ((0.38, 0.39), (0.43, 0.97), (0.187, 2.6), (0.003, 25.0))
 """The day's variance is itself uncertain: each chance, and the multiple of the forecast."""
 
 _OVERSHOOT = 0.5826
