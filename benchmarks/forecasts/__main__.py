@@ -20,6 +20,7 @@ def tables(series: Mapping[str, Series], rng: np.random.Generator) -> Iterator[T
     yield scoring.by_series(scores)
     yield whole_series.measure(series)
     yield reaction.measure(rng, runs=501)
+    yield reaction.jitter(rng, runs=501)
     timed = {name: each for name, each in series.items() if each.ts is not None}
     if intraday := {name: each for name, each in timed.items() if each.spacing <= 3600}:
         yield typical.measure(intraday, rng)

@@ -1,13 +1,15 @@
-"""How soon VaR follows when the volatility of a normal stream triples."""
+"""Normal streams: how soon VaR follows when volatility triples, and how still it is otherwise."""
 
 import numpy as np
 
 from benchmarks.findings import Finding, Table
 from benchmarks.forecasts.monitored import Series
+from tailwatch import VarEs
 from tailwatch.measures import Gaussian
 
 CALM, STRESSED = 2000, 300
 TARGET = 20
+INDEPENDENT = 20_000
 
 
 def measure(rng: np.random.Generator, runs: int) -> Table:
@@ -15,6 +17,17 @@ def measure(rng: np.random.Generator, runs: int) -> Table:
     cells = {"Median": f"{median:g}", "Fastest tenth": f"{lower:g}", "Slowest tenth": f"{upper:g}"}
     title = "Observations until VaR 0.99 reaches 80% of its new value, once volatility triples"
     return Table(title, [Finding(cells, median <= TARGET)])
+
+
+def jitter(rng: np.random.Generator, runs: int) -> Table:
+    truth, errors = Gaussian().var(0.99), []
+    for losses in rng.standard_normal((runs, INDEPENDENT)):
+        risk = VarEs(0.99, mode="tracking")
+        risk.update_many(losses)
+        errors.append([risk.var / truth - 1, np.quantile(losses, 0.99) / truth - 1])
+    ours, exact = np.sqrt(np.mean(np.square(errors), axis=0))
+    cells = {"Tracking": f"{ours:.1%}", "Exact": f"{exact:.1%}", "Ratio": f"{ours / exact:.1f}"}
+    return Table(f"RMSE of VaR 0.99 after {INDEPENDENT:,} independent losses", [Finding(cells)])
 
 
 def _delay(rng: np.random.Generator) -> int:

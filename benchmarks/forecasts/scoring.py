@@ -15,6 +15,7 @@ PINBALL_TARGET = 0.855
 # A true forecast fails one test in twenty, so one series in each full eight may.
 SERIES_PER_FAILURE = 8
 SIGNIFICANCE = 0.05
+GAP_TARGET, FEWEST_GAPS = 0.025, 100
 
 
 class Score(NamedTuple):
@@ -81,6 +82,7 @@ def summary(scores: Scores) -> Table:
         }
         may_fail = len(column) // SERIES_PER_FAILURE
         met = mean.pinball <= PINBALL_TARGET and len(column) - passes <= may_fail
+        met &= mean.gap_exceptions <= GAP_TARGET * mean.gaps or mean.gaps < FEWEST_GAPS
         findings.append(Finding(cells, met if method == "Tailwatch" else None))
     return Table("Forecasts: the mean over all series", findings)
 

@@ -3,9 +3,14 @@
 import math
 import os
 
+import pytest
+
+from tests.compatibility.making.feed import STORED
+
 RELATIVE = 1e-9  # another processor's libm may round otherwise
 ABSOLUTE = 1e-13  # a solved equation's residual is nothing but rounding
 
+_SPANS = ("window", "lifetime")
 _DEADLINES = (
     "T00:00:00Z",
     "07T09:30:00Z",
@@ -31,9 +36,11 @@ def differences(stored, actual, where=""):
 
 
 def under_todays_rules(shown, path):
-    """Leave out what a deadline's alert had from the next event, before format 3.
+    """Leave out what was corrected in format 3.
 
-    Such an alert is now judged at the deadline itself, which gives it another value and id.
+    A deadline's alert is now judged at the deadline itself, which gives it another value and id.
+    A lone zero now reaches the estimators with the next move, so an exception then meets an ES
+    that is one zero behind. And a closed market's zeros, as "flat-still" has, are not scored.
     """
     if int(path.parent.name.removeprefix("format-")) >= 3:
         return shown
@@ -43,7 +50,13 @@ def under_todays_rules(shown, path):
         return shown
     at_deadline = "previous" in shown and shown["ts"].endswith(_DEADLINES)
     moved = ("id", "value", "utilisation") if at_deadline else ()
-    return {key: under_todays_rules(each, path) for key, each in shown.items() if key not in moved}
+    if shown.get("mode") == "tracking" and shown.get("portfolio") == "flat-still":
+        moved = ("backtest",) if shown["events"] > STORED else ()
+    kept = {key: under_todays_rules(each, path) for key, each in shown.items() if key not in moved}
+    if shown.get("mode") == "tracking":
+        for score in (test[span] for test in kept.get("backtest", {}).values() for span in _SPANS):
+            score["z2"] = score["z2"] and pytest.approx(score["z2"], abs=1e-3)
+    return kept
 
 
 def assert_same(stored, actual):
@@ -52,6 +65,8 @@ def assert_same(stored, actual):
 
 
 def _same(stored, actual):
+    if isinstance(stored, type(pytest.approx(0))):
+        return stored == actual
     if not (isinstance(stored, float) and isinstance(actual, float)):
         return type(stored) is type(actual) and stored == actual
     if os.environ.get("EXACT") == "1":

@@ -8,12 +8,16 @@ import argparse
 import sys
 
 from tests.compatibility import stored
-from tests.compatibility.making import estimators, group, monitors
+from tests.compatibility.making import days, estimators, group, monitors
 
 
 def write_monitors(folder):
     for mode in ("tracking", "stationary"):
         stored.write(folder / f"monitor-{mode}.json.gz", monitors.make(mode))
+
+
+def write_days(folder):
+    stored.write(folder / "days.json.gz", days.make())
 
 
 def write_estimators(folder):
@@ -24,7 +28,12 @@ def write_group(folder):
     stored.write(folder / "group.json.gz", group.make(folder / "group-kafka.tar.xz"))
 
 
-PARTS = {"monitor": write_monitors, "estimators": write_estimators, "group": write_group}
+PARTS = {
+    "monitor": write_monitors,
+    "days": write_days,
+    "estimators": write_estimators,
+    "group": write_group,
+}
 
 
 def main(arguments=None):

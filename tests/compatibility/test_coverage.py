@@ -106,3 +106,13 @@ def test_estimators_are_pickled_at_the_age_that_they_are_named_for(path):
         first, _, last = case["shown"]
         assert first["warming"] != name.endswith("-warm")
         assert not last["warming"]
+
+
+@pytest.mark.parametrize("path", stored.paths("days*"), ids=stored.label)
+def test_a_pattern_periods_and_a_spike_are_stored_and_then_move_on(path):
+    first, soon, last = (each["stock"] for each in records(stored.read(path)))
+    assert (first["feed"]["reversed"], soon["feed"]["reversed"]) == (0, 1)
+    assert last["measures"]["var_99"]["value"] > 2 * last["measures"]["var_99"]["typical"]
+    for over in ("2h", "1d", "close"):
+        scored = [each["backtest"][over]["lifetime"]["observations"] for each in (first, last)]
+        assert 0 < scored[0] < scored[1]

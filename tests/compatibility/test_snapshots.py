@@ -10,7 +10,7 @@ from tests.compatibility.comparing import assert_same, under_todays_rules
 from tests.compatibility.resuming import resume_monitor
 
 
-@pytest.fixture(params=stored.paths("monitor-*"), ids=stored.label)
+@pytest.fixture(params=stored.paths("monitor-*") + stored.paths("days*"), ids=stored.label)
 def sample(request):
     return read(request.param)
 

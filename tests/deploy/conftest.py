@@ -12,9 +12,9 @@ from tests.support.scraped import AWKWARD_NAMES
 
 MORE_LIMITS = """
 [[limits]]  # hidden
-name = "fx-var"
+name = "daily-var"
 match = "sim-fx-em"
-measure = "var_99"
+measure = "var_1d"
 limit = 1
 
 [[limits]]  # never judged

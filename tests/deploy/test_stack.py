@@ -82,7 +82,7 @@ def test_the_firm_s_limit_states_qualify_an_ok_that_is_in_doubt(stack):
 def test_a_worker_knows_its_partitions_and_logs_a_hidden_limit(stack):
     answer = json.loads(stack.worker.fetch("/api/portfolios")[1])
     assert (answer["partial"], answer["partitions"]) == (False, {"held": [0, 1, 2, 3], "total": 4})
-    assert "Limit 'fx-var' on 'sim-fx-em' is hidden" in stack.worker.err
+    assert "Limit 'daily-var' on 'sim-fx-em' is hidden" in stack.worker.err
 
 
 def test_the_rules_evaluate_and_name_only_metrics_that_exist(stack):

@@ -130,18 +130,10 @@ def test_the_gain_falls_as_one_over_n_or_to_the_floor_that_memory_sets(rng):
 
 
 def test_a_quiet_spell_does_not_collapse_a_tracking_figure(rng):
-    """The first 64 zeros count, and lower VaR by 0.9% ± 0.7% over 600 seeds. The rest do not."""
-
-    def change():
-        risk = fed(rng.standard_normal(3000), mode="tracking")
-        before = risk.var
-        risk.update_many(np.zeros(64))
-        closed = risk.var
-        risk.update_many(np.zeros(50_000))
-        assert risk.var == closed
-        return closed / before
-
-    assert median_of(change, runs=11) == pytest.approx(1, abs=0.03)
+    risk = fed(rng.standard_normal(3000), mode="tracking")
+    before = risk.var
+    risk.update_many(np.zeros(3000))
+    assert risk.var == before
 
 
 def test_a_book_that_seldom_moves_is_not_taken_for_a_closed_market(rng):

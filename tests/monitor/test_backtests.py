@@ -27,7 +27,7 @@ def test_each_loss_is_scored_against_the_forecast_before_it(mode, window, rng):
 
 
 def test_no_exception_in_250_is_green():
-    monitor = monitor_with()
+    monitor = monitor_with(mode="stationary")
     feed_losses(monitor, [3.3] * 500)
     score = monitor.record("p")["backtest"]["var_99"]["window"]
     assert (score["observations"], score["exceptions"], score["zone"]) == (250, 0, "green")

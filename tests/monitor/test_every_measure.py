@@ -108,7 +108,7 @@ def test_its_standard_error_is_of_the_size_of_its_spread_between_samples(example
 def test_tracking_follows_a_change_of_scale(name, rng):
     """It ends where a monitor does that only ever saw the later losses."""
     example = {"m": EXAMPLES[name]}
-    earlier, later = rng.normal(0, 0.2, 2000), rng.normal(0, 1, 6000)
+    earlier, later = rng.normal(0, 0.2, 2000), rng.normal(0, 1, 20_000)
     changed, steady = (monitor_with(memory=300, measures=example) for _ in range(2))
     feed_losses(changed, np.r_[later[:250], earlier, later[250:]])
     feed_losses(steady, later)

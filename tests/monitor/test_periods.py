@@ -91,6 +91,13 @@ def test_a_limit_on_a_day_s_var_notices_a_larger_position_that_day(rng):
     assert monitor.limits("book")[0]["state"] == "breach"
 
 
+def test_a_daily_feed_with_unchanged_days_has_a_daily_var(rng):
+    market = bars(rng, 2000, minutes=390)
+    pnl = rng.standard_normal(2000) * (rng.random(2000) < 0.8)
+    values = feed(monitor_of(over("1d")), pnl, market.ts).history.values[100:, 0]
+    assert np.median(values) == pytest.approx(norm.isf(0.01 / 0.8), rel=0.3)
+
+
 @pytest.mark.parametrize(("before", "after"), [(15, 0.05), (0.05, 1)])
 def test_a_feed_that_changes_its_pace_keeps_its_daily_var(before, after, rng):
     days = 30 if before > after else 4

@@ -123,7 +123,7 @@ def test_what_an_undo_needs_is_given_up_when_its_log_is_full(rng):
     monitor = monitor_with()
     monitor.apply(batch_of(noise(rng, 1000)))
     size = len(monitor.snapshot())
-    monitor.apply(batch_of([1e9, *noise(rng, LOG_SIZE - 2)]))
+    monitor.apply(batch_of([1e9, *noise(rng, LOG_SIZE // 2 - 2)]))
     assert len(monitor.snapshot()) > size + 8 * LOG_SIZE
     monitor.apply(batch_of([1]))
     assert len(monitor.snapshot()) < 1.1 * size

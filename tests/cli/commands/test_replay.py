@@ -8,7 +8,7 @@ import pytest
 
 from tailwatch.monitor import BatchMonitor
 from tailwatch.monitor.schema import DOUBTS
-from tests.support.command import json_lines, write_loss_limit, write_pnl
+from tests.support.command import EXAMPLES, json_lines, write_loss_limit, write_pnl
 
 AWKWARD = ["=1+1", "[red]x[/red]", "a\x1b[2Jb", "two\nlines", 'say "hi", go', "\x9b31m", "<b>/"]
 
@@ -177,3 +177,14 @@ def test_the_tables_qualify_an_ok_that_is_in_doubt_and_say_why(tailwatch):
     assert lines[1].split()[:3] == ["fx", "warming", "unjudged"]
     assert f"unjudged: {DOUBTS['unjudged']}" in lines
     assert lines[-1].split()[:3] == ["fx", "var", "ok?"]
+
+
+def test_a_limit_on_typical_shows_that_figure_in_the_table_and_the_history(tailwatch):
+    config = ["--config", EXAMPLES / "tailwatch.toml"]
+    out = tailwatch("replay", EXAMPLES / "pnl.csv", *config, "--history", "history.csv").out
+    with open("history.csv", newline="") as file:
+        last = [row for row in csv.DictReader(file) if row["portfolio"] == "sim-credit"][-1]
+    (breach,) = [line.split() for line in out.splitlines() if "BREACH" in line]
+    assert {f"{float(last['es_975.typical']):,.0f}", "typical"} <= set(breach)
+    assert last["es_975.typical"] != last["es_975"]
+    assert "var_1d is warming where it has seen under 20 days" in out

@@ -1,7 +1,10 @@
+import math
+
 import pytest
 
 from tailwatch.cli.simulation.desks import with_demo_limits
 from tailwatch.cli.simulation.feed import Feed
+from tailwatch.cli.simulation.market import TICKS_PER_SECOND
 from tailwatch.config import Config, load_config, parse_config
 from tailwatch.config.clock import SECOND
 from tailwatch.monitor import BatchMonitor
@@ -17,10 +20,13 @@ def advance(monitor, feed, second):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_one_desk_warns_then_breaches_within_a_minute_and_recovers_in_every_cycle(seed):
-    monitor, feed = BatchMonitor(with_demo_limits(Config())), Feed(seed, START * SECOND)
-    assert advance(monitor, feed, 0) == []
-    assert {record["status"] for record in monitor.records()} == {"ready"}
-    for begin in range(0, 4 * CYCLE, CYCLE):
+    start = seed * 5 * 3600
+    monitor, feed = BatchMonitor(with_demo_limits(Config())), Feed(seed, (START + start) * SECOND)
+    assert {alert["measure"] for alert in advance(monitor, feed, start)} <= {"var_1d", "day_loss"}
+    for record in monitor.records():
+        assert record["trusted"]
+        assert not any(measure["warming"] for measure in record["measures"].values())
+    for begin in range(start, start + 4 * CYCLE, CYCLE):
         alerts = advance(monitor, feed, begin + 55)
         states = [alert["state"] for alert in alerts if alert["limit"] == "es"]
         assert states[0] == "warning"
@@ -29,8 +35,18 @@ def test_one_desk_warns_then_breaches_within_a_minute_and_recovers_in_every_cycl
         assert max(parts, key=parts.get) == "high-yield"
 
         alerts += advance(monitor, feed, begin + CYCLE)
-        assert {alert["portfolio"] for alert in alerts} == {"sim-credit"}
-        assert not monitor.overview().severity.any()
+        assert [alert["state"] for alert in alerts if alert["limit"] == "es"][-1] == "ok"
+
+
+def test_it_leads_with_a_day_s_var_and_the_stop_loss_and_knows_the_daily_pattern():
+    monitor, feed = BatchMonitor(with_demo_limits(Config())), Feed(0, START * SECOND)
+    advance(monitor, feed, 1800)
+    record, pattern = monitor.record("sim-fx-em"), monitor.pattern("sim-fx-em")
+    assert [limit["measure"] for limit in record["limits"]] == ["var_1d", "day_loss"]
+    deviation = math.hypot(1200, 900) * math.sqrt(86_400 * TICKS_PER_SECOND)
+    assert record["measures"]["var_1d"]["value"] == pytest.approx(2.6 * deviation, rel=0.3)
+    sizes = dict(zip(pattern["times"], pattern["multipliers"], strict=True))
+    assert sizes["14:00"] > 1.3 * sizes["03:00"]
 
 
 def test_a_hedge_contributes_less_than_nothing():
@@ -49,4 +65,4 @@ def test_a_users_own_limits_and_measures_are_respected():
     own_limits = parse_config({"limits": [{"name": "mine", "measure": "day_loss", "limit": 1}]})
     assert with_demo_limits(own_limits) == own_limits
     own_measures = parse_config({"measures": {"es_975": {"kind": "var", "level": 0.9}}})
-    assert [limit.measure for limit in with_demo_limits(own_measures).limits] == ["drawdown"]
+    assert {limit.measure for limit in with_demo_limits(own_measures).limits} == {"day_loss"}

@@ -36,7 +36,7 @@ def test_components_add_up_to_the_pnl():
 
 def test_calm_desks_have_fat_tails_and_clustered_volatility():
     batch = Feed(0, START).until(START)
-    pnl = batch.pnl.reshape(-1, len(batch.names))
+    pnl = batch.pnl.reshape(-1, len(batch.names))[-3000:]
     pnl = (pnl - pnl.mean(axis=0)) / pnl.std(axis=0)
     assert stats.kurtosistest(pnl.ravel(), alternative="greater").pvalue < 1e-4
     sizes = np.abs(pnl)

@@ -8,6 +8,13 @@ RULES = """
 warmup = 20
 min_observations = 10
 
+[measures]
+var_99 = { kind = "var", level = 0.99 }
+es_975 = { kind = "es", level = 0.975 }
+entropic = { kind = "entropic" }
+spectral = { kind = "distortion", function = "exponential", p = 10 }
+var_1h = { kind = "var", level = 0.99, over = "1h" }
+
 [[portfolios]]
 match = "bucketed"
 horizon = "1m"
@@ -16,6 +23,7 @@ horizon = "1m"
 name = "stop"
 measure = "day_loss"
 limit = 5
+warn_probability = 0.5
 
 [[limits]]
 name = "part"
@@ -63,6 +71,7 @@ ROUTES = {
     "/api/alerts": ["portfolio=desk", "state=ok", "state=warning", "state=breach", "limit=1000"],
     "/api/history?portfolio=desk": [],
     "/api/distribution?portfolio=desk": [],
+    "/api/pattern?portfolio=desk": [],
     "/api/scenarios?portfolio=desk": [],
     "/api/what-if?portfolio=desk": [
         "weight=fx=0.5&weight=rates=0",

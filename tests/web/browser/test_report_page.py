@@ -1,9 +1,13 @@
+import re
+
 import pytest
 from playwright.sync_api import expect
 
+from tailwatch.config.measures import DEFAULT_MEASURES
 from tailwatch.monitor import BatchMonitor
 from tailwatch.monitor.schema import DOUBTS
 from tailwatch.web.report import Report
+from tests.support.sessions import bars, feed, monitor_of
 from tests.support.web import (
     DAY_LIMIT,
     MARKUP,
@@ -97,3 +101,29 @@ def test_a_report_shows_what_is_in_doubt(page, open_report):
     expect(page.locator("#summary .doubt")).to_have_text("in doubt◆ 1")
     page.get_by_label("Show only one state").select_option("doubt")
     expect(page.locator("#portfolios .name")).to_have_text(["new"])
+
+
+def test_the_day_s_figures_the_pattern_and_what_each_limit_judged(page, open_report, rng):
+    market, daily = bars(rng, 15), {"kind": "var", "level": 0.99, "over": "1d"}
+    limits = [
+        {"name": "steady", "measure": "var_99", "limit": 100, "basis": "typical"},
+        {"name": "stop", "measure": "day_loss", "limit": 30},
+    ]
+    monitor = monitor_of(
+        DEFAULT_MEASURES | {"daily": daily, "brief": daily | {"over": "1s"}}, limits
+    )
+    report = Report("days")
+    report.add(feed(monitor, market.pnl[:-20], market.ts[:-20]))
+    open_report(report.render(monitor))
+    typical = monitor.record("book")["measures"]["var_99"]["typical"]
+    figures, rows = page.locator("#figures > div"), page.locator("#limits li")
+    expect(figures.filter(has_text="VaR 99%, one day")).to_contain_text("14 of 20 days")
+    expect(figures.filter(has_text="VaR 99%, 1s")).to_contain_text("shorter than the time between")
+    expect(figures.first).to_contain_text(f"Typical: {typical:.2f}")
+    expect(rows.first).to_contain_text(re.compile(f"typical.*{typical:.2f} of 100"))
+    expect(rows.last).to_contain_text("chance of a breach today")
+    expect(page.locator("#pattern-chart .point")).to_have_count(26)
+    expect(page.locator("#pattern-note")).to_contain_text("after a night")
+    expect(page.locator("#legend")).to_contain_text("Typical")
+    expect(page.locator("#convergence")).to_contain_text("trades as it has lately")
+    expect(page.locator("#backtests")).to_contain_text("on actual P&L")

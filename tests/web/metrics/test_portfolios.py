@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from tailwatch.config.measures import DEFAULT_MEASURES
 from tailwatch.monitor import BatchMonitor
 from tailwatch.web.metrics.portfolios import EVERYTHING
 from tests.support.scraped import AWKWARD_NAMES, Desk
@@ -9,7 +10,7 @@ from tests.support.scraped import AWKWARD_NAMES, Desk
 @pytest.fixture(scope="module")
 def book():
     """The record and the scrape of a warmed-up portfolio with components."""
-    desk = Desk()
+    desk = Desk(measures=DEFAULT_MEASURES | {"daily": {"kind": "var", "level": 0.9, "over": "1d"}})
     desk.send({"portfolio": "fx", "pnl": 1, "ts": "2026-01-04T14:30:00Z"})
     parts = np.random.default_rng(1).normal(size=(3000, 2)).tolist()
     desk.send(
@@ -32,6 +33,7 @@ def test_a_measure_and_its_convergence_are_those_of_the_record(book, name):
         **{key: measure[key] for key in ("value", "stderr", "converged", "gain", "residual")},
         **dict(zip(("ci_low", "ci_high"), measure["ci"], strict=True)),
         "effective_observations": measure["effective_n"],
+        "typical": measure["typical"],
         "root": measure.get("root"),
     }
     for key, value in expected.items():

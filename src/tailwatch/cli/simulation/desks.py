@@ -49,7 +49,7 @@ DESKS = (
     Desk("sim-energy", (Book("futures", 3_000, 1_400),)),
 )
 
-_SIZES = {"sim-fx-*": 3_000_000, "sim-rates": 7_000_000, "*": 4_500_000}
+_SIZES = {"sim-credit": 4_000_000, "sim-fx-*": 4_000_000, "*": 9_000_000}
 _STOP = {"name": "stop-loss", "measure": "day_loss", "warn_probability": 0.3}
 # Limits on a tick are not judged on the history's bars.
 _ON_A_TICK = {
@@ -60,12 +60,12 @@ _ON_A_TICK = {
 }
 _LIMITS = [
     *(
-        {"name": "daily-var", "match": match, "measure": "var_1d", "limit": 2.5 * size}
+        {"name": "daily-var", "match": match, "measure": "var_1d", "limit": 2 * size}
         for match, size in _SIZES.items()
     ),
     *(_STOP | {"match": match, "limit": size} for match, size in _SIZES.items()),
-    _ON_A_TICK | {"name": "es", "limit": 36_000, "warn_at": 0.6},
-    _ON_A_TICK | {"name": "high-yield", "component": "high-yield", "limit": 42_000},
+    _ON_A_TICK | {"name": "es", "limit": 32_000, "warn_at": 0.7},
+    _ON_A_TICK | {"name": "high-yield", "component": "high-yield", "limit": 36_000},
 ]
 _MEASURES = {
     "var_1d": {"kind": "var", "level": 0.99, "over": "1d"},

@@ -115,8 +115,8 @@ def state_columns(rows: Sequence[Row], limits: Sequence[LimitRecord | None]) -> 
 
 
 def chance_columns(limits: Sequence[Sequence[LimitRecord]]) -> list[Column]:
-    """The highest chance of a breach today among each row's limits; no column if none has one."""
-    known = ([it["breach_probability"] for it in each] for each in limits)
+    """The highest chance of a breach today among each row's limits that warn on it, if any do."""
+    known = ([it["breach_probability"] for it in each if it["warn_probability"]] for each in limits)
     chances = [max((p for p in each if p is not None), default=None) for each in known]
     return [figures("chance", map(_chance, chances))] if set(chances) != {None} else []
 

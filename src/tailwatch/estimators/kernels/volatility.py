@@ -72,7 +72,7 @@ STREAK = 3 * SETTLING
 
 _TINIEST = 1e-100
 _EVIDENCE, _PRIOR_SWING = 0.0005, 0.02
-_BOOST = 0.2  # how far past the blend it then leans, to make up for having waited
+_BOOST = 0.35  # how far past the blend it then leans, to make up for having waited
 
 
 @kernel
@@ -265,7 +265,7 @@ def _forecast(state: Struct) -> None:
 
 @kernel
 def _keep_still(state: Struct, loss: float) -> float:
-    state.zeros += 1
+    state.zeros, state.streak = state.zeros + 1, 0
     move = loss - state.centre if loss else 0.0
     state.dust += max(MEDIUM, 1 / state.zeros) * (move * move - state.dust)
     state.dust *= state.dust > _TINIEST**2

@@ -279,10 +279,11 @@ def _follow_pace(state: Struct, slots: Table, size: float) -> None:
         return
     usual = state.block_time * (slot.count / slot.time if slot.time else state.count / state.time)
     if max(count, usual) >= _STEP_MEMORY and not 1 / _NEW_PACE < count / usual < _NEW_PACE:
+        pace = count / usual
         for each in slots[:DAY_SLOTS]:
-            each.count *= count / usual
-        state.count *= count / usual
-        state.level = size / state.multiplier
+            each.count *= pace
+        state.agreement, state.spread = pace * state.agreement, pace * state.spread
+        state.count, state.level = pace * state.count, size / state.multiplier
 
 
 @kernel

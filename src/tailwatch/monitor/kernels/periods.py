@@ -45,8 +45,9 @@ _HOUR_SHARES = (0.4, 0.3, 0.2, 0.1)
 _DAY_SHARES = (0.1, 0.35, 0.35, 0.2)
 _CLOSE_SHARES = (0.3, 0.35, 0.25, 0.1)
 _STATIONARY_SHARES = (0.0, 0.0, 0.0, 1.0)
+_LATEST_DECAY = 0.6
 _PRIOR_PERIODS, _LARGEST = 40.0, 5.0
-_VARIANCES = ((0.38, 0.39), (0.43, 0.97), (0.187, 2.6), (0.003, 25.0))
+_VARIANCES = ((0.39, 0.37), (0.4, 0.98), (0.204, 2.8), (0.006, 16.0))
 """The day's variance is itself uncertain: each chance, and the multiple of the forecast."""
 
 _OVERSHOOT = 0.5826
@@ -56,9 +57,10 @@ _OVERSHOOT = 0.5826
 @kernel
 def can_forecast(state: Struct, length: int, horizon: int) -> bool:
     """Whether the step between moves is known, and a period of this length holds one."""
-    return bool(
-        state.moves > 1 and state.step and (length or DAY) >= max(0.75 * state.step, horizon)
-    )
+    length = length or DAY
+    # Weekends and unchanged days stretch the step of a daily feed.
+    shortest = state.step * (0.75 if length % DAY else 0.3)
+    return bool(state.moves > 1 and state.step and length >= max(shortest, horizon))
 
 
 @kernel
@@ -87,9 +89,13 @@ def forecast(
         shares = _DAY_SHARES
     block = pattern.busy_time(state, slots), state.step, pattern.day_length(state)
     unit = step * outlook.rate(state.outlook, shares if tracking else _STATIONARY_SHARES, *block)
-    if 0 < length < HOUR and tracking and recent.count > volatility.SETTLING:
-        latest = recent.medium * step / state.step * outlook.persistence(state.outlook)
-        unit += (1 - length / HOUR) / 2 * (latest - unit)
+    if tracking and recent.count > volatility.SETTLING:
+        # The shorter the period, and the fewer its moves, the more the latest moves say about it.
+        scale = step / state.step * outlook.persistence(state.outlook)
+        if 0 < length < HOUR:
+            unit += (1 - length / HOUR) / 2 * (scale * recent.medium - unit)
+        moves = max(count * step / state.step, 1.0)
+        unit += moves**-_LATEST_DECAY * (scale * recent.value**2 - unit)
     mean = count * (state.centre + state.outlook.drift)
     if volatility.is_flat(recent):
         mean, unit = count * recent.centre, recent.dust
