@@ -88,6 +88,14 @@ def test_the_quantizer_s_points_and_weights_are_served(serve):
     assert sum(distribution["weights"]) == pytest.approx(1)
 
 
+def test_the_daily_pattern_is_served(serve):
+    site = serve()
+    site.feed(batch_of({"a": noise(500)}))
+    pattern = site.get("/api/pattern", portfolio="a").json()["pattern"]
+    assert pattern == site.live.monitors[0].pattern("a")
+    assert len(pattern["times"]) == len(pattern["multipliers"]) > 0
+
+
 def test_scenarios_and_what_if_are_the_library_s_and_change_nothing(serve):
     site = serve()
     site.feed(book_of(components=("a=b", "c&d", "hedge")))

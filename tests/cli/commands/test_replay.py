@@ -182,7 +182,7 @@ def test_the_tables_qualify_an_ok_that_is_in_doubt_and_say_why(tailwatch):
 def test_a_limit_on_typical_shows_that_figure_in_the_table_and_the_history(tailwatch):
     config = ["--config", EXAMPLES / "tailwatch.toml"]
     out = tailwatch("replay", EXAMPLES / "pnl.csv", *config, "--history", "history.csv").out
-    with open("history.csv", newline="") as file:
+    with Path("history.csv").open(newline="") as file:
         last = [row for row in csv.DictReader(file) if row["portfolio"] == "sim-credit"][-1]
     (breach,) = [line.split() for line in out.splitlines() if "BREACH" in line]
     assert {f"{float(last['es_975.typical']):,.0f}", "typical"} <= set(breach)

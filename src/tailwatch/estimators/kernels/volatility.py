@@ -220,8 +220,8 @@ def relative_error(state: Struct) -> float:
 
 @inline
 def _include(state: Struct, square: float, forecast: float) -> None:
+    unit = 1 / state.slow
     if state.count > SETTLING:
-        unit = 1 / state.slow
         swing = min(_blend(state) * unit - 1, 1.0)
         state.swing += _EVIDENCE * (swing * swing - state.swing)
         state.miss += _EVIDENCE * (swing * (swing + 1 - square * unit) - state.miss)
@@ -235,7 +235,7 @@ def _include(state: Struct, square: float, forecast: float) -> None:
         # After a lasting fall in scale, the slow mean would otherwise rule for many thousands.
         state.slow = 25 * state.medium
         state.count = min(state.count, 100)
-    _forecast(state)
+    _forecast(state, unit)
     standard = square / (forecast * forecast)
     if not state.square:
         rate = 1.0
@@ -249,16 +249,18 @@ def _blend(state: Struct) -> float:
 
 
 @inline
-def _forecast(state: Struct) -> None:
+def _forecast(state: Struct, unit: float) -> None:
+    """``unit`` is about 1 over the slow mean: the next loss would wait for a division here."""
     blend, state.lean = _blend(state), 0.0
     # The share of the blend's swings that the next squares have failed to follow.
     excess = state.miss - 0.4 * (state.swing + _PRIOR_SWING)
     if excess > 0:
         lean = min(excess / (0.25 * (state.swing + _PRIOR_SWING)), 1.0)
         # A medium mean that leaves its usual range shows a change, even on such a book.
-        ratio = state.medium / state.slow
-        rise, fall = min(max((ratio - 1.5) / 0.5, 0.0), 1.0), min(max(4 - ratio / 0.15, 0.0), 1.0)
-        state.lean = lean * (1 - rise * (1 + _BOOST) - fall)
+        state.lean, ratio = lean, state.medium * unit
+        if not 0.6 < ratio < 1.5:
+            rise, fall = min(max(2 * ratio - 3, 0.0), 1.0), min(max(4 - ratio / 0.15, 0.0), 1.0)
+            state.lean *= 1 - rise * (1 + _BOOST) - fall
         blend += state.lean * (state.slow - blend)
     state.value = math.sqrt(blend)
 
@@ -286,7 +288,7 @@ def _end_run(state: Struct) -> None:
     run = min(state.zeros, _patience(state))
     state.habit += max(MEDIUM, 1 / (state.count + 1)) * (run - state.habit)
     if state.zeros > QUIET:
-        _forecast(state)
+        _forecast(state, 1 / state.slow)
     state.longest, state.zeros = max(state.longest, state.zeros), 0
     state.dust, state.shut = 0.0, False
 

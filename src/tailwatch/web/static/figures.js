@@ -44,7 +44,7 @@ export function showFigures(view) {
 
 function heading({ record, stale, silence }) {
   const facts = [
-    record.horizon ? `One observation every ${record.horizon}` : "One observation an event",
+    record.horizon ? `Observed every ${record.horizon}` : "Observed at each event",
     counted(record.observations, "observation"),
     record.ts && `as of ${moment(record.ts)}`,
   ];

@@ -3,7 +3,7 @@ import { splitMeasures } from "./components.js";
 import { byId, element, patch } from "./dom.js";
 import { money, percent, signedMoney } from "./format.js";
 import { getJson } from "./requests.js";
-import { measureLabel, userText } from "./widgets.js";
+import { isOneStep, measureLabel, userText } from "./widgets.js";
 
 const SETTLE_MS = 80;
 
@@ -33,7 +33,9 @@ export class WhatIf {
     const components = Object.keys(record.measures[split[0]].contributions);
     const names = [
       ...split,
-      ...Object.keys(record.measures).filter((name) => record.measures[name].kind === "var"),
+      ...Object.keys(record.measures).filter(
+        (name) => record.measures[name].kind === "var" && isOneStep(record.measures[name]),
+      ),
     ];
     const shape = JSON.stringify([record.portfolio, components, names]);
     if (shape !== this.#shape) {
