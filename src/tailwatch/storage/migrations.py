@@ -83,7 +83,7 @@ MIGRATIONS: dict[int, Migration] = {
             **_zeros("feed", "doubts lateness repeats uncounted moves spike jump closed advanced"),
             **_zeros("feed", "uncounted_next seed retired_events early reversed resets"),
             **_zeros("limit", "withheld probability"),
-            **_zeros("volatility", "longest waiting still shut dust last swing miss lean"),
+            **_zeros("volatility", "longest waiting still shut dust last swing miss distrust lean"),
             **_zeros("volatility", "streak streak_mean streak_square"),
             "head.season": 0,
             "parts.spike": 0,

@@ -30,6 +30,7 @@ VOLATILITY = struct(
     streak_square="f8",
     swing="f8",  # running means for the regression of squares on the blend that came before them
     miss="f8",
+    distrust="f8",  # from 0 to 1, as that regression last had it
     lean="f8",  # how far the forecast is drawn from that blend to the slow mean
     shock="f8",  # the size of the last move, if it was beyond LARGEST
     held="f8",  # that move standardised, until the next shows that it stood alone
@@ -71,7 +72,7 @@ STREAK = 3 * SETTLING
 """So many moves in a row to one side are no chance."""
 
 _TINIEST = 1e-100
-_EVIDENCE, _PRIOR_SWING = 0.0005, 0.02
+_EVIDENCE, _PRIOR_SWING, _REVIEW_EVERY = 0.0005, 0.02, 64
 _BOOST = 0.35  # how far past the blend it then leans, to make up for having waited
 
 
@@ -82,7 +83,7 @@ def start(state: Struct, centre: float, typical: float) -> None:
     state.centre, state.count = centre, typical >= _TINIEST
     state.zeros = state.astray = state.longest = state.waiting = state.streak = 0
     state.habit = state.headroom = state.square = state.fourth = state.dust = 0.0
-    state.swing = state.miss = state.lean = 0.0
+    state.swing = state.miss = state.distrust = state.lean = 0.0
     state.last, state.shut = typical, False
 
 
@@ -117,7 +118,8 @@ def standardise(state: Struct, loss: float, multiplier: float) -> float:
         state.shock = size
 
     forecast = state.value
-    size = min(size, WINSOR * forecast)
+    if size > WINSOR * forecast:
+        size = _winsorised(state)
     _include(state, weight * size * size, forecast)
     if state.count <= SETTLING:
         return math.copysign(size / state.value, move)
@@ -218,10 +220,25 @@ def relative_error(state: Struct) -> float:
     return math.sqrt(dispersion * max(overlap, 1 / state.count)) / 2
 
 
+@kernel
+def _winsorised(state: Struct) -> float:
+    """Out of line, so that an ordinary move does not wait for the last one's square root."""
+    return float(WINSOR * state.value)
+
+
+@kernel
+def _review(state: Struct) -> None:
+    """Distrust the blend by the share of its swings that the next squares have failed to follow."""
+    missed = state.miss / (state.swing + _PRIOR_SWING)
+    state.distrust = min(max((missed - 0.4) / 0.25, 0.0), 1.0)
+
+
 @inline
 def _include(state: Struct, square: float, forecast: float) -> None:
-    unit = 1 / state.slow
     if state.count > SETTLING:
+        if not state.count % _REVIEW_EVERY:
+            _review(state)
+        unit = 1 / state.slow
         swing = min(_blend(state) * unit - 1, 1.0)
         state.swing += _EVIDENCE * (swing * swing - state.swing)
         state.miss += _EVIDENCE * (swing * (swing + 1 - square * unit) - state.miss)
@@ -235,7 +252,7 @@ def _include(state: Struct, square: float, forecast: float) -> None:
         # After a lasting fall in scale, the slow mean would otherwise rule for many thousands.
         state.slow = 25 * state.medium
         state.count = min(state.count, 100)
-    _forecast(state, unit)
+    _forecast(state)
     standard = square / (forecast * forecast)
     if not state.square:
         rate = 1.0
@@ -249,16 +266,12 @@ def _blend(state: Struct) -> float:
 
 
 @inline
-def _forecast(state: Struct, unit: float) -> None:
-    """``unit`` is about 1 over the slow mean: the next loss would wait for a division here."""
-    blend, state.lean = _blend(state), 0.0
-    # The share of the blend's swings that the next squares have failed to follow.
-    excess = state.miss - 0.4 * (state.swing + _PRIOR_SWING)
-    if excess > 0:
-        lean = min(excess / (0.25 * (state.swing + _PRIOR_SWING)), 1.0)
+def _forecast(state: Struct) -> None:
+    blend, state.lean = _blend(state), state.distrust
+    if state.distrust:
         # A medium mean that leaves its usual range shows a change, even on such a book.
-        state.lean, ratio = lean, state.medium * unit
-        if not 0.6 < ratio < 1.5:
+        if not 0.6 * state.slow < state.medium < 1.5 * state.slow:
+            ratio = state.medium / state.slow
             rise, fall = min(max(2 * ratio - 3, 0.0), 1.0), min(max(4 - ratio / 0.15, 0.0), 1.0)
             state.lean *= 1 - rise * (1 + _BOOST) - fall
         blend += state.lean * (state.slow - blend)
@@ -288,7 +301,7 @@ def _end_run(state: Struct) -> None:
     run = min(state.zeros, _patience(state))
     state.habit += max(MEDIUM, 1 / (state.count + 1)) * (run - state.habit)
     if state.zeros > QUIET:
-        _forecast(state, 1 / state.slow)
+        _forecast(state)
     state.longest, state.zeros = max(state.longest, state.zeros), 0
     state.dust, state.shut = 0.0, False
 
