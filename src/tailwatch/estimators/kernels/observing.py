@@ -79,28 +79,40 @@ def _update(
     stage: Stage,
 ) -> None:
     """Feed those of the tails, the quantizer and the statistics that are at the given stage."""
-    plan, rows = tables.plan, tables.rows
-    settings, standard, owed = plan.settings[0], loss, 1
-    if settings.tracking:
+    plan, rows, standard = tables.plan, tables.rows, loss
+    if plan.settings[0].tracking:
         # The shape is that of losses over the forecast that stood, right or wrong about the time.
-        standard = volatility.standardise(forecast, loss, multiplier) * (multiplier / (1 + season))
-        if forecast.zeros or forecast.waiting:
-            owed = volatility.owed(forecast)
-    for left in range(owed, 0, -1):
-        each = standard if left == 1 else forecast.still
-        for state in rows.tails[row]:
-            if state.stage == stage:
-                tail.update(state, each, settings.growth)
-        state = rows.quantizers[row]
-        if state.stage == stage:
-            points, cells = rows.points[row], rows.cells[row]
-            quantizer.update(state, points, cells, each, settings.growth, settings.order)
-        if len(plan.statistics):
-            still = 0.0 if forecast.still else forecast.centre
-            _update_statistics(tables, row, loss if left == 1 else still, stage)
+        standard = volatility.standardise(forecast, loss, multiplier)
+        if multiplier - 1 != season:
+            standard *= multiplier / (1 + season)
+    if not (forecast.zeros or forecast.waiting) or _catch_up(tables, row, forecast, stage):
+        _feed(tables, row, standard, loss, stage)
     for index, spec in enumerate(plan.tails):
         if spec.schedule.gain and rows.tails[row, index].stage == stage:
             recursion.update(rows.tails[row, index].paper, spec.schedule, loss, 1.0)
+
+
+@inline
+def _feed(tables: Tables, row: int, standard: float, loss: float, stage: Stage) -> None:
+    rows, settings = tables.rows, tables.plan.settings[0]
+    for state in rows.tails[row]:
+        if state.stage == stage:
+            tail.update(state, standard, settings.growth)
+    state = rows.quantizers[row]
+    if state.stage == stage:
+        points, cells = rows.points[row], rows.cells[row]
+        quantizer.update(state, points, cells, standard, settings.growth, settings.order)
+    if len(tables.plan.statistics):
+        _update_statistics(tables, row, loss, stage)
+
+
+@kernel
+def _catch_up(tables: Tables, row: int, forecast: Struct, stage: Stage) -> bool:
+    """Feed the still losses that have waited, if they are due. True if the latest loss is too."""
+    owed = volatility.owed(forecast)
+    for _ in range(owed - 1):
+        _feed(tables, row, forecast.still, 0.0 if forecast.still else forecast.centre, stage)
+    return owed > 0
 
 
 @kernel

@@ -28,7 +28,8 @@ VOLATILITY = struct(
     streak="i8",  # moves in a row to one side; the later ones' mean and squared deviations
     streak_mean="f8",
     streak_square="f8",
-    swing="f8",  # running means for the regression of squares on the blend that came before them
+    unit="f8",  # 1 over the slow mean, as it lately was
+    swing="f8",  # fading sums for the regression of squares on the blend that came before them
     miss="f8",
     distrust="f8",  # from 0 to 1, as that regression last had it
     lean="f8",  # how far the forecast is drawn from that blend to the slow mean
@@ -71,8 +72,10 @@ DUST = 0.01
 STREAK = 3 * SETTLING
 """So many moves in a row to one side are no chance."""
 
+_SLOW_COUNT = round(1 / SLOW)
 _TINIEST = 1e-100
-_EVIDENCE, _PRIOR_SWING, _REVIEW_EVERY = 0.0005, 0.02, 64
+_REVIEW_EVERY, _PRIOR_SWING = 16, 40.0
+_EVIDENCE_KEPT = 1 - _REVIEW_EVERY / 2000
 _BOOST = 0.35  # how far past the blend it then leans, to make up for having waited
 
 
@@ -229,24 +232,26 @@ def _winsorised(state: Struct) -> float:
 @kernel
 def _review(state: Struct) -> None:
     """Distrust the blend by the share of its swings that the next squares have failed to follow."""
-    missed = state.miss / (state.swing + _PRIOR_SWING)
+    state.swing, state.miss = _EVIDENCE_KEPT * state.swing, _EVIDENCE_KEPT * state.miss
+    missed, state.unit = state.miss / (state.swing + _PRIOR_SWING), 1 / state.slow
     state.distrust = min(max((missed - 0.4) / 0.25, 0.0), 1.0)
 
 
 @inline
 def _include(state: Struct, square: float, forecast: float) -> None:
-    if state.count > SETTLING:
-        if not state.count % _REVIEW_EVERY:
-            _review(state)
-        unit = 1 / state.slow
-        swing = min(_blend(state) * unit - 1, 1.0)
-        state.swing += _EVIDENCE * (swing * swing - state.swing)
-        state.miss += _EVIDENCE * (swing * (swing + 1 - square * unit) - state.miss)
+    if state.count > SETTLING and state.unit:
+        swing = min(_blend(state) * state.unit - 1, 1.0)
+        state.swing += swing * swing
+        state.miss += swing * (swing + 1 - min(square * state.unit, 100.0))
+    if not state.count % _REVIEW_EVERY:
+        _review(state)
     state.count += 1
-    plain = 1 / state.count
-    state.fast += max(FAST, plain) * (square - state.fast)
-    state.medium += max(MEDIUM, plain) * (square - state.medium)
-    rate = max(SLOW, plain)
+    fast, medium, rate = FAST, MEDIUM, SLOW
+    if state.count < _SLOW_COUNT:
+        rate = 1 / state.count
+        fast, medium = max(FAST, rate), max(MEDIUM, rate)
+    state.fast += fast * (square - state.fast)
+    state.medium += medium * (square - state.medium)
     state.slow += rate * (square - state.slow)
     if state.slow > 25 * state.medium:
         # After a lasting fall in scale, the slow mean would otherwise rule for many thousands.
@@ -336,4 +341,4 @@ def _restart(state: Struct, square: float) -> None:
     """Forget all moves but one."""
     state.value, state.count, state.shock = math.sqrt(square), 1, 0.0
     state.fast = state.medium = state.slow = square
-    state.held = 0.0
+    state.held = state.unit = 0.0

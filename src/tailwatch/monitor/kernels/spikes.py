@@ -27,7 +27,7 @@ FROZEN = 30
 """More unchanged events in a row than this, and than four times any run before, are suspect."""
 
 _FAST, _SLOW, _WINSOR = 0.04, 0.001, 6.0
-_FEWEST_MOVES = 2
+_FEWEST_MOVES, _SLOW_COUNT = 2, round(1 / _SLOW)
 
 
 class Undo(IntEnum):
@@ -106,9 +106,11 @@ def screen(feed: Struct, change: float) -> bool:
             moves.fast = min(square, feed.spike.amount**2)
         square = _WINSOR**2 * usual
     moves.count += 1
-    plain = 1 / moves.count
-    moves.fast += max(_FAST, plain) * (square - moves.fast)
-    moves.slow += max(_SLOW, plain) * (square - moves.slow)
+    fast, slow = _FAST, _SLOW
+    if moves.count < _SLOW_COUNT:
+        fast, slow = max(_FAST, 1 / moves.count), 1 / moves.count
+    moves.fast += fast * (square - moves.fast)
+    moves.slow += slow * (square - moves.slow)
     return is_spike
 
 
