@@ -82,6 +82,8 @@ MIGRATIONS: dict[int, Migration] = {
             **_zeros("feed", "base between_days reset_early live saturdays retired gaps spacing"),
             **_zeros("feed", "doubts lateness repeats uncounted moves spike jump closed advanced"),
             **_zeros("feed", "uncounted_next seed retired_events early reversed resets"),
+            **_zeros("joint", "regression haste"),
+            "axes.moments": 0,
             "limit.withheld": 0,
             "parts.spike": 0,
             "portfolio.silences": EMPTY,

@@ -1,14 +1,15 @@
 """The joint distribution of a portfolio's components: exact during warm-up, then a CLVQ grid.
 
 Axis 0 is the remainder. In tracking mode each axis is divided by a volatility of its own, so that
-a component that turns wild is soon seen to drive the risk.
+a component that turns wild is soon seen to drive the risk. When a position turns, the grid
+forgets its past.
 """
 
 import math
 from typing import NamedTuple
 
 from tailwatch._jit import Floats, Struct, Table, kernel, struct
-from tailwatch.estimators.kernels import clvq, quantizer, vector_grid, volatility
+from tailwatch.estimators.kernels import betas, clvq, quantizer, vector_grid, volatility
 from tailwatch.estimators.kernels.arrays import Stage
 from tailwatch.estimators.kernels.vector_grid import Grid, Metric
 
@@ -17,6 +18,8 @@ JOINT = struct(
     sampled="i8",
     gross="f8",  # running means of Σx² and of (Σx)²
     net="f8",
+    regression=betas.REGRESSION,
+    haste="f8",  # the grid's least gain, which is 0 until a position turns
 )
 
 AXIS = struct(
@@ -24,11 +27,13 @@ AXIS = struct(
     moved="?",
     volatility=volatility.VOLATILITY,
     quantizer=clvq.QUANTIZER,  # of this component alone, whose tail the grid would blur
+    moments=betas.MOMENTS,
 )
 
 AXIS_POINTS = 48
 EMPHASIS = 4.0
 MOST_EMPHASIS = 1e4
+HASTE = 1 / 4
 
 
 class Joint(NamedTuple):
@@ -119,6 +124,8 @@ def set_scales(joint: Joint, tracking: bool) -> None:
 @kernel
 def _update(joint: Joint, settings: Struct) -> None:
     moves = _moves(joint.vector)
+    if moves:
+        _update_betas(joint, settings.growth)
     for index, axis in enumerate(joint.axes):
         if not axis.named:
             continue
@@ -141,6 +148,17 @@ def _update(joint: Joint, settings: Struct) -> None:
             joint.scales[axis] /= math.sqrt(size) or 1.0
     metric = Metric(joint.scales, _emphasis(joint), 2.0)
     vector_grid.update(joint.grid, metric, joint.vector, settings.growth)
+
+
+@kernel
+def _update_betas(joint: Joint, growth: float) -> None:
+    """After a turn the grid's gain is 2/n and not 1/n, so that the old position fades as 1/n²."""
+    state, gain = joint.state[0], joint.grid.state[0].gain
+    gain.weight = max(gain.weight, state.haste * gain.total)
+    state.haste /= 1 + state.haste / 2
+    share = gain.weight / (gain.weight + gain.total) if gain.total else 1.0
+    if betas.update(state.regression, joint.axes, joint.vector, growth, share):
+        state.haste = HASTE
 
 
 @kernel

@@ -13,7 +13,7 @@ import numpy as np
 
 from tailwatch.estimators import statistics
 from tailwatch.estimators import stored as estimators
-from tailwatch.estimators.kernels import clvq, components, histogram, vector_grid
+from tailwatch.estimators.kernels import betas, clvq, components, histogram, vector_grid
 from tailwatch.estimators.kernels.statistic import STATISTIC
 from tailwatch.estimators.options import MAX_POINTS, MAX_WARMUP
 from tailwatch.estimators.stored import require, restore_arrays, store_arrays
@@ -48,6 +48,8 @@ CATALOG = Catalog(
         "severities": np.dtype(np.float64),
         "split": SPLIT,
         "parts": PART,
+        "regression": betas.REGRESSION,
+        "moments": betas.MOMENTS,
         "joint": components.JOINT,
         "axes": components.AXIS,
         "scatter": np.dtype(np.float64),

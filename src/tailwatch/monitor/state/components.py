@@ -82,7 +82,7 @@ class SplitStore:
         self._profile = profile
         self.by_row: dict[int, Split] = {}
         self._last_index = 0
-        vector, scales, *others = np.zeros((7, MAX_COMPONENTS + 1))
+        vector, scales, *others = np.zeros((len(attribution.Room._fields) + 1, MAX_COMPONENTS + 1))
         room = attribution.Room(np.zeros(0, distribution.SLAB), *others)
         self.arrays = Splits(np.zeros(1, parts.ADDRESSES), vector, scales, room)
 

@@ -1,0 +1,166 @@
+"""Each component's beta to the total, Cov(component, total)/Var(total), over an adaptive window.
+
+The betas of a tight hedge need many thousands of observations, and those of a position that has
+just turned must do with tens. So the moments are kept over several windows. The longest gives the
+betas, and starts again from a shorter one whenever the two disagree by more than chance.
+"""
+
+import math
+
+from tailwatch._jit import Floats, Struct, Table, inline, kernel, struct
+
+WINDOWS = (32.0, 128.0, 512.0, 2048.0)
+"""In observations. Two more follow them in each array of moments."""
+
+LONGEST = len(WINDOWS)
+AS_GRID = LONGEST + 1
+"""Forgets as the grid does, and so tells how far out of date that is."""
+
+MOMENTS = struct(
+    centre="f8",
+    own=("f8", AS_GRID + 1),  # running means of component², weighted as in `_weight`
+    shared=("f8", AS_GRID + 1),  # and of component·total
+    noise=("f8", LONGEST),  # and of (residual·total)², for a beta's standard error
+)
+
+REGRESSION = struct(
+    count="i8",
+    span="f8",  # observations since the longest window last started again
+    level="f8",  # recent means of total², and of Σ component²
+    gross="f8",
+    variance=("f8", AS_GRID + 1),  # running means of total²
+)
+
+MEMORIES = 16
+"""The longest window, in units of the grid's."""
+
+SIGMAS = 4.0
+LEAST_CHANGE = 0.05
+"""A beta has changed if it is off by so many standard errors, and by so much."""
+
+TRUSTED = 100
+"""Betas count in full from this many observations."""
+
+
+@kernel
+def update(state: Struct, axes: Table, losses: Floats, growth: float, grid_gain: float) -> bool:
+    """Take the components' losses. Says whether a position has turned since the grid learnt it."""
+    total = gross = 0.0
+    for index, axis in enumerate(axes):
+        move = losses[index] - axis.moments.centre
+        total, gross = total + move, gross + move * move
+    if total * total <= max(1e-18 * gross, 1e-200):
+        return False  # A total that stands still says nothing about betas.
+    state.count += 1
+    state.span += 1
+    weight, damping = _weight(state, total * total, gross)
+    plain = 1 / state.span
+    rates = (
+        max(plain, 1 / WINDOWS[0]),
+        max(plain, 1 / WINDOWS[1]),
+        max(plain, 1 / WINDOWS[2]),
+        max(plain, 1 / WINDOWS[3]),
+        max(plain, (growth - 1) / MEMORIES),
+        max(1 / state.count, grid_gain),
+    )
+    inverse = 1 / state.variance[LONGEST] if state.variance[LONGEST] else 0.0
+    for window, rate in enumerate(rates):
+        state.variance[window] += rate * (weight * total * total - state.variance[window])
+    for index, axis in enumerate(axes):
+        moments = axis.moments
+        move = losses[index] - moments.centre
+        moments.centre += rates[1] * damping * move
+        score = weight * (move - moments.shared[LONGEST] * inverse * total) * total
+        for window, rate in enumerate(rates):
+            moments.own[window] += rate * (weight * move * move - moments.own[window])
+            moments.shared[window] += rate * (weight * move * total - moments.shared[window])
+        for window in range(LONGEST):
+            moments.noise[window] += rates[window] * (score * score - moments.noise[window])
+    return growth > 1 and not state.count % 4 and _follow_changes(state, axes)
+
+
+@inline
+def trust(state: Struct) -> float:
+    return min(float(state.count) / TRUSTED, 1.0)
+
+
+@inline
+def beta(state: Struct, moments: Struct, window: int) -> float:
+    return float(moments.shared[window] / state.variance[window])
+
+
+@inline
+def residual(state: Struct, moments: Struct) -> float:
+    """The variance of what the total does not explain of a component, over the total's own."""
+    ratio: float = moments.own[LONGEST] / state.variance[LONGEST]
+    return max(ratio - beta(state, moments, LONGEST) ** 2, 0.0)
+
+
+@inline
+def _weight(state: Struct, square: float, gross: float) -> tuple[float, float]:
+    """A weight by which calm and wild hours count alike and a gap is no more than a large move.
+
+    Also gives it as a share of an ordinary move's. Short of a bad tick, it depends on nothing but
+    the past and the total: to look at the components would bias their betas.
+    """
+    if state.count == 1:
+        state.level, state.gross = square, gross
+    level: float = state.level
+    weight: float = 1 / (level * max(gross / (36 * state.gross), 1.0) + square / 3)
+    state.level += 0.1 * (min(square, 16 * level) - level)
+    state.gross += 0.1 * (min(gross, 16 * state.gross) - state.gross)
+    return weight, weight * level
+
+
+@kernel
+def _follow_changes(state: Struct, axes: Table) -> bool:
+    for window, length in enumerate(WINDOWS):
+        if state.span < 2 * length:
+            break
+        for axis in axes:
+            if window < 2 and _has_turned(state, axis.moments, window):
+                _start_again(state, axes, 0, AS_GRID)
+                return True
+            if _has_changed(state, axis.moments, window):
+                _start_again(state, axes, window, LONGEST)
+                return False
+    return False
+
+
+@inline
+def _has_changed(state: Struct, moments: Struct, window: int) -> bool:
+    gap = moments.shared[window] - beta(state, moments, LONGEST) * state.variance[window]
+    error = (moments.noise[window] - gap * gap) / (2 * WINDOWS[window])
+    return bool(abs(gap) > LEAST_CHANGE * state.variance[window] and gap * gap > SIGMAS**2 * error)
+
+
+@inline
+def _has_turned(state: Struct, moments: Struct, window: int) -> bool:
+    """Whether a component moves with the rest so differently that the total's variance shows it.
+
+    Correlations are compared, since the grid follows a change of size by itself.
+    """
+    now, sizes = _correlation(state, moments, window)
+    change = abs(now - _correlation(state, moments, AS_GRID)[0])
+    return bool(change**2 * WINDOWS[window] > 18 and 8 * change * sizes > state.variance[window])
+
+
+@inline
+def _correlation(state: Struct, moments: Struct, window: int) -> tuple[float, float]:
+    """Of a component with the rest of the portfolio. Also the product of their deviations."""
+    own, shared = moments.own[window], moments.shared[window]
+    sizes = math.sqrt(own * max(state.variance[window] - 2 * shared + own, 0.0))
+    return (shared - own) / sizes if sizes > 1e-6 * state.variance[window] else 0.0, sizes
+
+
+@kernel
+def _start_again(state: Struct, axes: Table, window: int, last: int) -> None:
+    """The window still holds some of the old regime, and so counts for half its length."""
+    state.span = WINDOWS[window] / 2
+    for longer in range(window + 1, last + 1):
+        state.variance[longer] = state.variance[window]
+        for axis in axes:
+            moments = axis.moments
+            moments.own[longer], moments.shared[longer] = moments.own[window], moments.shared[window]
+            if longer < LONGEST:
+                moments.noise[longer] = moments.noise[window]
