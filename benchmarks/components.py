@@ -6,6 +6,7 @@ the second as a hedge of the first.
 
 import argparse
 from collections.abc import Iterable, Iterator
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -25,8 +26,9 @@ LOADINGS = np.array(
 )
 # Two legs correlated −0.995, and a third book.
 HEDGED = np.array([[10, 0, 0], [-10, 1, 0], [0, 0, 1]])
-RUNS = 100
-BEFORE, AFTER, LATER = 3000, 200, 1000  # observations before a turn, after it, and in the truth too
+RUNS = 50
+BEFORE, AFTER = 2000, 200  # observations before a hedge turns, and from then until the reading
+STRETCH = BEFORE + 2 * AFTER  # The truth comes from as many after the reading as before it.
 
 
 def names_of(losses: np.ndarray) -> list[str]:
@@ -86,71 +88,91 @@ def simulated(rng: np.random.Generator) -> Iterator[Finding]:
     yield measure("Three normal, two correlated −0.995", losses, truth, 0.08)
 
 
-def share_error(losses: np.ndarray, mode: str, covariance: np.ndarray) -> float:
+def share_error(monitor: BatchMonitor, covariance: np.ndarray) -> float:
     """The worst error of a component's share of ES, beside its share of the variance."""
-    figure = monitored(losses, mode).record("book")["measures"]["es_975"]
-    shares = np.array([figure["contributions"][name] for name in names_of(losses)])
-    return float(np.abs(shares / figure["value"] - covariance.sum(axis=1) / covariance.sum()).max())
+    figure = monitor.record("book")["measures"]["es_975"]
+    parts = np.array([figure["contributions"][name] for name in names_of(covariance)])
+    return float(np.abs(parts / figure["value"] - covariance.sum(axis=1) / covariance.sum()).max())
 
 
-def summary(book: str, mode: str, errors: list[float]) -> Finding:
+def what_if_error(monitor: BatchMonitor, covariance: np.ndarray) -> float:
+    """The worst error of what-if ES over published ES, beside the ratio of the deviations."""
+    errors = []
+    for axis, weight in product(range(len(covariance)), (0, 0.5)):
+        holdings = np.where(np.arange(len(covariance)) == axis, weight, 1)
+        answer = monitor.what_if("book", {names_of(covariance)[axis]: weight})
+        exact = np.sqrt(holdings @ covariance @ holdings / covariance.sum())
+        errors.append(abs(answer["value"] / answer["published"] / exact - 1))
+    return float(max(errors))
+
+
+def summary(book: str, mode: str, runs: Iterable[tuple[np.ndarray, np.ndarray]]) -> Finding:
+    """Each run is some losses, and the covariance that is true at their end."""
+    monitors = ((monitored(losses, mode), covariance) for losses, covariance in runs)
+    shares, what_if = np.array([(share_error(*run), what_if_error(*run)) for run in monitors]).T
     cells = {
         "Book": book,
         "Mode": mode,
-        "Runs": str(len(errors)),
-        "Median": f"{np.median(errors):.1%}",
-        "9 in 10 under": f"{np.quantile(errors, 0.9):.1%}",
-        "Runs within 10%": f"{np.mean(np.array(errors) < 0.1):.0%}",
+        "Share: median": f"{np.median(shares):.3f}",
+        "9 in 10 under": f"{np.quantile(shares, 0.9):.3f}",
+        "Runs within 0.1": f"{np.mean(shares < 0.1):.0%}",
+        "What-if: median": f"{np.median(what_if):.1%}",
     }
     return Finding(cells)
 
 
 def tight_hedges(rng: np.random.Generator) -> Iterator[Finding]:
-    for mode in ("stationary", "tracking"):
-        books = (rng.standard_normal((50_000, 3)) @ HEDGED.T for _ in range(RUNS // 2))
-        errors = [share_error(losses, mode, HEDGED @ HEDGED.T) for losses in books]
-        yield summary("Two legs correlated −0.995, n = 50,000", mode, errors)
+    for mode, count in (("stationary", 100_000), ("tracking", 20_000)):
+        books = (rng.standard_normal((count, 3)) @ HEDGED.T for _ in range(RUNS))
+        runs = ((losses, HEDGED @ HEDGED.T) for losses in books)
+        yield summary(f"Legs correlated −0.995, n = {count:,}", mode, runs)
 
 
-def turns(book: str, pairs: Iterable[np.ndarray]) -> Finding:
+def turned(pair: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The second column hedges the first with least variance, until its sign is turned."""
-    errors = []
-    for pair in pairs:
-        covariance = np.cov(pair[:BEFORE].T)
-        long = pair * [1, covariance[0, 1] / covariance[1, 1]]
-        losses = np.r_[long[:BEFORE] * [1, -1], long[BEFORE : BEFORE + AFTER]]
-        errors.append(share_error(losses, "tracking", np.cov(long.T)))
-    return summary(f"{book}, {AFTER} after the hedge turns long", "tracking", errors)
+    covariance = np.cov(pair[:BEFORE].T)
+    long = pair * [1, covariance[0, 1] / covariance[1, 1]]
+    return np.r_[long[:BEFORE] * [1, -1], long[BEFORE : BEFORE + AFTER]], np.cov(long[BEFORE:].T)
 
 
 def stock_and_index(rng: np.random.Generator) -> np.ndarray:
     """Five-minute bars correlated 0.6, with t(5) tails, clusters, a U-shaped day and gaps."""
-    count = BEFORE + AFTER + LATER
-    bar = (np.arange(count) + rng.integers(78)) % 78
+    bar = (np.arange(STRETCH) + rng.integers(78)) % 78
     day = (0.7 + (bar / 42 - 1) ** 2) * np.where(bar, 1, 3.5)
-    clusters = lfilter([1], [1, -0.99], rng.normal(0, [0.06, 0.025, 0.025], (count, 3)), axis=0)
-    moves = rng.standard_t(5, (count, 2)) * np.exp(clusters[:, :1] + clusters[:, 1:])
+    clusters = lfilter([1], [1, -0.99], rng.normal(0, [0.06, 0.025, 0.025], (STRETCH, 3)), axis=0)
+    moves = rng.standard_t(5, (STRETCH, 2)) * np.exp(clusters[:, :1] + clusters[:, 1:])
     return day[:, None] * moves @ [[0.6, 1], [0.8, 0]]
+
+
+def stretches(pnl: pd.DataFrame, bar: str) -> Iterator[np.ndarray]:
+    """Evenly spaced runs of losses, in bars that end when both markets have a price."""
+    totals = pnl.cumsum().dropna()
+    totals = totals.groupby(pd.to_datetime(totals.index).ceil(bar)).last()
+    losses = -totals.diff().dropna().to_numpy()
+    for start in np.linspace(0, len(losses) - STRETCH, RUNS).astype(int):
+        yield losses[start : start + STRETCH]
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", type=Path, nargs="?", help="a CSV of ts, portfolio and pnl")
     parser.add_argument("portfolios", nargs="*")
+    parser.add_argument("--bar", default="5min", help="the shortest bar of the hedge that turns")
     options = parser.parse_args()
     rng = np.random.default_rng(0)
-    findings, runs = list(simulated(rng)), list(tight_hedges(rng))
-    runs.append(turns("Simulated stock and index", (stock_and_index(rng) for _ in range(RUNS))))
+    findings, hedges = list(simulated(rng)), list(tight_hedges(rng))
+    pairs = {"Simulated stock and index": [stock_and_index(rng) for _ in range(RUNS)]}
     if options.file:
         pnl = pd.read_csv(options.file).pivot(index="ts", columns="portfolio", values="pnl")
         losses = -pnl[options.portfolios].dropna(how="all").fillna(0).to_numpy()
         findings.append(measure(", ".join(options.portfolios), losses, None, 0.05))
-        pair, count = -pnl[options.portfolios[:2]].dropna().to_numpy(), BEFORE + AFTER + LATER
-        starts = np.linspace(0, len(pair) - count, RUNS).astype(int)
-        name = " and ".join(options.portfolios[:2])
-        runs.append(turns(name, (pair[start : start + count] for start in starts)))
+        if len(pair := options.portfolios[:2]) == 2:
+            pairs[" and ".join(pair)] = list(stretches(pnl[pair], options.bar))
+    hedges += [
+        summary(f"{book}, turned", "tracking", map(turned, runs)) for book, runs in pairs.items()
+    ]
     return publish(
-        [Table("Components: the worst error", findings), Table("Hedges: the error of a share", runs)]
+        [Table("Components: the worst error", findings), Table(f"Hedges: {RUNS} runs", hedges)]
     )
 
 

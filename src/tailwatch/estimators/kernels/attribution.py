@@ -3,17 +3,14 @@
 A grid's points alone would shrink the tail, and more so with more components. So each cell is
 given back its spread, as a normal distribution of its own size with the cells' pooled correlations.
 The whole distribution is then stretched about its mean until it gives the published figure.
-
-The grid sees any shape of tail, but reads it from few observations. Betas use every observation and
-follow a change sooner, but are exact only for elliptical distributions. So a figure of the grid's
-stands where it differs from theirs by more than its own error, and gives way where it does not.
+Last, `shrinkage` takes out what noise it can.
 """
 
 import math
 from typing import NamedTuple
 
 from tailwatch._jit import Floats, Struct, Table, counted, entry, kernel
-from tailwatch.estimators.kernels import betas, components, distortion, distribution, quantizer
+from tailwatch.estimators.kernels import components, distortion, distribution, quantizer, shrinkage
 from tailwatch.estimators.kernels.arrays import Stage
 from tailwatch.estimators.kernels.components import Joint
 
@@ -27,15 +24,6 @@ _NODE_WEIGHTS = tuple(density / sum(_DENSITIES) for density in _DENSITIES)
 
 MOST_STRETCH = 4.0
 
-SIGMAS = 3.0
-NEGLIGIBLE = 0.05
-"""The grid's doubt is so many standard errors. Under this share of the risk, it is left alone."""
-
-UNRESOLVED, FEW = 0.5, 3.0
-
-STEADY_SAMPLE = 60
-"""A component's volatility is as precise as that of so many observations."""
-
 
 class Room(NamedTuple):
     """Scratch. All but ``slabs`` have at least an element an axis."""
@@ -46,8 +34,7 @@ class Room(NamedTuple):
     slopes: Floats
     contributions: Floats
     shifts: Floats  # what a stretch within its bounds left unexplained
-    corrections: Floats  # what the betas added to each component's share of the risk
-    leeways: Floats
+    fits: Table
 
 
 @entry
@@ -67,15 +54,14 @@ def attribute(
         published[index] = contribute(joint, room, tracking, shape, knots, published[index])
         for axis, contribution in enumerate(room.contributions[: len(joint.axes)]):
             contributions[index, axis] = contribution
-            standalone[index, axis] = room.corrections[axis]
     for axis in range(len(joint.axes)):
         losses = _alone(joint, room, axis)
-        mean = distribution.mean(losses)
-        beta, ratio = _kinship(joint, room) if tracking else (0.0, 0.0)
+        if not len(losses):
+            continue
+        mean, kinship = distribution.mean(losses), _kinship(joint, room) if tracking else 0.0
         for index, measure in enumerate(measures):
             alone = distortion.risk(measure.distortion, knots, losses)
-            stretch = _share(published[index], beta + standalone[index, axis], ratio)
-            standalone[index, axis] = mean + stretch * (alone - mean) if len(losses) else 0.0
+            standalone[index, axis] = mean + _share(published[index], kinship) * (alone - mean)
 
 
 @entry
@@ -94,19 +80,15 @@ def project(
     usual = _deviations(_lay_out(joint, room), shape, knots)
     shift = correction = 0.0
     for axis, holding in enumerate(holdings):
-        room.holdings[axis] = holding
         shift += holding * room.shifts[axis]
-        correction += holding * room.corrections[axis]
-    losses, (beta, ratio) = _lay_out(joint, room), _kinship(joint, room)
-    stretch = _share(stretch, beta + correction, ratio)
-    own, trust = _deviations(losses, shape, knots), betas.trust(joint.state[0].regression)
-    if trust and own > 0 and usual > 0:
-        # Were the distribution elliptical, every risk would be as many deviations as the total's.
-        # The grid's shape is in doubt as far as the loss varies within cells.
-        unresolved = _regress(joint, room)[1] / _variance(losses)
-        doubt = UNRESOLVED * unresolved + FEW / math.sqrt(_sample_size(joint))
-        stretch *= 1 + trust * _leeway(usual / own - 1, doubt, NEGLIGIBLE) * (usual / own - 1)
-    return len(losses), stretch, shift
+        correction += holding * room.fits[axis].correction
+    # To correct a component's share is to add so much of the total to it.
+    for axis, holding in enumerate(holdings):
+        room.holdings[axis] = holding + correction
+    losses = _lay_out(joint, room)
+    own, within = _deviations(losses, shape, knots), _regress(joint, room)[1]
+    reshape = shrinkage.towards_total(joint, losses, own, usual, within)
+    return len(losses), reshape * _share(stretch, _kinship(joint, room)), shift
 
 
 @entry
@@ -121,7 +103,8 @@ def contribute(
     """Write the Euler contributions to a published risk, and give the stretch that they needed."""
     components.set_scales(joint, tracking and joint.state[0].stage == Stage.RUNNING)
     for axis in range(len(joint.axes)):
-        room.holdings[axis], room.contributions[axis], room.corrections[axis] = 1.0, 0.0, 0.0
+        room.holdings[axis], room.contributions[axis] = 1.0, 0.0
+        room.fits[axis].correction = 0.0
     losses = _lay_out(joint, room)
     concentration = _weigh(joint, room, losses, shape, knots)
 
@@ -137,80 +120,37 @@ def contribute(
         share = abs(contribution) / gross if gross else 1.0 * (axis == 0)
         centre, room.shifts[axis] = room.means[axis], share * left
         room.contributions[axis] = centre + stretch * (contribution - centre) + share * left
-    if joint.state[0].regression.count and stretch * (risk - mean) > 1e-9 * gross:
-        # Standard errors, as shares of the risk, for a residual as large as the total.
-        of_mean = math.sqrt(_variance(losses) / _sample_size(joint))
-        of_share = math.sqrt(concentration * (of_mean / (risk - mean)) ** 2 + tracking / STEADY_SAMPLE)
-        _lean_on_betas(joint, room, mean, published - mean, of_mean, of_share)
+    if shrinkage.trust(joint) and min(risk, published) - mean > 1e-9 * gross:
+        fits, excess = room.fits[: len(joint.axes)], published - mean
+        # Weights that fade make a sample worth twice their sum.
+        tail_size = (1 + tracking) * shrinkage.sample_size(joint) / concentration
+        error = 1 / (math.sqrt(tail_size) * (risk - mean))
+        deviation = shrinkage.fit(joint, losses, room.means, room.slopes, fits)
+        shrinkage.towards_betas(joint, fits, room.contributions, excess, error)
+        if joint.state[0].regression.span:
+            shrinkage.towards_tracked_betas(joint, fits, deviation)
+        for axis, fit in enumerate(fits):
+            room.contributions[axis] += fit.correction * excess
     return stretch
-
-
-@kernel
-def _lean_on_betas(
-    joint: Joint, room: Room, mean: float, excess: float, of_mean: float, of_share: float
-) -> None:
-    """Move each contribution to its beta's share, as far as the grid's error explains the gap."""
-    state, moved, free = joint.state[0].regression, 0.0, 0.0
-    for index, axis in enumerate(joint.axes):
-        beta = betas.beta(state, axis.moments, betas.LONGEST)
-        noise = SIGMAS * math.sqrt(betas.residual(state, axis.moments))
-        stale = abs(beta - betas.beta(state, axis.moments, betas.AS_GRID))
-        gap = beta - (room.contributions[index] - room.means[index]) / excess
-        doubt = noise * of_share
-        leeway = _leeway(gap, doubt * (1 + doubt) + 2 * stale, NEGLIGIBLE)
-        drift = (beta * mean - room.means[index]) / excess
-        drift *= _leeway(drift, noise * of_mean / excess, NEGLIGIBLE)
-        trust = betas.trust(state) if joint.scales[index] else 0.0
-        room.corrections[index] = trust * leeway * (gap + drift)
-        room.leeways[index] = trust * leeway * abs(beta)
-        moved += room.corrections[index]
-        free += room.leeways[index]
-    # What the components that gave way have gained in all, they give back in proportion.
-    for index in range(len(joint.axes)):
-        balanced = room.corrections[index] - moved * room.leeways[index] / free if free else 0.0
-        room.corrections[index] = balanced
-        room.contributions[index] += balanced * excess
-
-
-@kernel
-def _leeway(gap: float, doubt: float, negligible: float) -> float:
-    """How much of a gap to close: all if it is within the doubt, and little if it is twice that."""
-    return min((doubt * doubt / (gap * gap + negligible * negligible)) ** 3, 1.0)
-
-
-@kernel
-def _sample_size(joint: Joint) -> float:
-    gain = joint.grid.state[0].gain
-    return float(gain.total / gain.weight)
-
-
-@kernel
-def _variance(losses: Table) -> float:
-    first = second = 0.0
-    for slab in losses:
-        offset = slab.point - losses[len(losses) // 2].point
-        first, second = first + slab.weight * offset, second + slab.weight * offset * offset
-    return max(second - first * first, 0.0)
 
 
 @kernel
 def _deviations(losses: Table, shape: Struct, knots: Table) -> float:
     """How many standard deviations the risk lies above the mean."""
-    variance = _variance(losses)
+    variance = shrinkage.variance(losses)
     excess = distortion.risk(shape, knots, losses) - distribution.mean(losses)
     return excess / math.sqrt(variance) if variance else 0.0
 
 
 @kernel
-def _share(stretch: float, beta: float, ratio: float) -> float:
+def _share(stretch: float, kinship: float) -> float:
     """A loss is stretched only as far as it moves with the total, which a hedge's leg does not."""
-    kinship = min(beta * beta * ratio, 1.0)
     return math.sqrt(max(1 + (stretch * stretch - 1) * kinship, 0.0))
 
 
 @kernel
-def _kinship(joint: Joint, room: Room) -> tuple[float, float]:
-    """Over the grid, the beta of the loss at ``holdings``, and the total's variance over its own."""
+def _kinship(joint: Joint, room: Room) -> float:
+    """The squared correlation, over the grid, of the loss at ``holdings`` with the total."""
     grid, own_mean, mean = joint.grid, 0.0, 0.0
     whole, own, shared, variance = grid.state[0].gain.total, 0.0, 0.0, 0.0
     for index in range(grid.state[0].size):
@@ -228,7 +168,7 @@ def _kinship(joint: Joint, room: Room) -> tuple[float, float]:
             own += covariance * room.holdings[axis] * room.holdings[other]
             shared += covariance * room.holdings[axis]
             variance += covariance
-    return (shared / variance, variance / own) if own > 0 and variance > 0 else (0.0, 0.0)
+    return min(shared / own * (shared / variance), 1.0) if own > 0 and variance > 0 else 0.0
 
 
 @kernel

@@ -24,7 +24,7 @@ MOMENTS = struct(
 )
 
 REGRESSION = struct(
-    count="i8",
+    count="i8",  # of the grid's observations, in either mode
     span="f8",  # observations since the longest window last started again
     level="f8",  # recent means of total², and of Σ component²
     gross="f8",
@@ -38,8 +38,9 @@ SIGMAS = 4.0
 LEAST_CHANGE = 0.05
 """A beta has changed if it is off by so many standard errors, and by so much."""
 
-TRUSTED = 100
-"""Betas count in full from this many observations."""
+SHOULDER, CEILING = 3.0, 16.0
+"""In recent mean squares: a move of the first size has half weight, and one beyond the second
+raises that mean no further."""
 
 
 @kernel
@@ -51,7 +52,6 @@ def update(state: Struct, axes: Table, losses: Floats, growth: float, grid_gain:
         total, gross = total + move, gross + move * move
     if total * total <= max(1e-18 * gross, 1e-200):
         return False  # A total that stands still says nothing about betas.
-    state.count += 1
     state.span += 1
     weight, damping = _weight(state, total * total, gross)
     plain = 1 / state.span
@@ -61,7 +61,7 @@ def update(state: Struct, axes: Table, losses: Floats, growth: float, grid_gain:
         max(plain, 1 / WINDOWS[2]),
         max(plain, 1 / WINDOWS[3]),
         max(plain, (growth - 1) / MEMORIES),
-        max(1 / state.count, grid_gain),
+        max(1 / state.count, grid_gain) if state.variance[AS_GRID] else 1.0,
     )
     inverse = 1 / state.variance[LONGEST] if state.variance[LONGEST] else 0.0
     for window, rate in enumerate(rates):
@@ -76,24 +76,12 @@ def update(state: Struct, axes: Table, losses: Floats, growth: float, grid_gain:
             moments.shared[window] += rate * (weight * move * total - moments.shared[window])
         for window in range(LONGEST):
             moments.noise[window] += rates[window] * (score * score - moments.noise[window])
-    return growth > 1 and not state.count % 4 and _follow_changes(state, axes)
-
-
-@inline
-def trust(state: Struct) -> float:
-    return min(float(state.count) / TRUSTED, 1.0)
+    return not state.span % 4 and _follow_changes(state, axes)
 
 
 @inline
 def beta(state: Struct, moments: Struct, window: int) -> float:
     return float(moments.shared[window] / state.variance[window])
-
-
-@inline
-def residual(state: Struct, moments: Struct) -> float:
-    """The variance of what the total does not explain of a component, over the total's own."""
-    ratio: float = moments.own[LONGEST] / state.variance[LONGEST]
-    return max(ratio - beta(state, moments, LONGEST) ** 2, 0.0)
 
 
 @inline
@@ -103,12 +91,12 @@ def _weight(state: Struct, square: float, gross: float) -> tuple[float, float]:
     Also gives it as a share of an ordinary move's. Short of a bad tick, it depends on nothing but
     the past and the total: to look at the components would bias their betas.
     """
-    if state.count == 1:
+    if not state.level:
         state.level, state.gross = square, gross
     level: float = state.level
-    weight: float = 1 / (level * max(gross / (36 * state.gross), 1.0) + square / 3)
-    state.level += 0.1 * (min(square, 16 * level) - level)
-    state.gross += 0.1 * (min(gross, 16 * state.gross) - state.gross)
+    weight: float = 1 / (level * max(gross / (36 * state.gross), 1.0) + square / SHOULDER)
+    state.level += 0.1 * (min(square, CEILING * level) - level)
+    state.gross += 0.1 * (min(gross, CEILING * state.gross) - state.gross)
     return weight, weight * level
 
 

@@ -124,7 +124,8 @@ def set_scales(joint: Joint, tracking: bool) -> None:
 @kernel
 def _update(joint: Joint, settings: Struct) -> None:
     moves = _moves(joint.vector)
-    if moves:
+    joint.state[0].regression.count += 1
+    if settings.tracking and moves:
         _update_betas(joint, settings.growth)
     for index, axis in enumerate(joint.axes):
         if not axis.named:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tailwatch._jit import Floats, Table
 from tailwatch.config.profile import Profile
-from tailwatch.estimators.kernels import attribution, clvq, components, distribution
+from tailwatch.estimators.kernels import attribution, clvq, components, distribution, shrinkage
 from tailwatch.estimators.kernels.vector_grid import SPREAD, Grid
 from tailwatch.events.batch import MAX_COMPONENTS, Components
 from tailwatch.monitor.kernels import components as parts
@@ -82,8 +82,9 @@ class SplitStore:
         self._profile = profile
         self.by_row: dict[int, Split] = {}
         self._last_index = 0
-        vector, scales, *others = np.zeros((len(attribution.Room._fields) + 1, MAX_COMPONENTS + 1))
-        room = attribution.Room(np.zeros(0, distribution.SLAB), *others)
+        vector, scales, *others = np.zeros((7, MAX_COMPONENTS + 1))
+        fits = np.zeros(MAX_COMPONENTS + 1, shrinkage.FIT)
+        room = attribution.Room._make([np.zeros(0, distribution.SLAB), *others, fits])
         self.arrays = Splits(np.zeros(1, parts.ADDRESSES), vector, scales, room)
 
     def open(self, row: int, names: Sequence[str], arrays: Arrays, sample_rows: int) -> Split:

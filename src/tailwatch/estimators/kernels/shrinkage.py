@@ -1,0 +1,140 @@
+"""Takes noise out of the grid's contributions, by moving them towards the components' betas.
+
+The grid sees any shape of tail, but reads it from few observations. A beta uses them all, but is a
+component's share of the risk only if the distribution is elliptical. So a figure of the grid's
+gives way where its own error explains the gap, and stands where it does not.
+"""
+
+import math
+
+from tailwatch._jit import Floats, Table, kernel, struct
+from tailwatch.estimators.kernels import betas, distribution
+from tailwatch.estimators.kernels.components import Joint
+
+FIT = struct(
+    beta="f8",  # over the grid
+    residual="f8",  # the deviation of what the total does not explain
+    gap="f8",  # from the grid's figure to the less noisy one, as a share of the risk
+    doubt="f8",  # how large a gap the grid's error could explain
+    correction="f8",  # what is added to the component's share. These sum to zero.
+)
+
+NEGLIGIBLE = 0.05
+"""A figure whose doubt is well under this share of the risk is left alone."""
+
+STEADY_SAMPLE = 60
+"""The components' volatilities make the grid's betas as noisy as those of so many observations."""
+
+UNRESOLVED = 0.4
+"""The doubt in a what-if whose loss varies only within cells."""
+
+
+@kernel
+def fit(joint: Joint, losses: Table, means: Floats, slopes: Floats, fits: Table) -> float:
+    """Regress each component on the total, weighted as in `betas`. Gives the total's deviation."""
+    mean, level = distribution.mean(losses), math.inf
+    for _ in range(4):
+        ceiling, level = betas.CEILING * level, 0.0
+        for slab in losses:
+            level += slab.weight * min((slab.point - mean) ** 2, ceiling)
+    for axis, scale in enumerate(joint.scales):
+        fits[axis].beta = fits[axis].residual = 0.0
+    mass = variance = 0.0
+    for slab in losses:
+        total = slab.point - mean
+        weight = slab.weight * level / (level + total * total / betas.SHOULDER)
+        mass, variance = mass + weight, variance + weight * total * total
+        for axis, scale in enumerate(joint.scales):
+            move = scale * joint.grid.points[slab.cell, axis] - means[axis]
+            fits[axis].beta += weight * (move + slab.radius * slopes[axis]) * total
+            fits[axis].residual += weight * move * move
+    for axis, scale in enumerate(joint.scales):
+        own = fits[axis]
+        own.beta /= variance
+        within = scale * scale * joint.grid.scatter[axis, axis] / joint.grid.state[0].gain.total
+        own.residual = math.sqrt(max(within + (own.residual - own.beta**2 * variance) / mass, 0.0))
+    return math.sqrt(variance / mass)
+
+
+@kernel
+def towards_betas(
+    joint: Joint, fits: Table, contributions: Floats, excess: float, error: float
+) -> None:
+    """Shrink the tail's departure from the grid's own betas.
+
+    ``excess`` is the risk less the mean. A share's standard error is ``error`` times the residual.
+    """
+    risk = 0.0
+    for contribution in contributions[: len(fits)]:
+        risk += contribution
+    for axis, own in enumerate(fits):
+        own.gap = (own.beta * risk - contributions[axis]) / excess
+        # Two standard errors, and more if they are large, since true departures seldom are.
+        own.doubt = 2 * error * own.residual * (1 + 12 * error * own.residual)
+    _close_gaps(fits, trust(joint))
+
+
+@kernel
+def towards_tracked_betas(joint: Joint, fits: Table, deviation: float) -> None:
+    """Replace the grid's betas, unless a change of size has plainly moved them first."""
+    state = joint.state[0].regression
+    for axis, own in enumerate(fits):
+        moments = joint.axes[axis].moments
+        tracked = betas.beta(state, moments, betas.LONGEST)
+        stale = abs(tracked - betas.beta(state, moments, betas.AS_GRID))
+        noise = own.residual / deviation / math.sqrt(STEADY_SAMPLE)
+        own.gap = tracked - own.beta
+        own.doubt = 3 * noise * (1 + 3 * noise) + 2 * stale if joint.scales[axis] else 0.0
+    _close_gaps(fits, trust(joint) * state.span / (state.span + STEADY_SAMPLE))
+
+
+@kernel
+def towards_total(joint: Joint, losses: Table, own: float, usual: float, within: float) -> float:
+    """A stretch for a what-if whose risk is ``own`` deviations, where the total's is ``usual``.
+
+    Its shape is in doubt as far as its variance lies ``within`` cells.
+    """
+    if not (own > 0 and usual > 0):
+        return 1.0
+    gap = usual / own - 1
+    return 1 + trust(joint) * _leeway(gap, UNRESOLVED * within / variance(losses)) * gap
+
+
+@kernel
+def trust(joint: Joint) -> float:
+    """1, but for a grid that is older than the regression, whose figures then change gradually."""
+    count: float = joint.state[0].regression.count
+    return min(count / sample_size(joint), 1.0) if count else 0.0
+
+
+@kernel
+def sample_size(joint: Joint) -> float:
+    gain = joint.grid.state[0].gain
+    return float(gain.total / gain.weight)
+
+
+@kernel
+def variance(losses: Table) -> float:
+    mean, square = distribution.mean(losses), 0.0
+    for slab in losses:
+        square += slab.weight * (slab.point - mean) ** 2
+    return square
+
+
+@kernel
+def _close_gaps(fits: Table, share: float) -> None:
+    """What the components gain in all, they give back in proportion to their errors' variance."""
+    gained = free = 0.0
+    for own in fits:
+        leeway = _leeway(own.gap, own.doubt)
+        gained, free = gained + leeway * own.gap, free + leeway * own.doubt**2
+    if free > 0:
+        for own in fits:
+            balanced = own.gap - gained * own.doubt**2 / free
+            own.correction += share * _leeway(own.gap, own.doubt) * balanced
+
+
+@kernel
+def _leeway(gap: float, doubt: float) -> float:
+    """How much of a gap to close: all if it is within the doubt, and little if it is twice that."""
+    return min((doubt * doubt / (gap * gap + NEGLIGIBLE * NEGLIGIBLE)) ** 3, 1.0)
