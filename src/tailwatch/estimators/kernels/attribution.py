@@ -124,7 +124,7 @@ def contribute(
         fits, excess = room.fits[: len(joint.axes)], published - mean
         # Weights that fade make a sample worth twice their sum.
         tail_size = (1 + tracking) * shrinkage.sample_size(joint) / concentration
-        error = 1 / (math.sqrt(tail_size) * (risk - mean))
+        error = (1 + shrinkage.FEW / tail_size) / (math.sqrt(tail_size) * (risk - mean))
         deviation = shrinkage.fit(joint, losses, room.means, room.slopes, fits)
         shrinkage.towards_betas(joint, fits, room.contributions, excess, error)
         if joint.state[0].regression.span:

@@ -18,9 +18,10 @@ AS_GRID = LONGEST + 1
 
 MOMENTS = struct(
     centre="f8",
-    own=("f8", AS_GRID + 1),  # running means of component², weighted as in `_weight`
-    shared=("f8", AS_GRID + 1),  # and of component·total
+    own="f8",  # running means, weighted as in `_weight`, of component² over the shortest window,
+    shared=("f8", AS_GRID + 1),  # of component·total,
     noise=("f8", LONGEST),  # and of (residual·total)², for a beta's standard error
+    concordance=("f8", AS_GRID + 1),  # the mean sign of component·(total − component)
 )
 
 REGRESSION = struct(
@@ -34,9 +35,11 @@ REGRESSION = struct(
 MEMORIES = 16
 """The longest window, in units of the grid's."""
 
-SIGMAS = 4.0
 LEAST_CHANGE = 0.05
-"""A beta has changed if it is off by so many standard errors, and by so much."""
+"""A beta that moves by less has not changed."""
+
+TURN_SIGMAS = 5.0
+"""A concordance must move by so many standard errors for the grid to forget its past."""
 
 SHOULDER, CEILING = 3.0, 16.0
 """In recent mean squares: a move of the first size has half weight, and one beyond the second
@@ -52,6 +55,7 @@ def update(state: Struct, axes: Table, losses: Floats, growth: float, grid_gain:
         total, gross = total + move, gross + move * move
     if total * total <= max(1e-18 * gross, 1e-200):
         return False  # A total that stands still says nothing about betas.
+    inverse = 1 / state.variance[LONGEST] if state.span else 0.0
     state.span += 1
     weight, damping = _weight(state, total * total, gross)
     plain = 1 / state.span
@@ -61,21 +65,23 @@ def update(state: Struct, axes: Table, losses: Floats, growth: float, grid_gain:
         max(plain, 1 / WINDOWS[2]),
         max(plain, 1 / WINDOWS[3]),
         max(plain, (growth - 1) / MEMORIES),
-        max(1 / state.count, grid_gain) if state.variance[AS_GRID] else 1.0,
+        max(1 / state.count, grid_gain) if inverse else 1.0,
     )
-    inverse = 1 / state.variance[LONGEST] if state.variance[LONGEST] else 0.0
     for window, rate in enumerate(rates):
         state.variance[window] += rate * (weight * total * total - state.variance[window])
     for index, axis in enumerate(axes):
         moments = axis.moments
         move = losses[index] - moments.centre
         moments.centre += rates[1] * damping * move
+        moments.own += rates[0] * (weight * move * move - moments.own)
         score = weight * (move - moments.shared[LONGEST] * inverse * total) * total
+        usual = moments.concordance[AS_GRID]  # A component that is silent has not turned.
+        sign = math.copysign(1.0, move * (total - move)) if losses[index] else usual
         for window, rate in enumerate(rates):
-            moments.own[window] += rate * (weight * move * move - moments.own[window])
             moments.shared[window] += rate * (weight * move * total - moments.shared[window])
-        for window in range(LONGEST):
-            moments.noise[window] += rates[window] * (score * score - moments.noise[window])
+            moments.concordance[window] += rate * (sign - moments.concordance[window])
+            if window < LONGEST:
+                moments.noise[window] += rate * (score * score - moments.noise[window])
     return not state.span % 4 and _follow_changes(state, axes)
 
 
@@ -105,50 +111,51 @@ def _follow_changes(state: Struct, axes: Table) -> bool:
     for window, length in enumerate(WINDOWS):
         if state.span < 2 * length:
             break
+        largest = 0.0
         for axis in axes:
             if window < 2 and _has_turned(state, axis.moments, window):
                 _start_again(state, axes, 0, AS_GRID)
                 return True
-            if _has_changed(state, axis.moments, window):
+            largest = max(largest, _change(state, axis.moments, window)[1])
+        # The noisier a short window's betas, the more a false alarm costs.
+        sigmas = min(3 + 10 * largest, 4.5)
+        for axis in axes:
+            change, error = _change(state, axis.moments, window)
+            if change > max(LEAST_CHANGE, sigmas * error):
                 _start_again(state, axes, window, LONGEST)
                 return False
     return False
 
 
 @inline
-def _has_changed(state: Struct, moments: Struct, window: int) -> bool:
-    gap = moments.shared[window] - beta(state, moments, LONGEST) * state.variance[window]
-    error = (moments.noise[window] - gap * gap) / (2 * WINDOWS[window])
-    return bool(abs(gap) > LEAST_CHANGE * state.variance[window] and gap * gap > SIGMAS**2 * error)
+def _change(state: Struct, moments: Struct, window: int) -> tuple[float, float]:
+    """How far a window's beta is from the longest's, and its standard error."""
+    change = abs(beta(state, moments, window) - beta(state, moments, LONGEST))
+    noise = max(moments.noise[window] / state.variance[window] ** 2 - change * change, 0.0)
+    return change, math.sqrt(noise / (2 * WINDOWS[window]))
 
 
 @inline
 def _has_turned(state: Struct, moments: Struct, window: int) -> bool:
     """Whether a component moves with the rest so differently that the total's variance shows it.
 
-    Correlations are compared, since the grid follows a change of size by itself.
+    Signs are compared, since the grid follows a change of size by itself.
     """
-    now, sizes = _correlation(state, moments, window)
-    change = abs(now - _correlation(state, moments, AS_GRID)[0])
-    return bool(change**2 * WINDOWS[window] > 18 and 8 * change * sizes > state.variance[window])
-
-
-@inline
-def _correlation(state: Struct, moments: Struct, window: int) -> tuple[float, float]:
-    """Of a component with the rest of the portfolio. Also the product of their deviations."""
-    own, shared = moments.own[window], moments.shared[window]
-    sizes = math.sqrt(own * max(state.variance[window] - 2 * shared + own, 0.0))
-    return (shared - own) / sizes if sizes > 1e-6 * state.variance[window] else 0.0, sizes
+    change = abs(moments.concordance[window] - moments.concordance[AS_GRID])
+    rest = state.variance[0] - 2 * moments.shared[0] + moments.own
+    matters = (8 * change) ** 2 * min(moments.own, rest) > state.variance[0]
+    return bool(matters and change * math.sqrt(2 * WINDOWS[window]) > TURN_SIGMAS)
 
 
 @kernel
 def _start_again(state: Struct, axes: Table, window: int, last: int) -> None:
-    """The window still holds some of the old regime, and so counts for half its length."""
-    state.span = WINDOWS[window] / 2
+    """The window still holds some of the old regime, and so counts for a quarter of its length."""
+    state.span = WINDOWS[window] / 4
     for longer in range(window + 1, last + 1):
         state.variance[longer] = state.variance[window]
         for axis in axes:
             moments = axis.moments
-            moments.own[longer], moments.shared[longer] = moments.own[window], moments.shared[window]
+            moments.shared[longer] = moments.shared[window]
+            moments.concordance[longer] = moments.concordance[window]
             if longer < LONGEST:
                 moments.noise[longer] = moments.noise[window]

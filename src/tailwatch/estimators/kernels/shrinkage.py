@@ -22,10 +22,16 @@ FIT = struct(
 NEGLIGIBLE = 0.05
 """A figure whose doubt is well under this share of the risk is left alone."""
 
+FEW = 5
+"""A tail of so many observations is taken to have twice its standard error."""
+
 STEADY_SAMPLE = 60
 """The components' volatilities make the grid's betas as noisy as those of so many observations."""
 
-UNRESOLVED = 0.4
+SETTLING = 40
+"""Tracked betas count half when their window is so short."""
+
+UNRESOLVED = 0.6
 """The doubt in a what-if whose loss varies only within cells."""
 
 
@@ -37,8 +43,8 @@ def fit(joint: Joint, losses: Table, means: Floats, slopes: Floats, fits: Table)
         ceiling, level = betas.CEILING * level, 0.0
         for slab in losses:
             level += slab.weight * min((slab.point - mean) ** 2, ceiling)
-    for axis, scale in enumerate(joint.scales):
-        fits[axis].beta = fits[axis].residual = 0.0
+    for own in fits:
+        own.beta = own.residual = 0.0
     mass = variance = 0.0
     for slab in losses:
         total = slab.point - mean
@@ -70,7 +76,7 @@ def towards_betas(
     for axis, own in enumerate(fits):
         own.gap = (own.beta * risk - contributions[axis]) / excess
         # Two standard errors, and more if they are large, since true departures seldom are.
-        own.doubt = 2 * error * own.residual * (1 + 12 * error * own.residual)
+        own.doubt = 2 * error * own.residual * (1 + (error * own.residual / NEGLIGIBLE) ** 2)
     _close_gaps(fits, trust(joint))
 
 
@@ -81,11 +87,12 @@ def towards_tracked_betas(joint: Joint, fits: Table, deviation: float) -> None:
     for axis, own in enumerate(fits):
         moments = joint.axes[axis].moments
         tracked = betas.beta(state, moments, betas.LONGEST)
-        stale = abs(tracked - betas.beta(state, moments, betas.AS_GRID))
         noise = own.residual / deviation / math.sqrt(STEADY_SAMPLE)
         own.gap = tracked - own.beta
+        lag = tracked - betas.beta(state, moments, betas.AS_GRID)
+        stale = abs(lag) if lag * own.gap > 0 else 0.0
         own.doubt = 3 * noise * (1 + 3 * noise) + 2 * stale if joint.scales[axis] else 0.0
-    _close_gaps(fits, trust(joint) * state.span / (state.span + STEADY_SAMPLE))
+    _close_gaps(fits, trust(joint) / (1 + (SETTLING / state.span) ** 2))
 
 
 @kernel
@@ -123,14 +130,14 @@ def variance(losses: Table) -> float:
 
 @kernel
 def _close_gaps(fits: Table, share: float) -> None:
-    """What the components gain in all, they give back in proportion to their errors' variance."""
+    """What those that give way gain in all, they give back in proportion to beta and doubt."""
     gained = free = 0.0
     for own in fits:
         leeway = _leeway(own.gap, own.doubt)
-        gained, free = gained + leeway * own.gap, free + leeway * own.doubt**2
+        gained, free = gained + leeway * own.gap, free + leeway * own.doubt * abs(own.beta)
     if free > 0:
         for own in fits:
-            balanced = own.gap - gained * own.doubt**2 / free
+            balanced = own.gap - gained * own.doubt * abs(own.beta) / free
             own.correction += share * _leeway(own.gap, own.doubt) * balanced
 
 
