@@ -84,15 +84,17 @@ def towards_betas(
 def towards_tracked_betas(joint: Joint, fits: Table, deviation: float) -> None:
     """Replace the grid's betas, unless a change of size has plainly moved them first."""
     state = joint.state[0].regression
+    settled = 1 / (1 + (SETTLING / state.span) ** 2)
     for axis, own in enumerate(fits):
         moments = joint.axes[axis].moments
         tracked = betas.beta(state, moments, betas.LONGEST)
         noise = own.residual / deviation / math.sqrt(STEADY_SAMPLE)
         own.gap = tracked - own.beta
         lag = tracked - betas.beta(state, moments, betas.AS_GRID)
-        stale = abs(lag) if lag * own.gap > 0 else 0.0
+        # A grid that has moved further than a young window may only have been quicker.
+        stale = abs(lag) * (1.0 if lag * own.gap > 0 else settled**4)
         own.doubt = 3 * noise * (1 + 3 * noise) + 2 * stale if joint.scales[axis] else 0.0
-    _close_gaps(fits, trust(joint) / (1 + (SETTLING / state.span) ** 2))
+    _close_gaps(fits, trust(joint) * settled)
 
 
 @kernel
