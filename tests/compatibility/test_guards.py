@@ -7,7 +7,7 @@ from pydantic import create_model
 
 import tailwatch
 from tests.compatibility import make_samples
-from tests.compatibility.comparing import differences
+from tests.compatibility.comparing import Alerts, Near, differences
 from tests.compatibility.interface import facts, library, outputs, settings
 
 
@@ -68,6 +68,15 @@ def test_a_reply_may_gain_fields_but_not_lose_or_retype_one():
 )
 def test_a_result_that_differs_is_caught(actual):
     assert list(differences({"a": [1.0, 1]}, actual))
+
+
+def test_a_correction_allows_no_more_than_it_names():
+    assert not list(differences(Near(1.0, 0.1), 1.05))
+    assert list(differences(Near(1.0, 0.1), 1.15))
+    whole, part = ({"limit": "l", "state": "breach", "component": name} for name in (None, "a"))
+    assert not list(differences(Alerts([whole, part]), [part, whole, part]))
+    assert list(differences(Alerts([whole, part]), [whole]))
+    assert list(differences(Alerts([whole, part]), [part]))
 
 
 @pytest.mark.parametrize("exact", ["0", "1"])

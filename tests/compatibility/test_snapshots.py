@@ -2,6 +2,7 @@
 
 import pickle
 
+import numpy as np
 import pytest
 
 from tailwatch import Monitor, parse_config
@@ -42,3 +43,23 @@ def test_a_pickled_monitor_resumes(path):
     monitor = pickle.loads(sample["pickle"])
     assert monitor.config.model_dump() == parse_config(sample["config"]).model_dump()
     assert_resumes(monitor, sample)
+
+
+def test_tracked_contributions_end_nearer_the_truth_than_the_first_releases():
+    """The feed's components are independent and normal, so a share is one of the variance."""
+    variances = {"rates": 0.49, "fx": 0.25, "credit": 0.16, "remainder": 0.04}
+
+    def error(shown):
+        figures = [record["measures"]["es_975"] for record in shown[-1]["records"]]
+        return np.linalg.norm(
+            [
+                figure["contributions"][name] / figure["value"] - variance / sum(variances.values())
+                for figure in figures
+                for name, variance in variances.items()
+                if "contributions" in figure
+            ]
+        )
+
+    sample = stored.read(stored.paths("monitor-tracking*")[0])
+    today = resume_monitor(Monitor.restore(sample["snapshot"]), sample["stages"])
+    assert error(today) < error(sample["shown"])

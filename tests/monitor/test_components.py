@@ -12,12 +12,13 @@ from tests.support.monitoring import (
     monitor_with,
     states,
 )
-from tests.support.sampling import median_of
+from tests.support.sampling import SIGMAS, median_of
 
 ES = measures.WeightedVar([0.975])
 LOADINGS = np.array(
     [[3, 1, 0, 0, 0], [2, 0, 2, 0, 0], [1, 0, 0, 1, 0], [0.5, 0, 0, 0, 2], [-2, 0, 0.5, 0, 0.5]]
 )
+HEDGED = np.array([[10, 0, 0], [-10, 1, 0], [0, 0, 1]])  # legs correlated −0.995, and a third book
 
 
 def book_of(rows, **settings):
@@ -28,6 +29,11 @@ def book_of(rows, **settings):
 
 def es_of(monitor):
     return monitor.record("p")["measures"]["es_975"]
+
+
+def shares_of(monitor):
+    figure = es_of(monitor)
+    return np.array(list(figure["contributions"].values())) / figure["value"]
 
 
 def exact_contributions(rows, distortion=ES):
@@ -145,6 +151,68 @@ def test_a_rare_jump_is_seen_to_drive_the_tail(rng):
     rows = np.c_[rng.standard_normal((30_000, 2)), 30 * (rng.random(30_000) < 0.005)]
     parts = list(es_of(book_of(rows))["contributions"].values())
     assert parts == pytest.approx(exact_contributions(rows), abs=0.2)
+
+
+@pytest.mark.parametrize(("mode", "count"), [("stationary", 50_000), ("tracking", 20_000)])
+def test_a_tight_hedge_is_split_as_precisely_as_by_regression(mode, count, rng):
+    """The shares are 0, ½ and ½, and a leg's beta has a standard error of 7.1/√count.
+
+    Read from the tail alone its error would be 2.7 times that, and far more when tracking. The
+    median of 15 absolute errors is 0.85 ± 0.23 standard errors, by 80 seeds.
+    """
+
+    def error():
+        shares = shares_of(book_of(rng.standard_normal((count, 3)) @ HEDGED.T, mode=mode))
+        return np.abs(shares - [0, 0.5, 0.5]).max()
+
+    assert median_of(error, 15) < (0.85 + SIGMAS * 0.23) * np.sqrt(50 / count)
+
+
+def test_what_if_leaves_a_tight_hedge_its_own_risk(rng):
+    """The legs sum to a standard normal loss. The error is 0 ± 0.8% over 60 seeds."""
+
+    def answer():
+        monitor = book_of(rng.standard_normal((30_000, 3)) @ HEDGED.T)
+        return monitor.what_if("p", {"c": 0})["value"]
+
+    assert median_of(answer) == pytest.approx(measures.Gaussian().es(0.975), rel=0.025)
+
+
+@pytest.mark.parametrize("correlation", [0.6, 0.9])
+def test_tracking_follows_a_hedge_that_turns_into_a_long_position(correlation, rng):
+    """The hedge had least variance, and so no share. It turned 200 observations ago.
+
+    Over 200 seeds the new share's error has a standard deviation of at most 0.023, and that of
+    turning it back, in a what-if, 0.10. The median of 15 runs has a third of those.
+    """
+    variance = 1 + 3 * correlation**2
+    loadings = [[correlation, correlation], [np.sqrt(1 - correlation**2), 0]]
+
+    def figures():
+        rows = rng.standard_normal((2200, 2)) @ loadings
+        rows[:2000, 1] *= -1
+        monitor = book_of(rows, mode="tracking")
+        answer = monitor.what_if("p", {"b": -1})
+        return shares_of(monitor)[1], answer["value"] / answer["published"]
+
+    share, hedged = median_of(figures, 15)
+    assert share == pytest.approx(2 * correlation**2 / variance, abs=0.045)
+    assert hedged == pytest.approx(np.sqrt((1 - correlation**2) / variance), abs=0.18)
+
+
+def test_tracking_keeps_the_share_of_a_component_that_loses_only_in_the_tail(rng):
+    """A short option has 0.48 of ES, but a beta of 0.21.
+
+    Over 200 seeds its share is 0.02 low, ± 0.035. The median of 15 runs has a third of that spread.
+    """
+    es, strike = measures.Gaussian().es(0.975), 1.8
+
+    def share():
+        market = rng.standard_normal(4000)
+        rows = np.c_[market, 4 * np.maximum(market - strike, 0)]
+        return shares_of(book_of(rows, mode="tracking"))[1]
+
+    assert median_of(share, 15) == pytest.approx(1 - es / (es + 4 * (es - strike)), abs=0.08)
 
 
 def test_tracking_soon_points_at_the_component_that_turned_wild(rng):

@@ -122,9 +122,7 @@ def contribute(
         room.contributions[axis] = centre + stretch * (contribution - centre) + share * left
     if shrinkage.trust(joint) and min(risk, published) - mean > 1e-9 * gross:
         fits, excess = room.fits[: len(joint.axes)], published - mean
-        # Weights that fade make a sample worth twice their sum.
-        tail_size = (1 + tracking) * shrinkage.sample_size(joint) / concentration
-        error = (1 + shrinkage.FEW / tail_size) / (math.sqrt(tail_size) * (risk - mean))
+        error = shrinkage.tail_error(joint, tracking, concentration) / (risk - mean)
         deviation = shrinkage.fit(joint, losses, room.means, room.slopes, fits)
         shrinkage.towards_betas(joint, fits, room.contributions, excess, error)
         if joint.state[0].regression.span:

@@ -22,8 +22,9 @@ FIT = struct(
 NEGLIGIBLE = 0.05
 """A figure whose doubt is well under this share of the risk is left alone."""
 
-FEW = 5
-"""A tail of so many observations is taken to have twice its standard error."""
+FEW, MANY = 5, 500
+"""A tail of so few observations has twice its standard error, and the grid's cells blur any tail as
+much as a sample of so many would."""
 
 STEADY_SAMPLE = 60
 """The components' volatilities make the grid's betas as noisy as those of so many observations."""
@@ -63,6 +64,14 @@ def fit(joint: Joint, losses: Table, means: Floats, slopes: Floats, fits: Table)
 
 
 @kernel
+def tail_error(joint: Joint, tracking: bool, concentration: float) -> float:
+    """The standard error of a mean over the grid's tail, for a loss whose deviation is 1."""
+    # Weights that fade make a sample worth twice their sum.
+    size = (1 + tracking) * _sample_size(joint) / concentration
+    return math.sqrt((1 + FEW / size) ** 2 / size + 1 / MANY)
+
+
+@kernel
 def towards_betas(
     joint: Joint, fits: Table, contributions: Floats, excess: float, error: float
 ) -> None:
@@ -75,8 +84,9 @@ def towards_betas(
         risk += contribution
     for axis, own in enumerate(fits):
         own.gap = (own.beta * risk - contributions[axis]) / excess
-        # Two standard errors, and more if they are large, since true departures seldom are.
-        own.doubt = 2 * error * own.residual * (1 + (error * own.residual / NEGLIGIBLE) ** 2)
+        # Two standard errors, and up to five if they are large, since true departures seldom are.
+        noise = error * own.residual
+        own.doubt = noise * min(2 + 2 * (noise / NEGLIGIBLE) ** 2, 5.0)
     _close_gaps(fits, trust(joint))
 
 
@@ -113,11 +123,11 @@ def towards_total(joint: Joint, losses: Table, own: float, usual: float, within:
 def trust(joint: Joint) -> float:
     """1, but for a grid that is older than the regression, whose figures then change gradually."""
     count: float = joint.state[0].regression.count
-    return min(count / sample_size(joint), 1.0) if count else 0.0
+    return min(count / _sample_size(joint), 1.0) if count else 0.0
 
 
 @kernel
-def sample_size(joint: Joint) -> float:
+def _sample_size(joint: Joint) -> float:
     gain = joint.grid.state[0].gain
     return float(gain.total / gain.weight)
 
