@@ -168,6 +168,21 @@ def test_a_tight_hedge_is_split_as_precisely_as_by_regression(mode, count, rng):
     assert median_of(error, 15) < (0.85 + SIGMAS * 0.23) * np.sqrt(50 / count)
 
 
+def test_a_leg_of_a_tight_hedge_keeps_the_risk_of_its_own_jumps(rng):
+    """It has 0.70 of the sample's ES, and a beta of 0.42.
+
+    The gap to the sample's share is 0 ± 0.075 over 60 seeds, so ± 0.031 for the median of nine.
+    """
+
+    def gap():
+        rows = rng.standard_normal((30_000, 3)) @ HEDGED.T
+        rows[:, 0] += 12 * (rng.random(len(rows)) < 0.01)
+        exact = exact_contributions(rows)
+        return shares_of(book_of(rows))[0] - exact[0] / exact.sum()
+
+    assert median_of(gap, 9) == pytest.approx(0, abs=SIGMAS * 0.031)
+
+
 def test_what_if_leaves_a_tight_hedge_its_own_risk(rng):
     """The legs sum to a standard normal loss. The error is 0 ± 0.8% over 60 seeds."""
 

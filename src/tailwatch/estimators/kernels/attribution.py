@@ -124,7 +124,7 @@ def contribute(
         fits, excess = room.fits[: len(joint.axes)], published - mean
         error = shrinkage.tail_error(joint, tracking, concentration) / (risk - mean)
         deviation = shrinkage.fit(joint, losses, room.means, room.slopes, fits)
-        shrinkage.towards_betas(joint, fits, room.contributions, excess, error)
+        shrinkage.towards_betas(joint, losses, fits, room.contributions, excess, error)
         if joint.state[0].regression.span:
             shrinkage.towards_tracked_betas(joint, fits, deviation)
         for axis, fit in enumerate(fits):

@@ -12,7 +12,8 @@ from tailwatch.estimators.kernels import betas, distribution
 from tailwatch.estimators.kernels.components import Joint
 
 FIT = struct(
-    beta="f8",  # over the grid
+    beta="f8",  # over the grid, with less weight on large totals
+    plain="f8",  # and with the same
     residual="f8",  # the deviation of what the total does not explain
     gap="f8",  # from the grid's figure to the less noisy one, as a share of the risk
     doubt="f8",  # how large a gap the grid's error could explain
@@ -45,22 +46,25 @@ def fit(joint: Joint, losses: Table, means: Floats, slopes: Floats, fits: Table)
         for slab in losses:
             level += slab.weight * min((slab.point - mean) ** 2, ceiling)
     for own in fits:
-        own.beta = own.residual = 0.0
-    mass = variance = 0.0
+        own.beta = own.plain = own.residual = 0.0
+    mass = weighted = 0.0
     for slab in losses:
         total = slab.point - mean
         weight = slab.weight * level / (level + total * total / betas.SHOULDER)
-        mass, variance = mass + weight, variance + weight * total * total
+        mass, weighted = mass + weight, weighted + weight * total * total
         for axis, scale in enumerate(joint.scales):
             move = scale * joint.grid.points[slab.cell, axis] - means[axis]
-            fits[axis].beta += weight * (move + slab.radius * slopes[axis]) * total
+            product = (move + slab.radius * slopes[axis]) * total
+            fits[axis].beta += weight * product
+            fits[axis].plain += slab.weight * product
             fits[axis].residual += weight * move * move
+    whole = variance(losses)
     for axis, scale in enumerate(joint.scales):
         own = fits[axis]
-        own.beta /= variance
+        own.beta, own.plain = own.beta / weighted, own.plain / whole
         within = scale * scale * joint.grid.scatter[axis, axis] / joint.grid.state[0].gain.total
-        own.residual = math.sqrt(max(within + (own.residual - own.beta**2 * variance) / mass, 0.0))
-    return math.sqrt(variance / mass)
+        own.residual = math.sqrt(max(within + (own.residual - own.beta**2 * weighted) / mass, 0.0))
+    return math.sqrt(weighted / mass)
 
 
 @kernel
@@ -73,13 +77,13 @@ def tail_error(joint: Joint, tracking: bool, concentration: float) -> float:
 
 @kernel
 def towards_betas(
-    joint: Joint, fits: Table, contributions: Floats, excess: float, error: float
+    joint: Joint, losses: Table, fits: Table, contributions: Floats, excess: float, error: float
 ) -> None:
     """Shrink the tail's departure from the grid's own betas.
 
     ``excess`` is the risk less the mean. A share's standard error is ``error`` times the residual.
     """
-    risk = 0.0
+    risk, information = 0.0, variance(losses) * _sample_size(joint)
     for contribution in contributions[: len(fits)]:
         risk += contribution
     for axis, own in enumerate(fits):
@@ -87,6 +91,11 @@ def towards_betas(
         # Two standard errors, and up to five if they are large, since true departures seldom are.
         noise = error * own.residual
         own.doubt = noise * min(2 + 2 * (noise / NEGLIGIBLE) ** 2, 5.0)
+        if own.doubt and not joint.state[0].regression.span:
+            # A beta that depends on the size of the total shows a departure that the tail may not.
+            # When betas are tracked, the grid has too few observations to tell.
+            sigmas = abs(own.plain - own.beta) * math.sqrt(information) / own.residual
+            own.doubt /= 1 + (sigmas / 2.5) ** 4
     _close_gaps(fits, trust(joint))
 
 
