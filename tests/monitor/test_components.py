@@ -183,6 +183,14 @@ def test_a_leg_of_a_tight_hedge_keeps_the_risk_of_its_own_jumps(rng):
     assert median_of(gap, 9) == pytest.approx(0, abs=SIGMAS * 0.031)
 
 
+def test_a_bad_tick_between_components_is_not_spread_over_a_what_if(rng):
+    """At these weights the tick is a gain, and so no part of the tail."""
+    rows = rng.standard_normal((5000, 3))
+    rows[2500] = [1e12, -1e12, 0]
+    answer = book_of(rows).what_if("p", {"a": 0.5})
+    assert answer["value"] < 2 * measures.Gaussian(std=1.5).es(0.975)
+
+
 def test_what_if_leaves_a_tight_hedge_its_own_risk(rng):
     """The legs sum to a standard normal loss. The error is 0 ± 0.8% over 60 seeds."""
 

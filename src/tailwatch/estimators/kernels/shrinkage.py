@@ -23,6 +23,9 @@ FIT = struct(
 NEGLIGIBLE = 0.05
 """A figure whose doubt is well under this share of the risk is left alone."""
 
+WIDEST_GAP = 20.0
+"""A wider gap comes from a bad tick between components, which upsets a beta most of all."""
+
 FEW, MANY = 5, 500
 """A tail of so few observations has twice its standard error, and the grid's cells blur any tail as
 much as a sample of so many would."""
@@ -165,4 +168,5 @@ def _close_gaps(fits: Table, share: float) -> None:
 @kernel
 def _leeway(gap: float, doubt: float) -> float:
     """How much of a gap to close: all if it is within the doubt, and little if it is twice that."""
+    doubt = min(doubt, WIDEST_GAP)
     return min((doubt * doubt / (gap * gap + NEGLIGIBLE * NEGLIGIBLE)) ** 3, 1.0)
