@@ -27,7 +27,9 @@ def tables(series: Mapping[str, Series], rng: np.random.Generator) -> Iterator[T
         yield from stop_loss.tables(intraday, rng)
     if fine := {name: each for name, each in intraday.items() if _hours(each) > days.FEWEST_DAYS}:
         yield days.over_an_hour(fine)
-    if long := {name: each for name, each in timed.items() if len(each.closes) > days.FEWEST_DAYS}:
+    if long := {
+        name: each for name, each in intraday.items() if len(each.closes) > days.FEWEST_DAYS
+    }:
         yield days.over_a_day(long)
 
 

@@ -86,6 +86,8 @@ MIGRATIONS: dict[int, Migration] = {
             **_zeros("volatility", "longest waiting still shut dust last unit swing miss"),
             **_zeros("volatility", "distrust lean streak streak_mean streak_square"),
             "head.season": 0,
+            **_zeros("joint", "regression haste"),
+            "axes.moments": 0,
             "parts.spike": 0,
             "portfolio.silences": EMPTY,
             "portfolio.undo": None,

@@ -3,13 +3,14 @@
 A grid's points alone would shrink the tail, and more so with more components. So each cell is
 given back its spread, as a normal distribution of its own size with the cells' pooled correlations.
 The whole distribution is then stretched about its mean until it gives the published figure.
+Last, `shrinkage` takes out what noise it can.
 """
 
 import math
 from typing import NamedTuple
 
 from tailwatch._jit import Floats, Struct, Table, counted, entry, kernel
-from tailwatch.estimators.kernels import components, distortion, distribution, quantizer
+from tailwatch.estimators.kernels import components, distortion, distribution, quantizer, shrinkage
 from tailwatch.estimators.kernels.arrays import Stage
 from tailwatch.estimators.kernels.components import Joint
 
@@ -33,6 +34,7 @@ class Room(NamedTuple):
     slopes: Floats
     contributions: Floats
     shifts: Floats  # what a stretch within its bounds left unexplained
+    fits: Table
 
 
 @entry
@@ -73,12 +75,20 @@ def project(
     holdings: Floats,
 ) -> tuple[int, float, float]:
     """Lay out the distribution of the loss at other holdings. Gives its size, stretch and shift."""
-    stretch = contribute(joint, room, tracking, measures[0].distortion, knots, published)
-    shift = 0.0
+    shape = measures[0].distortion
+    stretch = contribute(joint, room, tracking, shape, knots, published)
+    usual = _deviations(_lay_out(joint, room), shape, knots)
+    shift = correction = 0.0
     for axis, holding in enumerate(holdings):
-        room.holdings[axis] = holding
         shift += holding * room.shifts[axis]
-    return len(_lay_out(joint, room)), _share(stretch, _kinship(joint, room)), shift
+        correction += holding * room.fits[axis].correction
+    # To correct a component's share is to add so much of the total to it.
+    for axis, holding in enumerate(holdings):
+        room.holdings[axis] = holding + correction
+    losses = _lay_out(joint, room)
+    own, within = _deviations(losses, shape, knots), _regress(joint, room)[1]
+    reshape = shrinkage.towards_total(joint, losses, own, usual, within)
+    return len(losses), reshape * _share(stretch, _kinship(joint, room)), shift
 
 
 @entry
@@ -94,7 +104,9 @@ def contribute(
     components.set_scales(joint, tracking and joint.state[0].stage == Stage.RUNNING)
     for axis in range(len(joint.axes)):
         room.holdings[axis], room.contributions[axis] = 1.0, 0.0
-    _weigh(joint, room, _lay_out(joint, room), shape, knots)
+        room.fits[axis].correction = 0.0
+    losses = _lay_out(joint, room)
+    concentration = _weigh(joint, room, losses, shape, knots)
 
     risk = mean = gross = 0.0
     for axis, contribution in enumerate(room.contributions[: len(joint.axes)]):
@@ -108,7 +120,24 @@ def contribute(
         share = abs(contribution) / gross if gross else 1.0 * (axis == 0)
         centre, room.shifts[axis] = room.means[axis], share * left
         room.contributions[axis] = centre + stretch * (contribution - centre) + share * left
+    if shrinkage.trust(joint) and min(risk, published) - mean > 1e-9 * gross:
+        fits, excess = room.fits[: len(joint.axes)], published - mean
+        error = shrinkage.tail_error(joint, tracking, concentration) / (risk - mean)
+        deviation = shrinkage.fit(joint, losses, room.means, room.slopes, fits)
+        shrinkage.towards_betas(joint, losses, fits, room.contributions, excess, error)
+        if joint.state[0].regression.span:
+            shrinkage.towards_tracked_betas(joint, fits, deviation)
+        for axis, fit in enumerate(fits):
+            room.contributions[axis] += fit.correction * excess
     return stretch
+
+
+@kernel
+def _deviations(losses: Table, shape: Struct, knots: Table) -> float:
+    """How many standard deviations the risk lies above the mean."""
+    variance = shrinkage.variance(losses)
+    excess = distortion.risk(shape, knots, losses) - distribution.mean(losses)
+    return excess / math.sqrt(variance) if variance else 0.0
 
 
 @kernel
@@ -141,9 +170,12 @@ def _kinship(joint: Joint, room: Room) -> float:
 
 
 @kernel
-def _weigh(joint: Joint, room: Room, losses: Table, shape: Struct, knots: Table) -> None:
-    """Sum each component's loss under the worst-case density, which equal losses share."""
-    top, survival, distorted = len(losses), 0.0, 0.0
+def _weigh(joint: Joint, room: Room, losses: Table, shape: Struct, knots: Table) -> float:
+    """Sum each component's loss under the worst-case density, which equal losses share.
+
+    Gives that density's mean square: by so much the measure narrows the sample.
+    """
+    top, survival, distorted, concentration = len(losses), 0.0, 0.0, 0.0
     while top and distorted < 1:
         bottom, mass = top, 0.0
         while bottom and _tied(losses[bottom - 1].point, losses[top - 1].point):
@@ -156,7 +188,8 @@ def _weigh(joint: Joint, room: Room, losses: Table, shape: Struct, knots: Table)
             for axis, loss in enumerate(_points(joint)[slab.cell]):
                 within = slab.radius * room.slopes[axis]
                 room.contributions[axis] += weight * (joint.scales[axis] * loss + within)
-        top = bottom
+        top, concentration = bottom, concentration + (distorted - above) ** 2 / mass
+    return concentration
 
 
 @kernel
