@@ -59,7 +59,7 @@ def risk():
         "Risk of the next observation, with 95% intervals",
         "The loss is the latest at each scrape; the live page shows every one.",
         {
-            "{{measure}}": f"{own('measure_value')} unless {own('measure_days')}",
+            "{{measure}}": f"{own('measure_value')} unless {own('measure_warmup_ratio')}",
             "{{measure}} low": own("measure_ci_low", 'measure="$measure"'),
             "{{measure}} high": own("measure_ci_high", 'measure="$measure"'),
             "{{measure}} typical": own("measure_typical", 'measure="$measure"'),
@@ -69,7 +69,7 @@ def risk():
     periods = chart(
         "Risk over a period",
         "Measures with `over`. They assume that the book trades as it has lately.",
-        {"{{measure}}": f"{own('measure_value')} and {own('measure_days')}"},
+        {"{{measure}}": f"{own('measure_value')} and {own('measure_warmup_ratio')}"},
     )
     chances = chart(
         "Chance of a breach today",

@@ -9,7 +9,6 @@ from tests.compatibility.making.feed import STORED
 RELATIVE = 1e-9  # another processor's libm may round otherwise
 ABSOLUTE = 1e-13  # a solved equation's residual is nothing but rounding
 
-_SPANS = ("window", "lifetime")
 _DEADLINES = (
     "T00:00:00Z",
     "07T09:30:00Z",
@@ -69,8 +68,8 @@ def _corrected(shown):
     """Leave out what the feed rules of format 3 correct.
 
     A deadline's alert is now judged at the deadline itself, which gives it another value and id.
-    A lone zero now reaches the estimators with the next move, so an exception then meets an ES
-    that is one zero behind. And a closed market's zeros, as "flat-still" has, are not scored.
+    A closed market's zeros, as "flat-still" has, are not scored. A second still loss in a row, as
+    "sliding" has, reaches the estimators with the next move, which meets an ES that is one behind.
     """
     if isinstance(shown, list):
         return [_corrected(each) for each in shown]
@@ -81,9 +80,10 @@ def _corrected(shown):
     if shown.get("mode") == "tracking" and shown.get("portfolio") == "flat-still":
         moved = ("backtest",) if shown["events"] > STORED else ()
     kept = {key: _corrected(each) for key, each in shown.items() if key not in moved}
-    if shown.get("mode") == "tracking":
-        for score in (test[span] for test in kept.get("backtest", {}).values() for span in _SPANS):
-            score["z2"] = score["z2"] and Near(score["z2"], 1e-3)
+    if shown.get("mode") == "tracking" and shown.get("portfolio") == "sliding":
+        for test in kept["backtest"].values():
+            for score in (test["window"], test["lifetime"]):
+                score["z2"] = score["z2"] and Near(score["z2"], 1e-3)
     return kept
 
 

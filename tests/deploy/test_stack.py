@@ -74,9 +74,9 @@ def test_the_firm_s_limit_states_qualify_an_ok_that_is_in_doubt(stack):
 
     def states():
         rows = ask(stack.prometheus, "query", query=target["expr"])["result"]
-        return [row["value"][1] for row in rows if row["metric"]["portfolio"] == "closed"]
+        return {row["value"][1] for row in rows if row["metric"]["portfolio"] == "closed"}
 
-    assert wait_for(states, "its state") == ["0.5"]
+    assert wait_for(states, "its state") == {"0.5"}
 
 
 def test_a_worker_knows_its_partitions_and_logs_a_hidden_limit(stack):

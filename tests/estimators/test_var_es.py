@@ -132,8 +132,10 @@ def test_the_gain_falls_as_one_over_n_or_to_the_floor_that_memory_sets(rng):
 def test_a_quiet_spell_does_not_collapse_a_tracking_figure(rng):
     risk = fed(rng.standard_normal(3000), mode="tracking")
     before = risk.var
-    risk.update_many(np.zeros(3000))
-    assert risk.var == before
+    risk.update(0)
+    closed = risk.var
+    risk.update_many(np.zeros(2999))
+    assert risk.var == closed == pytest.approx(before, rel=0.01)
 
 
 def test_a_book_that_seldom_moves_is_not_taken_for_a_closed_market(rng):

@@ -143,12 +143,12 @@ def is_quiet(state: Struct) -> bool:
 def owed(state: Struct) -> int:
     """How many losses the estimators get now: this one and, before it, the still ones that waited.
 
-    A still loss waits until its run ends, since a long run is a closed market, and is left out.
+    Those after a run's first wait until it ends, since a long run is a closed market.
     """
     waiting, state.waiting = state.waiting + 1, 0
     if is_quiet(state):
         return 0
-    if state.zeros and state.count:
+    if state.zeros > 1 and state.count:
         waiting, state.waiting = 0, waiting
     return int(waiting)
 
@@ -298,7 +298,7 @@ def _keep_still(state: Struct, loss: float) -> float:
         if state.dust and state.zeros > FLAT:
             _restart(state, state.dust)  # It is no dust, but a book that has become far smaller.
             state.count, state.zeros, state.dust, state.last = SETTLING, 0, 0.0, state.value
-    return 0.0
+    return float(state.still)
 
 
 @kernel

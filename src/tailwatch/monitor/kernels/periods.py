@@ -55,11 +55,11 @@ _OVERSHOOT = 0.5826
 
 
 @kernel
-def can_forecast(state: Struct, length: int, horizon: int) -> bool:
+def can_forecast(state: Struct, feed: Struct, length: int, horizon: int) -> bool:
     """Whether the step between moves is known, and a period of this length holds one."""
     length = length or DAY
-    # Weekends and unchanged days stretch the step of a daily feed.
-    shortest = state.step * (0.75 if length % DAY else 0.3)
+    # Zeros stretch the step, and nights the spacing. On a daily feed weekends stretch both.
+    shortest = min(state.step, feed.spacing / 1e6) * (0.75 if length % DAY else 0.3)
     return bool(state.moves > 1 and state.step and length >= max(shortest, horizon))
 
 

@@ -102,7 +102,7 @@ def breach_probability(
     feed, state = portfolios.feeds[row], portfolios.patterns[row]
     if -feed.day_pnl >= threshold:
         return 1.0
-    if state.moves < FEWEST_MOVES or not periods.can_forecast(state, 0, 0):
+    if state.moves < FEWEST_MOVES or not periods.can_forecast(state, feed, 0, 0):
         return math.nan
     recent, tracking = tables.rows.heads[row].volatility, tables.plan.settings[0].tracking
     mean, variance, _, count = periods.forecast(
@@ -140,7 +140,7 @@ def _forecast(
         portfolios.patterns[row],
         rules.periods[index].length,
     )
-    if not periods.can_forecast(state, length, rules.feed[0].horizon // 1_000_000):
+    if not periods.can_forecast(state, feed, length, rules.feed[0].horizon // 1_000_000):
         return math.nan, math.nan, math.nan
     recent, tracking = tables.rows.heads[row].volatility, tables.plan.settings[0].tracking
     whole_day = new_day or _is_day_over(feed, state)

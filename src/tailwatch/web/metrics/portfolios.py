@@ -105,8 +105,8 @@ PORTFOLIO = (
 MEASURES = (
     measure("measure_value", "The risk figure.", itemgetter("value")),
     measure("measure_typical", "The same without the time of day.", itemgetter("typical")),
-    measure("measure_days", "Whole days seen, for a measure over a period.",
-            lambda figure: figure.get("days")),
+    measure("measure_warmup_ratio", "For a measure over a period, the days seen over those needed.",
+            lambda figure: figure["days"] / figure["days_needed"] if "over" in figure else None),
     measure("measure_stderr", "The figure's standard error.", itemgetter("stderr")),
     measure("measure_ci_low", "The lower end of its 95% interval.",
             lambda figure: figure["ci"][0] if figure["ci"] else None),
