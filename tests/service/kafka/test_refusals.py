@@ -1,5 +1,7 @@
 """A real broker that refuses something, and what a worker makes of it."""
 
+import asyncio
+
 import pytest
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 
@@ -64,6 +66,24 @@ def test_messages_are_cut_to_a_small_limit_and_a_snapshot_that_cannot_be_is_name
     wait_until(lambda: group.send(take(events, 10)) or worker.process.poll())
     assert f"write to {group.checkpoints}: one message of" in worker.refusal()
     assert "Raise max.message.bytes" in worker.refusal()
+
+
+def test_a_write_to_another_topic_outlasts_the_replacement_of_its_producer(group, run, connect):
+    group.client.create(group.alerts, 1, {"max.message.bytes": 3000})
+    group.client.create(group.estimates, 1)
+
+    async def write_both(writer, delay):
+        large = asyncio.create_task(writer.write(group.alerts, [Message(None, bytes(900))] * 50))
+        await asyncio.sleep(delay)
+        await asyncio.wait_for(writer.write(group.estimates, [Message(None, b"small")]), 60)
+        await large
+
+    for turn in range(20):
+        run(write_both(connect(Writer), turn / 1000))
+    assert [len(group.client.read(topic)) for topic in (group.alerts, group.estimates)] == [
+        1000,
+        20,
+    ]
 
 
 def test_a_setting_that_the_broker_refuses_is_left_to_its_default(group, run, connect, caplog):

@@ -5,7 +5,8 @@ import logging
 import math
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
 from typing import Any, NamedTuple
 
 from aiokafka import AIOKafkaClient, AIOKafkaProducer, errors
@@ -50,7 +51,7 @@ class _Producer(AIOKafkaProducer):  # type: ignore[misc]
     def __init__(self, settings: KafkaSettings) -> None:
         super().__init__(enable_idempotence=True, **client_options(settings))
         self._message_accumulator._batch_ttl = math.inf
-        self.allowance = _MESSAGES_A_PRODUCER
+        self.allowance, self.users = _MESSAGES_A_PRODUCER, 0
 
 
 class Writer:
@@ -97,13 +98,15 @@ class Writer:
             return offsets
         self._started_at.append(started := time.monotonic())
         try:
-            count = len(await persist(lambda: self._producer.partitions_for(topic)))
+            async with self._usable_producer() as producer:
+                count = len(await persist(lambda: producer.partitions_for(topic)))
             queues: dict[int, list[Message]] = defaultdict(list)
             for each in messages:
                 number = _hash(each.key) % count if each.partition is None else each.partition
                 queues[number].append(each)
             while queues := {number: queue for number, queue in queues.items() if queue}:
-                await self._write_a_batch_of_each(topic, queues, offsets)
+                async with self._usable_producer() as producer:
+                    await self._write_a_batch_of_each(producer, topic, queues, offsets)
             return offsets
         except errors.TopicAuthorizationFailedError:
             raise DeniedError("Write", f"topic {topic}") from None
@@ -113,10 +116,13 @@ class Writer:
             self._started_at.remove(started)
 
     async def _write_a_batch_of_each(
-        self, topic: str, queues: dict[int, list[Message]], offsets: dict[int, list[int]]
+        self,
+        producer: _Producer,
+        topic: str,
+        queues: dict[int, list[Message]],
+        offsets: dict[int, list[int]],
     ) -> None:
         """Take what is acknowledged off the queues, and add its offsets."""
-        producer = await self._usable_producer()
         batches = {n: _batch(queue, self._batch_bytes[topic]) for n, queue in queues.items()}
         producer.allowance -= sum(batch.record_count() for batch in batches.values())
         sent = [await _send(producer, batch, topic, number) for number, batch in batches.items()]
@@ -133,8 +139,6 @@ class Writer:
                     if producer.allowance > 0:
                         self._note_loss(topic, number)
                     producer.allowance = 0
-                case errors.ProducerClosed() if producer is not self._producer:
-                    pass
                 case BaseException():
                     raise result
                 case _:
@@ -148,14 +152,26 @@ class Writer:
             raise ServiceError(loss)
         log.warning(loss)
 
-    async def _usable_producer(self) -> _Producer:
+    @asynccontextmanager
+    async def _usable_producer(self) -> AsyncIterator[_Producer]:
+        """A spent one is replaced. It stops once unused: aiokafka would leave its users waiting."""
         async with self._renewing:
             if (old := self._producer).allowance <= 0:
                 await _start(new := _Producer(self._settings))
                 self._producer = new
-                self._retiring.add(retiring := asyncio.create_task(old.stop()))
-                retiring.add_done_callback(self._retiring.discard)
-            return self._producer
+                self._stop_if_done(old)
+            producer = self._producer
+        producer.users += 1
+        try:
+            yield producer
+        finally:
+            producer.users -= 1
+            self._stop_if_done(producer)
+
+    def _stop_if_done(self, producer: _Producer) -> None:
+        if producer is not self._producer and not producer.users:
+            self._retiring.add(retiring := asyncio.create_task(producer.stop()))
+            retiring.add_done_callback(self._retiring.discard)
 
 
 async def _start(producer: _Producer) -> None:
@@ -176,12 +192,7 @@ def _batch(queue: list[Message], size: int) -> BatchBuilder:
 
 async def _send(producer: _Producer, batch: BatchBuilder, topic: str, partition: int) -> Any:
     """A future of the receipt."""
-    try:
-        return await persist(lambda: producer.send_batch(batch, topic, partition=partition))
-    except errors.ProducerClosed as error:
-        failed = asyncio.get_running_loop().create_future()
-        failed.set_exception(error)
-        return failed
+    return await persist(lambda: producer.send_batch(batch, topic, partition=partition))
 
 
 def _hash(key: bytes | None) -> int:

@@ -23,10 +23,13 @@ DOCUMENTED = [
     for kind, name, operations in _ROW.findall((ROOT / "docs/operations.md").read_text())
     for operation in operations.split(", ")
 ]
+COMMANDS = "tailwatch.commands"
 TOPICS = [name for kind, name in dict.fromkeys(acl[:2] for acl in DOCUMENTED) if kind == "topic"]
 
 
 def resource(group, kind, name):
+    if name == COMMANDS:
+        return f"{group.group}.commands"
     return group.group if kind == "group" else getattr(group, name.split(".")[1])
 
 
@@ -84,7 +87,9 @@ def test_each_documented_acl_is_needed_and_named_when_missing(cluster, group, se
         named = f"denies this user {operation} on the {kind} {resource(group, kind, name)}."
         assert named in group.start().refusal()
 
-    allow(cluster, group, DOCUMENTED + [("topic", name, "DescribeConfigs") for name in TOPICS])
+    optional = [("topic", name, "DescribeConfigs") for name in [*TOPICS, COMMANDS]]
+    optional += [("topic", COMMANDS, operation) for operation in ("Create", "Read", "Write")]
+    allow(cluster, group, DOCUMENTED + optional)
     worker = group.start()
     group.assert_matches_replay()
     assert "WARNING" not in worker.err

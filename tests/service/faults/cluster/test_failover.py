@@ -78,16 +78,17 @@ def test_a_start_just_after_one_broker_died(cluster, group, under_load):
 
 def test_a_first_start_with_one_broker_down_still_makes_three_copies(cluster, group):
     group.configure(RULES)
-    cluster.brokers[3].stop()
-    group.client.create(group.events, 4, copies=2)
+    group.client.create(group.events, 4, brokers=[1, 2])
     group.send(take(feed(), 2000))
+    cluster.brokers[3].stop()
     worker = group.start()
     group.assert_matches_replay()
     copies = {
         each.labels["topic"]: each.value for each in worker.samples("tailwatch_topic_replicas")
     }
     assert copies.pop(group.events) == 2
-    assert list(copies.values()) == [3] * 6
+    assert len(copies) >= 6
+    assert set(copies.values()) == {3}
     assert f"{group.events} has 2. Add copies" in worker.err
 
 
