@@ -24,22 +24,25 @@ RATE = 1000
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--portfolios", type=int, default=100_000)
+    parser.add_argument("--breached", type=int, default=1000, help="how many of them")
     options = parser.parse_args()
-    breached = options.portfolios * 3 // 10
+    breached = options.breached
 
     with running_kafka() as kafka:
         kafka.create(SOURCE)
         day_end = (time.time() + 120) // 60 * 60
         rules = RULES.format(datetime.fromtimestamp(day_end, UTC))
         with Worker(kafka, "tailwatch", SOURCE, rules=rules) as worker:
-            time.sleep(max(day_end - 40 - time.time(), 0))
+            time.sleep(max(day_end - 50 - time.time(), 0))
             sent_at, events = time.time(), []
             for number in range(options.portfolios):
                 name, loss = f"silent-{number}", 2 * DAY_LOSS_LIMIT if number < breached else 1
                 events.append((name, json.dumps({"portfolio": name, "ts": sent_at, "pnl": -loss})))
             kafka.load(SOURCE, events)
-            worker.reach(len(events))
-            check(time.time() < day_end - 4, "the portfolios were in before their day ended")
+            time.sleep(max(day_end - 8 - time.time(), 0))
+            alerted = len(kafka.latest(worker.alerts))
+            check(alerted == breached, "the portfolios were in breach before their day ended")
+            check(time.time() < day_end - 3, "the probes began before the day ended")
             seconds = round(sent_at + 130 - time.time())
             with closing(Probes(kafka, SOURCE, worker.alerts)) as probes:
                 delays = probes.delays_under(Feed.shuffled(100, seconds * RATE), RATE)

@@ -58,10 +58,13 @@ class BatchMonitor(Monitor):
         profile, row = self._directory.find(portfolio)
         return int(profile.tables.portfolios.feeds[row]["events"])
 
-    def limits(self, portfolio: str) -> list[LimitRecord]:
-        """Just the ``limits`` of a portfolio's record, at a fraction of its cost."""
+    def limits(self, portfolio: str, *, forecast: bool = True) -> list[LimitRecord]:
+        """Just the ``limits`` of a portfolio's record, at a fraction of its cost.
+
+        Without ``forecast`` it is cheaper still, and every ``breach_probability`` is None.
+        """
         profile, row = self._directory.find(portfolio)
-        return profile.records.limits(row)
+        return profile.records.limits(row, forecast=forecast)
 
     def overview(self) -> Overview:
         """Every portfolio's limit state and progress, far cheaper than their records."""

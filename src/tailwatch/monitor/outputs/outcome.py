@@ -99,9 +99,9 @@ def gather(
 
 def _alerts(results: Results) -> list[Alert]:
     changes = [
-        (tables, change)
+        (tables, dict(zip(out.alerts.dtype.names or (), change, strict=True)))
         for tables, out in results
-        for change in out.alerts[: out.progress[0]["alerts"]]
+        for change in out.alerts[: out.progress[0]["alerts"]].tolist()
     ]
     changes.sort(key=lambda found: found[1]["event"])
     return [

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from tailwatch._jit import Table
 from tailwatch.estimators.kernels.arrays import Stage
 from tailwatch.events.batch import NO_TIME
+from tailwatch.monitor.schema import DOUBTS
 from tailwatch.monitor.state.profile_tables import ProfileTables
 
 
@@ -56,9 +57,17 @@ class Overview:
         return self.events + self._column(_feeds, lambda feeds: feeds["retired_events"])
 
     @cached_property
+    def doubts(self) -> dict[str, NDArray[np.bool_]]:
+        """For each doubt, which portfolios have it."""
+        bits = self._column(_feeds, lambda feeds: feeds["doubts"])
+        found = {name: bits >> bit & 1 == 1 for bit, name in enumerate(DOUBTS)}
+        found["unjudged"] = self._column(lambda tables: tables.portfolios.limits, _any_unjudged)
+        return found
+
+    @cached_property
     def trusted(self) -> NDArray[np.bool_]:
-        unjudged = self._column(lambda tables: tables.portfolios.limits, _any_unjudged)
-        return self._column(_feeds, lambda feeds: feeds["doubts"] == 0) & ~unjudged
+        trusted: NDArray[np.bool_] = ~np.any(list(self.doubts.values()), axis=0)
+        return trusted
 
     @cached_property
     def ts(self) -> NDArray[np.int64]:

@@ -180,7 +180,7 @@ class RecordBuilder:
             for name, level, index in self._backtested
         }
 
-    def limits(self, row: int) -> list[LimitRecord]:
+    def limits(self, row: int, *, forecast: bool = True) -> list[LimitRecord]:
         records: list[LimitRecord] = []
         for rule in self._tables.rules_in_force(row):
             if rule.subject == Subject.NOTHING:
@@ -198,7 +198,7 @@ class RecordBuilder:
                     "threshold": limit.limit,
                     "warning_threshold": limit.limit * limit.warn_at,
                     "breach_probability": self._breach_probability(row, limit.limit)
-                    if rule.subject == Subject.DAY_LOSS
+                    if forecast and rule.subject == Subject.DAY_LOSS
                     else None,
                     "warn_probability": limit.warn_probability,
                     "utilisation": known(state["utilisation"]) if judged else None,

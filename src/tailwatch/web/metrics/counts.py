@@ -18,7 +18,7 @@ class PortfolioCounts:
         self.in_alert: set[str] = set()
         self.by_state = np.zeros(len(STATES), np.int64)
         self.warming = 0
-        self.untrusted: list[tuple[BatchMonitor, str]] = []
+        self.untrusted = 0
         self.doubted: dict[str, set[str]] = {doubt: set() for doubt in DOUBTS}
         self.monitors: dict[int, BatchMonitor] = {}
 
@@ -36,14 +36,10 @@ class PortfolioCounts:
         self.in_alert.update(overview.names[row] for row in np.flatnonzero(overview.severity))
         self.by_state += np.bincount(overview.severity, minlength=len(STATES))
         self.warming += int(overview.warming.sum())
-        self.untrusted += (
-            (monitor, overview.names[row]) for row in np.flatnonzero(~overview.trusted)
-        )
+        self.untrusted += int((~overview.trusted).sum())
+        for doubt, has_it in overview.doubts.items():
+            self.doubted[doubt].update(overview.names[row] for row in np.flatnonzero(has_it))
         self.monitors[partition] = monitor
-
-    def add_doubts(self, monitor: BatchMonitor, portfolio: str) -> None:
-        for doubt in monitor.doubts(portfolio) if portfolio in monitor else ():
-            self.doubted[doubt].add(portfolio)
 
     def record(self, portfolio: str) -> Record:
         return self._holder(portfolio).record(portfolio)
@@ -51,7 +47,7 @@ class PortfolioCounts:
     def paging_record(self, portfolio: str) -> Record:
         """Only the keys that the paging series read, at a fraction of a whole record's cost."""
         monitor = self._holder(portfolio)
-        events, limits = monitor.events_of(portfolio), monitor.limits(portfolio)
+        events, limits = monitor.events_of(portfolio), monitor.limits(portfolio, forecast=False)
         keys = {"events": events, "limits": limits, "trusted": not monitor.doubts(portfolio)}
         return cast(Record, {"portfolio": portfolio, **keys})
 

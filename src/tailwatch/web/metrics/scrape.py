@@ -82,9 +82,6 @@ class Scraper:
         for partition, monitor in list(self._live.monitors.items()):
             portfolios.add(partition, monitor)
             await self._time_slices.share()
-        for monitor, name in portfolios.untrusted:
-            portfolios.add_doubts(monitor, name)
-            await self._time_slices.share()
         cleared = self._recent.portfolios() - portfolios.in_alert
         portfolios.in_alert.update(name for name in cleared if name in portfolios)
         return portfolios

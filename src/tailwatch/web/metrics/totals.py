@@ -72,7 +72,7 @@ def collect_totals(
     yield ALERTS.family(([state], live.alerts.totals[state]) for state in STATES)
     yield PORTFOLIOS.family(([state], portfolios.by_state[row]) for row, state in enumerate(STATES))
     yield WARMING.family([((), portfolios.warming)])
-    yield UNTRUSTED.family([((), len(portfolios.untrusted))])
+    yield UNTRUSTED.family([((), portfolios.untrusted)])
     yield EXPORTED.family([(["all"], full), (["paging"], brief), (["none"], omitted)])
     partitions = range(live.partition_count or 0)
     yield HELD.family(([str(number)], number in portfolios.monitors) for number in partitions)
