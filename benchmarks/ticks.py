@@ -1,7 +1,7 @@
 """How long an alert waits while time passes for very many silent portfolios.
 
-Each sends one live event. Then, at one moment, every bucket and every day ends, and the limits
-that were in breach clear. Soon afterwards they are all found to be silent.
+Each sends a live event either side of a minute's end. Then, at one moment, every bucket and every
+day ends, and the limits that were in breach clear. Soon afterwards they are all found to be silent.
 """
 
 import argparse
@@ -25,19 +25,24 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--portfolios", type=int, default=100_000)
     parser.add_argument("--breached", type=int, default=1000, help="how many of them")
+    parser.add_argument("--new", action="store_true", help="that moment is their first observation")
     options = parser.parse_args()
     breached = options.breached
 
     with running_kafka() as kafka:
         kafka.create(SOURCE)
-        day_end = (time.time() + 120) // 60 * 60
+        day_end = (time.time() + 135) // 60 * 60
         rules = RULES.format(datetime.fromtimestamp(day_end, UTC))
         with Worker(kafka, "tailwatch", SOURCE, rules=rules) as worker:
-            time.sleep(max(day_end - 50 - time.time(), 0))
+            time.sleep(max(day_end - 59 - time.time(), 0))
             sent_at, events = time.time(), []
             for number in range(options.portfolios):
                 name, loss = f"silent-{number}", 2 * DAY_LOSS_LIMIT if number < breached else 1
-                events.append((name, json.dumps({"portfolio": name, "ts": sent_at, "pnl": -loss})))
+                moves = [(day_end - 60.1, 1), (sent_at, -loss)][options.new :]
+                events += (
+                    (name, json.dumps({"portfolio": name, "ts": ts, "pnl": pnl}))
+                    for ts, pnl in moves
+                )
             kafka.load(SOURCE, events)
             time.sleep(max(day_end - 8 - time.time(), 0))
             alerted = len(kafka.latest(worker.alerts))
