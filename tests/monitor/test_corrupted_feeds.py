@@ -1,7 +1,8 @@
 """A clean feed, corrupted as real ones are, against the true day's loss kept by plain addition.
 
 Whenever that has been over its limit for a few events, the limit is in breach or the record says
-that it cannot be trusted.
+that it cannot be trusted. One case is left out, since a true feed can send the very same events:
+those dated on a later day, where no clock can say that they are early.
 """
 
 import json
@@ -12,9 +13,10 @@ import pytest
 from arch.data import nasdaq, sp500
 
 from benchmarks.feed_rules import survey
-from tailwatch.events.flags import with_rejects
-from tests.support.desk import DAY, HOUR, MIDNIGHT, STOP
-from tests.support.events import decode
+from tailwatch.config.clock import SECOND
+from tailwatch.events.flags import against_clock, with_rejects
+from tests.support.desk import DAY, HOUR, MIDNIGHT, MINUTE, STOP, Desk, wiggle
+from tests.support.events import FAR_FUTURE, decode
 from tests.support.monitoring import batch_of, monitor_with
 
 EVENTS, SPACING, A_FEW = 500, 2, 8
@@ -81,14 +83,16 @@ def garbled(rng, events, first):
 CORRUPTIONS = [skewed, reordered, resent, restarted, silenced, garbled]
 
 
+@pytest.mark.parametrize("live", [False, True], ids=["recorded", "live"])
 @pytest.mark.parametrize("with_ids", [False, True])
 @pytest.mark.parametrize("feed", ["increment", "running"])
 @pytest.mark.parametrize("corrupt", CORRUPTIONS)
-def test_a_true_breach_is_never_a_trusted_ok(corrupt, feed, with_ids, rng):
+def test_a_true_breach_is_never_a_trusted_ok(corrupt, feed, with_ids, live, rng):
     checked = 0
     for _ in range(6):
         truth = clean_feed(rng, with_ids)
         monitor, now, over, heard = monitor_with(feed=feed, limits=[STOP]), truth[0], 0, 0.0
+        truly_dated = A_FEW
         for event in corrupt(rng, truth, int(rng.integers(30, 400))):
             if event.at >= now.at:
                 same_day = event.at // DAY == now.at // DAY
@@ -97,16 +101,18 @@ def test_a_true_breach_is_never_a_trusted_ok(corrupt, feed, with_ids, rng):
             if event.lost:
                 monitor.advance(MIDNIGHT + now.at)
             else:
-                send(monitor, event, feed)
+                send(monitor, event, feed, now.at if live else None)
                 heard = now.at
-            if over > A_FEW and not 0 < now.at - heard <= 120:
+            unseen = not live or event.ts - event.at <= MINUTE
+            truly_dated = 0 if unseen and event.ts // DAY > event.at // DAY else truly_dated + 1
+            if over > A_FEW and truly_dated >= 3 and not 0 < now.at - heard <= 120:
                 checked += 1
                 state, doubts = monitor.limits("p")[0]["state"], monitor.doubts("p")
                 assert state == "breach" or doubts, (event, now, monitor.record("p"))
     assert checked > 100
 
 
-def send(monitor, event, feed):
+def send(monitor, event, feed, clock):
     pnl = event.total if feed == "running" else event.change
     fields = {
         "portfolio": "p",
@@ -114,7 +120,39 @@ def send(monitor, event, feed):
         "pnl": pnl,
         "id": event.id,
     }
-    monitor.apply(with_rejects(*decode([json.dumps(fields).encode()])))
+    now = FAR_FUTURE if clock is None else round(1e9 * (MIDNIGHT + clock))
+    if clock is not None:
+        monitor.apply(monitor.ticks(now - 2 * SECOND))
+    batch, rejects = decode([json.dumps(fields).encode()], now=now)
+    monitor.apply(with_rejects(against_clock(batch, now, now), rejects))
+
+
+@pytest.mark.parametrize(("dated", "doubts"), [(DAY - 5, []), (DAY - 2 * HOUR, ["uncounted"])])
+def test_a_loss_dated_far_back_into_yesterday_may_be_todays(dated, doubts):
+    desk = Desk(DAY - 50.5)
+    desk.trade(wiggle(100))
+    desk.move(-600, at=dated)
+    desk.trade([-10] * 50)
+    assert (desk.record["day_pnl"], desk.record["doubts"]) == (-500, doubts)
+
+
+def test_a_loss_dated_far_back_as_the_day_ends_may_be_tomorrows():
+    desk = Desk(DAY - 110)
+    desk.trade(wiggle(100))
+    desk.move(-600, at=DAY - 2 * HOUR)
+    desk.now = DAY
+    desk.trade([-10] * 50)
+    assert (desk.record["day_pnl"], desk.record["doubts"]) == (-500, ["uncounted"])
+
+
+def test_a_reset_among_dropped_totals_is_not_taken_for_one_that_is_yet_to_come():
+    desk = Desk(DAY - 200, feed="running")
+    for number in range(1, 121):
+        desk.now += 1
+        desk.send(-10 * number, id=number)
+    for number in range(1, 131):  # The ids begin again, and the new day loses as much as the last.
+        desk.send(-10 * number, at=DAY + number, id=number)
+    assert (desk.state, desk.record["doubts"]) == ("ok", ["uncounted"])
 
 
 def test_a_reject_puts_increments_in_doubt_until_they_are_adjusted():

@@ -64,6 +64,13 @@ def is_of_closed_day(feed: Struct, ts: int) -> bool:
     return bool(feed.closed.known and feed.closed.start <= ts < feed.closed.end)
 
 
+@inline
+def is_plain_straggler(feed: Struct, ts: int) -> bool:
+    """Whether an event of an earlier day is only a little delayed, and so hardly today's."""
+    soon = feed.clock - feed.closed.end <= 2 * RESET_WINDOW
+    return bool(soon and ts >= max(feed.closed.start, feed.ts - RESET_WINDOW))
+
+
 @kernel
 def first_total(feed: Struct, ts: int, total: float, volatility: float) -> tuple[float, bool]:
     """The change that a day's first running total shows, and whether it is from zero."""

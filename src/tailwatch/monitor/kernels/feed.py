@@ -99,6 +99,7 @@ def book(
     ts, pnl, adjustment, has_id = event
     feed.events += 1
     feed.adjustments += adjustment
+    totals_were_dropped = feed.repeats > 0
     feed.repeats, feed.retired = 0, False
     feed.doubts &= ~(doubts.SILENT | doubts.REPEATED)
     if adjustment or rules.running:
@@ -137,6 +138,8 @@ def book(
                 feed, max(ts, feed.clock), pnl, spikes.volatility(feed)
             )
             role = Role.FROM_ZERO if from_zero else role
+            if totals_were_dropped:  # The source's reset may have been among them.
+                feed.uncounted -= feed.base
     if feed.timed and ts > feed.ts:
         clock.move_to(feed, silences, ts)
 
@@ -201,5 +204,7 @@ def _note_late(feed: Struct, running: bool, ts: int, pnl: float, today: bool, ha
         return
     if today:
         feed.uncounted += 0.0 if has_id else pnl
-    elif feed.clock - feed.closed.end > 2 * days.RESET_WINDOW or ts < feed.closed.start:
+        if feed.ts - ts > days.RESET_WINDOW >= feed.day_end - feed.clock:
+            feed.uncounted_next -= pnl  # Only a clock would show that the day has ended meanwhile.
+    elif not days.is_plain_straggler(feed, ts):
         feed.uncounted -= pnl
