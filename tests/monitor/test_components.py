@@ -336,8 +336,8 @@ def test_a_what_if_that_cannot_be_answered_says_why(question, cause):
 def test_the_legs_of_a_hedge_take_little_of_a_rise_in_their_small_total(rng):
     """A leg is stretched only as far as it moves with the total, and one move suggests it may.
 
-    Over 56 seeds the total's ES rises by 143%, and a leg's by 8% ± 7%. The leg left by a what-if is
-    10% ± 9% above its true ES. The mean of ten runs has under a third of those spreads.
+    Over 300 runs the total's ES rises by 178%, and a leg's by 12% ± 11%. The leg left by a what-if
+    is 9% ± 19% above its true ES. The mean of fifty runs has a seventh of those spreads.
     """
 
     def ratios():
@@ -350,7 +350,7 @@ def test_the_legs_of_a_hedge_take_little_of_a_rise_in_their_small_total(rng):
         unhedged = monitor.what_if("p", {"b": 0})["value"] / measures.Gaussian(std=1000).es(0.975)
         return after["value"] / before["value"], unhedged, *legs
 
-    total, unhedged, *legs = np.mean([ratios() for _ in range(10)], axis=0)
+    total, unhedged, *legs = np.mean([ratios() for _ in range(50)], axis=0)
     assert total > 1.5
     assert legs == pytest.approx([1, 1], abs=0.2)
     assert unhedged == pytest.approx(1, abs=0.25)

@@ -180,7 +180,7 @@ def test_added_by_a_reload_it_warms_up_on_what_follows(example, mode, rng):
 def test_a_limit_on_it_fires_at_the_first_value_that_reaches_it(example, mode, warmup, rng):
     losses, settings = rng.normal(1, 1, 400), {"mode": mode, "warmup": warmup, "measures": example}
     values = feed_losses(monitor_with(**settings), losses, history=True).history.values[:, 0]
-    first = 29 + values[29:].argmax()
+    first = 29 + np.isclose(values[29:], values[29:].max(), rtol=1e-12, atol=0).argmax()
     limit = {"measure": "m", "limit": values[first], "warn_at": 1}
     monitor = monitor_with(limits=[limit], **settings)
     assert feed_losses(monitor, losses[:first]).alerts == []

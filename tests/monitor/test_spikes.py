@@ -133,7 +133,10 @@ def test_what_an_undo_needs_is_given_up_when_its_log_is_full(rng):
 
 def test_batching_changes_nothing_among_many_spikes(rng):
     losses = noise(rng, 3000)
-    for at in rng.choice(2900, 30, replace=False):
+    # Spikes that overlap may none of them be undone, so the first five stand apart.
+    for at in range(100, 600, 100):
+        losses[[at, at + rng.integers(1, 20)]] += [1e7, -1e7]
+    for at in 600 + rng.choice(2300, 30, replace=False):
         losses[[at, at + rng.integers(1, 30)]] += [1e7, -1e7]
     whole, cut = (monitor_with(limits=[STOP]) for _ in range(2))
     alerts = [a for part in np.array_split(losses, 700) for a in cut.apply(batch_of(part)).alerts]
