@@ -1,8 +1,9 @@
 """A clean feed, corrupted as real ones are, against the true day's loss kept by plain addition.
 
 Whenever that has been over its limit for a few events, the limit is in breach or the record says
-that it cannot be trusted. One case is left out, since a true feed can send the very same events:
-those dated on a later day, where no clock can say that they are early.
+that it cannot be trusted. Two cases are left out, since a true feed can send the very same events:
+those dated on a later day where no clock can say that they are early, and the amounts that an error
+of under a minute puts on the other side of midnight.
 """
 
 import json
@@ -92,12 +93,14 @@ def test_a_true_breach_is_never_a_trusted_ok(corrupt, feed, with_ids, live, rng)
     for _ in range(6):
         truth = clean_feed(rng, with_ids)
         monitor, now, over, heard = monitor_with(feed=feed, limits=[STOP]), truth[0], 0, 0.0
-        truly_dated = A_FEW
+        truly_dated, margin = A_FEW, MARGIN
         for event in corrupt(rng, truth, int(rng.integers(30, 400))):
+            if event.ts // DAY != event.at // DAY and abs(event.ts - event.at) <= MINUTE:
+                margin += abs(event.change)
             if event.at >= now.at:
                 same_day = event.at // DAY == now.at // DAY
                 now = next(each for each in truth if each.at == event.at)
-                over = (over * same_day + 1) * (-now.total >= STOP["limit"] + MARGIN)
+                over = (over * same_day + 1) * (-now.total >= STOP["limit"] + margin)
             if event.lost:
                 monitor.advance(MIDNIGHT + now.at)
             else:
