@@ -3,8 +3,8 @@ from itertools import product
 
 import pytest
 
-from tailwatch.config import parse_config, unused_limits
-from tailwatch.config.root import matches
+from tailwatch.config import parse_config, patterns
+from tailwatch.config.patterns import matches
 from tailwatch.config.unused_limits import LimitUsage
 from tailwatch.monitor import Monitor
 
@@ -68,7 +68,7 @@ def test_a_name_is_tried_on_few_of_thousands_of_patterns(monkeypatch):
     shapes = ("desk-{}-*", "*-book-{}", "exact-{}")
     usage = LimitUsage(config_of(*(shape.format(n) for shape in shapes for n in range(1000))))
     tried = []
-    monkeypatch.setattr(unused_limits, "matches", lambda *pair: tried.append(1) or matches(*pair))
+    monkeypatch.setattr(patterns, "matches", lambda *pair: tried.append(1) or matches(*pair))
     usage.add(f"desk-{n}-book-{n}" for n in range(1000))
     assert len(tried) == 2000
     assert len(usage.unused()) == 2000

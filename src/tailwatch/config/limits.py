@@ -15,9 +15,10 @@ class Limit(Section):
     """A ceiling on a measure, on one component's contribution to it, or on the day's loss."""
 
     name: Name = Field(
-        description="Names the limit in alerts. Default: its `measure`, `component` and `match`."
+        description="Names the limit in alerts. Default: its measure, component and pattern."
     )
     match: Name = Field("*", description="The portfolios that it holds for.")
+    group: Name | None = Field(None, description="The groups that it holds for, instead.")
     measure: Name = Field(description='A measure\'s name, "day_loss" or "drawdown".')
     component: Name | None = Field(
         None, description="Limit this component's contribution to the measure."
@@ -51,13 +52,17 @@ class Limit(Section):
     def temporary(self) -> bool:
         return self.start is not None or self.until is not None
 
+    @property
+    def target(self) -> str:
+        """The pattern of its groups, or else of its portfolios."""
+        return self.group or self.match
+
     @model_validator(mode="before")
     @classmethod
     def _name_after_measure(cls, keys: Any) -> Any:
         if isinstance(keys, dict) and "name" not in keys and "measure" in keys:
-            parts = (
-                keys[key] for key in ("measure", "component", "match") if keys.get(key, "*") != "*"
-            )
+            given = map(keys.get, ("measure", "component", "match", "group"))
+            parts = (part for part in given if part not in ("*", None))
             return keys | {"name": ":".join(map(str, parts))}
         return keys
 
@@ -79,6 +84,8 @@ class Limit(Section):
         start, until = self.period(UTC)
         if start >= until:
             raise ValueError("`from` must come before `until`")
+        if self.group and self.match != "*":
+            raise ValueError("a limit has `match` or `group`, not both")
         if self.component is not None and self.measure in LOSS_MEASURES:
             raise ValueError(f"`component` needs a risk measure, not {self.measure}")
         if self.basis != "value" and self.measure in LOSS_MEASURES:

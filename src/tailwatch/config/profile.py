@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from tailwatch.config.clock import Duration, TimeOfDay, ZoneName
+from tailwatch.config.currencies import Currency
 from tailwatch.config.section import Name, Section
 from tailwatch.estimators import options
 
@@ -26,6 +27,9 @@ class Profile(Section):
     )
     feed: Literal["increment", "running"] = Field(
         "increment", description="Whether `pnl` is a change or the day's total so far."
+    )
+    currency: Currency | None = Field(
+        None, description="What its figures and limits are in. Default: `currencies.base`."
     )
     horizon: Duration | None = Field(
         None, description='Sum changes in clock-aligned buckets of this length, or "none".'

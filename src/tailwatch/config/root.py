@@ -1,18 +1,18 @@
 """The whole config, and which parts of it hold for a portfolio."""
 
-import fnmatch
 import json
-import re
-from functools import lru_cache
 from typing import Self
 
 from pydantic import Field, model_validator
 
 from tailwatch.config.clock import Duration
+from tailwatch.config.currencies import Currencies
+from tailwatch.config.groups import MAX_GROUPS, Group, Tree
 from tailwatch.config.http import HttpSettings
 from tailwatch.config.kafka import KafkaSettings
 from tailwatch.config.limits import LOSS_MEASURES, Limit
 from tailwatch.config.measures import DEFAULT_MEASURES, Measure
+from tailwatch.config.patterns import matches
 from tailwatch.config.profile import Override, Profile
 from tailwatch.config.section import Name, Section
 
@@ -25,7 +25,7 @@ class InputSettings(Section):
 
     max_future: Duration = Field("1h", description="How far `ts` may be ahead of the clock.")
     grace: Duration = Field(
-        "2s", description="How far the clock's ticks trail the slowest partition of the source."
+        "2s", description="How long the clock's ticks and groups' steps wait for slow events."
     )
     max_portfolios: int = Field(
         1_000_000, ge=1, description="Portfolios in one file, or in one partition."
@@ -40,7 +40,9 @@ class Config(Section):
         default_factory=DEFAULT_MEASURES.copy, min_length=1, max_length=64
     )
     portfolios: tuple[Override, ...] = ()
+    groups: tuple[Group, ...] = Field((), max_length=MAX_GROUPS)
     limits: tuple[Limit, ...] = ()
+    currencies: Currencies = Field(default_factory=Currencies)
     input: InputSettings = Field(default_factory=InputSettings)
     kafka: KafkaSettings = Field(default_factory=KafkaSettings)
     http: HttpSettings = Field(default_factory=HttpSettings)
@@ -52,6 +54,25 @@ class Config(Section):
                 return override.over(self.defaults)
         return self.defaults
 
+    def currency_of(self, portfolio: str) -> str | None:
+        """What a portfolio's figures are in, if the config says."""
+        return self.profile_of(portfolio).currency or self.currencies.base
+
+    @model_validator(mode="after")
+    def _check_groups(self) -> Self:
+        tree = Tree(self.groups)
+        for entry in self.portfolios:
+            if entry.match in tree:
+                raise ValueError(f"{entry.match!r} is the name of a group and of a portfolio")
+        for limit in self.limits:
+            if limit.group and not any(matches(limit.group, name) for name in tree.groups):
+                raise ValueError(f"limit {limit.name!r} is on {limit.group!r}, which is no group")
+        for currency in (each.currency for each in (self.defaults, *self.portfolios)):
+            if (self.groups or self.currencies.base) and self.currencies.rate(currency) is None:
+                lacks = "rate" if self.currencies.base else "base, and so no rate"
+                raise ValueError(f"[currencies] has no {lacks} for {currency}")
+        return self
+
     @model_validator(mode="after")
     def _check_names(self) -> Self:
         for name in _RESERVED.intersection(self.measures):
@@ -60,12 +81,12 @@ class Config(Section):
         for limit in self.limits:
             self._check_measure(limit)
             if not limit.temporary:
-                if (limit.name, limit.match) in standing:
+                if (limit.name, limit.match, limit.group) in standing:
                     raise ValueError(
-                        f"two standing limits on {limit.match!r} are named {limit.name!r}, "
+                        f"two standing limits on {limit.target!r} are named {limit.name!r}, "
                         "so the second would never be judged"
                     )
-                standing.add((limit.name, limit.match))
+                standing.add((limit.name, limit.match, limit.group))
         return self
 
     def _check_measure(self, limit: Limit) -> None:
@@ -90,15 +111,6 @@ def for_history(config: Config) -> Config:
 def rules_text(config: Config) -> str:
     """All that bears on the figures, as JSON. Which keys an override sets is part of that."""
     rules = config.model_dump(mode="json", by_alias=True, exclude={"kafka", "http"})
-    rules["portfolios"] = [entry.model_dump(exclude_unset=True) for entry in config.portfolios]
+    for section in ("portfolios", "groups"):
+        rules[section] = [each.model_dump(exclude_unset=True) for each in getattr(config, section)]
     return json.dumps(rules)
-
-
-def matches(pattern: str, portfolio: str) -> bool:
-    """Whether a name fits a shell-style pattern, or is spelled exactly like it."""
-    return pattern == portfolio or _compile(pattern).match(portfolio) is not None
-
-
-@lru_cache(maxsize=65_536)
-def _compile(pattern: str) -> re.Pattern[str]:
-    return re.compile(fnmatch.translate(pattern))

@@ -1,15 +1,16 @@
 """Limits that judge nothing: idle ones match no portfolio, and hidden ones yield to a namesake."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from tailwatch.config.clock import time_zone
 from tailwatch.config.limits import Limit
-from tailwatch.config.root import Config, matches
+from tailwatch.config.patterns import WILDCARD, Patterns, matches
+from tailwatch.config.root import Config
 
-_WILDCARD = re.compile(r"[*?]|\[!?+.[^]]*]", re.DOTALL)
+_Target = tuple[bool, str]
+"""Whether a limit is on groups, and its pattern."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,10 +27,10 @@ class UnusedLimit:
         return " ".join(f"{word} {end.isoformat()}" for word, end in ends.items() if end)
 
     def __str__(self) -> str:
-        which = f"Limit {self.limit.name!r} on {self.limit.match!r} {self.period}".rstrip()
+        which = f"Limit {self.limit.name!r} on {self.limit.target!r} {self.period}".rstrip()
         if self.hidden_by is None:
-            return f"{which} matches no portfolio."
-        return f"{which} is hidden by an earlier one of that name, on {self.hidden_by.match!r}."
+            return f"{which} matches no {'group with events' if self.limit.group else 'portfolio'}."
+        return f"{which} is hidden by an earlier one of that name, on {self.hidden_by.target!r}."
 
 
 class LimitUsage:
@@ -52,13 +53,17 @@ class LimitUsage:
         self._limits = config.limits
         zone = time_zone(config.defaults.timezone)
         self._periods = [limit.period(zone) for limit in config.limits]
-        self._places: defaultdict[str, list[int]] = defaultdict(list)
+        self._groups = {group.name for group in config.groups}
+        self._places: defaultdict[_Target, list[int]] = defaultdict(list)
         for place, limit in enumerate(config.limits):
-            self._places[limit.match].append(place)
-        self._patterns = _Patterns(self._places)
+            self._places[bool(limit.group), limit.target].append(place)
+        self._patterns = {
+            kind: Patterns(pattern for on_groups, pattern in self._places if on_groups == kind)
+            for kind in (False, True)
+        }
         self._names: set[str] = set()
         # Portfolios that fit the same patterns have the same limits, so only counts are kept.
-        self._fits: Counter[tuple[str, ...]] = Counter()
+        self._fits: Counter[tuple[_Target, ...]] = Counter()
         self._unused: list[UnusedLimit] | None = None
         self._always_hidden = dict(self._hidden_by_wider_patterns())
         self.always_hidden = self._listed(sorted(self._always_hidden), self._always_hidden)
@@ -74,14 +79,14 @@ class LimitUsage:
         new = set(portfolios) - self._names
         self._names |= new
         before = len(self._fits)
-        self._fits.update(map(self._patterns.fitted_by, new))
+        self._fits.update(map(self._fitted_by, new))
         if len(self._fits) != before:
             self._unused = None
 
     def remove(self, portfolios: Iterable[str]) -> None:
         if gone := self._names.intersection(portfolios):
             self._names -= gone
-            self._fits -= Counter(map(self._patterns.fitted_by, gone))
+            self._fits -= Counter(map(self._fitted_by, gone))
             self._unused = None
 
     def unused(self) -> list[UnusedLimit]:
@@ -98,17 +103,22 @@ class LimitUsage:
             self._unused = self._listed(places, hidden)
         return self._unused
 
+    def _fitted_by(self, name: str) -> tuple[_Target, ...]:
+        is_group = name in self._groups
+        return tuple((is_group, pattern) for pattern in self._patterns[is_group].fitted_by(name))
+
     def _listed(self, places: Iterable[int], hiders: dict[int, Limit]) -> list[UnusedLimit]:
         return [UnusedLimit(self._limits[place], hiders.get(place)) for place in places]
 
     def _hidden_by_wider_patterns(self) -> Iterator[tuple[int, Limit]]:
-        for match in self._places:
-            wider = [each for each in self._patterns.fitted_by(match) if _covers(each, match)]
+        for on_groups, match in self._places:
+            fitted = self._patterns[on_groups].fitted_by(match)
+            wider = [(on_groups, each) for each in fitted if _covers(each, match)]
             for place, hider in self._contest(wider):
-                if hider and self._limits[place].match == match:
+                if hider and self._limits[place].target == match:
                     yield place, hider
 
-    def _contest(self, patterns: Iterable[str]) -> Iterator[tuple[int, Limit | None]]:
+    def _contest(self, patterns: Iterable[_Target]) -> Iterator[tuple[int, Limit | None]]:
         """Each limit of a portfolio that fits these patterns, and the one that hides it."""
         holding: defaultdict[tuple[str, bool], list[int]] = defaultdict(list)
         for place in sorted(place for pattern in patterns for place in self._places[pattern]):
@@ -130,31 +140,11 @@ def sentences(unused: Sequence[UnusedLimit], at_most: int) -> list[str]:
     return [*map(str, first), *([f"And {rest:,} more idle or hidden."] if rest else [])]
 
 
-class _Patterns:
-    """Filed by the plain text that begins or ends them, so that a name is tried on only a few."""
-
-    def __init__(self, patterns: Iterable[str]) -> None:
-        self._filed: dict[tuple[int | None, int | None], dict[str, list[str]]] = {}
-        for pattern in patterns:
-            plain = _WILDCARD.split(pattern)
-            head, tail = len(plain[0]), len(plain[-1])
-            cut = (None, head) if head >= tail else (-tail, None)
-            self._filed.setdefault(cut, {}).setdefault(pattern[slice(*cut)], []).append(pattern)
-
-    def fitted_by(self, name: str) -> tuple[str, ...]:
-        return tuple(
-            pattern
-            for (start, stop), filed in self._filed.items()
-            for pattern in filed.get(name[start:stop], ())
-            if matches(pattern, name)
-        )
-
-
 def _covers(wide: str, narrow: str) -> bool:
     """Whether a pattern that fits another's text surely fits every name that the other does."""
-    if wide == narrow or not _WILDCARD.search(narrow):
+    if wide == narrow or not WILDCARD.search(narrow):
         return True
     # Only a star can stand for a star. Sets of characters are not compared.
     return "[" not in wide and matches(
-        wide.replace("?", "[!*]"), _WILDCARD.sub(lambda found: found[0][0], narrow)
+        wide.replace("?", "[!*]"), WILDCARD.sub(lambda found: found[0][0], narrow)
     )

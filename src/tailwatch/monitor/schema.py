@@ -7,6 +7,9 @@ SCHEMA = 1
 REMAINDER = "remainder"
 """The component that stands for the P&L which the named components leave unexplained."""
 
+MAX_NAMED = 100
+"""The most books that a group's record names for one reason."""
+
 State = Literal["ok", "warning", "breach"]
 Basis = Literal["value", "typical"]
 Zone = Literal["green", "amber", "red"]
@@ -127,8 +130,23 @@ class Scenario(TypedDict):
     components: dict[str, float]
 
 
+class GroupRecord(TypedDict):
+    """What only a group has. A list of books is cut short past `MAX_NAMED`."""
+
+    books: int
+    member_count: int
+    pooled: int  # direct members that are in the remainder, since others are larger
+    silent_members: list[str]
+    books_in_doubt: int
+    doubted: dict[str, list[str]]  # each book's doubts
+    unmatched: list[str]  # members in the config that have had no event
+    other_day_start: list[str]  # books whose day is not the group's, so totals do not reconcile
+    horizon_needed: str | None  # if the main books mark less often than the group's horizon
+    day_pnl_by_currency: dict[str, float]  # each in its own currency
+
+
 class Record(TypedDict):
-    """A portfolio's state after its latest event."""
+    """A portfolio's or a group's state after its latest event."""
 
     schema: int
     portfolio: str
@@ -150,6 +168,10 @@ class Record(TypedDict):
     backtest: dict[str, BacktestRecord]  # by the name of each VaR and ES measure
     limits: list[LimitRecord]
     worst_scenarios: NotRequired[list[Scenario]]  # given components; the worst comes first
+    currency: NotRequired[str]  # if the config names one
+    parents: NotRequired[list[str]]  # if the config has groups
+    members: NotRequired[list[str]]  # of a group: its direct ones, like the next
+    group: NotRequired[GroupRecord]
 
 
 class Alert(TypedDict):
@@ -170,6 +192,7 @@ class Alert(TypedDict):
     utilisation: float | None
     warming: bool
     ts: str | None
+    currency: NotRequired[str]
 
 
 class Distribution(TypedDict):

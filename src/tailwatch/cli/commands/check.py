@@ -38,9 +38,17 @@ def _as_toml(config: "Config") -> dict[str, Any]:
         {"match": entry.match} | _spell_none(entry.model_dump(exclude_unset=True))
         for entry in config.portfolios
     ]
+    settings["groups"] = [
+        {"name": group.name} | _spell_none(group.model_dump(exclude_unset=True))
+        for group in config.groups
+    ]
+    if not config.currencies.base:
+        del settings["currencies"]
     return {section: keys for section, keys in settings.items() if keys}
 
 
 def _spell_none(profile: dict[str, Any]) -> dict[str, Any]:
     """TOML has no null, and a horizon left out of an override would mean the default one."""
-    return {key: "none" if value is None else value for key, value in profile.items()}
+    if profile.get("horizon", "") is None:
+        profile["horizon"] = "none"
+    return {key: value for key, value in profile.items() if value is not None}

@@ -12,8 +12,8 @@ from tailwatch.config import Config
 from tailwatch.config.clock import SECOND, time_zone
 from tailwatch.config.limits import Limit
 from tailwatch.config.measures import Measure
+from tailwatch.config.patterns import matches
 from tailwatch.config.profile import Profile
-from tailwatch.config.root import matches
 from tailwatch.config.section import Section
 from tailwatch.events.batch import NO_TIME
 from tailwatch.monitor.kernels.limits import RULE, Subject
