@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tailwatch.config import Config
 from tailwatch.events.batch import NO_TIME, EventBatch, EventError
+from tailwatch.events.exchange import Exchange
 from tailwatch.events.fields import hash_id, read_amount, read_components, read_name, show
 from tailwatch.events.numbering import factorise
 from tailwatch.events.times import EARLIEST, END_OF_TIME, read_time
@@ -79,6 +80,7 @@ def single_event(
     id: object = None,
     adjustment: object = False,
     components: object = None,
+    currency: object = None,
 ) -> EventBatch:
     """Check one event by the rules for messages, but for the clock: there is none here.
 
@@ -96,7 +98,7 @@ def single_event(
     if not isinstance(adjustment, bool | np.bool_ | None):
         raise EventError(f"adjustment must be true or false, not {show(adjustment)}")
     parts = read_components(components)
-    return EventBatch(
+    batch = EventBatch(
         [name],
         np.zeros(1, np.int32),
         np.array([time], np.int64),
@@ -106,3 +108,11 @@ def single_event(
         np.ones(1, np.bool_) if adjustment else None,
         pack_components([parts]) if parts else None,
     )
+    own = None if currency is None else config.currency_of(name)
+    if own is None or (isinstance(currency, str) and currency == own):
+        return batch
+    validator = Validator()
+    batch = Exchange(config).convert(batch, [currency], validator)
+    for error in validator.faults().values():
+        raise error
+    return batch

@@ -37,6 +37,7 @@ class Reason(StrEnum):
     BAD_TIME = "bad_time"
     FUTURE_TIME = "future_time"
     OVER_LIMIT = "over_limit"
+    NO_RATE = "no_rate"
 
 
 class EventError(ValueError):
@@ -86,6 +87,7 @@ class EventBatch:
         components: ``None`` if no event has any.
         raw_id: The ids as they were written, for sending the events on.
         flags: What the reader knows beyond the event's own fields; ``None`` if nothing.
+        raw_currency: The currencies as they were written, if the amounts are left unconverted.
     """
 
     names: list[str]
@@ -98,6 +100,7 @@ class EventBatch:
     components: Components | None = None
     raw_id: Sequence[str | int | None] | None = None
     flags: NDArray[np.uint8] | None = None
+    raw_currency: Sequence[object] | None = None
 
     def __len__(self) -> int:
         return len(self.pnl)
@@ -115,6 +118,7 @@ class EventBatch:
             None if self.components is None else _take_components(self.components, index),
             None if self.raw_id is None else [self.raw_id[i] for i in index.tolist()],
             None if self.flags is None else self.flags[index],
+            None if self.raw_currency is None else [self.raw_currency[i] for i in index.tolist()],
         )
 
 

@@ -11,6 +11,7 @@ from tailwatch.config import Config
 from tailwatch.config.clock import MILLISECOND, duration_ns
 from tailwatch.events.batch import NO_TIME, EventBatch, EventError, Reject
 from tailwatch.events.deserializer import Deserializer, EventFields, Payloads
+from tailwatch.events.exchange import Exchange
 from tailwatch.events.json_format import JsonDeserializer
 from tailwatch.events.numbering import UNKNOWN, Numbering, factorise
 from tailwatch.events.spelling import standard_spelling
@@ -24,10 +25,15 @@ _WORTH_BULK = 10
 
 
 class Decoder:
-    """Decodes messages under one config. The result never depends on how they are batched."""
+    """Decodes messages under one config. The result never depends on how they are batched.
+
+    Attributes:
+        exchange: Converts the amounts. It may be replaced between batches.
+    """
 
     def __init__(self, config: Config, deserializer: Deserializer | None = None) -> None:
         self._deserializer = deserializer or JsonDeserializer()
+        self.exchange = Exchange(config)
         self._zones = Zones(config)
         self._max_future = duration_ns(config.input.max_future)
 
@@ -73,6 +79,9 @@ class Decoder:
             validator.components([message.components for message in messages]),
             None if ids is None else raw_ids,
         )
+        if self.exchange.is_needed:
+            currencies = [message.currency for message in messages]
+            batch = self.exchange.convert(batch, currencies, validator)
         return validator.finish(batch)
 
     def _each(self, values: Payloads, validator: Validator) -> list[EventFields]:

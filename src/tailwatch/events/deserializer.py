@@ -20,6 +20,7 @@ class EventFields(msgspec.Struct, gc=False, omit_defaults=True):
     id: str | int | None = None
     adjustment: bool | None = None
     components: dict[str, float | str | None] | None = None
+    currency: Any = None  # Only a portfolio that has a currency asks for text.
 
 
 @dataclass(frozen=True, slots=True)

@@ -36,8 +36,15 @@ _REASONS = {
 }
 
 
-# Only `ts` is untyped, so the hook sees only fractional epochs: as text they keep every digit.
+class _UnparsedCurrency(EventFields, gc=False):
+    """A currency that cannot be parsed, such as one not in UTF-8, may yet be ignored."""
+
+    currency: msgspec.Raw = msgspec.Raw(b"null")
+
+
+# The hook sees only untyped fields. It is for fractional epochs: as text they keep every digit.
 _PARSER = msgspec.json.Decoder(EventFields, float_hook=str)
+_LENIENT_PARSER = msgspec.json.Decoder(_UnparsedCurrency, float_hook=str)
 
 
 class JsonDeserializer(Deserializer):
@@ -48,6 +55,10 @@ class JsonDeserializer(Deserializer):
             check_limits(value)
         try:
             return _PARSER.decode(value)
+        except PARSE_ERRORS:
+            pass
+        try:
+            return _LENIENT_PARSER.decode(value)
         except PARSE_ERRORS as error:
             raise explain(value, error) from None
 
@@ -129,6 +140,7 @@ def encode_events(batch: EventBatch) -> list[bytes]:
         absent if batch.raw_id is None else batch.raw_id,
         absent if batch.adjustment is None else [bool(flag) or None for flag in batch.adjustment],
         absent if batch.components is None else _objects(batch.components),
+        absent if batch.raw_currency is None else batch.raw_currency,
     )
     return list(map(msgspec.json.encode, messages))
 

@@ -64,3 +64,7 @@ class Event(BaseModel):
         False, description="A correction: moves the day's P&L, but is no observation."
     )
     components: _Components = Field(None, description="The P&L split by name.")
+    # Of any type, since only the config can tell whether it is read.
+    currency: Any = Field(
+        None, description="A code such as EUR. Ignored if the portfolio has no currency."
+    )
