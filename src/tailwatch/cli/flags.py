@@ -60,6 +60,7 @@ _FILE_FLAGS = (
     _flag("pnl_column", str, "--pnl-column NAME", "The column of P&L."),
     _flag("id_column", str, "--id-column NAME", "The column of event ids."),
     _flag("adjustment_column", str, "--adjustment-column NAME", "The column marking corrections."),
+    _flag("currency_column", str, "--currency-column NAME", "The column of currency codes."),
     _flag("component_columns", list[str], "--component-column NAME", "A part of the P&L; repeat."),
     _flag("portfolio", str, "--portfolio NAME", "The name of a file's single series."),
     _flag("wide", bool, "--wide", "Each column is a portfolio."),

@@ -1,13 +1,14 @@
 """Driving the stages: from a source's bytes to chunks of events, in the order of the file."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from tailwatch.config import Config
 from tailwatch.config.clock import duration_ns
 from tailwatch.events.decoding import Decoder
 from tailwatch.events.deserializer import Payloads
+from tailwatch.events.exchange import Exchange
 from tailwatch.events.fields import show
 from tailwatch.events.zones import Zones
 from tailwatch.files.chunk import Chunk, Notes
@@ -17,6 +18,7 @@ from tailwatch.files.formats.json_lines import messages
 from tailwatch.files.io.sources import File, Source
 from tailwatch.files.io.text import Lines
 from tailwatch.files.options import FileError, FileOptions
+from tailwatch.files.schema.currencies import CurrenciesSeen
 from tailwatch.files.schema.headings import folded
 from tailwatch.files.schema.layout import find_layout
 from tailwatch.files.table import Block
@@ -27,7 +29,16 @@ _NAMES_COMPARED = 10_000
 class ChunkReader:
     """Reads sources one after another. ``name`` is the portfolio of a file that names none."""
 
-    def __init__(self, config: Config, options: FileOptions, name: str, notes: Notes) -> None:
+    def __init__(
+        self,
+        config: Config,
+        options: FileOptions,
+        name: str,
+        notes: Notes,
+        exchange: Callable[[], Exchange],
+    ) -> None:
+        self._exchange = exchange
+        self._currencies = CurrenciesSeen()
         self._options = options
         self._name = name
         self._notes = notes
@@ -54,6 +65,7 @@ class ChunkReader:
     def _chunk(self, part: Part, source: Source) -> Chunk:
         if part is None:
             return Chunk()
+        exchange = self._decoder.exchange = self._exchange()
         if isinstance(part, Lines):
             values, numbers = messages(part)
             decoded = self._decoder.decode(Payloads.of(values), numbers, time.time_ns())
@@ -61,7 +73,7 @@ class ChunkReader:
         if not len(part.lines):
             return Chunk(rejects=part.rejects, original=part.original)
         converter = self._converter(part, source)
-        converted = converter.convert(part, self._zones, time.time_ns(), self._max_future)
+        converted = converter.convert(part, self._zones, exchange, time.time_ns(), self._max_future)
         return Chunk(*converted, part.original)
 
     def _note_lookalikes(self, names: list[str]) -> None:
@@ -76,7 +88,11 @@ class ChunkReader:
         if self._table is None or self._table[0] != block.headings:
             layout = find_layout(block, self._options, self._name, self._notes)
             converter = Converter(
-                layout, self._options, self._notes, lambda: self._reread(source, block.headings)
+                layout,
+                self._options,
+                self._notes,
+                lambda: self._reread(source, block.headings),
+                self._currencies,
             )
             self._table = block.headings, converter
         return self._table[1]

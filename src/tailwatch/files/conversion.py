@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from tailwatch.events.batch import NO_TIME, Components, EventBatch, EventError, Reason, Reject
+from tailwatch.events.exchange import Exchange, NoExchange
 from tailwatch.events.fields import PADDING, show
 from tailwatch.events.json_format import PARSE_ERRORS, check_limits
 from tailwatch.events.time_column import Times
@@ -17,7 +18,8 @@ from tailwatch.events.validation import Validator
 from tailwatch.events.zones import Zones
 from tailwatch.files.chunk import Notes
 from tailwatch.files.io.text import UNDECODED, read_cell_name
-from tailwatch.files.options import FileOptions
+from tailwatch.files.options import FileError, FileOptions
+from tailwatch.files.schema.currencies import CurrenciesSeen
 from tailwatch.files.schema.layout import Layout
 from tailwatch.files.schema.non_data_rows import filter_rejects, find_totals
 from tailwatch.files.table import Block, Column, as_text
@@ -33,6 +35,7 @@ class Converter:
 
     Args:
         whole_file: Reads the table again from its start, to look for evidence.
+        seen: Shared by all the tables of a file.
     """
 
     def __init__(
@@ -41,7 +44,9 @@ class Converter:
         options: FileOptions,
         notes: Notes,
         whole_file: Callable[[], Iterator[Block]],
+        seen: CurrenciesSeen,
     ) -> None:
+        self._seen = seen
         self._layout = layout
         self._notes = notes
         labels = {index: f"{show(name)}:" for index, name in (layout.wide | layout.parts).items()}
@@ -53,7 +58,7 @@ class Converter:
         self._timed = False
 
     def convert(
-        self, block: Block, zones: Zones, now: int, max_future: int
+        self, block: Block, zones: Zones, exchange: Exchange, now: int, max_future: int
     ) -> tuple[EventBatch, list[Reject]]:
         """The block's events, and its rejects in the order of their lines."""
         validator = Validator()
@@ -65,10 +70,25 @@ class Converter:
             batch = self._with_amounts(batch, amounts, validator)
         zones.localise(times, batch.names, batch.portfolio)
         validator.refuse_future(times.ts, now, max_future)
+        currencies = self._currencies(block, exchange)
+        if currencies is not None and exchange.is_needed:
+            batch = exchange.convert(batch, _cells(currencies, block, batch).to_list(), validator)
         batch, rejects = validator.finish(_negated(batch) if self._layout.losses else batch)
+        if currencies is not None and not isinstance(exchange, NoExchange):
+            self._seen.add(batch, _cells(currencies, block, batch), exchange.config)
         self._note_doubts(block, batch)
         rejects = block.rejects + filter_rejects(rejects, block)
         return batch, sorted(rejects, key=lambda reject: reject.position)
+
+    def _currencies(self, block: Block, exchange: Exchange) -> pl.Series | None:
+        found = self._layout.currency
+        if len(found) > 1:
+            listing = ", ".join(show(block.headings and block.headings[index]) for index in found)
+            doubt = f"the currency could be in any of the columns {listing}"
+            if exchange.is_needed and not isinstance(exchange, NoExchange):
+                raise FileError(f"{doubt}; pass --currency-column")
+            self._notes.add(f"{doubt}, and is not read (--currency-column)")
+        return as_text(block.columns[found[0]]) if len(found) == 1 else None
 
     def _note_doubts(self, block: Block, batch: EventBatch) -> None:
         """Point out the first of the rows that count, but may not have been meant as read."""
@@ -157,6 +177,11 @@ class Converter:
             rows.take(row), portfolio=column.astype(np.int32), pnl=amounts.values[column, row]
         )
         return batch, Times(batch.ts, times.local[row]), validator
+
+
+def _cells(column: pl.Series, block: Block, batch: EventBatch) -> pl.Series:
+    """The cell in each event's row. A row may have given several events, or none."""
+    return column.gather(block.lines.searchsorted(batch.position))
 
 
 def _ids(column: Column, validator: Validator) -> list[str | None]:

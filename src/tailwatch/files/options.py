@@ -47,6 +47,7 @@ class FileOptions:
     pnl_column: str | None = None
     id_column: str | None = None
     adjustment_column: str | None = None
+    currency_column: str | None = None
     component_columns: tuple[str, ...] = ()
     portfolio: str | None = None
     wide: bool = False

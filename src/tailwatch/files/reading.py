@@ -2,8 +2,9 @@
 
 import pickle
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache
 from itertools import chain, count
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from tailwatch.config import Config
 from tailwatch.events.batch import NO_TIME, EventBatch
+from tailwatch.events.exchange import Exchange
 from tailwatch.files.chunk import Chunk, Notes
 from tailwatch.files.io.following import GrowingFile
 from tailwatch.files.io.sources import File, Pipe, Source
@@ -25,20 +27,29 @@ _LOOK_LIMIT = 1 << 18
 
 
 def read_events(
-    path: str | Path, config: Config, options: FileOptions | None = None, *, follow: bool = False
+    path: str | Path,
+    config: Config,
+    options: FileOptions | None = None,
+    *,
+    follow: bool = False,
+    exchange: Callable[[], Exchange] | None = None,
 ) -> Iterator[Chunk]:
     """Read a file, or standard input for ``"-"``, in chunks of bounded size.
 
     This blocks, but while it waits for input it yields an empty chunk ten times a second. With
     ``follow`` it waits at the end of a file for more, for ever.
 
+    Args:
+        exchange: Asked for each chunk, so that rates can change. By default, the config's hold.
+
     Raises:
         FileError: If the file cannot be read, or can be read in more than one way.
     """
     file = None if str(path) == "-" else Path(path)
     notes = Notes()
+    exchange = exchange or cache(lambda: Exchange(config))
     try:
-        for chunk in _in_order(file, config, options or FileOptions(), follow, notes):
+        for chunk in _in_order(file, config, options or FileOptions(), follow, notes, exchange):
             yield replace(chunk, notes=notes.take())
     except (FileError, OSError) as error:
         cause = error.strerror if isinstance(error, OSError) and error.strerror else error
@@ -47,12 +58,17 @@ def read_events(
 
 
 def _in_order(
-    file: Path | None, config: Config, options: FileOptions, follow: bool, notes: Notes
+    file: Path | None,
+    config: Config,
+    options: FileOptions,
+    follow: bool,
+    notes: Notes,
+    exchange: Callable[[], Exchange],
 ) -> Iterator[Chunk]:
     from tailwatch.files.chunking import ChunkReader  # Loads polars, which not every command needs.
 
     name = Path(file.name.removesuffix(".gz")).stem if file else "stdin"
-    reader = ChunkReader(config, options, name.encode(errors="replace").decode(), notes)
+    reader = ChunkReader(config, options, name.encode(errors="replace").decode(), notes, exchange)
     chunks = (chunk for source in _sources(file, follow, notes) for chunk in reader.chunks(source))
     if options.row_order is None:
         return _oldest_first(chunks, follow, notes)

@@ -38,6 +38,18 @@ def test_usable_rows_arrive_in_order_keyed_by_portfolio_and_no_faster_than_asked
     assert messages[-1].timestamp()[1] / 1000 >= began + 0.5
 
 
+@pytest.mark.parametrize("rates", ["", '[currencies]\nbase = "USD"\nrates = {EUR = 1.25}'])
+def test_amounts_go_unconverted_with_their_currencies(tailwatch, topic, rates):
+    Path("kafka.toml").write_text(f"{Path('kafka.toml').read_text()}\n{rates}")
+    Path("pnl.csv").write_text("book,ccy,pnl\nfx,EUR,-8\nfx,USD,oops\nfx,JPY,100\nfx,,3\n")
+    assert tailwatch("send", "pnl.csv", "--config", "kafka.toml").status == 0
+    assert [json.loads(message.value()) for message in read(topic)] == [
+        {"portfolio": "fx", "pnl": -8, "currency": "EUR"},
+        {"portfolio": "fx", "pnl": 100, "currency": "JPY"},
+        {"portfolio": "fx", "pnl": 3},
+    ]
+
+
 def test_the_demo_feed_goes_on_after_its_history_until_sigterm(start, topic):
     feed = start("send", "--demo", "--config", "kafka.toml")
     feed.wait_for(lambda: len(read(topic)) > (HISTORY_TICKS + 3) * len(DESKS))

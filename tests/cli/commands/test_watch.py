@@ -46,6 +46,22 @@ def test_sighup_refuses_a_bad_config_and_takes_a_good_one_with_the_state_kept(st
     assert watch.finish(signal.SIGTERM).status == 0
 
 
+def test_a_new_rate_applies_from_the_reload_on(start):
+    config, rates = Path("rates.toml"), '[currencies]\nbase = "USD"\nrates.EUR = '
+    config.write_text(rates + "1.25")
+    Path("pnl.csv").write_text("book,paid in,pnl\nfx,EUR,-8\n")
+    watch = start("watch", "pnl.csv", "--config", config, "--port", 0, "--currency-column", 2)
+    watch.wait_for(lambda: "1 event" in watch.out)
+
+    config.write_text(rates + "1.5")
+    watch.process.send_signal(signal.SIGHUP)
+    watch.wait_for(lambda: "Config reloaded." in watch.err)
+    append("fx,EUR,-8")
+    watch.wait_for(lambda: watch.get("/api/portfolios/fx")["day_pnl"] != -10)
+    assert watch.get("/api/portfolios/fx")["day_pnl"] == -10 - 12
+    assert watch.finish(signal.SIGTERM).status == 0
+
+
 def test_the_end_of_standard_input_ends_it_with_the_table_of_replay(start, tailwatch):
     file = write_pnl([("fx", -60), ("rates", 5), ("fx", "oops")])
     with Path(file).open() as rows:

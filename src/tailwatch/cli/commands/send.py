@@ -72,7 +72,7 @@ def send(
         _send_demo(settings, seed)
         return
     source = Source(file, file_flags)
-    with Outputs(file, config) as outputs, source.read_through(settings) as chunks:
+    with Outputs(file, config) as outputs, source.read_through(settings, convert=False) as chunks:
         log = RejectLog(outputs.log(rejects, "--rejects"))
         try:
             sent = _produce(settings, log.sift(chunks), rate, speed)

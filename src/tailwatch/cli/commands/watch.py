@@ -40,5 +40,6 @@ def watch(
         from tailwatch.cli.live.session import Session
         from tailwatch.web.live import LiveState
 
-        session = Session(LiveState(settings, source=source.name), load, alert_log, reject_log)
-        session.run(source.chunks(settings, follow=True))
+        live = LiveState(settings, source=source.name)
+        session = Session(live, load, alert_log, reject_log)
+        session.run(source.chunks(settings, follow=True, latest=lambda: live.config))

@@ -1,7 +1,7 @@
 """Reading the file that a command was given."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +14,7 @@ from tailwatch.cli.terminal.progress import progress_bar
 from tailwatch.cli.terminal.streams import say
 from tailwatch.config import Config
 from tailwatch.events.batch import EventBatch
+from tailwatch.events.exchange import Exchange, NoExchange
 from tailwatch.files import (
     Chunk,
     DateOrder,
@@ -55,10 +56,32 @@ class Source:
         typed = {name: kind(flags[name]) for name, kind in _FIELD_TYPES.items() if name in flags}
         self._options = FileOptions(**flags | typed)
 
-    def chunks(self, config: Config, *, follow: bool = False) -> Iterator[Chunk]:
+    def chunks(
+        self,
+        config: Config,
+        *,
+        follow: bool = False,
+        convert: bool = True,
+        latest: Callable[[], Config] | None = None,
+    ) -> Iterator[Chunk]:
+        """Read the file.
+
+        Args:
+            convert: Whether to put each event in its portfolio's currency.
+            latest: Gives the config whose currencies hold now, if it can be reloaded.
+        """
+        exchange = Exchange(config) if convert else NoExchange(config)
+
+        def current() -> Exchange:
+            nonlocal exchange
+            if latest and latest() is not exchange.config:
+                exchange = type(exchange)(latest())
+            return exchange
+
+        chunks = read_events(self.file, config, self._options, follow=follow, exchange=current)
         examined = False
         try:
-            for chunk in read_events(self.file, config, self._options, follow=follow):
+            for chunk in chunks:
                 if not examined and len(chunk.batch):
                     examined = True
                     chunk.notes.extend(_running_total_notes(chunk.batch, config))
@@ -76,9 +99,9 @@ class Source:
             say(f"{self.name} has no events")
 
     @contextmanager
-    def read_through(self, config: Config) -> Iterator[Iterator[Chunk]]:
+    def read_through(self, config: Config, *, convert: bool = True) -> Iterator[Iterator[Chunk]]:
         """The chunks with a progress bar, each read in a thread while the one before is used."""
-        chunks = self.chunks(config)
+        chunks = self.chunks(config, convert=convert)
         with ThreadPoolExecutor(1, "reader") as reader, progress_bar(self.name) as advance:
             first = reader.submit(next, chunks, None)
 

@@ -69,7 +69,8 @@ def _is_wire_format(lines: Lines, options: FileOptions) -> bool:
     times = [entry["ts"] for entry in objects if "ts" in entry]
     if times and all(map(_is_local_spelling, times)):
         return False
-    return keys >= {"portfolio", "pnl"} or keys <= set(EventFields.__struct_fields__) - {"pnl"}
+    never_amounts = set(EventFields.__struct_fields__) - {"pnl", "currency"}
+    return keys >= {"portfolio", "pnl"} or keys <= never_amounts
 
 
 def _is_local_spelling(ts: object) -> bool:

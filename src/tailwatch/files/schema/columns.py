@@ -40,6 +40,7 @@ class Columns:
             Role.PNL: options.pnl_column,
             Role.ID: options.id_column,
             Role.ADJUSTMENT: options.adjustment_column,
+            Role.CURRENCY: options.currency_column,
         }
         self._asked = {
             role: self.named(name, role) if name else None

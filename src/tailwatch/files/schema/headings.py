@@ -14,6 +14,7 @@ class Role(Enum):
     PNL = "--pnl-column"
     ID = "--id-column"
     ADJUSTMENT = "--adjustment-column"
+    CURRENCY = "--currency-column"
     COMPONENTS = "--component-column"
 
 
@@ -52,6 +53,8 @@ _KNOWN = {
     for rank, words in enumerate(ranks)
     for word in words.split()
 }
+# Not ranked with the rest: the word is as common in a title, or as the name of a series of P&L.
+_CURRENCY = ("currency", "ccy", "currencycode")
 _UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _MENTIONS_PNL = re.compile(r"pnl|(?<![a-z])p ?[&/] ?l(?![a-z])|(?<![a-z])pl(?![a-z])")
 _MENTIONS_LOSS = re.compile(r"(?<![a-z])loss(?:es)?(?![a-z])")
@@ -85,6 +88,8 @@ def role_of(heading: str) -> tuple[Role, int] | None:
 
 
 def has_role(heading: str, role: Role) -> bool:
+    if role is Role.CURRENCY:
+        return _bare(heading) in _CURRENCY
     known = role_of(heading)
     return known is not None and known[0] is role
 

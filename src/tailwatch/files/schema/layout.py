@@ -23,6 +23,7 @@ class Layout:
         parts: The columns that are components, with their names.
         components: A column of objects of name to P&L.
         name: The portfolio of a file that names none.
+        currency: None, one, or several that only a flag can choose from.
     """
 
     time: tuple[int, ...]
@@ -35,6 +36,7 @@ class Layout:
     adjustment: int | None = None
     losses: bool = False
     name: str = ""
+    currency: tuple[int, ...] = ()
 
 
 def find_layout(block: Block, options: FileOptions, name: str, notes: Notes) -> Layout:
@@ -57,17 +59,33 @@ def find_layout(block: Block, options: FileOptions, name: str, notes: Notes) -> 
         )
     unnamed = portfolio is None and not options.portfolio
     if options.wide or (unnamed and not parts and not options.pnl_column and _looks_wide(columns)):
+        currency = _find_currency(columns, options, Content.TEXT)
         wide = _wide_columns(columns, options, notes)
         losses = _holds_losses(columns, list(wide), options, notes)
-        return Layout(time, wide=wide, id=id_, adjustment=adjustment, losses=losses)
+        return Layout(
+            time, wide=wide, id=id_, adjustment=adjustment, losses=losses, currency=currency
+        )
     pnl = _find_pnl(columns, options, portfolio is not None, notes)
+    currency = _find_currency(columns, options, Content.TEXT, Content.EMPTY)
     if unnamed:
         portfolio = _find_unheaded_portfolio(columns, options, time, notes)
         if pnl is not None and columns.rank(pnl) is None and options.pnl_column is None:
             name = columns.heading(pnl) or name
     losses = _holds_losses(columns, list(parts) if pnl is None else [pnl], options, notes)
     name = options.portfolio or name
-    return Layout(time, portfolio, pnl, {}, parts, components, id_, adjustment, losses, name)
+    return Layout(
+        time, portfolio, pnl, {}, parts, components, id_, adjustment, losses, name, currency
+    )
+
+
+def _find_currency(columns: Columns, options: FileOptions, *contents: Content) -> tuple[int, ...]:
+    """The heading is not enough: numbers under it are the P&L of a currency desk, or of a part."""
+    if options.currency_column is not None:
+        asked = columns.find(Role.CURRENCY)
+        return () if asked is None else (asked,)
+    found = [index for index in columns.headed(Role.CURRENCY) if columns.content(index) in contents]
+    columns.claim(*found)
+    return tuple(found)
 
 
 def _holds_losses(columns: Columns, indexes: list[int], options: FileOptions, notes: Notes) -> bool:
