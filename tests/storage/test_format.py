@@ -44,7 +44,7 @@ def todays_format():
     pickled = [each.__getstate__()["_tailwatch"]["estimator"] for each in estimators]
     return {
         "layouts": layouts.unpack(stored.CATALOG.layouts),
-        "snapshot": shape(msgspec.inspect.type_info(stored.Snapshot[stored.StoredPortfolio])),
+        "snapshot": shape(msgspec.inspect.type_info(stored.Current)),
         "pickle": sorted({path for fields in pickled for path in paths(fields)}),
     }
 

@@ -4,14 +4,16 @@ from collections.abc import Container
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, BinaryIO
 
+from tailwatch.cli.errors import UsageError
 from tailwatch.cli.files.outputs import write_json_lines
 from tailwatch.cli.files.reading import Source
 from tailwatch.cli.files.rejects import RejectLog
 from tailwatch.cli.terminal.progress import prepare_kernels
 from tailwatch.config import Config
-from tailwatch.events.batch import EventBatch
+from tailwatch.events.batch import EventBatch, Reason
 from tailwatch.events.flags import with_rejects
 from tailwatch.monitor import BatchMonitor
+from tailwatch.monitor.groups.spool import Spool
 from tailwatch.monitor.outputs.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -30,17 +32,27 @@ class Sinks:
 
 
 def replay_source(source: Source, config: Config, sinks: Sinks) -> BatchMonitor:
-    """Apply every event, writing the outputs a chunk at a time."""
+    """Apply every event, writing the outputs a chunk at a time. Groups follow at the end."""
     rejects = RejectLog(sinks.rejects)
-    with source.read_through(config) as chunks:
+    with source.read_through(config) as chunks, Spool() as spool:
         writers = _Writers(sinks, config, source.name)
-        prepare_kernels()
+        prepare_kernels(groups=bool(config.groups))
         monitor = BatchMonitor(config)
         for chunk in chunks:
             batch = with_rejects(chunk.batch, chunk.rejects)
             outcome = monitor.apply(batch, history=writers.wanted(batch))
             writers.add(outcome)
+            for reject in outcome.rejects:
+                if reject.reason == Reason.BAD_PORTFOLIO:
+                    raise UsageError(f"line {reject.position}: {reject.detail}")
             rejects.add(chunk, outcome.rejects)
+            if groups := monitor.groups:
+                for changes in monitor.take_changes():
+                    spool.add(groups.numbered(changes))
+        if groups := monitor.groups:
+            for steps in spool.sorted():
+                for outcome in groups.take(steps, writers.wanted):
+                    writers.add(outcome)
     rejects.summarize()
     source.insist_on_events(len(monitor), rejects.count)
     writers.finish(monitor, rejects.count)

@@ -87,6 +87,16 @@ class Tree:
         """The members that are patterns, and that a book fits."""
         return self._patterns.fitted_by(book)
 
+    def patterns_under(self, group: str) -> set[str]:
+        """Those among its members, and among those of every group that it holds."""
+        names = [group]
+        found = set(names)
+        for name in names:
+            new = set(self.groups[name].members) - found
+            names += new & self.groups.keys()
+            found |= new
+        return found - self.groups.keys()
+
     def holders(self, book: str) -> dict[str, str]:
         """Each group that holds a book, with the first of its members that does."""
         first: dict[str, tuple[int, str]] = {}

@@ -2,7 +2,11 @@
 
 from collections.abc import Container, Iterable, Sequence
 
-from tailwatch.events.batch import EventBatch
+from tailwatch.config.clock import SECOND
+from tailwatch.events.batch import NO_TIME, EventBatch
+from tailwatch.events.fields import show
+from tailwatch.monitor.groups.groups import Groups
+from tailwatch.monitor.groups.waiting import Changes
 from tailwatch.monitor.monitor import Monitor
 from tailwatch.monitor.outputs.outcome import Outcome
 from tailwatch.monitor.outputs.overview import Overview
@@ -11,7 +15,15 @@ from tailwatch.monitor.snapshot import stored
 
 
 class BatchMonitor(Monitor):
-    """Takes batches that a reader has checked, and is read and stored a part at a time."""
+    """Takes batches that a reader has checked, and is read and stored a part at a time.
+
+    Its books' changes wait for `take_changes`, since their groups may be in another process.
+    """
+
+    @property
+    def groups(self) -> Groups | None:
+        """Where to add changes and close steps. A new config makes a new one."""
+        return self._groups
 
     @property
     def names(self) -> Sequence[str]:
@@ -38,20 +50,40 @@ class BatchMonitor(Monitor):
         """A batch that does what `advance` does, for the portfolios whose events are live."""
         return self._ticks(now, live_only=True, skip=skip)
 
+    def group_ticks(self, now: int) -> EventBatch:
+        """The same for groups, whose time must not pass a step that is still open."""
+        first = self._groups.waiting.first if self._groups else None
+        now = now if first is None else min(now, max(first * SECOND, NO_TIME + 1))
+        return self._ticks(now, live_only=True, groups=True)
+
+    def take_changes(self) -> list[Changes]:
+        """Those of events and retirements, since the last call."""
+        return self._outbox.take()
+
+    def take_statuses(self, *, of_all: bool = False) -> Changes:
+        """How the books now stand that something else has changed. Take the changes first."""
+        if of_all:
+            self._outbox.to_restate = dict.fromkeys(self.names)
+        return self._outbox.take_statuses(self._directory)
+
     def seed_with(self, portfolio: str, snapshot: bytes) -> list[Alert]:
         """As `seed`, given one portfolio's snapshot from a monitor that has read the history.
 
         Raises:
             ValueError: It is unreadable, or was made under another mode, feed or horizon.
         """
-        histories = stored.read(stored.PORTFOLIO, snapshot)[1]
+        histories = stored.read(stored.PORTFOLIO, snapshot).portfolios
         if not (own := [each for each in histories if each.name == portfolio]):
             raise ValueError("the history is another portfolio's")
+        if missing := self._missing_from(own[0]):
+            raise ValueError(f"the history of the group has nothing for {show(missing)}")
         return self._seed(own)
 
     def doubts(self, portfolio: str) -> list[str]:
         """Just the ``doubts`` of a portfolio's record."""
         profile, row = self._directory.find(portfolio)
+        if self._groups and profile.tables.summed:
+            self._groups.pass_doubts_up()
         return profile.records.doubts(row)
 
     def events_of(self, portfolio: str) -> int:
@@ -68,6 +100,8 @@ class BatchMonitor(Monitor):
 
     def overview(self) -> Overview:
         """Every portfolio's limit state and progress, far cheaper than their records."""
+        if self._groups:
+            self._groups.pass_doubts_up()
         return Overview([profile.tables for profile in self._directory.profiles])
 
     def snapshot_portfolios(self, portfolios: Iterable[str]) -> list[bytes]:
@@ -76,4 +110,9 @@ class BatchMonitor(Monitor):
 
     def restore_portfolios(self, snapshots: Iterable[bytes]) -> None:
         """Add portfolios, or replace those of the same name. Raises as `restore` does."""
-        self._load(state for each in snapshots for state in stored.read(stored.PORTFOLIO, each)[1])
+        contents = (stored.read(stored.PORTFOLIO, each) for each in snapshots)
+        self._load(state for each in contents for state in each.portfolios)
+
+    def _sum(self, before: int | None = None) -> list[Alert]:
+        """Only `advance` and `flush` sum here."""
+        return [] if before is None else super()._sum(before)

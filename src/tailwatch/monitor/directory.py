@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from tailwatch._jit import Table
 from tailwatch.config import Config
+from tailwatch.config.groups import Tree
 from tailwatch.config.profile import Profile
 from tailwatch.events.batch import EventBatch
 from tailwatch.events.numbering import UNKNOWN, Numbering
-from tailwatch.monitor.kernels.arrays import Output
+from tailwatch.monitor.kernels.arrays import Entries, Output
 from tailwatch.monitor.outputs.records import RecordBuilder
 from tailwatch.monitor.snapshot.replacing import Replacer
 from tailwatch.monitor.snapshot.serializer import Serializer
@@ -31,8 +32,10 @@ class ProfileState:
     serializer: Serializer
     replacer: Replacer
 
-    def process(self, batch: EventBatch, rows: Table, traced: Table | None) -> Output:
-        out = self.tables.process(batch, rows, traced, self.replacer.undo)
+    def process(
+        self, batch: EventBatch, rows: Table, traced: Table | None, *summed: tuple[Table, Entries]
+    ) -> Output:
+        out = self.tables.process(batch, rows, traced, self.replacer.undo, *summed)
         if self.serializer.undos and (out.progress["expired"][0] or out.progress["reversed"][0]):
             self.replacer.forget_settled_spikes()
         return out
@@ -43,6 +46,7 @@ class Directory:
 
     def __init__(self, config: Config) -> None:
         self._config = config
+        self.tree = Tree(config.groups)
         self._profile_indexes: dict[Profile, int] = {}
         self._addresses = array("q")
         self.profiles: list[ProfileState] = []
@@ -93,13 +97,23 @@ class Directory:
         config = self._config
         added: dict[int, list[str]] = defaultdict(list)
         for name in names:
-            index = self._profile_index(config.profile_of(name)) if config.portfolios else 0
+            has_own = config.portfolios or name in self.tree
+            index = self._profile_index(self.profile_of(name)) if has_own else 0
             row = len(self.profiles[index].tables.names) + len(added[index])
             added[index].append(name)
             self.numbering.add(name)
             self._addresses.append((index << _ROW_BITS) + row)
-        for index, group in added.items():
-            self.profiles[index].tables.add(group)
+        for index, some in added.items():
+            tables = self.profiles[index].tables
+            tables.add(some)
+            if config.groups and not tables.summed:
+                rows = slice(len(tables.names) - len(some), len(tables.names))
+                held = map(bool, map(self.tree.patterns_of, some))
+                tables.portfolios.lookups["member"][rows] = [*held]
+
+    def profile_of(self, name: str) -> Profile:
+        group = self.tree.groups.get(name)
+        return group.over(self._config.defaults) if group else self._config.profile_of(name)
 
     def _profile_index(self, profile: Profile) -> int:
         if profile not in self._profile_indexes:

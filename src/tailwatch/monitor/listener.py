@@ -7,6 +7,9 @@ from tailwatch.monitor.batch_monitor import BatchMonitor
 from tailwatch.monitor.outputs.outcome import Outcome
 from tailwatch.monitor.schema import Alert
 
+GROUPS = -1
+"""In place of a partition, for a worker's monitor of all the groups."""
+
 
 class Listener:
     """Told by whoever drives the monitors. It may read them, never change them."""

@@ -3,42 +3,40 @@
 import json
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from tailwatch._jit import is_cached
-from tailwatch.config import Config, parse_config
+from tailwatch.config import Config, ConfigError, parse_config
+from tailwatch.config.clock import SECOND
 from tailwatch.config.root import for_history, rules_text
-from tailwatch.estimators.kernels import attribution
 from tailwatch.events.arguments import column_events, single_event
 from tailwatch.events.batch import (
     LIVE,
     MAX_COMPONENTS,
     NO_TIME,
-    REJECTED,
     EventBatch,
     EventError,
     Reason,
-    Reject,
 )
-from tailwatch.events.numbering import UNKNOWN
 from tailwatch.events.times import read_time
 from tailwatch.events.zones import to_utc
 from tailwatch.measures import Distortion
+from tailwatch.monitor import admission
 from tailwatch.monitor.directory import Directory
+from tailwatch.monitor.groups.groups import Groups
+from tailwatch.monitor.groups.outbox import Outbox
+from tailwatch.monitor.kernels.clock import NEVER
 from tailwatch.monitor.outputs.alerts import removal_alert
 from tailwatch.monitor.outputs.attribution import scenarios, split_of
-from tailwatch.monitor.outputs.outcome import Outcome, gather
+from tailwatch.monitor.outputs.outcome import Outcome, gather, traced_among
 from tailwatch.monitor.outputs.pattern import pattern_of
 from tailwatch.monitor.outputs.what_if import what_if
 from tailwatch.monitor.schema import Alert, Distribution, Pattern, Record, Scenario, WhatIf
 from tailwatch.monitor.snapshot import stored
 from tailwatch.monitor.snapshot.serializer import basis_of
-from tailwatch.monitor.snapshot.stored import StoredPortfolio
-
-_TOO_MANY = "a new portfolio, past the limit of {:,} (input.max_portfolios)"
+from tailwatch.monitor.snapshot.stored import SUMMED, StoredPortfolio
 
 
 class Monitor:
@@ -47,6 +45,9 @@ class Monitor:
     Results depend on the order of the calls for each portfolio and on nothing else: not on the
     clock, on how events are cut into batches, or on a snapshot and restore between them. A monitor
     is not safe to use from two threads at once. Asking for an unknown portfolio raises KeyError.
+
+    A group is read like a portfolio. It takes a second's changes once later events have passed
+    that by ``input.grace``, or at `advance` or `flush`. So give its books' events in order of time.
 
     >>> from tailwatch import parse_config
     >>> monitor = Monitor(parse_config({"limits": [{"measure": "day_loss", "limit": 100}]}))
@@ -62,6 +63,8 @@ class Monitor:
         self._config = Config() if config is None else Config.model_validate(config)
         self._directory = Directory(self._config)
         self._unsent: list[Alert] = []
+        self._outbox = Outbox()
+        self._groups = Groups(self._config, self._directory) if self._config.groups else None
 
     @property
     def config(self) -> Config:
@@ -88,18 +91,24 @@ class Monitor:
         id: str | int | None = None,
         adjustment: bool = False,
         components: Mapping[str, object] | None = None,
+        currency: str | None = None,
     ) -> list[Alert]:
         """Take one event, and give the alerts that it raises.
 
         Raises:
             EventError: The event cannot be used. Nothing has changed.
         """
-        fields = {"id": id, "adjustment": adjustment, "components": components}
+        fields = {
+            "id": id,
+            "adjustment": adjustment,
+            "components": components,
+            "currency": currency,
+        }
         outcome = self._apply(single_event(self._config, portfolio, pnl, ts, **fields))
         if outcome.rejects:
             self._unsent = outcome.alerts
             raise EventError(outcome.rejects[0].detail, outcome.rejects[0].reason)
-        return outcome.alerts
+        return outcome.alerts + self._sum()
 
     def update_many(
         self, portfolio: str | Sequence[str], pnl: ArrayLike, ts: ArrayLike | None = None
@@ -110,8 +119,10 @@ class Monitor:
             EventError: An event cannot be used. None has been taken.
         """
         batch = column_events(self._config, portfolio, pnl, ts)
-        self._require_room(batch.names)
-        return self._apply(batch).alerts
+        for name in filter(self._directory.tree.__contains__, batch.names if self._groups else ()):
+            raise EventError(admission.clash(name), Reason.BAD_PORTFOLIO)
+        admission.require_room(self._directory, batch.names, self._config.input.max_portfolios)
+        return self._apply(batch).alerts + self._sum()
 
     def advance(self, now: object) -> list[Alert]:
         """Let time pass for every portfolio, and give the alerts that this raises.
@@ -123,7 +134,14 @@ class Monitor:
         if ts == NO_TIME:
             raise EventError("advance needs a time", Reason.BAD_TIME)
         ts = to_utc(ts, self._config.defaults.timezone) if local else ts
-        return self._apply(self._ticks(ts, live_only=False)).alerts
+        alerts = self._apply(self._ticks(ts, live_only=False)).alerts + self._sum(ts // SECOND)
+        if self._groups:
+            alerts += self._apply(self._ticks(ts, live_only=False, groups=True)).alerts
+        return alerts
+
+    def flush(self) -> list[Alert]:
+        """Have groups take every change that is waiting, as at the end of the events."""
+        return self._sum(NEVER)
 
     def seed(
         self, portfolio: str | Sequence[str], pnl: ArrayLike, ts: ArrayLike | None = None
@@ -131,14 +149,17 @@ class Monitor:
         """Replace estimators by ones warmed on a history, given as for `update_many`.
 
         The day's P&L stays, and the only alerts are those of the limits as they now stand.
-        Seeding a portfolio with the same history again changes nothing.
+        Seeding a portfolio with the same history again changes nothing. A group is seeded too,
+        unless the history lacks one of its larger books.
 
         Raises:
             EventError: An event cannot be used. Nothing has changed.
         """
         past = Monitor(for_history(self._config))
         past.update_many(portfolio, pnl, ts)
-        return self._seed([past._store(name) for name in past.portfolios])
+        past.flush()
+        histories = map(past._store, past.portfolios)
+        return self._seed([each for each in histories if not self._missing_from(each)])
 
     def reset(self, portfolio: str) -> list[Alert]:
         """Start a portfolio's estimators and backtests again.
@@ -147,25 +168,38 @@ class Monitor:
         """
         profile, row = self._directory.find(portfolio)
         profile.replacer.reset(row)
+        if self._groups and profile.tables.summed:
+            self._groups.note_new_estimators(portfolio)
         return self._judge([portfolio])
 
     def retire(self, portfolio: str) -> list[Alert]:
-        """Remove a portfolio, and give the alerts that clear it. A later event starts it anew."""
-        profile, row = self._directory.find(portfolio)
-        tables = profile.tables
-        alerts = [
-            removal_alert(tables, row, rule.limit, state)
-            for rule in tables.rules_in_force(row)
-            if (state := tables.portfolios.limits[row, rule.slot])["severity"]
-        ]
-        tables.retire(row)
+        """Remove a portfolio, and give the alerts that clear it. A later event starts it anew.
+
+        Its P&L stays in its groups until their day ends.
+
+        Raises:
+            ValueError: It is a group.
+        """
+        if portfolio in self._directory.tree:
+            raise ValueError("it is a group, which goes when it is taken out of the config")
+        if self._groups:
+            self._outbox.note_retiring(self._directory, portfolio)
+        alerts = self._remove(portfolio)
         alerts[:0], self._unsent = self._unsent, []
-        return alerts
+        return alerts + self._sum()
 
     def record(self, portfolio: str) -> Record:
         """A portfolio's state after its latest event."""
         profile, row = self._directory.find(portfolio)
-        return profile.records.record(row)
+        if not self._groups:
+            return profile.records.record(row)
+        if profile.tables.summed:
+            self._groups.pass_doubts_up()
+        record = profile.records.record(row)
+        record["parents"] = self._directory.tree.parents(portfolio)
+        if profile.tables.summed:
+            self._groups.describe(record)
+        return record
 
     def records(self, portfolios: Iterable[str] | None = None) -> Iterator[Record]:
         return map(self.record, self.portfolios if portfolios is None else portfolios)
@@ -212,19 +246,25 @@ class Monitor:
         """Carry on under another config, and judge every limit by it.
 
         Estimators that it leaves unchanged keep their state, and new ones warm up.
+
+        Raises:
+            ConfigError: It gives a group the name of a portfolio. Nothing has changed.
         """
         if config is not self._config and rules_text(config) != rules_text(self._config):
             successor = Monitor(config)
             successor._load(map(self._store, self._directory.numbering.names))
+            if self._groups and successor._groups:
+                successor._groups.restore(self._groups.store())
             self._unsent += successor._unsent
-            self._directory = successor._directory
+            self._directory, self._groups = successor._directory, successor._groups
         self._config = config
         return self._judge(self.portfolios)
 
     def snapshot(self) -> bytes:
         """All the state, for `restore`. It holds no code, and no connection settings."""
         portfolios = map(self._store, self.portfolios)
-        return stored.write(stored.MONITOR, rules_text(self._config), portfolios)
+        groups = self._groups.store() if self._groups else None
+        return stored.write(stored.MONITOR, rules_text(self._config), portfolios, groups)
 
     @classmethod
     def restore(cls, snapshot: bytes, config: Config | None = None) -> Self:
@@ -235,11 +275,13 @@ class Monitor:
         Raises:
             SnapshotError: It is damaged, or of a newer format.
         """
-        rules, portfolios = stored.read(stored.MONITOR, snapshot)
+        rules, portfolios, groups = stored.read(stored.MONITOR, snapshot)
         if rules is None:
             raise stored.MONITOR.corrupt("it has no config")
         monitor = cls(parse_config(json.loads(rules)) if config is None else config)
         monitor._load(portfolios)
+        if monitor._groups and groups:
+            monitor._groups.restore(groups)
         if config is not None:
             monitor._unsent = monitor.reconfigure(monitor._config)
         return monitor
@@ -248,54 +290,49 @@ class Monitor:
         # As plain settings, a config names no class and takes the defaults of later keys.
         settings = self._config.model_dump(by_alias=True) | json.loads(rules_text(self._config))
         settings["kafka"]["accept"] = [*map(str, self._config.kafka.accept)]
-        own = ("_config", "_directory", "_unsent")
+        own = ("_config", "_directory", "_unsent", "_outbox", "_groups")
         attributes = {name: value for name, value in vars(self).items() if name not in own}
         return type(self).restore, (self.snapshot(), settings), attributes
 
     def _apply(self, batch: EventBatch, history: bool | Container[str] = False) -> Outcome:
-        numbers, rejects = self._admit(batch)
-        profiles = self._directory.rows_by_profile(numbers)
+        directory = self._directory
+        batch, rejects = admission.without_groups(directory, batch)
+        numbers, refused = admission.admit(directory, batch, self._config.input.max_portfolios)
+        rejects += refused
+        profiles = directory.rows_by_profile(numbers)
         if over_limit := [
             event for each, rows in profiles for event in each.tables.admit_components(batch, rows)
         ]:
             detail = f"new components, past the limit of {MAX_COMPONENTS} a portfolio"
-            rejects += _over_limit(batch.position[over_limit], detail)
+            rejects += admission.over_limit(batch.position[over_limit], detail)
             batch = batch.take(np.delete(np.arange(len(batch)), over_limit))
-        traced = None if history is False else _traced(batch.names, history)
+        traced = traced_among(batch.names, history)
         results = [(each.tables, each.process(batch, rows, traced)) for each, rows in profiles]
         outcome = gather(batch, numbers, results, rejects, traced is not None)
         outcome.alerts[:0], self._unsent = self._unsent, []
+        if self._groups:
+            self._outbox.note_batch(batch, results)
+            self._groups.note_ticks()
         return outcome
 
-    def _admit(self, batch: EventBatch) -> tuple[NDArray[np.int64], list[Reject]]:
-        """Add new portfolios in the order of their events, and refuse those past the limit."""
-        numbers = self._directory.numbering.look_up(batch.names)
-        if numbers.min(initial=0) != UNKNOWN:
-            return numbers, []
-        if batch.flags is not None:
-            batch = batch.take(np.flatnonzero(~batch.flags & REJECTED))
-        unknown = batch.portfolio[numbers[batch.portfolio] == UNKNOWN]
-        names, first = np.unique(unknown, return_index=True)
-        limit = self._config.input.max_portfolios
-        admitted = names[np.argsort(first)][: max(limit - len(self), 0)].tolist()
-        self._directory.add(batch.names[name] for name in admitted)
-        numbers = self._directory.numbering.look_up(batch.names)
-        refused = batch.position[numbers[batch.portfolio] == UNKNOWN]
-        return numbers, _over_limit(refused, _TOO_MANY.format(limit))
-
-    def _require_room(self, names: Sequence[str]) -> None:
-        limit = self._config.input.max_portfolios
-        room = max(limit - len(self), 0)
-        if len(names) > room and sum(name not in self for name in names) > room:
-            raise EventError(_TOO_MANY.format(limit), Reason.OVER_LIMIT)
+    def _sum(self, before: int | None = None) -> list[Alert]:
+        """Bring the books' changes to their groups, and close earlier steps or those passed."""
+        if not self._groups:
+            return []
+        changes = [*self._outbox.take(), self._outbox.take_statuses(self._directory)]
+        outcomes = self._groups.follow(changes, before)
+        return [alert for outcome in outcomes for alert in outcome.alerts]
 
     def _judge(self, names: list[str]) -> list[Alert]:
-        return self._apply(_without_pnl(names, NO_TIME)).alerts
+        return self._apply(_without_pnl(names, NO_TIME)).alerts + self._sum()
 
-    def _ticks(self, now: int, *, live_only: bool, skip: Container[str] = ()) -> EventBatch:
+    def _ticks(
+        self, now: int, *, live_only: bool, skip: Container[str] = (), groups: bool = False
+    ) -> EventBatch:
         names = [
             name
             for each in self._directory.profiles
+            if each.tables.summed == groups
             for row in each.tables.due_for_tick(now, live_only=live_only).tolist()
             if (name := each.tables.names[row]) not in skip
         ]
@@ -303,21 +340,42 @@ class Monitor:
 
     def _seed(self, histories: list[StoredPortfolio]) -> list[Alert]:
         names = [history.name for history in histories]
-        self._require_room(names)
+        admission.require_room(self._directory, names, self._config.input.max_portfolios)
         for history in histories:
-            if history.basis != basis_of(self._config.profile_of(history.name)):
+            if history.basis != basis_of(self._directory.profile_of(history.name)):
                 raise ValueError("its history was read under another mode, feed or horizon")
         self._directory.add(
             [name for name in names if name not in self._directory.numbering.numbers]
         )
         for history in histories:
             profile, row = self._directory.locate(history.name)
-            profile.replacer.seed(row, history)
+            if self._groups and profile.tables.summed:
+                self._groups.seed(history)
+            else:
+                profile.replacer.seed(row, history)
         return self._judge(names)
+
+    def _missing_from(self, history: StoredPortfolio) -> str | None:
+        is_group = history.name in self._directory.tree
+        return self._groups.missing_from(history) if self._groups and is_group else None
+
+    def _remove(self, portfolio: str) -> list[Alert]:
+        profile, row = self._directory.find(portfolio)
+        tables = profile.tables
+        alerts = [
+            removal_alert(tables, row, rule.limit, state)
+            for rule in tables.rules_in_force(row)
+            if (state := tables.portfolios.limits[row, rule.slot])["severity"]
+        ]
+        tables.retire(row)
+        return alerts
 
     def _store(self, portfolio: str) -> StoredPortfolio:
         profile, row = self._directory.locate(portfolio)
-        return profile.serializer.store(row)
+        state = profile.serializer.store(row)
+        if self._groups and profile.tables.summed:
+            state.books = self._groups.books_of(portfolio)
+        return state
 
     def _load(self, portfolios: Iterator[StoredPortfolio]) -> None:
         while some := {state.name: state for state in islice(portfolios, 1024)}:
@@ -329,16 +387,10 @@ class Monitor:
             for name, state in some.items():
                 profile, row = self._directory.find(name)
                 self._unsent += profile.serializer.restore(row, state)
-
-
-def _traced(names: list[str], history: Literal[True] | Container[str]) -> NDArray[np.bool_]:
-    if history is True:
-        return np.ones(len(names), np.bool_)
-    return np.fromiter(map(history.__contains__, names), np.bool_, len(names))
-
-
-def _over_limit(positions: NDArray[np.int64], detail: str) -> list[Reject]:
-    return [Reject(position, Reason.OVER_LIMIT, detail) for position in positions.tolist()]
+                if profile.tables.summed != (state.basis.feed == SUMMED) and name in self:
+                    if profile.tables.summed:
+                        raise ConfigError(admission.clash(name))
+                    self._unsent += self._remove(name)
 
 
 def _without_pnl(names: list[str], ts: int, flags: int = 0) -> EventBatch:
@@ -347,19 +399,3 @@ def _without_pnl(names: list[str], ts: int, flags: int = 0) -> EventBatch:
     each = np.arange(count)
     columns = each.astype(np.int32), np.full(count, ts), np.full(count, np.nan), each
     return EventBatch(names, *columns, flags=np.full(count, flags, np.uint8))
-
-
-def kernels_cached() -> bool:
-    """Whether the kernels have been compiled before, and so will load in a moment."""
-    return is_cached(attribution.project)
-
-
-def compile_kernels() -> None:
-    """Compile or load every kernel that a monitor can need."""
-    monitor = Monitor(
-        parse_config({"defaults": {"warmup": 1}, "limits": [{"measure": "day_loss", "limit": 1}]})
-    )
-    monitor.update("first", 1, "2000-01-01", components={"part": 1})
-    monitor.pattern("first")
-    monitor.record("first")
-    monitor.what_if("first", {})

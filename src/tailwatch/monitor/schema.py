@@ -142,6 +142,7 @@ class GroupRecord(TypedDict):
     unmatched: list[str]  # members in the config that have had no event
     other_day_start: list[str]  # books whose day is not the group's, so totals do not reconcile
     horizon_needed: str | None  # if the main books mark less often than the group's horizon
+    untimed: bool  # whether a book's events have no times, and so cannot be matched with others
     day_pnl_by_currency: dict[str, float]  # each in its own currency
 
 

@@ -154,7 +154,7 @@ class App(faust.App):  # type: ignore[misc]
 
 def compile_all() -> None:
     """Compile or load every kernel that a worker needs."""
-    compile_kernels()
+    compile_kernels(groups=True)
     read_batches(b"", 0, [])
 
 

@@ -2,7 +2,7 @@
 
 A stored field is named ``owner.field``. The owner is a kernel record by its name in the catalog,
 such as ``feed``, or ``volatility`` wherever that is nested. Or it is a whole document:
-``snapshot``, ``portfolio`` (one of those in a snapshot) or ``estimator`` (a pickle).
+``snapshot``, its ``groups`` or a ``portfolio`` in it, or ``estimator`` (a pickle).
 """
 
 from collections.abc import Callable, Collection, Mapping
@@ -99,6 +99,7 @@ MIGRATIONS: dict[int, Migration] = {
             "portfolio": _with_nothing_withheld,
         },
     ),
+    4: Migration(added={"snapshot.groups": None, "portfolio.books": []}),
 }
 """By the format that each leads to. That of a released format is never changed."""
 

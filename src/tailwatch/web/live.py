@@ -14,7 +14,7 @@ from tailwatch.config import Config
 from tailwatch.config.unused_limits import LimitUsage, UnusedLimit
 from tailwatch.events.batch import EventBatch, Reason, Reject
 from tailwatch.monitor import BatchMonitor
-from tailwatch.monitor.listener import Listener
+from tailwatch.monitor.listener import GROUPS, Listener
 from tailwatch.monitor.outputs.column import PortfolioColumn
 from tailwatch.monitor.outputs.outcome import Counts, Outcome
 from tailwatch.monitor.schema import Alert
@@ -42,6 +42,7 @@ class LiveState(Listener):
         alert_listeners: Each is called with every alert, as it is raised.
         retirement_listeners: Each is called with the name of a portfolio that is retired.
         reload_problem: Why the latest reload was refused, if it was.
+        group_delay: Gives the seconds by which the groups are held back, if they are here.
         health_probes: ``/healthz`` fails while any of these has a complaint.
         readiness_probes: Likewise ``/readyz``, which also asks the health probes.
         registry: Further collectors for ``/metrics``.
@@ -69,6 +70,7 @@ class LiveState(Listener):
         self.reloads_accepted = self.reloads_refused = 0
         self.reload_problem: str | None = None
         self.history = HistoryRecorder()
+        self.group_delay: Callable[[], float | None] = lambda: None
         self.health_probes: list[Probe] = []
         self.readiness_probes: list[Probe] = []
         self.registry = CollectorRegistry()
@@ -81,13 +83,18 @@ class LiveState(Listener):
         return sum(map(len, self.monitors.values()))
 
     @property
+    def held(self) -> list[int]:
+        """The routed partitions of this process."""
+        return sorted(self.monitors.keys() - {GROUPS})
+
+    @property
     def partial(self) -> bool:
         """Whether there may be portfolios in partitions that this process does not hold."""
-        return self.partition_count is None or len(self.monitors) < self.partition_count
+        return self.partition_count is None or len(self.held) < self.partition_count
 
     def holding(self) -> dict[str, object]:
         """The keys by which an answer says how much of the firm it covers."""
-        partitions = {"held": sorted(self.monitors), "total": self.partition_count}
+        partitions = {"held": self.held, "total": self.partition_count}
         return {"partial": self.partial, "partitions": partitions}
 
     async def match_limits(self) -> None:
@@ -136,7 +143,8 @@ class LiveState(Listener):
             self.history.record(outcome.history, self.monitors[partition])
         self.counts = Counts(*map(add, self.counts, outcome.counts))
         # A tick of the clock changes portfolios too, but is no sign of life from the feed.
-        if outcome.counts.events or outcome.counts.duplicates or outcome.counts.stale:
+        counts = outcome.counts
+        if counts.events or counts.duplicates or counts.stale or outcome.steps:
             self.last_event_at = self.clock()
             self._arrivals[partition].put(outcome.changed, self.last_event_at)
         self.note_alerts(outcome.alerts)

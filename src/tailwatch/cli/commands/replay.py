@@ -44,6 +44,7 @@ def replay(
     from tailwatch.cli.files.reading import Source
     from tailwatch.cli.replaying import Sinks, replay_source
     from tailwatch.cli.settings import load_settings
+    from tailwatch.cli.terminal.groups import group_notes
     from tailwatch.config.unused_limits import LimitUsage
 
     settings = load_settings(config)
@@ -64,6 +65,11 @@ def replay(
         from tailwatch.cli.terminal.records import summary
 
         show(summary(records, output_width()))
+    for group in settings.groups:
+        for note in group_notes(
+            group.name, monitor.record(group.name) if group.name in monitor else None
+        ):
+            say(note)
     usage = LimitUsage(settings)
     usage.add(monitor.names)
     for unused in usage.unused():

@@ -19,10 +19,15 @@ from tailwatch.events.batch import EventBatch
 from tailwatch.events.flags import against_clock, with_rejects
 from tailwatch.files import Chunk
 from tailwatch.monitor import BatchMonitor
+from tailwatch.monitor.kernels.changes import FIRST_TIMED
+from tailwatch.monitor.kernels.clock import NEVER
 from tailwatch.monitor.outputs.outcome import Outcome
 from tailwatch.monitor.schema import Alert
 from tailwatch.web.live import LiveState
 from tailwatch.web.server import Server
+
+_BACKLOG = 5000
+"""A chunk of more events than this did not come as they happened."""
 
 
 class Session:
@@ -48,7 +53,7 @@ class Session:
 
     def run(self, chunks: Iterator[Chunk]) -> None:
         """``chunks`` may block, but must yield several times a second, if only an empty one."""
-        prepare_kernels()
+        prepare_kernels(groups=True)
         self._live.attach(self._monitor)
         self._live.alert_listeners.append(self._announce)
         asyncio.run(self._follow(chunks))
@@ -65,13 +70,14 @@ class Session:
         async with Server(self._live) as server:
             with self._screen.opened(server.url):
                 while chunk := await asyncio.to_thread(next, chunks, None):
+                    self._apply(chunk)  # It was read at the old rates.
                     if self._reload_wanted.is_set():
                         self._reload()
-                    self._apply(chunk)
-                    self._tick()
+                    self._tick(is_backlog=len(chunk.batch) > _BACKLOG)
                     if self._stop.is_set():
                         return
                     self._screen.draw()
+                self._sum(NEVER)
 
     def _heed_signals(self) -> None:
         loop = asyncio.get_running_loop()
@@ -91,12 +97,24 @@ class Session:
         outcome = self._feed(with_rejects(against_clock(chunk.batch, now, now), chunk.rejects))
         self._rejects.add(chunk, outcome.rejects)
 
-    def _tick(self) -> None:
-        now = time.time_ns() - duration_ns(self._live.config.input.grace)
-        if now - self._ticked >= SECOND:
+    def _tick(self, *, is_backlog: bool) -> None:
+        """Groups wait for the end of a backlog, whose books may come one after another."""
+        clock = time.time_ns()
+        now = clock - duration_ns(self._live.config.input.grace)
+        if is_due := now - self._ticked >= SECOND:
             self._ticked = now
-            if len(ticks := self._monitor.ticks(now)):
-                self._feed(ticks)
+            self._feed(self._monitor.ticks(now))
+        if groups := self._monitor.groups:
+            for changes in (*self._monitor.take_changes(), self._monitor.take_statuses()):
+                groups.add(changes, clock)
+            self._sum(FIRST_TIMED if is_backlog else groups.waited_for(now, clock))
+            if is_due:
+                self._feed(self._monitor.group_ticks(now))
+
+    def _sum(self, before: int) -> None:
+        if groups := self._monitor.groups:
+            for outcome in groups.close(before, self._live.history_wanted):
+                self._live.note_outcome(outcome)
 
     def _feed(self, batch: EventBatch) -> Outcome:
         outcome = self._monitor.apply(batch, self._live.history_wanted(batch))
@@ -112,12 +130,12 @@ class Session:
         self._reload_wanted.clear()
         try:
             config = self._load()
+            alerts = self._monitor.reconfigure(config)
         except ConfigError as error:
             problem = " ".join(str(error).split())
             self._live.note_refused_reload(problem)
             self._screen.tell(f"Config refused; the old one stays: {problem}")
             return
-        alerts = self._monitor.reconfigure(config)
         self._live.note_reload(config)
         self._live.note_alerts(alerts)
         waiting = [key for key, now in _fixed_at_start(config).items() if now != self._fixed[key]]

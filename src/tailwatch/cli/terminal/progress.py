@@ -45,10 +45,10 @@ def _line_writer(name: str) -> Advance:
     return advance
 
 
-def prepare_kernels() -> None:
+def prepare_kernels(*, groups: bool) -> None:
     """Load the kernels, saying why it takes long if they have to be compiled first."""
     from tailwatch.monitor import compile_kernels, kernels_cached  # Loads numba.
 
     if not kernels_cached():
         say("Compiling the estimators for this machine. This happens once, and may take a minute.")
-    compile_kernels()
+    compile_kernels(groups=groups)

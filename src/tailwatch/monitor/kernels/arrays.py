@@ -97,6 +97,7 @@ FEED = struct(
 
 FEED_RULES = struct(
     running="?",
+    summed="?",  # whether these are groups, whose events are steps
     horizon="i8",
     max_future="i8",
     patterned="?",  # whether anything needs the daily pattern
@@ -105,14 +106,37 @@ FEED_RULES = struct(
 )
 
 LOOKUP = struct(
-    first_rule="i8", rules="i8", split="i8", log="i8", log_size="i8", temporary="?", traced="?"
+    first_rule="i8",
+    rules="i8",
+    split="i8",
+    log="i8",
+    log_size="i8",
+    doubts="i4",
+    temporary="?",
+    traced="?",
+    member="?",
 )
 """Where to find what belongs to a portfolio. It is not part of the state.
 
 ``split`` indexes the addresses of its components, and is 0 if it has none. ``log`` is the address
 of its observations since a spike, with room for ``log_size`` numbers.
-``temporary`` says whether any of its limits is.
+``temporary`` says whether any of its limits is, and ``member`` whether it is in a group.
+``doubts`` are those that a group has from its books.
 """
+
+STEP = struct(
+    day="i8",
+    level="f8",  # the group's whole P&L of that day
+    earlier_day="i8",  # the same for a day that had stragglers, or ``NO_TIME``
+    earlier_level="f8",
+    observed="?",
+    holds="?",  # whether a book has a gain that is yet to be borne out
+    late="i4",
+    early="i4",
+    adjustments="i4",
+    retractions="i4",
+)
+"""What a group's event holds beside its time and its observed P&L."""
 
 QUEUED = struct(event="i8", ts="i8", pnl="f8")
 
@@ -201,6 +225,7 @@ class Events(NamedTuple):
     adjustment: Table
     flags: Table
     entries: Entries
+    steps: Table
 
 
 class Queue(NamedTuple):
@@ -221,3 +246,4 @@ class Output(NamedTuple):
     observations: Table  # of traced portfolios, like the two that follow
     readings: Table
     exceptions: Table
+    changes: Table  # by event, if any portfolio is in a group

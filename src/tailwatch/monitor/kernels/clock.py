@@ -109,27 +109,27 @@ def tick(feed: Struct, silences: Table, now: int) -> bool:
     if feed.jump.open and now >= feed.jump.to:
         feed.jump.open = feed.jump.holds = False
         changed = True
-    overdue = float(now) - float(feed.ts) > max(far(feed), SHORTEST_SILENCE)
-    if overdue and not (feed.doubts & doubts.SILENT or _is_usual(feed, silences, now)):
+    if not feed.doubts & doubts.SILENT and float(now) - float(feed.ts) > patience(feed, silences):
         feed.doubts |= doubts.SILENT
         changed = True
     return changed
 
 
-@kernel
-def _is_usual(feed: Struct, silences: Table, now: int) -> bool:
-    """Whether it was silent over the same hours on one of the last eight days."""
-    slack = _slack(feed)
+@inline
+def patience(feed: Struct, silences: Table) -> float:
+    """How long it may be quiet: longer if it was so over these hours on one of the last 8 days."""
+    longest, slack = max(far(feed), float(SHORTEST_SILENCE)), _slack(feed)
     for silence in silences:
+        if silence.start >= silence.end:
+            continue
         period = _period(silence)
         shift = (feed.ts + slack - silence.start) // period * period
-        if silence.start < silence.end and 0 < shift <= _WEEK + _DAY:
+        if 0 < shift <= _WEEK + _DAY:
             end = silence.end + shift
             while not feed.saturdays and (end // _DAY - _SATURDAY) % 7 < 2:
                 end += _DAY
-            if now <= end + slack:
-                return True
-    return False
+            longest = max(longest, float(end + slack - feed.ts))
+    return longest
 
 
 @kernel

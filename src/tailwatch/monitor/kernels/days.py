@@ -113,8 +113,19 @@ def absorbs_reset(feed: Struct, total: float, change: float, volatility: float) 
     return False
 
 
+@kernel
+def start_of(boundaries: Table, ts: int) -> int:
+    return int(boundaries[_index(boundaries, ts)])
+
+
 @inline
 def _locate(feed: Struct, ts: int, boundaries: Table) -> None:
+    index = _index(boundaries, ts)
+    feed.day_start, feed.day_end = boundaries[index], boundaries[index + 1]
+
+
+@inline
+def _index(boundaries: Table, ts: int) -> int:
     low, high = 0, len(boundaries) - 1
     while high - low > 1:
         middle = (low + high) // 2
@@ -122,4 +133,4 @@ def _locate(feed: Struct, ts: int, boundaries: Table) -> None:
             low = middle
         else:
             high = middle
-    feed.day_start, feed.day_end = boundaries[low], boundaries[high]
+    return low

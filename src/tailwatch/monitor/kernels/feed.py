@@ -166,16 +166,22 @@ def book(
             spikes.follow(feed, change, today)
         is_spike = observed and spikes.screen(feed, change)
 
-    effect = Effect.OBSERVED if observed else Effect.NOTHING
-    if observed and rules.horizon and feed.timed:
-        if not feed.bucket_open:
-            feed.bucket_open, feed.bucket_pnl = True, 0.0
-            feed.bucket_start = feed.clock - feed.clock % rules.horizon
-        feed.bucket_pnl += change
-        effect = Effect.BUCKETED
+    effect = bucket(feed, rules.horizon, change) if observed else Effect.NOTHING
     if is_spike:
         spikes.begin(feed, change, before, today)
     return effect, change, role
+
+
+@inline
+def bucket(feed: Struct, horizon: int, change: float) -> Effect:
+    """Add a change to the open bucket, unless it is an observation by itself."""
+    if not (horizon and feed.timed):
+        return Effect.OBSERVED
+    if not feed.bucket_open:
+        feed.bucket_open, feed.bucket_pnl = True, 0.0
+        feed.bucket_start = feed.clock - feed.clock % horizon
+    feed.bucket_pnl += change
+    return Effect.BUCKETED
 
 
 @inline

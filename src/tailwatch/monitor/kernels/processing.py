@@ -8,7 +8,7 @@ from tailwatch.estimators.kernels import observing, values, volatility
 from tailwatch.estimators.kernels.arrays import Source, Stage, Tables
 from tailwatch.estimators.kernels.machine import prefetch
 from tailwatch.events.batch import NO_TIME
-from tailwatch.monitor.kernels import backtest, components, pattern, risk, spikes, steps
+from tailwatch.monitor.kernels import backtest, changes, components, pattern, risk, spikes, steps
 from tailwatch.monitor.kernels.arrays import Events, Output, PortfolioTable, Queue, Rules, Splits
 from tailwatch.monitor.kernels.limits import MOST_WITHHELD, judge_row
 from tailwatch.monitor.kernels.spikes import Undo
@@ -82,6 +82,8 @@ def process(
                 judge_row(tables, portfolios, splits, rules, row, moved, reconfigured, out)
                 out.touched[name], progress.unfinished = True, False
             if progress.last:
+                if portfolios.lookups[row].member and not math.isnan(queued.pnl):
+                    changes.finish(out.changes[queued.event], portfolios, row)
                 progress.done, progress.admitted = progress.done + 1, False
     return Stop.DONE.value
 
@@ -162,7 +164,8 @@ def _observe(
     if lookup.split:
         components.observe(splits, lookup, spike, loss, tables.plan.settings[0], head)
     if spike.stage != Undo.NONE:
-        progress.expired += spikes.note_observed(spike, lookup.log, loss, moment)
+        summed = rules.feed[0].summed
+        progress.expired += spikes.note_observed(spike, lookup.log, loss, moment, summed)
     if not replaying:
         feed.observations, feed.last_loss = feed.observations + 1, loss
         progress.observations, progress.observed = progress.observations + 1, False

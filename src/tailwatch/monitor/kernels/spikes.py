@@ -125,11 +125,16 @@ def begin(feed: Struct, change: float, before: tuple[float, float], today: bool)
 
 
 @kernel
-def note_observed(spike: Struct, log_address: int, loss: float, moment: float) -> bool:
-    """Log an observation, or count it as replayed. True if the log has thereby run out."""
+def note_observed(spike: Struct, log_address: int, loss: float, moment: float, more: bool) -> bool:
+    """Log an observation, or count it as replayed. True if the log has thereby run out.
+
+    ``more``: the log may hold other spikes, as a group's does, and so goes on after a replay.
+    """
     if spike.stage == Undo.REPLAYING:
         spike.replayed += 1
         finished = spike.replayed == spike.logged
+        if finished and more:
+            spike.stage, finished = Undo.LOGGING, False
     else:
         line = log_of(spike, log_address)[spike.logged]
         line[0], line[1] = loss, moment

@@ -5,7 +5,7 @@ import math
 from tailwatch._jit import Struct, inline, kernel
 from tailwatch.estimators.kernels.arrays import Tables
 from tailwatch.events.batch import EARLY, LIVE, NO_TIME, REJECTED
-from tailwatch.monitor.kernels import clock, components, days, doubts, limits
+from tailwatch.monitor.kernels import changes, clock, components, days, doubts, groups, limits
 from tailwatch.monitor.kernels import feed as feeds
 from tailwatch.monitor.kernels.arrays import Events, Output, PortfolioTable, Rules, Splits
 from tailwatch.monitor.kernels.feed import Effect, Role
@@ -44,6 +44,8 @@ def take(
     is_event, progress.last = not math.isnan(queued.pnl), True
     if not progress.admitted:
         progress.event, progress.ts, progress.admitted = queued.event, queued.ts, True
+        if lookup.member:
+            changes.begin(out.changes[queued.event], feed)
         if flags & REJECTED:
             feed.doubts |= doubts.REJECTED if feed.events else 0
             return bool(feed.events)
@@ -137,17 +139,25 @@ def _book(
     progress.adjustments += adjustment
 
     closed = feed.closed.pnl, feed.closed.peak
-    fields = ts, queued.pnl, adjustment, _has_id(events, event)
-    booked = feeds.book(
-        feed, lookup, portfolios.silences[row], feed_rules, rules.boundaries, fields, progress
-    )
-    effect, change, role = booked
+    silences, judged_at = portfolios.silences[row], ts
+    if feed_rules.summed:
+        step = events.steps[event]
+        booked = groups.book(feed, silences, feed_rules, rules.boundaries, ts, queued.pnl, step)
+        reversal, straggler = step.retractions > 0, feed.closed.pnl != closed[0]
+        judged_at = min(ts if ts != NO_TIME else feed.clock, feed.closed.end - 1)
+    else:
+        fields = ts, queued.pnl, adjustment, _has_id(events, event)
+        booked = feeds.book(feed, lookup, silences, feed_rules, rules.boundaries, fields, progress)
+        reversal, straggler = booked[2] == Role.REVERSAL, days.is_of_closed_day(feed, ts)
+    effect, change, _ = booked
     if ts == feed.ts:
         feed.live = flags & LIVE > 0
-    if role == Role.REVERSAL:
+    if reversal:
         limits.forget_withheld(portfolios.limits[row], True)
-    if days.is_of_closed_day(feed, ts):
-        limits.judge_closed_day(portfolios, rules.limits, row, ts, closed, out)
+    if straggler:
+        limits.judge_closed_day(portfolios, rules.limits, row, judged_at, closed, out)
+    if lookup.member:
+        changes.note_booked(out.changes[event], feed, booked, straggler)
     if lookup.split:
         running = feed_rules.running
         components.apply(tables, splits, row, lookup, events.entries, event, feed, running, booked)

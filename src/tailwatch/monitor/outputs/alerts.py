@@ -16,16 +16,16 @@ from tailwatch.monitor.state.profile_tables import ProfileTables
 STATES: tuple[State, ...] = ("ok", "warning", "breach")
 
 
-def alert_of(portfolio: str, limit: Limit, change: Struct) -> Alert:
+def alert_of(tables: ProfileTables, row: int, limit: Limit, change: Struct) -> Alert:
     """The id rests on the portfolio's own history alone, so a replay gives the same one."""
-    value, state = known(change["value"]), STATES[change["severity"]]
+    portfolio, value, state = tables.names[row], known(change["value"]), STATES[change["severity"]]
     cause = [
         portfolio,
         limit.name,
         state,
         *(int(change[key]) for key in ("events", "ts", "changes", "lifts")),
     ]
-    return {
+    alert: Alert = {
         "schema": SCHEMA,
         "id": xxhash.xxh3_128_hexdigest(json.dumps(cause).encode()),
         "portfolio": portfolio,
@@ -42,6 +42,9 @@ def alert_of(portfolio: str, limit: Limit, change: Struct) -> Alert:
         "warming": bool(change["warming"]),
         "ts": format_time(int(change["ts"])),
     }
+    if tables.currency:
+        alert["currency"] = tables.currency
+    return alert
 
 
 def removal_alert(tables: ProfileTables, row: int, limit: Limit, state: Struct) -> Alert:
@@ -59,4 +62,4 @@ def removal_alert(tables: ProfileTables, row: int, limit: Limit, state: Struct) 
         "lifts": feed["lifts"],
         "changes": state["changes"] + 1,
     }
-    return alert_of(tables.names[row], limit, change)
+    return alert_of(tables, row, limit, change)

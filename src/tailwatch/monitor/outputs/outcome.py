@@ -1,6 +1,6 @@
 """What a batch of events leads to, gathered from what the kernels wrote."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import itemgetter
@@ -67,7 +67,9 @@ class Outcome:
         alerts: In event order.
         rejects: Events past the limit on portfolios or on components.
         changed: The numbers of the portfolios whose record and snapshot are now different.
+        counts: Of books alone, since groups would count the same events again.
         history: Present if it was asked for.
+        steps: How many groups have taken between them.
     """
 
     alerts: list[Alert]
@@ -75,6 +77,7 @@ class Outcome:
     changed: NDArray[np.int64]
     counts: Counts
     history: History | None
+    steps: int = 0
 
 
 Results = Sequence[tuple[ProfileTables, Output]]
@@ -83,17 +86,24 @@ _counts_of = itemgetter(*(list(PROGRESS.names or ()).index(name) for name in Cou
 """Picks the counts from a ``PROGRESS`` as a tuple, which is far quicker than field by field."""
 
 
+def traced_among(names: list[str], history: bool | Container[str]) -> NDArray[np.bool_] | None:
+    if isinstance(history, bool):
+        return np.ones(len(names), np.bool_) if history else None
+    return np.fromiter(map(history.__contains__, names), np.bool_, len(names))
+
+
 def gather(
     batch: EventBatch, numbers: Table, results: Results, rejects: list[Reject], traced: bool
 ) -> Outcome:
     """``numbers`` are those of the batch's names."""
-    counts = [_counts_of(out.progress.item()) for _, out in results]
+    counts = [_counts_of(out.progress.item()) for tables, out in results if not tables.summed]
     return Outcome(
         alerts=_alerts(results),
         rejects=rejects,
         changed=numbers[reduce(np.logical_or, [out.touched for _, out in results])],
         counts=Counts(*map(sum, zip(*counts, strict=True))),
         history=_history(batch, results) if traced else None,
+        steps=sum(int(out.progress["events"][0]) for tables, out in results if tables.summed),
     )
 
 
@@ -105,9 +115,7 @@ def _alerts(results: Results) -> list[Alert]:
     ]
     changes.sort(key=lambda found: found[1]["event"])
     return [
-        alert_of(
-            tables.names[change["row"]], tables.limit_rules.rules[change["rule"]].limit, change
-        )
+        alert_of(tables, change["row"], tables.limit_rules.rules[change["rule"]].limit, change)
         for tables, change in changes
     ]
 

@@ -60,8 +60,9 @@ class Overview:
     def doubts(self) -> dict[str, NDArray[np.bool_]]:
         """For each doubt, which portfolios have it."""
         bits = self._column(_feeds, lambda feeds: feeds["doubts"])
+        bits |= self._column(lambda tables: tables.portfolios.lookups, lambda each: each["doubts"])
         found = {name: bits >> bit & 1 == 1 for bit, name in enumerate(DOUBTS)}
-        found["unjudged"] = self._column(lambda tables: tables.portfolios.limits, _any_unjudged)
+        found["unjudged"] |= self._column(lambda tables: tables.portfolios.limits, _any_unjudged)
         return found
 
     @cached_property

@@ -15,6 +15,7 @@ from tailwatch.estimators.measure_specs import PeriodSpec
 from tailwatch.events.times import format_time
 from tailwatch.measures import Distortion
 from tailwatch.monitor.kernels import backtest, processing, risk
+from tailwatch.monitor.kernels.doubts import UNJUDGED
 from tailwatch.monitor.kernels.limits import LIMIT, Subject
 from tailwatch.monitor.kernels.pattern import DAY
 from tailwatch.monitor.outputs import attribution
@@ -95,6 +96,8 @@ class RecordBuilder:
             "backtest": self._backtests(row),
             "limits": self.limits(row),
         }
+        if tables.currency:
+            record["currency"] = tables.currency
         if split := attribution.split_of(tables, row):
             attribution.add_contributions(tables, split, record["measures"])
             record["worst_scenarios"] = attribution.scenarios(tables, split, WORST_SCENARIOS)
@@ -102,10 +105,9 @@ class RecordBuilder:
 
     def doubts(self, row: int) -> list[str]:
         portfolios = self._tables.portfolios
-        bits = int(portfolios.feeds[row]["doubts"])
-        found = [name for bit, name in enumerate(DOUBTS) if bits >> bit & 1] if bits else []
         states = map(_key_and_value, portfolios.limits[row].tolist())
-        return found + ["unjudged"] * any(key and math.isnan(value) for key, value in states)
+        bits = UNJUDGED * any(key and math.isnan(value) for key, value in states)
+        return doubts_in(bits | portfolios.feeds["doubts"][row] | portfolios.lookups["doubts"][row])
 
     def _read_measures(self, row: int, quantizer_error: float) -> dict[str, MeasureRecord]:
         records = {}
@@ -209,6 +211,10 @@ class RecordBuilder:
                 }
             )
         return records
+
+
+def doubts_in(bits: int) -> list[str]:
+    return [name for bit, name in enumerate(DOUBTS) if bits >> bit & 1] if bits else []
 
 
 def _fields(record: np.void) -> dict[str, Any]:

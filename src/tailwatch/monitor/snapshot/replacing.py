@@ -39,7 +39,8 @@ class Replacer:
         elif stop == Stop.LOG_FULL:
             serializer.keep_undo(row, *serializer.undos[row])
         else:
-            (before,) = stored.read(stored.PORTFOLIO, zlib.decompress(serializer.undos[row][0]))[1]
+            snapshot = zlib.decompress(serializer.undos[row][0])
+            (before,) = stored.read(stored.PORTFOLIO, snapshot).portfolios
             serializer.replace_estimators(row, before)
             spike["stage"] = Undo.REPLAYING if spike["replayed"] < spike["logged"] else Undo.NONE
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from tailwatch._jit import Floats, Table
 from tailwatch.config.clock import duration_ns
+from tailwatch.config.groups import GroupProfile
 from tailwatch.config.limits import Limit
 from tailwatch.config.profile import Profile
 from tailwatch.estimators.kernels.arrays import Stage
@@ -17,6 +18,7 @@ from tailwatch.monitor.kernels.spikes import LOG_SIZE, Undo
 from tailwatch.monitor.outputs.alerts import removal_alert
 from tailwatch.monitor.schema import REMAINDER, Alert
 from tailwatch.monitor.snapshot.stored import (
+    SUMMED,
     Basis,
     RaisedLimit,
     StoredComponents,
@@ -36,7 +38,8 @@ from tailwatch.storage.keys import stable_key
 
 
 def basis_of(profile: Profile) -> Basis:
-    return Basis(profile.mode, profile.feed, duration_ns(profile.horizon) if profile.horizon else 0)
+    feed = SUMMED if isinstance(profile, GroupProfile) else profile.feed
+    return Basis(profile.mode, feed, duration_ns(profile.horizon) if profile.horizon else 0)
 
 
 class Serializer:
@@ -107,6 +110,7 @@ class Serializer:
             },
             components=StoredComponents.of(split) if split else None,
             undo=self._store_undo(row),
+            books=[],
         )
 
     def restore(self, row: int, stored: StoredPortfolio) -> list[Alert]:

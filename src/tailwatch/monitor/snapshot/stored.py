@@ -6,7 +6,7 @@ config. A change to a shape or a record needs an entry in `storage.migrations`.
 """
 
 from collections.abc import Iterable, Iterator
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import msgspec
 import numpy as np
@@ -18,10 +18,19 @@ from tailwatch.estimators.kernels.statistic import STATISTIC
 from tailwatch.estimators.options import MAX_POINTS, MAX_WARMUP
 from tailwatch.estimators.stored import require, restore_arrays, store_arrays
 from tailwatch.events.batch import MAX_COMPONENTS
-from tailwatch.monitor.kernels import backtest, clock, limits, outlook, pattern, periods
+from tailwatch.monitor.kernels import (
+    backtest,
+    clock,
+    limits,
+    outlook,
+    pattern,
+    periods,
+)
 from tailwatch.monitor.kernels.arrays import CLOSED_DAY, FEED, JUMP, MOVES, SPIKE
 from tailwatch.monitor.kernels.components import PART, SPLIT
 from tailwatch.monitor.kernels.spikes import LOG_SIZE, Undo
+from tailwatch.monitor.snapshot import stored_groups
+from tailwatch.monitor.snapshot.stored_groups import StoredGroups
 from tailwatch.monitor.state.components import Arrays, Split
 from tailwatch.storage import migrations
 from tailwatch.storage.catalog import Catalog
@@ -60,6 +69,7 @@ CATALOG = Catalog(
         "spreads": vector_grid.SPREAD,
         "axis_points": np.dtype(np.float64),
         "axis_cells": clvq.CELL,
+        **stored_groups.TYPES,
         "statistic": STATISTIC,
         **{f"statistic_{kind}": statistics.load(kind).STATE for kind in statistics.kinds()},
     }
@@ -73,8 +83,15 @@ _IN_WARMUP = (
 _WARMUP_LAYOUTS = Catalog({name: CATALOG.types[name] for name in _IN_WARMUP}).layouts
 """All the layouts together would outweigh a portfolio that has only just begun."""
 
+_OF_BOOKS = CATALOG.types.keys() - stored_groups.TYPES
+_BOOK_LAYOUTS = Catalog({k: v for k, v in CATALOG.types.items() if k in _OF_BOOKS}).layouts
+
+SUMMED = "summed"
+"""The ``feed`` in a group's basis."""
+
 _TALLY_COUNTS = ("observations", "exceptions", "repeats", "first", "latest", "forgotten")
 _Portfolio = TypeVar("_Portfolio")
+_Groups = TypeVar("_Groups")
 
 
 class _Stored(msgspec.Struct, forbid_unknown_fields=True, gc=False):
@@ -203,6 +220,7 @@ class StoredPortfolio(_Stored):
     periods: dict[str, StoredPeriod]
     components: StoredComponents | None
     undo: StoredUndo | None
+    books: list[str]  # of a group, so that a seed says whose history it holds
 
     @property
     def only_begun(self) -> bool:
@@ -267,30 +285,44 @@ class StoredPortfolio(_Stored):
         return self
 
 
-class Snapshot(_Stored, Generic[_Portfolio]):
+class Snapshot(_Stored, Generic[_Portfolio, _Groups]):
     """``config`` is a monitor's, as JSON. The snapshot of one portfolio has none."""
 
     config: str | None
     layouts: bytes
     portfolios: list[_Portfolio]
+    groups: _Groups | None
 
 
-_CURRENT = Snapshot[StoredPortfolio]
+Current = Snapshot[StoredPortfolio, StoredGroups]
 
 
-def write(frame: SnapshotFrame, config: str | None, portfolios: Iterable[StoredPortfolio]) -> bytes:
+class Contents(NamedTuple):
+    config: str | None
+    portfolios: Iterator[StoredPortfolio]
+    groups: StoredGroups | None
+
+
+def write(
+    frame: SnapshotFrame,
+    config: str | None,
+    portfolios: Iterable[StoredPortfolio],
+    groups: StoredGroups | None = None,
+) -> bytes:
     listed = list(portfolios)
     whole = not all(each.only_begun for each in listed)
-    return frame.wrap(Snapshot(config, CATALOG.layouts if whole else _WARMUP_LAYOUTS, listed))
+    layouts = CATALOG.layouts if groups else _BOOK_LAYOUTS if whole else _WARMUP_LAYOUTS
+    return frame.wrap(Snapshot(config, layouts, listed, groups))
 
 
-def read(frame: SnapshotFrame, data: bytes) -> tuple[str | None, Iterator[StoredPortfolio]]:
-    """The config and the portfolios of a snapshot of any format, in today's layouts."""
+def read(frame: SnapshotFrame, data: bytes) -> Contents:
+    """A snapshot of any format, in today's layouts."""
     version, body = frame.unwrap(data)
     if version == frame.version:
-        current: Snapshot[StoredPortfolio] = frame.decode(body, _CURRENT)
-        if current.layouts in (CATALOG.layouts, _WARMUP_LAYOUTS):
-            return current.config, map(StoredPortfolio.checked, current.portfolios)
+        current: Current = frame.decode(body, Current)
+        if current.layouts in (CATALOG.layouts, _BOOK_LAYOUTS, _WARMUP_LAYOUTS):
+            portfolios = map(StoredPortfolio.checked, current.portfolios)
+            return Contents(current.config, portfolios, current.groups and current.groups.checked())
 
     def shaped(content: Any, shape: Any) -> Any:
         try:
@@ -301,9 +333,14 @@ def read(frame: SnapshotFrame, data: bytes) -> tuple[str | None, Iterator[Stored
     content: Any = frame.decode(body)
     for migration in migrations.since(version):
         content = migration.apply("snapshot", content)
-    old: Snapshot[Any] = shaped(content, Snapshot)
+    old: Snapshot[Any, Any] = shaped(content, Snapshot)
     upgraded = (CATALOG.upgrade("portfolio", each, version, old.layouts) for each in old.portfolios)
-    return old.config, (shaped(each, StoredPortfolio).checked() for each in upgraded)
+    groups = old.groups and CATALOG.upgrade("groups", old.groups, version, old.layouts)
+    return Contents(
+        old.config,
+        (shaped(each, StoredPortfolio).checked() for each in upgraded),
+        groups and shaped(groups, StoredGroups).checked(),
+    )
 
 
 def one(name: str, data: bytes) -> Any:

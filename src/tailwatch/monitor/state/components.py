@@ -57,6 +57,9 @@ class Arrays(NamedTuple):
         return larger
 
 
+_BY_AXIS = ("parts", "axes", "axis_points", "axis_cells")
+
+
 class Split:
     """One portfolio's components. ``axes`` numbers their names, with the remainder first."""
 
@@ -115,6 +118,25 @@ class SplitStore:
             split.arrays.parts[[split.axes[name] for name in old.axes]] = old.arrays.parts
         split.arrays.parts["key"] = keys
         return split
+
+    def drop(self, row: int, names: Iterable[str], tracking: bool, sample_rows: int) -> None:
+        """Leave some components to the remainder, which takes over their past where it can.
+
+        A tracking grid has each axis in units of its own, so there their past is forgotten.
+        """
+        split = self.by_row[row]
+        old, dropped = split.arrays, [split.axes[name] for name in names]
+        kept = np.delete(np.arange(len(split.axes)), dropped)
+        for table in (old.sample, *(() if tracking else (old.points, old.scatter, old.scatter.T))):
+            table[:, 0] += table[:, dropped].sum(axis=1)
+        old.axes["moved"][0] |= old.axes["moved"][dropped].any()
+        arrays = old._replace(
+            sample=old.sample[:, kept],
+            points=old.points[:, kept],
+            scatter=old.scatter[np.ix_(kept, kept)],
+            **{name: getattr(old, name)[kept] for name in _BY_AXIS},
+        )
+        self.open(row, [[*split.axes][axis] for axis in kept], arrays, sample_rows)
 
     def release_sample(self, split: Split) -> None:
         if len(split.arrays.sample) and not split.warming:

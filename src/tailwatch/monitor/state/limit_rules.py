@@ -10,6 +10,7 @@ from pydantic_core import to_json
 
 from tailwatch.config import Config
 from tailwatch.config.clock import SECOND, time_zone
+from tailwatch.config.groups import GroupProfile
 from tailwatch.config.limits import Limit
 from tailwatch.config.measures import Measure
 from tailwatch.config.patterns import matches
@@ -63,10 +64,12 @@ class LimitRules:
         self._named: dict[str, list[int]] = {}
         self._patterns: list[tuple[int, str]] = []
         for index, limit in enumerate(config.limits):
-            if set("*?[").isdisjoint(limit.match):
-                self._named.setdefault(limit.match, []).append(index)
+            if bool(limit.group) != isinstance(profile, GroupProfile):
+                continue
+            if set("*?[").isdisjoint(limit.target):
+                self._named.setdefault(limit.target, []).append(index)
             else:
-                self._patterns.append((index, limit.match))
+                self._patterns.append((index, limit.target))
 
     def limits_of(self, portfolio: str) -> LimitSet:
         matching = [index for index, pattern in self._patterns if matches(pattern, portfolio)]

@@ -8,6 +8,7 @@ import numpy as np
 from tailwatch._jit import Table
 from tailwatch.config import Config
 from tailwatch.config.clock import MILLISECOND, duration_ns
+from tailwatch.config.groups import GroupProfile
 from tailwatch.config.measures import (
     DistortionMeasure,
     Measure,
@@ -24,6 +25,7 @@ from tailwatch.estimators.table import EstimatorTable, grown, lazy_zeros
 from tailwatch.events.batch import NO_TIME, EventBatch
 from tailwatch.monitor.kernels import (
     backtest,
+    changes,
     clock,
     doubts,
     limits,
@@ -39,6 +41,8 @@ from tailwatch.monitor.kernels.arrays import (
     OBSERVATION,
     PROGRESS,
     QUEUED,
+    STEP,
+    Entries,
     Events,
     Output,
     PortfolioTable,
@@ -56,16 +60,21 @@ from tailwatch.monitor.state.components import (
 from tailwatch.monitor.state.limit_rules import LimitRules, LimitSet, Rule
 from tailwatch.monitor.state.periods import period_table
 
+_NO_STEPS = np.zeros(0, STEP), NO_ENTRIES
+
 
 class ProfileTables:
     """A row for each portfolio, in the table of estimators and in the table of all else.
 
     Attributes:
         retired: Rows whose portfolios have been removed. An event brings one back.
+        summed: Whether they are groups.
     """
 
     def __init__(self, config: Config, profile: Profile) -> None:
         self.config, self.profile = config, profile
+        self.summed = isinstance(profile, GroupProfile)
+        self.currency = profile.currency or config.currencies.base
         self.estimators = EstimatorTable(
             _options_of(profile), [*map(_spec_of, config.measures.values())], 0
         )
@@ -83,6 +92,7 @@ class ProfileTables:
         self.patterned = profile.is_seasonal or stop_loss or bool(planner.periods)
         rules = {
             "running": profile.feed == "running",
+            "summed": self.summed,
             "horizon": self.horizon,
             "max_future": duration_ns(config.input.max_future),
             "patterned": self.patterned,
@@ -92,6 +102,7 @@ class ProfileTables:
         self._feed_rules = np.array([tuple(map(rules.get, FEED_RULES.names or ()))], FEED_RULES)
         self._readings = np.zeros(len(config.measures), READING)
         self._spent_samples = 0
+        self._has_books = bool(config.groups) and not self.summed
 
         levels = [spec.level for spec in planner.tails] + [spec.level for spec in planner.periods]
         window = profile.backtest_window
@@ -222,10 +233,12 @@ class ProfileTables:
         rows: Table,
         traced: Table | None,
         undo: Callable[[Stop, int], None],
+        summed: tuple[Table, Entries] = _NO_STEPS,
     ) -> Output:
         """Apply the events of the names that have a row here, tracing the names so marked.
 
-        ``undo`` saves or restores a row's estimators when the kernel stops for that.
+        ``undo`` saves or restores a row's estimators when the kernel stops for that. ``summed``
+        has the ``STEP`` and the components of each event of a group.
         """
         use_ids = batch.id is not None and self.profile.id_window > 0
         if use_ids:
@@ -240,7 +253,8 @@ class ProfileTables:
             _column(batch.flags, np.uint8),
             entries_of(self.splits, batch.components, rows[batch.portfolio])
             if batch.components
-            else NO_ENTRIES,
+            else summed[1],
+            summed[0],
         )
         lines = 0
         if traced is not None:
@@ -267,6 +281,7 @@ class ProfileTables:
             observations=np.zeros(lines, OBSERVATION),
             readings=np.zeros(shape, READING),
             exceptions=np.zeros(shape, np.bool_),
+            changes=np.zeros(len(events.pnl) * self._has_books, changes.CHANGE),
         )
         queue = Queue(
             names=events.rows.argsort(),  # Memory is read fastest from one end to the other.

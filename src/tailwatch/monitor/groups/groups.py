@@ -1,0 +1,305 @@
+"""The groups of a monitor: changes wait until their step closes, and then make its event."""
+
+from collections.abc import Callable, Container, Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from tailwatch._jit import Table
+from tailwatch.config import Config
+from tailwatch.config.clock import SECOND, duration_ns
+from tailwatch.events.batch import MAX_COMPONENTS, NO_TIME, EventBatch
+from tailwatch.events.flags import BEHIND
+from tailwatch.monitor.directory import Directory
+from tailwatch.monitor.groups import describing
+from tailwatch.monitor.groups.members import Members, new_steps
+from tailwatch.monitor.groups.retractions import Retractions
+from tailwatch.monitor.groups.rows import GroupRows, Row
+from tailwatch.monitor.groups.waiting import Changes, Waiting, picked
+from tailwatch.monitor.kernels.books import BOOK, HELD
+from tailwatch.monitor.kernels.changes import CHANGE, FIRST_TIMED, Kind
+from tailwatch.monitor.kernels.sums import Steps
+from tailwatch.monitor.outputs.outcome import Outcome, gather, traced_among
+from tailwatch.monitor.schema import REMAINDER, Record
+from tailwatch.monitor.snapshot.stored import StoredPortfolio
+from tailwatch.monitor.snapshot.stored_groups import StoredGroups
+
+Wanted = Callable[[EventBatch], bool | Container[str]]
+"""Says whose history to give with the outcome of a batch."""
+
+_REVIEW_SECONDS = 600
+"""How often a group with more members than can be named looks for the largest."""
+
+_SPIKE_OBSERVATIONS = 30
+"""That waits so long after a spike, which could not be taken out afterwards."""
+
+MOST_WAITING = 4_000_000
+"""Changes beyond this are not waited with: the older steps close, whoever is behind."""
+
+_OVERTAKEN = 3
+_SEEDED_SHARE = 0.9
+
+
+class Groups:
+    """The figures depend on which changes there are, and on none of these: their order among
+    books, how they are batched, or when steps are closed, so long as no change misses its step.
+
+    Attributes:
+        closings: How often steps have been closed. With no clock, it stands for time of arrival.
+    """
+
+    def __init__(self, config: Config, directory: Directory) -> None:
+        self._directory = directory
+        self._members = Members(config, directory.tree)
+        self._rows = GroupRows(directory, self._members)
+        self._retractions = Retractions(self._members, self._rows)
+        self.waiting = Waiting()
+        self.grace = -(-duration_ns(config.input.grace) // SECOND)
+        self.closings = self._period = 0
+        self._restated = False
+        self._doubts: Table | None = None
+
+    def numbered(self, changes: Changes) -> Table:
+        """A copy whose ``book`` is the groups' own number for it."""
+        rows = changes.rows.copy()
+        used = np.flatnonzero(np.bincount(rows["book"], minlength=len(changes.names)))
+        numbers = np.zeros(len(changes.names), np.int32)
+        numbers[used] = self._members.number([changes.names[index] for index in used.tolist()])
+        rows["book"] = numbers[rows["book"]]
+        return rows
+
+    def add(self, changes: Changes, arrived: int) -> None:
+        """Statuses of books that have nothing waiting need wait for no step."""
+        if not len(changes.rows):
+            return
+        rows = self.numbered(changes)
+        if (rows["kind"] <= Kind.RETIREMENT).all():
+            behind = np.isin(rows["book"], self.waiting.everything()["book"])
+            at_once, rows = picked(rows, ~behind), picked(rows, behind)
+            if len(at_once):
+                self._members.sum(picked(at_once, at_once["step"].argsort(kind="stable")))
+                self._restated, self._doubts = True, None
+        self.waiting.add(rows, arrived)
+
+    def follow(self, arrivals: list[Changes], before: int | None) -> Iterator[Outcome]:
+        """With no clock: add changes, and close the earlier steps or else those now passed.
+
+        A book whose change is still far ahead after a few closings has a wrong clock.
+        """
+        passed = FIRST_TIMED
+        for changes in arrivals:
+            self.add(changes, self.closings)
+            steps = changes.rows["step"][changes.rows["kind"] >= Kind.ADJUSTMENT]
+            if len(steps) and (latest := int(steps[-1])) > FIRST_TIMED:
+                ahead = self.waiting.books_after(latest + self.grace, self.closings - _OVERTAKEN)
+                self.waiting.bring_forward(ahead, latest)
+                passed = latest - self.grace
+        return self.close(passed if before is None else before, lambda _: False)
+
+    def waited_for(self, arrived_by: int, now: int) -> int:
+        """The first step that stays open if all have closed that had a change by some time.
+
+        Changes that are still dated ahead of the clock count now, or the books with true clocks
+        would be late. If there are no such books, their time stands.
+        """
+        waiting, second = self.waiting, now // SECOND
+        if waiting.newest(arrived_by) > second + 1 and self._any_on_time(second):
+            waiting.bring_forward(waiting.books_after(second + 1, arrived_by), second - self.grace)
+        newest = waiting.newest(arrived_by)
+        return second if second <= newest <= second + 1 else max(newest + 1, FIRST_TIMED)
+
+    def close(self, before: int, wanted: Wanted) -> Iterator[Outcome]:
+        """Close the earlier steps. Each outcome is worked out only when it is asked for."""
+        if len(self.waiting) > MOST_WAITING:
+            before = max(before, int(np.median(self.waiting.everything()["step"])) + 1)
+        changes = self.waiting.take(before)
+        if len(changes):
+            self.closings += 1
+            self._restated |= bool((changes["kind"] <= Kind.RETIREMENT).any())
+            yield from self.take(changes, wanted)
+        if self._restated:
+            self._restated = False
+            yield self._feed(self._differences(), wanted)
+
+    def take(self, changes: Table, wanted: Wanted) -> Iterator[Outcome]:
+        """Changes that are `numbered` and sorted by step, with every step whole."""
+        crowded = [
+            n for n, each in enumerate(self._members.components) if len(each) > MAX_COMPONENTS
+        ]
+        for start, stop in pairwise(_cuts(changes, reviews=bool(crowded))):
+            some = changes[start:stop]
+            steps = some["step"][some["kind"] >= Kind.ADJUSTMENT]
+            if len(steps):
+                if steps[0] // _REVIEW_SECONDS != self._period:
+                    self._review(crowded)
+                self._period = int(steps[-1]) // _REVIEW_SECONDS
+            self._rows.name_newcomers(some)
+            self._retractions.before(some)
+            self._note_times()
+            outcome = self._feed(self._members.sum(some), wanted)
+            self._retractions.after()
+            yield outcome
+
+    def pass_doubts_up(self) -> Table:
+        """Bring the groups' doubts up to date, and give each book's."""
+        if self._doubts is None:
+            rows = self._rows.present()
+            times = [row.feed["ts"] // SECOND for row in rows.values() if row.feed["timed"]]
+            self._doubts = describing.doubts_of_books(self._members, max(times, default=NO_TIME))
+            describing.pass_doubts_up(self._members, self._doubts, rows)
+        return self._doubts
+
+    def describe(self, record: Record) -> None:
+        row = Row(*self._directory.find(record["portfolio"]))
+        describing.describe(record, self._members, self._directory.tree, row, self.pass_doubts_up())
+
+    def books_of(self, group: str) -> list[str]:
+        members = self._members
+        return sorted(members.names[book] for book in members.books_of(members.indexes[group]))
+
+    def missing_from(self, history: StoredPortfolio) -> str | None:
+        """A large book that a group's history lacks or, before any has moved, a whole pattern."""
+        members, known = self._members, set(history.books)
+        books = members.books_of(members.indexes[history.name])
+        sizes = dict(zip(map(members.names.__getitem__, books), members.sizes[books], strict=True))
+        lacking = {name: size for name, size in sizes.items() if name not in known}
+        if not any(sizes.values()):
+            fitted = set().union(*map(self._directory.tree.patterns_of, known))
+            return min(self._directory.tree.patterns_under(history.name) - fitted, default=None)
+        if sum(lacking.values()) > (1 - _SEEDED_SHARE) * sum(sizes.values()):
+            return max(sorted(lacking), key=lacking.__getitem__)
+        return None
+
+    def seed(self, history: StoredPortfolio) -> None:
+        group = self._members.indexes[history.name]
+        row, named = self._rows.open(group), history.components.names if history.components else []
+        if len({*named, *row.axes}) > MAX_COMPONENTS + 1:
+            self._rows.drop(group, row, [name for name in row.axes if name not in named])
+        row.profile.replacer.seed(row.number, history)
+        self.note_new_estimators(history.name)
+
+    def note_new_estimators(self, group: str) -> None:
+        self._retractions.spikes.pop(group, None)
+        self._rows.follow(self._members.indexes[group])
+
+    def note_ticks(self) -> None:
+        self._doubts = None
+
+    def store(self) -> StoredGroups:
+        members = self._members
+        return StoredGroups(
+            names=members.names,
+            members=members.books.state.tobytes(),
+            calendars=members.day_starts,
+            held=members.books.held.tobytes(),
+            waiting=self.waiting.everything().tobytes(),
+            arrivals=self.waiting.arrivals,
+            closings=self.closings,
+            period=self._period,
+            spikes=self._retractions.spikes,
+        )
+
+    def restore(self, stored: StoredGroups) -> None:
+        """Carry on under this tree and these rates, once the groups' rows are restored."""
+        members, calendars = self._members, [*stored.calendars, None]
+        held = np.frombuffer(stored.held, HELD).reshape(len(stored.names), len(calendars), 2)
+        by_calendar = dict(zip(calendars, held.swapaxes(0, 1), strict=True))
+        members.restore(stored.names, np.frombuffer(stored.members, BOOK), by_calendar)
+        changes = np.frombuffer(bytearray(stored.waiting), CHANGE)
+        for length, arrived in stored.arrivals:
+            self.waiting.append(changes[:length], arrived)
+            changes = changes[length:]
+        self.closings, self._period, self._restated = stored.closings, stored.period, True
+        for group, row in self._rows.present().items():
+            name, listed = members.groups[group], members.components[group]
+            gone = {*row.axes} - {*listed, REMAINDER}
+            # A seed may have named books that have yet to send anything.
+            self._rows.drop(
+                group, row, sorted(each for each in gone if not self._holds(name, each))
+            )
+            if name in stored.spikes and row.feed["observations"] + row.feed["bucket_open"]:
+                self._retractions.spikes[name] = stored.spikes[name]
+
+    def _holds(self, group: str, member: str) -> bool:
+        return group in self._directory.tree.parents(member)
+
+    def _any_on_time(self, second: int) -> bool:
+        newest, waiting = self._members.books.state["step"].copy(), self.waiting.everything()
+        np.maximum.at(newest, waiting["book"], waiting["step"])
+        return bool(((second - BEHIND // SECOND < newest) & (newest <= second + 1)).any())
+
+    def _review(self, crowded: list[int]) -> None:
+        for group in crowded:
+            row = self._rows.find(group)
+            full = row and len(row.axes) > MAX_COMPONENTS
+            if row and full and not self._retractions.is_recent(group, row, _SPIKE_OBSERVATIONS):
+                self._rows.name_largest(group, row)
+
+    def _note_times(self) -> None:
+        groups = self._members.sums.groups
+        groups["newest"] = groups["day"] = NO_TIME
+        for profile in self._directory.profiles:
+            if (tables := profile.tables).summed and tables.names:
+                feeds = tables.portfolios.feeds[: len(tables.names)]
+                own = [*map(self._members.indexes.__getitem__, tables.names)]
+                groups["newest"][own] = np.where(feeds["timed"], feeds["ts"] // SECOND, NO_TIME)
+                groups["day"][own] = np.where(feeds["timed"], feeds["day_start"], NO_TIME)
+
+    def _differences(self) -> Steps:
+        """An adjustment for each group whose P&L has changed with its tree, a rate or a status."""
+        members, found = self._members, []
+        self._note_times()
+        for group, (calendar, newest) in enumerate(
+            members.sums.groups[["calendar", "newest"]].tolist()
+        ):
+            state, row = members.books.state[members.books_of(group)], self._rows.find(group)
+            latest = int(state["step"][state["active"]].max(initial=NO_TIME))
+            day = members.day_of(calendar, max(latest, newest))
+            level = members.totals(group, day)[0]
+            if level != (_booked(row, day) if row else 0.0):
+                ts = latest * SECOND if latest > max(newest, FIRST_TIMED) else NO_TIME
+                holds = members.spikes_in_doubt(group, day)
+                found.append((group, ts, (day, level, NO_TIME, 0.0, False, holds, 0, 0, 1, 0)))
+        steps = new_steps(len(found))
+        steps.pnl[:] = steps.entries.start[:] = 0
+        steps.flags[:] = 0
+        for index, (group, ts, step) in enumerate(found):
+            steps.group[index], steps.ts[index], steps.steps[index] = group, ts, step
+        return steps
+
+    def _feed(self, steps: Steps, wanted: Wanted) -> Outcome:
+        names, directory, self._doubts = self._members.groups, self._directory, None
+        numbers = directory.numbering.look_up(names)
+        for group in np.unique(steps.group[numbers[steps.group] < 0]).tolist():
+            self._rows.open(group)
+        numbers = directory.numbering.look_up(names)
+        order = np.arange(len(steps.ts))
+        batch = EventBatch(names, steps.group, steps.ts, steps.pnl, order, flags=steps.flags)
+        traced = traced_among(names, wanted(batch))
+        results = [
+            (each.tables, each.process(batch, rows, traced, (steps.steps, steps.entries)))
+            for each, rows in directory.rows_by_profile(numbers)
+        ]
+        return gather(batch, numbers, results, [], traced is not None)
+
+
+def _booked(row: Row, day: int) -> float:
+    feed = row.feed
+    if feed["between_days"]:
+        return float(feed["closed"]["pnl"]) if day == feed["closed"]["start"] else 0.0
+    return float(feed["day_pnl"]) if day == feed["day_start"] or not feed["timed"] else 0.0
+
+
+def _cuts(changes: Table, *, reviews: bool) -> list[int]:
+    """A step with a spike or a retraction is taken by itself, and a review has the past whole."""
+    steps = changes["step"]
+    special = np.unique(steps[changes["kind"] >= Kind.SPIKE])
+    cuts = [
+        np.array([0, len(steps)]),
+        steps.searchsorted(special),
+        steps.searchsorted(special, "right"),
+    ]
+    if reviews and steps[0] // _REVIEW_SECONDS != steps[-1] // _REVIEW_SECONDS:
+        cuts.append(np.flatnonzero(np.diff(steps // _REVIEW_SECONDS)) + 1)
+    found: list[int] = np.unique(np.concatenate(cuts)).tolist()
+    return found

@@ -1,0 +1,215 @@
+"""The books that groups have heard from, where each counts, and the sums over them."""
+
+from collections.abc import Mapping, Sequence
+from itertools import product
+
+import numpy as np
+
+from tailwatch._jit import Floats, Table
+from tailwatch.config import Config
+from tailwatch.config.clock import SECOND
+from tailwatch.config.groups import Tree
+from tailwatch.events.batch import MAX_COMPONENTS, NO_TIME
+from tailwatch.events.numbering import UNKNOWN, Numbering
+from tailwatch.monitor.kernels import sums
+from tailwatch.monitor.kernels.arrays import STEP, Entries
+from tailwatch.monitor.kernels.books import BOOK, HELD
+from tailwatch.monitor.kernels.changes import FIRST_TIMED
+from tailwatch.monitor.kernels.clock import NEVER
+from tailwatch.monitor.state.calendar import Calendar
+
+UNDECIDED = -1
+"""The axis of a member that will be named when it first moves, if there is still room."""
+
+
+class Members:
+    """Books are numbered in order of arrival, and groups as in the tree.
+
+    Attributes:
+        groups: Their names.
+        day_starts: Each distinct one of the groups.
+        currencies: Each distinct one of the books, the base first.
+        components: For each group, the links of each of its direct members.
+        patterns: For each book, the groups' patterns that it fits.
+        own_day_starts: Each book's.
+    """
+
+    def __init__(self, config: Config, tree: Tree) -> None:
+        self._config, self._tree = config, tree
+        self.numbering, self.groups = Numbering(), list(tree.groups)
+        self.indexes = {name: index for index, name in enumerate(self.groups)}
+        starts = [group.over(config.defaults).day_start for group in tree.groups.values()]
+        self.day_starts = sorted(set(starts))
+        self._calendars = [*map(Calendar, self.day_starts)]
+        base = config.currencies.base
+        named = {each.currency for each in (config.defaults, *config.portfolios)}
+        self.currencies = [base, *sorted(filter(None, named - {base}))]
+        self.components: list[dict[str, list[int]]] = [{} for _ in self.groups]
+        self.patterns: list[tuple[str, ...]] = []
+        self.own_day_starts: list[str] = []
+        self._link_count = 0
+
+        count = len(self.groups)
+        self._books = sums.Books(
+            state=np.zeros(0, BOOK),
+            held=np.zeros((0, len(self.day_starts) + 1, 2), HELD),
+            places=np.zeros(0, sums.PLACE),
+            links=np.zeros(0, sums.LINK),
+        )
+        self.sums = sums.Sums(
+            groups=np.zeros(count, sums.GROUP),
+            calendars=np.zeros(len(self.day_starts), sums.CALENDAR),
+            boundaries=np.zeros((len(self.day_starts), 2), np.int64),
+            rates=np.array([*map(config.currencies.rate, self.currencies)], np.float64),
+            levels=np.zeros((count, 2, len(self.currencies), 3), np.int64),
+            spikes=np.zeros((count, 2), np.int64),
+            amounts=np.zeros((count, MAX_COMPONENTS + 1, 3), np.int64),
+            opened=np.zeros(count + 1, np.int64),
+        )
+        self.sums.groups["calendar"] = [*map(self.day_starts.index, starts)]
+        self.sums.calendars["days"] = NEVER
+
+    @property
+    def names(self) -> list[str]:
+        return self.numbering.names
+
+    @property
+    def books(self) -> sums.Books:
+        """Without the room to grow."""
+        *by_book, links = self._books
+        state, held, places = (table[: len(self.names)] for table in by_book)
+        return sums.Books(state, held, places, links[: self._link_count])
+
+    @property
+    def rates(self) -> Floats:
+        """Units of base for one of each book's."""
+        rates: Floats = self.sums.rates[self.books.places["currency"]]
+        return rates
+
+    @property
+    def sizes(self) -> Floats:
+        """The variance that each book has lately made in a second, in the base currency."""
+        state = self.books.state
+        sizes: Floats = state["active"] * self.rates**2 * state["square"] / (state["time"] + 1)
+        return sizes
+
+    def number(self, names: Sequence[str]) -> Table:
+        """The number of each book, which is added if it is new."""
+        numbers = self.numbering.look_up(names)
+        if numbers.min(initial=0) == UNKNOWN:
+            self._add([names[index] for index in np.flatnonzero(numbers == UNKNOWN).tolist()])
+            numbers = self.numbering.look_up(names)
+        return numbers
+
+    def restore(self, names: list[str], state: Table, held: Mapping[str | None, Table]) -> None:
+        """``held`` is by ``day_start``, and by ``None`` for the books' own days."""
+        self._add(names)
+        books = self.books
+        books.state[:], books.held[:, -1] = state, held[None]
+        for index, day_start in enumerate(self.day_starts):
+            books.held[:, index] = held.get(day_start, np.zeros((), HELD))
+            for book in range(len(names)) if day_start not in held else ():
+                own = held[None][book]
+                if own["used"].any():
+                    slot = books.held[book, index]
+                    slot[0] = own[np.where(own["used"], own["day"] // 2, NO_TIME).argmax()]
+                    slot["day"][0] = self.day_of(index, int(state["step"][book]))
+
+    def links_of(self, book: int) -> Table:
+        place = self._books.places[book]
+        return self._books.links[place["first"] : place["first"] + place["links"]]
+
+    def books_of(self, group: int) -> Table:
+        """The numbers of its books, the retired too."""
+        links = self.books.links
+        books: Table = links["book"][links["group"] == group]
+        return books
+
+    def component_of(self, book: int, group: int) -> str:
+        return self._tree.holders(self.names[book])[self.groups[group]]
+
+    def set_axes(self, group: int, axes: Mapping[str, int]) -> None:
+        """Follow a group's named components."""
+        otherwise = UNDECIDED if len(axes) <= MAX_COMPONENTS else 0
+        components, column = self.components[group], self._books.links["axis"]
+        column[self._books.links["group"] == group] = otherwise
+        for name, axis in axes.items():
+            column[components.get(name, [])] = axis
+
+    def day_of(self, calendar: int, step: int) -> int:
+        timed = step > FIRST_TIMED
+        return self._calendars[calendar].day_of(step * SECOND)[0] if timed else NO_TIME
+
+    def totals(self, group: int, day: int) -> tuple[float, list[float]]:
+        """A group's P&L of a day, in the base currency and by currency."""
+        by_currency = np.zeros(len(self.currencies))
+        return sums.read_totals(
+            self.books, self.sums, group, day, by_currency
+        ), by_currency.tolist()
+
+    def spikes_in_doubt(self, group: int, day: int) -> bool:
+        self.totals(group, day)
+        kept = self.sums.calendars["latest"][self.sums.groups["calendar"][group]]
+        return bool(self.sums.spikes[group, kept])
+
+    def sum(self, changes: Table) -> sums.Steps:
+        """Take changes that are sorted by step, and give the groups' events."""
+        steps = changes["step"]
+        if steps[-1] > FIRST_TIMED:
+            self._cover(int(steps[steps.searchsorted(FIRST_TIMED)]), int(steps[-1]))
+        room = int(self._books.places["links"][changes["book"]].sum())
+        out = new_steps(room)
+        sums.sum_changes(self.books, self.sums, changes, out)
+        count, (start, axis, pnl) = int(out.written[0]), out.entries
+        group, ts, total, flags, summed = (column[:count] for column in out[1:-1])
+        return sums.Steps(out.written, group, ts, total, flags, summed, Entries(start, axis, pnl))
+
+    def _cover(self, *steps: int) -> None:
+        known = self.sums.boundaries
+        if not known[:, 0].max() <= steps[0] * SECOND <= steps[-1] * SECOND < known[:, -1].min():
+            calendars = [*map(Calendar, self.day_starts)]
+            for calendar, step in product(calendars, steps):
+                calendar.cover(step * SECOND)
+            boundaries = np.array([each.boundaries for each in calendars])
+            self.sums = self.sums._replace(boundaries=boundaries)
+
+    def _add(self, names: list[str]) -> None:
+        places, links, first = [], list[tuple[int, int, int]](), len(self.names)
+        for book, name in enumerate(names, first):
+            profile, start = self._config.profile_of(name), self._link_count + len(links)
+            holders = {} if name in self._tree else self._tree.holders(name)
+            currency = self.currencies.index(profile.currency or self.currencies[0])
+            places.append((start, len(holders), currency))
+            for link, (group, component) in enumerate(holders.items(), start):
+                self.components[self.indexes[group]].setdefault(component, []).append(link)
+                links.append((book, self.indexes[group], UNDECIDED))
+            self.numbering.add(name)
+            self.patterns.append(self._tree.patterns_of(name))
+            self.own_day_starts.append(profile.day_start)
+        linked, self._link_count = self._link_count, self._link_count + len(links)
+        sizes = (*[len(self.names)] * 3, self._link_count)
+        self._books = sums.Books(*map(_with_room, self._books, sizes))
+        self._books.places[first : len(self.names)] = places
+        self._books.links[linked : self._link_count] = links
+
+
+def new_steps(room: int) -> sums.Steps:
+    start = np.empty(room + 1, np.int64)
+    start[0] = 0
+    return sums.Steps(
+        written=np.zeros(1, np.int64),
+        group=np.empty(room, np.int32),
+        ts=np.empty(room, np.int64),
+        pnl=np.empty(room),
+        flags=np.empty(room, np.uint8),
+        steps=np.empty(room, STEP),
+        entries=Entries(start, np.empty(room, np.int64), np.empty(room)),
+    )
+
+
+def _with_room(table: Table, length: int) -> Table:
+    if length <= len(table):
+        return table
+    longer = np.zeros((2 * length, *table.shape[1:]), table.dtype)
+    longer[: len(table)] = table
+    return longer

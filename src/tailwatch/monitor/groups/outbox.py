@@ -1,0 +1,74 @@
+"""What a monitor's books have to tell their groups, until somebody takes it there."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from tailwatch.events.batch import EventBatch
+from tailwatch.monitor.directory import Directory
+from tailwatch.monitor.groups.waiting import Changes, joined, picked
+from tailwatch.monitor.kernels import changes as kernels
+from tailwatch.monitor.kernels.changes import CHANGE, Kind
+from tailwatch.monitor.outputs.outcome import Results
+
+
+class Outbox:
+    """The ``number`` of an event's change is that event's position.
+
+    Attributes:
+        to_restate: Portfolios that something other than an event has changed.
+    """
+
+    def __init__(self) -> None:
+        self._changes: list[Changes] = []
+        self.to_restate: dict[str, None] = {}
+
+    def note_batch(self, batch: EventBatch, results: Results) -> None:
+        if not len(batch):
+            return
+        if np.isnan(batch.pnl[0]):
+            touched = np.flatnonzero(np.any([out.touched for _, out in results], axis=0))
+            self.to_restate.update(dict.fromkeys(batch.names[name] for name in touched.tolist()))
+            return
+        parts = [out.changes for _, out in results if len(out.changes)]
+        if parts:
+            found = [np.flatnonzero(each["kind"]) for each in parts]
+            rows, events = joined(map(picked, parts, found)), np.concatenate(found)
+            rows["number"], rows["book"] = batch.position[events], batch.portfolio[events]
+            if len(rows):
+                in_order = picked(rows, events.argsort(kind="stable")) if parts[1:] else rows
+                self._changes.append(Changes(batch.names, in_order))
+
+    def note_retiring(self, directory: Directory, name: str) -> None:
+        last = _statuses(directory, [name])
+        last.rows["kind"] = Kind.RETIREMENT
+        if len(last.rows):
+            self._changes.append(last)
+
+    def take(self) -> list[Changes]:
+        taken, self._changes = self._changes, []
+        return taken
+
+    def take_statuses(self, directory: Directory) -> Changes:
+        """How the books in ``to_restate`` now stand. It must follow all that `take` gives."""
+        names, self.to_restate = self.to_restate, {}
+        return _statuses(directory, filter(directory.__contains__, names))
+
+
+def _statuses(directory: Directory, names: Iterable[str]) -> Changes:
+    by_profile = defaultdict(list)
+    for name in names:
+        profile, row = directory.locate(name)
+        by_profile[profile.tables].append(row)
+    books: list[str] = []
+    parts = []
+    for tables, listed in by_profile.items():
+        rows, portfolios = np.array(listed, np.int64), tables.portfolios
+        rows = rows[portfolios.lookups["member"][rows] & (portfolios.feeds["events"][rows] > 0)]
+        parts.append(np.zeros(len(rows), CHANGE))
+        kernels.restate(portfolios, rows, parts[-1])
+        books += [tables.names[row] for row in rows.tolist()]
+    statuses = joined(parts)
+    statuses["book"] = np.arange(len(books))
+    return Changes(books, statuses)
