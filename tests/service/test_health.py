@@ -11,7 +11,7 @@ def test_a_worker_is_unhealthy_only_while_it_has_work_and_makes_no_progress(monk
     kafka = Stub(settings=KafkaSettings(), topics=topics, cluster=cluster, writers=())
     kafka.fetchers = ()
     kafka.membership = Stub(outside_since=None)
-    kafka.fetcher = Stub(lag=lambda _, __, at: log_end - at)
+    kafka.fetcher = Stub(lag=lambda _, __, at: log_end - at, paused=set())
     watched = health.Health(kafka, Stub(offsets={3: offset}), {})
 
     def problem_after(seconds):
@@ -26,6 +26,9 @@ def test_a_worker_is_unhealthy_only_while_it_has_work_and_makes_no_progress(monk
     assert problem_after(2) == "pnl.events partition 3 has messages that are not being read"
     offset.offset = 1
     assert problem_after(29) is None
+
+    kafka.fetcher.paused = {("pnl.events", 3)}
+    assert problem_after(3600) is None
 
     log_end = 1
     kafka.fetchers = [Stub(failing=lambda seconds: [("pnl.events", 3)] * (seconds == 30))]

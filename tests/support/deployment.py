@@ -130,6 +130,7 @@ class Deployment:
         monitor = BatchMonitor(config)
         chunks = read_events(self.write_events(events), config)
         alerts = [alert for chunk in chunks for alert in monitor.apply(chunk.batch).alerts]
+        alerts += monitor.flush()
         return {record["portfolio"]: record for record in monitor.records()}, alerts
 
     def await_records(self, expected):

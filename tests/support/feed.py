@@ -29,6 +29,44 @@ measure = "var_99"
 limit = 2500
 """
 
+GROUPS = """
+[input]
+grace = "4s"  # longer than any event is late
+
+[[groups]]
+name = "increments"
+members = ["plain-*", "split-*"]
+horizon = "5s"
+
+[[groups]]
+name = "odd"
+members = ["*1", "*3", "*5", "*7", "*9"]
+horizon = "none"
+
+[[groups]]
+name = "firm"
+members = ["increments", "odd", "*"]
+horizon = "2s"
+
+[[limits]]
+name = "stop"
+group = "*"
+measure = "day_loss"
+limit = 10_000
+
+[[limits]]
+name = "fall"
+group = "*"
+measure = "drawdown"
+limit = 20_000
+
+[[limits]]
+name = "var"
+group = "firm"
+measure = "var_99"
+limit = 14_000
+"""
+
 _KINDS = ("plain", "split", "running", "bucketed")
 _START_MS = 1_767_657_000_000  # ten minutes before a midnight
 

@@ -96,7 +96,7 @@ class MemoryGroup:
     def replay(self, events=None):
         monitor = BatchMonitor(self.config)
         values = [json.dumps(event).encode() for event in events or self.sent]
-        alerts = monitor.apply(decode(values, self.config)[0]).alerts
+        alerts = monitor.apply(decode(values, self.config)[0]).alerts + monitor.flush()
         return {record["portfolio"]: record for record in monitor.records()}, alerts
 
     async def matches_replay(self, events=None):

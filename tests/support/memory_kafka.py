@@ -60,7 +60,7 @@ class MemoryKafka:
     async def connect(self, settings):
         topics, process = await ensure_topics(self, settings), Process(self)
         membership = Membership(process, settings)
-        readers = [Reader(Fetcher(self)) for _ in range(3)]
+        readers = [Reader(Fetcher(self)) for _ in range(4)]
         writers = [process] * 3
         return KafkaClients(settings, topics, self, membership, Fetcher(self), *writers, *readers)
 
@@ -168,6 +168,7 @@ class Fetcher:
 
     def __init__(self, kafka):
         self._kafka, self._logs, self._positions = kafka, kafka.logs, {}
+        self.paused = set()
 
     async def stop(self):
         pass
@@ -199,7 +200,7 @@ class Fetcher:
             log = self._logs[place]
             if not log.start <= start <= len(log.records):
                 raise OffsetOutOfRangeError
-            if records := log.records[start : start + 25]:
+            if place not in self.paused and (records := log.records[start : start + 25]):
                 self._positions[place] = end = start + len(records)
                 left, epoch = Records.of([*filter(None, records)]), log.epoch_at(end - 1)
                 fetched.append(Fetched(*place, start, end, left, epoch, None in records))

@@ -108,6 +108,12 @@ def for_history(config: Config) -> Config:
     return config.model_copy(update={"limits": tuple(kept)})
 
 
+def for_groups(config: Config) -> Config:
+    """The config without the limits of books, which may be many."""
+    limits = tuple(limit for limit in config.limits if limit.group)
+    return config.model_copy(update={"limits": limits})
+
+
 def rules_text(config: Config) -> str:
     """All that bears on the figures, as JSON. Which keys an override sets is part of that."""
     rules = config.model_dump(mode="json", by_alias=True, exclude={"kafka", "http"})

@@ -36,6 +36,15 @@ class BatchMonitor(Monitor):
         """Of all portfolios, the retired too. Each keeps its number under any config."""
         return range(len(self._directory.numbering.names))
 
+    @property
+    def numbered_names(self) -> list[str]:
+        """By number, with the retired."""
+        return self._directory.numbering.names
+
+    def is_group(self, name: str) -> bool:
+        """Whether the config has a group of that name, which need not be here."""
+        return name in self._directory.tree
+
     def name_of(self, number: int) -> str:
         return self._directory.numbering.names[number]
 
@@ -57,7 +66,7 @@ class BatchMonitor(Monitor):
         return self._ticks(now, live_only=True, groups=True)
 
     def take_changes(self) -> list[Changes]:
-        """Those of events and retirements, since the last call."""
+        """Those of events and retirements, since the last call. They index `numbered_names`."""
         return self._outbox.take()
 
     def take_statuses(self, *, of_all: bool = False) -> Changes:

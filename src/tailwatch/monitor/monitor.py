@@ -311,7 +311,7 @@ class Monitor:
         outcome = gather(batch, numbers, results, rejects, traced is not None)
         outcome.alerts[:0], self._unsent = self._unsent, []
         if self._groups:
-            self._outbox.note_batch(batch, results)
+            self._outbox.note_batch(directory, batch, numbers, results)
             self._groups.note_ticks()
         return outcome
 

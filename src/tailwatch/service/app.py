@@ -97,6 +97,8 @@ class App(faust.App):  # type: ignore[misc]
         worker = Worker(kafka, self.live.config, self.live, self.live.registry)
         self.live.health_probes.append(worker.health.problem)
         self.live.readiness_probes.append(worker.health.unreadiness)
+        self.live.readiness_probes.append(worker.groups.unreadiness)
+        self.live.group_delay = worker.groups.delay
         _calm_the_collector()
         log.info("Reading %s; the live page is at %s", self.live.source, self._server.url)
         self.worker.set_result(worker)
@@ -111,12 +113,10 @@ class App(faust.App):  # type: ignore[misc]
         while await self._hangup.wait():
             self._hangup.clear()
             try:
-                config = self._reload() if self._reload else self.live.config
+                await self._adopt(self._reload() if self._reload else self.live.config)
             except ConfigError as error:
                 self.live.note_refused_reload(str(error))
                 log.error("The new config is refused and the old one stays: %s", error)
-            else:
-                await self._adopt(config)
 
     @faust.Service.task  # type: ignore[untyped-decorator]
     async def _log_unused_limits(self) -> None:

@@ -85,7 +85,10 @@ class Health(Collector):
     def watch(self) -> None:
         """Note which partitions are behind, and log a change of health. Call it every second."""
         now = time.monotonic()
-        behind = [(place, at) for place, at in self.positions().items() if self._lag(place, at)]
+        read = [
+            each for each in self.positions().items() if each[0] not in self._kafka.fetcher.paused
+        ]
+        behind = [(place, at) for place, at in read if self._lag(place, at)]
         self._stuck_at = {where: self._stuck_at.get(where, now) for where in behind}
         if (problem := self.problem()) != self._logged:
             self._logged = problem

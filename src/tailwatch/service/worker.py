@@ -1,4 +1,4 @@
-"""One member of the group: both stages, their timers, and the hand-over of partitions."""
+"""One member of the group: its stages, their timers, and the hand-over of partitions."""
 
 import asyncio
 import logging
@@ -9,17 +9,21 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import faust
+from aiokafka import TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 from prometheus_client import CollectorRegistry
 
-from tailwatch.config import Config
+from tailwatch.config import Config, ConfigError
 from tailwatch.config.kafka import Incident, seconds
+from tailwatch.monitor.admission import clash
 from tailwatch.monitor.listener import Listener
 from tailwatch.service.errors import ServiceError, stop_unless_accepted
+from tailwatch.service.groups.owner import GroupOwner
 from tailwatch.service.health import CHECKPOINT_DURATION, LATENCY, RESTORE_DURATION, Health
 from tailwatch.service.kafka.membership import REBALANCE_SECONDS
 from tailwatch.service.kafka.records import Fetched
 from tailwatch.service.routing.router import Router
+from tailwatch.service.shards.changes import ChangeSender
 from tailwatch.service.shards.checkpoints import Checkpointer
 from tailwatch.service.shards.commands import CommandRouter
 from tailwatch.service.shards.pacing import Pacer
@@ -28,12 +32,14 @@ from tailwatch.service.shards.publisher import Publisher
 from tailwatch.service.shards.restore import restore
 from tailwatch.service.shards.shard import Shard, StateLock
 from tailwatch.service.topics.clients import KafkaClients
+from tailwatch.service.topics.layout import ensure_group_topics
 
 log = logging.getLogger(__name__)
 
 _PUBLISHING_SHARE, _CHECKPOINTING_SHARE = 0.15, 0.1
 TICK_SECONDS = 1.0
 _BUSY_SECONDS = 0.25
+_CHANGES_A_TICK = 10
 _REPEAT_SECONDS, _AUDIT_SECONDS = 600, 60
 
 
@@ -59,11 +65,14 @@ class Worker(faust.Service):  # type: ignore[misc]
         self._router = Router(kafka, config, listener)
         self._processor = ShardProcessor(kafka, listener, LATENCY.register(registry))
         self._shards = self._processor.shards
+        self._changes = ChangeSender(kafka)
+        self.groups = GroupOwner(kafka, listener, self.add_future)
         self._checkpointer = Checkpointer(
             kafka,
             self._lock,
             Pacer(_CHECKPOINTING_SHARE, self._is_busy),
             CHECKPOINT_DURATION.register(registry),
+            self._changes,
         )
         self._publisher = Publisher(kafka, Pacer(_PUBLISHING_SHARE, self._is_busy), self._owns)
         self._commands = CommandRouter(kafka, self._shards)
@@ -80,11 +89,16 @@ class Worker(faust.Service):  # type: ignore[misc]
         """Whether every change is checkpointed and published."""
         return not any(
             each.unsaved_since or each.unpublished or each.to_delete
-            for each in self._shards.values()
+            for each in self._all_shards.values()
         )
+
+    @property
+    def _all_shards(self) -> dict[int, Shard]:
+        return self.groups.shards | self._shards
 
     async def on_start(self) -> None:
         settings = self._kafka.settings
+        await self._prepare_for(self._config)
         self.add_future(self._membership.take_part([self._source, self._routed], self))
         for interval, work in (
             (seconds(settings.publish_interval), self._publish),
@@ -92,6 +106,8 @@ class Worker(faust.Service):  # type: ignore[misc]
             (min(self._membership.session / 4, 1), self._save_offsets),
             (_REPEAT_SECONDS, self._repeat_records),
             (TICK_SECONDS, self._tick),
+            (TICK_SECONDS / _CHANGES_A_TICK, self._send_changes),
+            (seconds(settings.checkpoint_interval), self.groups.checkpoint),
             (TICK_SECONDS, self._route_commands),
             (1, self._watch_health),
             (1, self._kafka.follow_brokers),
@@ -110,12 +126,22 @@ class Worker(faust.Service):  # type: ignore[misc]
         self._membership.end()
 
     async def reload(self, config: Config) -> None:
+        """Raises ``ConfigError`` if it cannot be used here, and then nothing has changed."""
+        try:
+            await self._prepare_for(config)
+        except ServiceError as error:
+            raise ConfigError(str(error)) from None
+        for group in config.groups:
+            if any(group.name in shard.monitor for shard in self._shards.values()):
+                raise ConfigError(clash(group.name))
         self._config = config
         self._router.reconfigure(config)
         for shard in list(self._shards.values()):
             began = time.monotonic()
             await self._reconfigure(shard)
             await asyncio.sleep(min(time.monotonic() - began, 1))  # events catch up meanwhile
+        if self._epoch:
+            self._hold_groups()
         self.add_future(self._checkpoint())
 
     async def poll(self) -> Poll:
@@ -141,6 +167,7 @@ class Worker(faust.Service):  # type: ignore[misc]
                 if poll.epoch is self._epoch:
                     # What is next in a partition of ours need not be fetched back.
                     await self._processor.process([*filter(self._kafka.fetcher.pass_over, written)])
+                    self._pause_those_ahead()
                 if events or applied:
                     self._processed_at = time.monotonic()
 
@@ -163,10 +190,13 @@ class Worker(faust.Service):  # type: ignore[misc]
             for partition in list(self._shards):
                 if not (unbroken and partition in partitions):
                     self._processor.release(partition)
+        if not (unbroken and 0 in partitions):
+            await asyncio.shield(self.add_future(self.groups.release()))
         if await self._kafka.cluster.describe(self._routed) != self._kafka.topics.routed:
             raise ServiceError(f"{self._routed} was deleted or changed. Start the worker again")
         await self._router.take_over(self._membership.partitions_of(self._source))
         self._epoch = object()
+        self._hold_groups()
         for partition, start in self._router.offsets.items():
             self._kafka.fetcher.read_from(self._source, partition, start.offset)
         for partition in sorted(partitions, key=lambda number: number not in self._shards):
@@ -174,6 +204,24 @@ class Worker(faust.Service):  # type: ignore[misc]
         await self._membership.confirm(self.health.positions())
         count = sum(len(shard.monitor) for shard in self._shards.values())
         log.info("Holding partitions %s, with %d portfolios", partitions, count)
+
+    async def _prepare_for(self, config: Config) -> None:
+        if config.groups and not self._changes.topics:
+            kafka = self._kafka
+            self._changes.topics = await ensure_group_topics(kafka.cluster, kafka.settings)
+
+    def _hold_groups(self) -> None:
+        if 0 in self._membership.partitions_of(self._routed):
+            self.groups.hold(self._config)
+
+    def _pause_those_ahead(self) -> None:
+        """Their changes would only pile up, until the slowest partition has reached their time."""
+        shards = map(self._shards.get, self._membership.partitions_of(self._routed))
+        known = (
+            [shard.progress if shard else None for shard in shards] if self._config.groups else []
+        )
+        ahead = self._router.times.far_ahead(known)
+        self._kafka.fetcher.paused = {TopicPartition(self._source, number) for number in ahead}
 
     async def _take_shard(self, partition: int) -> None:
         if partition not in self._shards:
@@ -212,6 +260,8 @@ class Worker(faust.Service):  # type: ignore[misc]
     def _stop_reading(self) -> None:
         self._epoch = None
         self._kafka.fetcher.stop_reading()
+        self._kafka.fetcher.paused = set()
+        self.groups.stop_reading()
         if self._taking_over:
             self._taking_over.cancel()
 
@@ -224,7 +274,8 @@ class Worker(faust.Service):  # type: ignore[misc]
         if await self._membership.confirm(self.health.positions()):
             await self._router.save()
         await self._checkpoint()
-        await self._publisher.publish(self._shards, repeats)
+        await self.groups.checkpoint(idle_too=True)
+        await self._publisher.publish(self._all_shards, repeats)
 
     async def _route(self, poll: list[Fetched]) -> list[Fetched]:
         if poll and await self._router.source_changed(poll):
@@ -242,7 +293,11 @@ class Worker(faust.Service):  # type: ignore[misc]
             await work()
 
     async def _publish(self) -> None:
-        await self._publisher.publish(self._shards)
+        await self._publisher.publish(self._all_shards)
+
+    async def _send_changes(self) -> None:
+        if self._epoch:
+            await self._changes.send(list(self._shards.values()))
 
     async def _checkpoint(self) -> None:
         await self._checkpointer.save(self._shards)
@@ -257,10 +312,10 @@ class Worker(faust.Service):  # type: ignore[misc]
 
     async def _tick(self) -> None:
         async with self._lock:  # Between rounds, all that has been fetched is routed.
-            watermarks = self._router.watermarks()
+            watermarks, progress = self._router.watermarks(), self._router.progress()
         if self._epoch and not self._finishing:
             async with self._ticking:
-                await self._router.send_receipts(watermarks)
+                await self._router.send_receipts(watermarks, progress)
 
     async def _route_commands(self) -> None:
         if self._epoch and not self._finishing and not self.health.unreadiness():
@@ -271,7 +326,7 @@ class Worker(faust.Service):  # type: ignore[misc]
             self._start_over()
 
     async def _repeat_records(self) -> None:
-        for shard in self._shards.values():
+        for shard in self._all_shards.values():
             if not shard.to_repeat:
                 shard.repeat_all()
 
@@ -279,7 +334,7 @@ class Worker(faust.Service):  # type: ignore[misc]
         self.health.watch()
 
     def _owns(self, shard: Shard) -> bool:
-        return self._membership.is_confirmed and self._shards.get(shard.partition) is shard
+        return self._membership.is_confirmed and self._all_shards.get(shard.partition) is shard
 
     def _is_busy(self) -> bool:
         return bool(self._epoch) and time.monotonic() - self._processed_at < _BUSY_SECONDS

@@ -34,9 +34,9 @@ def any_moment(seed, request):
 def under_load(seed):
     """Keep events flowing to a group for the length of a ``with`` block."""
 
-    def start(group, portfolios=48):
+    def start(group, portfolios=48, rules=RULES):
         events = feed(portfolios, seed)
-        group.configure(RULES)
+        group.configure(rules)
         group.send(take(events, 25 * portfolios))
         return Load(group, events)
 

@@ -103,6 +103,9 @@ def _send(
     refused = {name: why for name, why in results.items() if why}
     if done := len(results) - len(refused):
         print(f"{_DONE[action]} {counted(done, 'portfolio')}.")
+    for group in settings.groups:  # The history of a few books is not meant for their firm.
+        if action == "seed" and (why := refused.pop(group.name, None)):
+            say(f"The group {show(group.name)} is not seeded: {why}")
     if waiting := len(states) - len(results):
         print(f"Sent for {counted(waiting, 'portfolio')}, with no answer yet from a worker.")
         say("The command is kept, and a worker will apply it. Do not send it again.")

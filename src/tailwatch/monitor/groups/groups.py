@@ -15,7 +15,7 @@ from tailwatch.monitor.groups import describing
 from tailwatch.monitor.groups.members import Members, new_steps
 from tailwatch.monitor.groups.retractions import Retractions
 from tailwatch.monitor.groups.rows import GroupRows, Row
-from tailwatch.monitor.groups.waiting import Changes, Waiting, picked
+from tailwatch.monitor.groups.waiting import Changes, Waiting, joined, picked
 from tailwatch.monitor.kernels.books import BOOK, HELD
 from tailwatch.monitor.kernels.changes import CHANGE, FIRST_TIMED, Kind
 from tailwatch.monitor.kernels.sums import Steps
@@ -61,9 +61,9 @@ class Groups:
 
     def numbered(self, changes: Changes) -> Table:
         """A copy whose ``book`` is the groups' own number for it."""
-        rows = changes.rows.copy()
-        used = np.flatnonzero(np.bincount(rows["book"], minlength=len(changes.names)))
-        numbers = np.zeros(len(changes.names), np.int32)
+        rows = joined([changes.rows])
+        numbers = np.bincount(rows["book"])
+        used = np.flatnonzero(numbers)
         numbers[used] = self._members.number([changes.names[index] for index in used.tolist()])
         rows["book"] = numbers[rows["book"]]
         return rows

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from tailwatch._jit import Table
 from tailwatch.events.batch import EventBatch
 from tailwatch.monitor.directory import Directory
 from tailwatch.monitor.groups.waiting import Changes, joined, picked
@@ -24,7 +25,10 @@ class Outbox:
         self._changes: list[Changes] = []
         self.to_restate: dict[str, None] = {}
 
-    def note_batch(self, batch: EventBatch, results: Results) -> None:
+    def note_batch(
+        self, directory: Directory, batch: EventBatch, numbers: Table, results: Results
+    ) -> None:
+        """``numbers`` are those of the batch's names."""
         if not len(batch):
             return
         if np.isnan(batch.pnl[0]):
@@ -34,17 +38,20 @@ class Outbox:
         parts = [out.changes for _, out in results if len(out.changes)]
         if parts:
             found = [np.flatnonzero(each["kind"]) for each in parts]
-            rows, events = joined(map(picked, parts, found)), np.concatenate(found)
-            rows["number"], rows["book"] = batch.position[events], batch.portfolio[events]
+            rows, events = parts[0], np.concatenate(found)
+            if parts[1:] or len(events) < len(rows):
+                rows = joined(map(picked, parts, found))
+            rows["number"], rows["book"] = batch.position[events], numbers[batch.portfolio[events]]
             if len(rows):
                 in_order = picked(rows, events.argsort(kind="stable")) if parts[1:] else rows
-                self._changes.append(Changes(batch.names, in_order))
+                self._changes.append(Changes(directory.numbering.names, in_order))
 
     def note_retiring(self, directory: Directory, name: str) -> None:
         last = _statuses(directory, [name])
         last.rows["kind"] = Kind.RETIREMENT
+        last.rows["book"] = directory.numbering.numbers[name]
         if len(last.rows):
-            self._changes.append(last)
+            self._changes.append(Changes(directory.numbering.names, last.rows))
 
     def take(self) -> list[Changes]:
         taken, self._changes = self._changes, []

@@ -1,6 +1,6 @@
 """Changes whose steps are still open."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ _BYTES = np.dtype((np.void, CHANGE.itemsize))
 class Changes(NamedTuple):
     """Some ``CHANGE``, whose ``book`` indexes ``names``. Each book's are in order."""
 
-    names: Sequence[str]
+    names: list[str]
     rows: Table
 
 

@@ -40,7 +40,11 @@ class _InFlight(NamedTuple):
 
 
 class Fetcher:
-    """Keeps one request open to each leader, and waits for as long as the brokers are away."""
+    """Keeps one request open to each leader, and waits for as long as the brokers are away.
+
+    Attributes:
+        paused: Partitions that keep their position, but are not fetched.
+    """
 
     def __init__(self, settings: KafkaSettings, wait_ms: int, partition_bytes: int) -> None:
         self.client = AIOKafkaClient(**client_options(settings))
@@ -51,6 +55,7 @@ class Fetcher:
         self._positions: dict[TopicPartition, int] = {}
         self._ends: dict[TopicPartition, int] = {}
         self._written: dict[TopicPartition, tuple[int, int]] = {}
+        self.paused: set[TopicPartition] = set()
 
     async def start(self) -> None:
         await persist(self.client.bootstrap)
@@ -162,7 +167,7 @@ class Fetcher:
 
     def _send_fetches(self) -> None:
         asked = {place for request in self._in_flight.values() for place in request.offsets}
-        for node, led in self._by_leader(self._positions.keys() - asked).items():
+        for node, led in self._by_leader(self._positions.keys() - asked - self.paused).items():
             if node not in self._in_flight:
                 random.shuffle(led)  # The first partitions of a request may fill its response.
                 offsets = {place: self._positions[place] for place in led}

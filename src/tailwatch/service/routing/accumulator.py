@@ -65,13 +65,18 @@ class BatchAccumulator:
         self._events += len(batch)
         self._produced_at.append(produced_at)
 
+    @property
+    def events(self) -> EventBatch | None:
+        self._batches = [joined(self._batches)] if self._events else []
+        return self._batches[0] if self._events else None
+
     def messages(self, limit: int) -> tuple[list[tuple[int, bytes]], dict[int, SourceOffset]]:
         """Values for the routed topic with their partitions, and the offsets once they are sent."""
-        if not self._events:
+        if not (events := self.events):
             return [], self.ends
         ends, nothing = self.ends.values(), (0,) * self._partitioner.partitions
         sources, receipts = [end.source for end in ends], [end.receipt(0) for end in ends]
-        whole = RoutedBatch(joined(self._batches), sources, min(self._produced_at), receipts)
+        whole = RoutedBatch(events, sources, min(self._produced_at), receipts)
         sent = np.array([end.sent or nothing for end in ends], np.int64)
         values = list(pack(whole, self._partitioner.owners(), sent.T, limit))
         rows = zip(self.ends.items(), sent.tolist(), strict=True)

@@ -14,7 +14,13 @@ from tailwatch.config.kafka import Incident, KafkaSettings
 from tailwatch.service.errors import ServiceError, stop_unless_accepted
 from tailwatch.service.kafka.cluster import Topic
 from tailwatch.service.kafka.writer import Message
-from tailwatch.service.topics.routed import Receipt, SourcePartition, Watermarks, pack_receipts
+from tailwatch.service.topics.routed import (
+    Receipt,
+    SourcePartition,
+    SourceProgress,
+    Watermarks,
+    pack_receipts,
+)
 from tailwatch.storage.framing import UnreadableError, frame, unframe
 
 log = logging.getLogger(__name__)
@@ -48,14 +54,17 @@ class SourceOffset(msgspec.Struct, frozen=True):
 
 
 def receipt_messages(
-    offsets: Iterable[SourceOffset], partitions: int, watermarks: Watermarks | None
+    offsets: Iterable[SourceOffset],
+    partitions: int,
+    watermarks: Watermarks | None,
+    progress: SourceProgress | None = None,
 ) -> Iterator[Message]:
     """For each routed partition, a message that says how far it has been sent events."""
     every = [each for offset in offsets for each in (offset.closed, offset) if each and each.sent]
     for owner in range(partitions):
         receipts = {each.source: each.receipt(owner) for each in every if each.sent[owner]}
-        if receipts or watermarks:
-            yield Message(None, pack_receipts(receipts, watermarks), owner)
+        if receipts or watermarks or progress:
+            yield Message(None, pack_receipts(receipts, watermarks, progress), owner)
 
 
 def find_offset(

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import groupby
 from operator import itemgetter
@@ -28,23 +28,26 @@ from tailwatch.service.routing.offsets import (
     require_source,
     resume,
 )
+from tailwatch.service.routing.progress import EventTimes
 from tailwatch.service.topics.audit import TopicAudit
 from tailwatch.service.topics.clients import KafkaClients
+from tailwatch.service.topics.layout import BATCH_OVERHEAD, MAX_BYTES
 from tailwatch.service.topics.rejects import reject_message
 from tailwatch.service.topics.routed import (
-    MAX_BYTES,
     OFFSET_BITS,
     OFFSET_MASK,
     SourcePartition,
+    SourceProgress,
     Watermarks,
     flagged,
+    pack_receipts,
 )
 
 _EVENTS_AT_ONCE = 4096
 """Few enough that the objects made to decode them stay in the processor's cache."""
 
 _NAMES_REMEMBERED = 250_000
-_BATCH_OVERHEAD = 128
+_PROGRESS_SECONDS = 0.1
 _TRUST_SECONDS = 0.25
 """Too short a time for a topic to be deleted, created and filled past a stored offset."""
 
@@ -55,6 +58,7 @@ class Router:
     Attributes:
         offsets: Of the source partitions that this worker reads. Every event before one is
             acknowledged, as routed or as rejected.
+        times: Kept only if there are groups.
     """
 
     def __init__(self, kafka: KafkaClients, config: Config, listener: Listener) -> None:
@@ -68,8 +72,9 @@ class Router:
         self._released: dict[int, SourceOffset] = {}
         self._sent_at: dict[int, int] = {}
         self._held: BatchAccumulator | None = None
-        self._limit = min(MAX_BYTES, kafka.topics.largest_routed - _BATCH_OVERHEAD)
+        self._limit = min(MAX_BYTES, kafka.topics.largest_routed - BATCH_OVERHEAD)
         self.offsets: dict[int, SourceOffset] = {}
+        self.times, self._declared_at = EventTimes(), 0.0
 
     @property
     def is_holding(self) -> bool:
@@ -80,9 +85,11 @@ class Router:
         """Forget the partitions. What is held lies past their offsets, so it is read again."""
         self._released |= self.offsets
         self.offsets, self._sent_at, self._held = {}, {}, None
+        self.times = EventTimes()
 
     def reconfigure(self, config: Config) -> None:
         self._decoder, self.audit.config = Decoder(config), config
+        self._has_groups = bool(config.groups)
         self._grace = duration_ns(config.input.grace) // MILLISECOND
 
     async def take_over(self, partitions: Iterable[int]) -> None:
@@ -147,12 +154,13 @@ class Router:
         if behind and batch.is_worth_filling:
             self._held = batch
             return []
+        declaration = self._declaration(batch, behind=behind) if self._has_groups else []
         while True:
             values, ends = batch.messages(self._limit)
             try:
-                written = await self._send(values)
+                written = await self._send(sorted(values + declaration, key=itemgetter(0)))
             except TooLargeError as error:  # The topic's limit could not be read, or has changed.
-                if error.size > self._limit + _BATCH_OVERHEAD:
+                if error.size > self._limit + BATCH_OVERHEAD:
                     raise
                 self._limit = error.size // 2
             else:
@@ -169,10 +177,27 @@ class Router:
                 times[partition] = min(at, now) - self._grace
         return Watermarks(self._source.partitions, times) if self._source and times else None
 
-    async def send_receipts(self, watermarks: Watermarks | None = None) -> None:
+    def progress(self, ends: Mapping[int, SourceOffset] | None = None) -> SourceProgress | None:
+        """What groups need to close their steps, as it will be once ``ends`` are reached."""
+        if not (self._has_groups and self._source and self.offsets):
+            return None
+        fetcher, topic = self._kafka.fetcher, self._kafka.settings.events_topic
+        found = {
+            partition: self.times.progress(
+                partition, fetcher.complete_at(topic, partition, end.offset)
+            )
+            for partition, end in {**self.offsets, **(ends or {})}.items()
+        }
+        return SourceProgress(self._source.partitions, found)
+
+    async def send_receipts(
+        self, watermarks: Watermarks | None = None, progress: SourceProgress | None = None
+    ) -> None:
         """Let each owner check that it has all its events, and then that time has passed."""
         routed = self._kafka.topics.routed
-        messages = list(receipt_messages(self.offsets.values(), routed.partitions, watermarks))
+        messages = list(
+            receipt_messages(self.offsets.values(), routed.partitions, watermarks, progress)
+        )
         await self._kafka.routed_writer.write(routed.name, messages)
 
     async def save(self) -> None:
@@ -201,6 +226,18 @@ class Router:
     async def _kept(self, read: SourceOffset) -> int:
         topic, partition = self._kafka.settings.events_topic, read.source.partition
         return await self._kafka.state_reader.kept_until(topic, partition, read.epoch, read.offset)
+
+    def _declaration(self, batch: BatchAccumulator, *, behind: bool) -> list[tuple[int, bytes]]:
+        """On a backlog, progress goes out behind the events, since a tick's worth is too many."""
+        if events := batch.events:
+            self.times.note(events, {number: end.offset for number, end in batch.ends.items()})
+        if not behind or time.monotonic() - self._declared_at < _PROGRESS_SECONDS:
+            return []
+        self._declared_at, value = (
+            time.monotonic(),
+            pack_receipts({}, None, self.progress(batch.ends)),
+        )
+        return [(partition, value) for partition in range(self._partitioner.partitions)]
 
     def _new_batch(self) -> BatchAccumulator:
         if len(self._partitioner.known.names) > _NAMES_REMEMBERED:

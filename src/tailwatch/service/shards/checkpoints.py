@@ -17,6 +17,7 @@ from prometheus_client import Histogram
 
 from tailwatch.service.kafka.writer import Message
 from tailwatch.service.shards.ahead import encode_counted
+from tailwatch.service.shards.changes import ChangeSender
 from tailwatch.service.shards.pacing import Pacer
 from tailwatch.service.shards.shard import Shard, StateLock
 from tailwatch.service.topics.clients import KafkaClients
@@ -77,8 +78,14 @@ class Checkpointer:
     """Writes what has changed, then a manifest. Cut short anywhere, it leaves a sound state."""
 
     def __init__(
-        self, kafka: KafkaClients, lock: StateLock, pacer: Pacer, duration: Histogram
+        self,
+        kafka: KafkaClients,
+        lock: StateLock,
+        pacer: Pacer,
+        duration: Histogram,
+        changes: ChangeSender,
     ) -> None:
+        self._changes = changes
         self._kafka, self._lock, self._pacer = kafka, lock, pacer
         self._duration = duration
         self._one_at_a_time = asyncio.Lock()
@@ -93,7 +100,7 @@ class Checkpointer:
                         await self._commit(shard)
 
     async def _commit(self, shard: Shard) -> None:
-        """The order is what makes a crash harmless: alerts, then snapshots, then the manifest."""
+        """The order is what makes a crash harmless: alerts and changes, snapshots, the manifest."""
         async with self._lock:
             manifest, todo, began = self._manifest(shard), shard.unsaved.members(), time.monotonic()
         async for snapshots in self._pacer.writes(todo, partial(_snapshots, shard), self._lock):
@@ -123,6 +130,7 @@ class Checkpointer:
 
     async def _write(self, shard: Shard, messages: list[Message]) -> bool:
         """Whether Kafka still has the earlier writes. If not, everything is to be stored again."""
+        await self._changes.send([shard])
         topic = self._kafka.topics.checkpoints
         offsets = (await self._kafka.state_writer.write(topic, messages))[shard.partition]
         expected = range(shard.stored_until, shard.stored_until + len(offsets))

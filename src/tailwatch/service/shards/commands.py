@@ -95,15 +95,15 @@ class CommandRouter:
 def carry_out(shard: Shard, command: Command, listener: Listener) -> tuple[list[Alert], str | None]:
     """Gives the alerts, and the reason if it is refused."""
     monitor, name = shard.monitor, command.portfolio
-    if command.action == "seed":
-        try:
-            alerts = monitor.seed_with(name, command.state)
-        except ValueError as error:
-            return [], str(error)
-    elif name not in monitor:
+    if command.action != "seed" and name not in monitor:
         return [], "there is no such portfolio"
-    else:
-        alerts = monitor.reset(name) if command.action == "reset" else monitor.retire(name)
+    try:
+        if command.action == "seed":
+            alerts = monitor.seed_with(name, command.state)
+        else:
+            alerts = monitor.reset(name) if command.action == "reset" else monitor.retire(name)
+    except ValueError as error:
+        return [], str(error)
     shard.note_changed([monitor.number_of(name)])
     listener.note_alerts(alerts)
     if command.action == "retire":

@@ -35,6 +35,11 @@ from tailwatch.storage.framing import UnreadableError
 _YIELD_SECONDS = 0.02
 
 
+async def raise_alerts(kafka: KafkaClients, alerts: list[Alert]) -> None:
+    messages = [Message(each["portfolio"].encode(), msgspec.json.encode(each)) for each in alerts]
+    await kafka.alert_writer.write(kafka.settings.alerts_topic, messages)
+
+
 class ShardProcessor:
     """Its coroutines return once all that they cause is acknowledged.
 
@@ -73,14 +78,16 @@ class ShardProcessor:
                     alerts += self._apply(shard, routed, record.offset, rejects)
                     if routed.watermarks and (ticks := shard.ticks(routed.watermarks)):
                         alerts += self._feed(shard, ticks).alerts
+                    if routed.progress:
+                        shard.note_declared(routed.progress)
                     if routed.command:
                         alerts += await self._carry_out(shard, routed.command)
                 if time.perf_counter() > yield_at:
-                    await self._raise(alerts)
+                    await raise_alerts(self._kafka, alerts)
                     await asyncio.sleep(0)
                     alerts, yield_at = [], time.perf_counter() + _YIELD_SECONDS
             shard.position = fetched.end
-        await self._raise(alerts)
+        await raise_alerts(self._kafka, alerts)
         if oldest:
             self._latency.observe(max(time.time() - oldest / 1000, 0))
         for source, refused in rejects.items():
@@ -95,7 +102,7 @@ class ShardProcessor:
             shard.rules = rules
             shard.note_changed(shard.portfolios)
             self._listener.note_alerts(alerts)
-            await self._raise(alerts)
+            await raise_alerts(self._kafka, alerts)
 
     def _apply(
         self,
@@ -109,6 +116,7 @@ class ShardProcessor:
                 shard.note_changed(())
             return []
         outcome = self._feed(shard, batch)
+        shard.outgoing.add(shard.monitor.take_changes(), routed.sources)
         for reject in outcome.rejects:
             rejects[routed.sources[reject.position >> OFFSET_BITS]].append(reject)
         return outcome.alerts
@@ -124,7 +132,11 @@ class ShardProcessor:
         command = read_entry(routed.value)
         if not (isinstance(command, Command) and shard.admit_command(routed, command.portfolio)):
             return []
+        if shard.monitor.is_group(command.portfolio):
+            shard.outgoing.entries.append(routed)
+            return []
         alerts, refusal = carry_out(shard, command, self._listener)
+        shard.outgoing.add(shard.monitor.take_changes(), [routed.source], routed.offset)
         await report(self._kafka, command, refusal)
         return alerts
 
@@ -141,12 +153,6 @@ class ShardProcessor:
             )
             self.shards[fetched.partition].note_changed(())
             return None
-
-    async def _raise(self, alerts: list[Alert]) -> None:
-        messages = [
-            Message(each["portfolio"].encode(), msgspec.json.encode(each)) for each in alerts
-        ]
-        await self._kafka.alert_writer.write(self._kafka.settings.alerts_topic, messages)
 
     async def _set_aside(self, source: SourcePartition, rejects: list[Reject]) -> None:
         kafka, topic = self._kafka, self._kafka.settings.events_topic

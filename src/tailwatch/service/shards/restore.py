@@ -3,10 +3,10 @@
 import asyncio
 from collections import defaultdict
 
-from tailwatch.config import Config
+from tailwatch.config import Config, ConfigError
 from tailwatch.config.kafka import Incident
 from tailwatch.monitor import BatchMonitor, SnapshotError
-from tailwatch.service.errors import stop_unless_accepted
+from tailwatch.service.errors import ServiceError, stop_unless_accepted
 from tailwatch.service.kafka.records import Record
 from tailwatch.service.kafka.writer import Message
 from tailwatch.service.shards.ahead import decode_counted
@@ -60,6 +60,8 @@ async def _load(shard: Shard, table: dict[bytes, Record]) -> Manifest | None:
             shard.monitor.restore_portfolios(states)
         except SnapshotError as error:
             raise UnreadableError(f"cannot be read: {error}") from None
+        except ConfigError as error:
+            raise ServiceError(str(error)) from None
         await asyncio.sleep(0)
     for counted, portfolios in by_counted.items():
         shard.ahead.add(portfolios, decode_counted(counted), shard.source_offsets)

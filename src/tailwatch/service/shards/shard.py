@@ -3,6 +3,7 @@
 import asyncio
 import time
 from types import TracebackType
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from tailwatch.config.clock import MILLISECOND
 from tailwatch.config.root import rules_text
 from tailwatch.events.batch import EventBatch
 from tailwatch.monitor import BatchMonitor
+from tailwatch.monitor.groups.waiting import Changes
 from tailwatch.monitor.outputs.column import PortfolioColumn
 from tailwatch.service.shards.ahead import SnapshotsAhead
 from tailwatch.service.topics.routed import (
@@ -21,6 +23,7 @@ from tailwatch.service.topics.routed import (
     RoutedBatch,
     RoutedCommand,
     SourcePartition,
+    SourceProgress,
     Watermarks,
 )
 
@@ -36,6 +39,32 @@ def rules_of(config: Config) -> str:
     return xxh3_64_hexdigest(rules_text(config).encode())
 
 
+class Outgoing:
+    """What a shard has yet to send to the groups.
+
+    Attributes:
+        entries: Changes, whose positions index ``sources``, and commands for groups.
+        made_at: When the latest were, in milliseconds.
+        restates_all: Whether groups are to hear how every book stands.
+        has_progress: Whether the shard has heard more of that.
+    """
+
+    def __init__(self) -> None:
+        self.entries: list[Any] = []
+        self.sources: dict[SourcePartition, int] = {}
+        self.made_at = 0
+        self.restates_all = self.has_progress = False
+
+    def add(self, changes: list[Changes], sources: list[SourcePartition], offset: int = 0) -> None:
+        """The positions of the changes index these ``sources``, and are past an ``offset``."""
+        for _, rows in changes:
+            own = [self.sources.setdefault(source, len(self.sources)) for source in sources]
+            shifts = np.array(own) - np.arange(len(own)) << OFFSET_BITS
+            rows["number"] += shifts[rows["number"] >> OFFSET_BITS] + offset
+            self.entries.append(rows)
+            self.made_at = time.time_ns() // MILLISECOND
+
+
 class Shard:
     """State is a function of the routed partition alone, so any worker would reach the same.
 
@@ -44,6 +73,7 @@ class Shard:
         source_offsets: The next offset not yet seen of each source partition, as of ``position``.
         source_epochs: The latest leader epoch that each has been read under.
         watermarks: The latest of each source partition.
+        progress: Likewise, if there are groups.
         retired: The version at which each portfolio was, lately. An older snapshot is void.
         to_delete: Retired portfolios whose record is to be deleted.
         rules: The digest of the config under which the limits were last judged.
@@ -67,6 +97,8 @@ class Shard:
         self.source_offsets: dict[SourcePartition, int] = {}
         self.source_epochs: dict[SourcePartition, int] = {}
         self.watermarks: dict[int, int] = {}
+        self.progress: SourceProgress | None = None
+        self.outgoing = Outgoing()
         self.retired: dict[str, int] = {}
         self.to_delete: set[str] = set()
         self.ahead = SnapshotsAhead()
@@ -140,6 +172,10 @@ class Shard:
         self.note_changed(())
         return portfolio not in self.ahead.past(command.source, command.offset)
 
+    def note_declared(self, progress: SourceProgress) -> None:
+        self.progress = self.progress.updated(progress) if self.progress else progress
+        self.outgoing.has_progress = bool(self.monitor.groups)
+
     def note_retired(self, portfolio: str) -> None:
         self.retired.pop(portfolio, None)
         self.retired[portfolio] = self.position + self.skew
@@ -149,6 +185,7 @@ class Shard:
         """A worker that outlived its assignment may have sent an old record last."""
         self.to_repeat.add(self.portfolios)
         self.to_delete.update(self.retired)
+        self.outgoing.restates_all = True
 
     def note_idle_ticks(self) -> None:
         """Have the next checkpoint cover them, or their expiry would look like lost events."""

@@ -25,13 +25,14 @@ class KafkaClients:
 
     Attributes:
         fetcher: Reads the assigned partitions of the source and of the routed topic.
-        routed_writer: Writes routed events and the decoder's rejects.
+        routed_writer: Writes routed events, the decoder's rejects and the changes of books.
         alert_writer: Writes alerts and the monitor's rejects.
         state_writer: Writes records, checkpoints and source offsets.
         state_reader: Reads checkpoints and source offsets.
         reject_reader: Reads the original bytes of the monitor's rejects, and events that the
             routed topic has lost.
         command_reader: Reads operators' commands.
+        group_reader: Reads the changes of books, and the groups' checkpoints.
     """
 
     settings: KafkaSettings
@@ -45,6 +46,7 @@ class KafkaClients:
     state_reader: Reader
     reject_reader: Reader
     command_reader: Reader
+    group_reader: Reader
 
     @classmethod
     async def open(cls, settings: KafkaSettings) -> Self:
@@ -68,7 +70,8 @@ class KafkaClients:
         writers = Writer(settings), Writer(settings), Writer(settings)
         new_fetcher = partial(Fetcher, settings, wait_ms=10, partition_bytes=4 << 20)
         readers = Reader(new_fetcher()), Reader(new_fetcher()), Reader(new_fetcher())
-        clients = cls(settings, topics, cluster, membership, fetcher, *writers, *readers)
+        changes = Reader(Fetcher(settings, wait_ms=100, partition_bytes=4 << 20))
+        clients = cls(settings, topics, cluster, membership, fetcher, *writers, *readers, changes)
         await asyncio.gather(*(client.start() for client in clients._others))
         await warn_of_rivals(cluster.client, settings)
         return clients
@@ -91,7 +94,7 @@ class KafkaClients:
 
     @property
     def _readers(self) -> tuple[Reader, ...]:
-        return self.state_reader, self.reject_reader, self.command_reader
+        return self.state_reader, self.reject_reader, self.command_reader, self.group_reader
 
     @property
     def _others(self) -> tuple[Membership | Fetcher | Writer | Reader, ...]:

@@ -1,10 +1,16 @@
 """The topics that a group of workers uses, and how new ones are set up."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from tailwatch.config.kafka import KafkaSettings
 from tailwatch.service.errors import ServiceError
 from tailwatch.service.kafka.cluster import Cluster, Topic
+
+MAX_BYTES = 900_000
+"""Under Kafka's default limit on a message."""
+
+BATCH_OVERHEAD = 128
 
 _MINUTE = 60_000
 _WEEK = 7 * 24 * 60 * _MINUTE
@@ -53,8 +59,33 @@ class Topics:
             )
 
 
+class GroupTopics(NamedTuple):
+    """The topics of the groups. ``largest`` is the most bytes to put in a message of either."""
+
+    changes: str
+    checkpoints: str
+    largest: int
+
+
 async def ensure_source(cluster: Cluster, settings: KafkaSettings, needs: str) -> Topic:
     return await cluster.ensure(settings.events_topic, settings.partitions, {}, needs)
+
+
+def group_topic_names(settings: KafkaSettings) -> tuple[str, str]:
+    return f"{settings.group}.changes", f"{settings.group}.groups"
+
+
+async def ensure_group_topics(cluster: Cluster, settings: KafkaSettings) -> GroupTopics:
+    """Only groups need these, so workers without any need no right to them."""
+    changes, checkpoints = names = group_topic_names(settings)
+    await cluster.ensure(changes, 1, _ROUTED | _ROOMY, _BOTH)
+    await cluster.ensure(checkpoints, 1, _COMPACTED, _BOTH)
+    limits = [await _message_limit(cluster, name) - BATCH_OVERHEAD for name in names]
+    return GroupTopics(changes, checkpoints, min(MAX_BYTES, *limits))
+
+
+async def _message_limit(cluster: Cluster, topic: str) -> int:
+    return int((await cluster.config(topic)).get("max.message.bytes", _USUAL_MESSAGE_LIMIT))
 
 
 async def ensure_topics(cluster: Cluster, settings: KafkaSettings) -> Topics:
@@ -76,8 +107,5 @@ async def ensure_topics(cluster: Cluster, settings: KafkaSettings) -> Topics:
             f"{checkpoints.name} has fewer partitions than {routed.name}. "
             "To start afresh from the events topic, set a new kafka.group"
         )
-    limits = [
-        int((await cluster.config(name)).get("max.message.bytes", _USUAL_MESSAGE_LIMIT))
-        for name in (settings.rejected_topic, routed.name)
-    ]
+    limits = [await _message_limit(cluster, n) for n in (settings.rejected_topic, routed.name)]
     return Topics(routed, checkpoints.name, offsets.name, *limits)

@@ -10,15 +10,13 @@ from numpy.typing import NDArray
 from xxhash import xxh3_64_intdigest
 
 from tailwatch.config.clock import MILLISECOND
-from tailwatch.events.batch import Components, EventBatch, Reject
+from tailwatch.events.batch import NO_TIME, Components, EventBatch, Reject
 from tailwatch.events.flags import against_clock, with_rejects
+from tailwatch.service.topics.layout import MAX_BYTES
 from tailwatch.storage.framing import frame, unframe
 
 OFFSET_BITS = 48
 OFFSET_MASK = (1 << OFFSET_BITS) - 1
-
-MAX_BYTES = 900_000
-"""Under Kafka's default limit on a message."""
 
 _NO_EVENTS = EventBatch([], np.zeros(0, np.int32), np.zeros(0, int), np.zeros(0), np.zeros(0, int))
 
@@ -59,6 +57,43 @@ class Watermarks(NamedTuple):
     times: dict[int, int]
 
 
+class Progress(NamedTuple):
+    """How far a source partition has been routed.
+
+    Attributes:
+        passed: The second of event time that it has reached.
+        read_at: A time, in milliseconds, when it had been routed to its end.
+        at_end: Whether it was so at the latest look.
+    """
+
+    passed: int | None
+    read_at: int | None
+    at_end: bool
+
+
+class SourceProgress(NamedTuple):
+    """That of some of the source's ``partitions``."""
+
+    partitions: int
+    by_partition: dict[int, Progress]
+
+    def updated(self, later: "SourceProgress") -> "SourceProgress":
+        merged = dict(self.by_partition)
+        for partition, (passed, read_at, at_end) in later.by_partition.items():
+            old = merged.get(partition, Progress(None, None, False))
+            passed = old.passed if passed is None else passed
+            merged[partition] = Progress(
+                passed, max(read_at or 0, old.read_at or 0) or None, at_end
+            )
+        return SourceProgress(later.partitions, merged)
+
+    def slowest(self) -> int:
+        """The second that all have reached which still have something to read."""
+        known = [self.by_partition.get(partition) for partition in range(self.partitions)]
+        behind = [each.passed if each else None for each in known if not (each and each.at_end)]
+        return min((NO_TIME if passed is None else passed for passed in behind), default=-NO_TIME)
+
+
 class RoutedCommand(NamedTuple):
     """A message of the commands topic, and where it stood there."""
 
@@ -76,7 +111,7 @@ class RoutedBatch:
             above the lowest ``OFFSET_BITS``.
         produced_at: Kafka's time of the oldest of the messages, in milliseconds.
         receipts: One for each source; none in the messages of the first release.
-        watermarks: Only in a message with no events, as is a ``command``.
+        watermarks: Only in a message with no events, as are a ``command`` and ``progress``.
     """
 
     batch: EventBatch
@@ -85,6 +120,7 @@ class RoutedBatch:
     receipts: Sequence[Receipt] = ()
     watermarks: Watermarks | None = None
     command: RoutedCommand | None = None
+    progress: SourceProgress | None = None
 
 
 class _Packed(msgspec.Struct, array_like=True):
@@ -104,6 +140,7 @@ class _Packed(msgspec.Struct, array_like=True):
     flags: bytearray | None = None
     watermarks: Watermarks | None = None
     command: RoutedCommand | None = None
+    progress: SourceProgress | None = None
 
 
 def owners_of(portfolios: list[str], partitions: int) -> NDArray[np.int16]:
@@ -150,10 +187,12 @@ def pack(
 
 
 def pack_receipts(
-    receipts: dict[SourcePartition, Receipt], watermarks: Watermarks | None = None
+    receipts: dict[SourcePartition, Receipt],
+    watermarks: Watermarks | None = None,
+    progress: SourceProgress | None = None,
 ) -> bytes:
     """A value with no events."""
-    routed = RoutedBatch(_NO_EVENTS, [*receipts], 0, watermarks=watermarks)
+    routed = RoutedBatch(_NO_EVENTS, [*receipts], 0, watermarks=watermarks, progress=progress)
     return frame(b"", _packed(routed, _NO_EVENTS, [*receipts.values()]))
 
 
@@ -187,6 +226,7 @@ def unpack(value: bytes | None) -> RoutedBatch:
         packed.receipts,
         packed.watermarks,
         packed.command,
+        packed.progress,
     )
 
 
@@ -209,11 +249,11 @@ def _pack_within_limit(
 
 
 def _packed(routed: RoutedBatch, batch: EventBatch, receipts: list[Receipt]) -> _Packed:
-    names, portfolio = _only_used(batch.names, batch.portfolio)
+    names, portfolio = only_used(batch.names, batch.portfolio)
     components = None
     if batch.components and len(batch.components.key):
         parts = batch.components
-        keys, key = _only_used(parts.names, parts.key)
+        keys, key = only_used(parts.names, parts.key)
         components = (keys, _raw(parts.start, "<i8"), _raw(key, "<i4"), _raw(parts.pnl, "<f8"))
     return _Packed(
         routed.sources,
@@ -230,10 +270,11 @@ def _packed(routed: RoutedBatch, batch: EventBatch, receipts: list[Receipt]) -> 
         None if batch.flags is None else _raw(batch.flags, "u1"),
         routed.watermarks,
         routed.command,
+        routed.progress,
     )
 
 
-def _only_used(names: list[str], codes: NDArray[np.int32]) -> tuple[list[str], NDArray[np.int32]]:
+def only_used(names: list[str], codes: NDArray[np.int32]) -> tuple[list[str], NDArray[np.int32]]:
     listed = np.zeros(len(names), np.bool_)
     listed[codes] = True
     used = listed.nonzero()[0]
