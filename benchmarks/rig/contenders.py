@@ -175,8 +175,11 @@ class Worker(Contender):
         )
 
     def scrape(self) -> bytes:
-        """Empty until the worker listens."""
-        url = f"http://127.0.0.1:{self._settings['port']}/metrics"
+        return self.fetch("/metrics")
+
+    def fetch(self, route: str) -> bytes:
+        """Empty until the worker listens, and if it refuses."""
+        url = f"http://127.0.0.1:{self._settings['port']}{route}"
         try:
             with _direct.open(url, timeout=120) as response:
                 return response.read()

@@ -165,3 +165,14 @@ def test_a_reset_starts_a_groups_estimators_again(rng):
     shares = monitor.record("fx")["measures"]["es_975"]["contributions"]
     assert monitor.record("fx")["status"] == "ready"
     assert shares.keys() - {"remainder"} == {"fx-1", "fx-2", "fx-3"}
+
+
+def test_a_new_base_restates_the_day_and_starts_the_estimators_again(rng):
+    books = {"defaults": {"currency": "USD", "warmup": 20}}
+    monitor = firm(currencies={"base": "USD"}, **books)
+    give(monitor, marks(rng, 1800))
+    dollars = monitor.record("firm")["day_pnl"]
+    monitor.reconfigure(firm(currencies={"base": "JPY", "rates": {"USD": 150}}, **books).config)
+    record = monitor.record("firm")
+    assert (record["currency"], record["observations"]) == ("JPY", 0)
+    assert (record["day_pnl"], record["drawdown"]) == (150 * dollars, max(-150 * dollars, 0))

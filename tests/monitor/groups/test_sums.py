@@ -232,3 +232,21 @@ def test_past_64_members_the_largest_are_named_and_the_rest_pooled(rng):
     assert sum(es["contributions"].values()) == pytest.approx(es["value"])
     # Its share of the variance is 98%.
     assert es["contributions"][pooled[0]] > 0.8 * es["value"]
+
+
+def test_which_members_are_named_does_not_depend_on_batches_and_a_limit_names_one(rng):
+    books = [f"fx-{n:03}" for n in range(150)]
+    sizes = np.exp(np.outer(np.linspace(-1, 1, 120), np.linspace(3, -3, 150)))  # the order reverses
+    moves = rng.normal(0, sizes)
+    events = [(MORNING + 60 * n, b, moves[n, k]) for n in range(120) for k, b in enumerate(books)]
+    limit = {"group": "fx", "measure": "es_975", "component": "fx-075", "limit": 1e6}
+    whole, parts = (firm(limit, groups=TREE[:1], defaults={"warmup": 20}) for _ in range(2))
+    give(whole, events)
+    for some in np.split(np.arange(len(events)), np.unique(rng.integers(1, len(events), 40))):
+        give(parts, [events[index] for index in some], flush=False)
+        parts = Monitor.restore(parts.snapshot())
+    parts.flush()
+    record = whole.record("fx")
+    assert record == parts.record("fx")
+    assert {"fx-000", "fx-075"} <= record["measures"]["es_975"]["contributions"].keys()
+    assert record["limits"][0]["value"] is not None

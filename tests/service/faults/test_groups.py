@@ -65,7 +65,9 @@ def test_kills_on_a_backlog_whose_partitions_run_far_apart(group, rounds, seed, 
     group.sent += take(feed(600, seed), 400_000)
     for partition in range(4):
         own = (e for e in group.sent if min(int(e["portfolio"].split("-")[1]) % 16, 3) == partition)
-        group.client.produce(group.events, [(None, json.dumps(each), partition) for each in own])
+        messages = [(None, json.dumps(each), partition) for each in own]
+        for start in range(0, len(messages), 50_000):
+            group.client.produce(group.events, messages[start : start + 50_000])
     staying = group.start()
     for _ in range(rounds):
         doomed = group.start()

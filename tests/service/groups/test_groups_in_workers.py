@@ -212,7 +212,7 @@ async def test_groups_can_be_added_removed_and_added_again_in_mid_day():
             group.configure(rules)
             worker.hangup.set()
             await until(lambda pnl=pnl: day_pnl(group) == pnl)
-            group.send(losses("a", 1) * (pnl is None))
+            group.send([{"portfolio": "a", "ts": START + 1000, "pnl": -1}] * (pnl is None))
         await worker.stop()
         group.configure("")
         group.start()

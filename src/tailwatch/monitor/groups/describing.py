@@ -60,9 +60,9 @@ def describe(record: Record, members: Members, tree: Tree, row: Row, bits: Table
     names, state = members.names, members.books.state
     own = members.books_of(group)
     own = own[state["active"][own]]
-    active = set(np.flatnonzero(state["active"][members.books.links["book"]]).tolist())
+    inactive = set(np.flatnonzero(~state["active"][members.books.links["book"]]).tolist())
     found = members.components[group]
-    direct = sorted(name for name, links in found.items() if not active.isdisjoint(links))
+    direct = sorted(name for name, links in found.items() if not inactive.issuperset(links))
     fitted = set().union(*{members.patterns[book] for book in own.tolist()})
     live = {name for name, links in zip(members.groups, members.components, strict=True) if links}
     doubted = {names[book]: int(bits[book]) for book in own[bits[own] > 0].tolist()}

@@ -1,7 +1,6 @@
 """The groups of a monitor: changes wait until their step closes, and then make its event."""
 
 from collections.abc import Callable, Container, Iterator
-from itertools import pairwise
 
 import numpy as np
 
@@ -27,8 +26,8 @@ from tailwatch.monitor.snapshot.stored_groups import StoredGroups
 Wanted = Callable[[EventBatch], bool | Container[str]]
 """Says whose history to give with the outcome of a batch."""
 
-_REVIEW_SECONDS = 600
-"""How often a group with more members than can be named looks for the largest."""
+_REVIEW_AFTER, _FEWEST_BOOKS = 20, 100
+"""Changes a book, after which a group that cannot name all its members looks for the largest."""
 
 _SPIKE_OBSERVATIONS = 30
 """That waits so long after a spike, which could not be taken out afterwards."""
@@ -55,7 +54,7 @@ class Groups:
         self._retractions = Retractions(self._members, self._rows)
         self.waiting = Waiting()
         self.grace = -(-duration_ns(config.input.grace) // SECOND)
-        self.closings = self._period = 0
+        self.closings, self._until_review = 0, _REVIEW_AFTER * _FEWEST_BOOKS
         self._restated = False
         self._doubts: Table | None = None
 
@@ -123,21 +122,26 @@ class Groups:
 
     def take(self, changes: Table, wanted: Wanted) -> Iterator[Outcome]:
         """Changes that are `numbered` and sorted by step, with every step whole."""
-        crowded = [
-            n for n, each in enumerate(self._members.components) if len(each) > MAX_COMPONENTS
-        ]
-        for start, stop in pairwise(_cuts(changes, reviews=bool(crowded))):
-            some = changes[start:stop]
-            steps = some["step"][some["kind"] >= Kind.ADJUSTMENT]
-            if len(steps):
-                if steps[0] // _REVIEW_SECONDS != self._period:
-                    self._review(crowded)
-                self._period = int(steps[-1]) // _REVIEW_SECONDS
+        steps, start = changes["step"], 0
+        special = np.unique(steps[changes["kind"] >= Kind.SPIKE])  # Each is taken by itself.
+        cuts = np.sort(
+            np.r_[steps.searchsorted(special), steps.searchsorted(special, "right"), len(steps)]
+        )
+        counted = np.r_[0, np.cumsum(changes["kind"] >= Kind.ADJUSTMENT)]
+        while start < len(steps):
+            last = min(counted.searchsorted(counted[start] + self._until_review), len(steps)) - 1
+            stop = min(
+                cuts[cuts.searchsorted(start, "right")], steps.searchsorted(steps[last], "right")
+            )
+            self._until_review -= int(counted[stop] - counted[start])
+            some, start = changes[start:stop], stop
             self._rows.name_newcomers(some)
             self._retractions.before(some)
             self._note_times()
             outcome = self._feed(self._members.sum(some), wanted)
             self._retractions.after()
+            if self._until_review <= 0:
+                self._review()
             yield outcome
 
     def pass_doubts_up(self) -> Table:
@@ -195,7 +199,8 @@ class Groups:
             waiting=self.waiting.everything().tobytes(),
             arrivals=self.waiting.arrivals,
             closings=self.closings,
-            period=self._period,
+            until_review=self._until_review,
+            base=members.currencies[0],
             spikes=self._retractions.spikes,
         )
 
@@ -209,7 +214,11 @@ class Groups:
         for length, arrived in stored.arrivals:
             self.waiting.append(changes[:length], arrived)
             changes = changes[length:]
-        self.closings, self._period, self._restated = stored.closings, stored.period, True
+        self.closings, self._until_review, self._restated = (
+            stored.closings,
+            stored.until_review,
+            True,
+        )
         for group, row in self._rows.present().items():
             name, listed = members.groups[group], members.components[group]
             gone = {*row.axes} - {*listed, REMAINDER}
@@ -217,7 +226,10 @@ class Groups:
             self._rows.drop(
                 group, row, sorted(each for each in gone if not self._holds(name, each))
             )
-            if name in stored.spikes and row.feed["observations"] + row.feed["bucket_open"]:
+            if stored.base and stored.base != (members.currencies[0] or stored.base):
+                row.profile.replacer.reset(row.number)
+                row.feed["bucket_open"], row.feed["peak"] = False, 0.0
+            elif name in stored.spikes and row.feed["observations"] + row.feed["bucket_open"]:
                 self._retractions.spikes[name] = stored.spikes[name]
 
     def _holds(self, group: str, member: str) -> bool:
@@ -228,9 +240,13 @@ class Groups:
         np.maximum.at(newest, waiting["book"], waiting["step"])
         return bool(((second - BEHIND // SECOND < newest) & (newest <= second + 1)).any())
 
-    def _review(self, crowded: list[int]) -> None:
-        for group in crowded:
-            row = self._rows.find(group)
+    def _review(self) -> None:
+        members = self._members
+        self._until_review = _REVIEW_AFTER * max(
+            int(np.count_nonzero(members.books.state["moves"])), _FEWEST_BOOKS
+        )
+        for group, components in enumerate(members.components):
+            row = self._rows.find(group) if len(components) > MAX_COMPONENTS else None
             full = row and len(row.axes) > MAX_COMPONENTS
             if row and full and not self._retractions.is_recent(group, row, _SPIKE_OBSERVATIONS):
                 self._rows.name_largest(group, row)
@@ -288,18 +304,3 @@ def _booked(row: Row, day: int) -> float:
     if feed["between_days"]:
         return float(feed["closed"]["pnl"]) if day == feed["closed"]["start"] else 0.0
     return float(feed["day_pnl"]) if day == feed["day_start"] or not feed["timed"] else 0.0
-
-
-def _cuts(changes: Table, *, reviews: bool) -> list[int]:
-    """A step with a spike or a retraction is taken by itself, and a review has the past whole."""
-    steps = changes["step"]
-    special = np.unique(steps[changes["kind"] >= Kind.SPIKE])
-    cuts = [
-        np.array([0, len(steps)]),
-        steps.searchsorted(special),
-        steps.searchsorted(special, "right"),
-    ]
-    if reviews and steps[0] // _REVIEW_SECONDS != steps[-1] // _REVIEW_SECONDS:
-        cuts.append(np.flatnonzero(np.diff(steps // _REVIEW_SECONDS)) + 1)
-    found: list[int] = np.unique(np.concatenate(cuts)).tolist()
-    return found

@@ -38,7 +38,8 @@ class StoredGroups(msgspec.Struct, forbid_unknown_fields=True):
         calendars: The groups' distinct ``day_start``, which are an axis of ``held``.
         arrivals: For each run of ``waiting``, its length and when it arrived.
         closings: How often steps have been closed.
-        period: That of the latest step, counted in reviews of which members are named.
+        until_review: The changes still to come before groups look for their largest members.
+        base: The currency of the groups' rows.
     """
 
     names: list[str]
@@ -48,7 +49,8 @@ class StoredGroups(msgspec.Struct, forbid_unknown_fields=True):
     waiting: bytes
     arrivals: list[tuple[int, int]]
     closings: int
-    period: int
+    until_review: int
+    base: str | None
     spikes: dict[str, list[GroupSpike]]
 
     def checked(self) -> Self:
@@ -56,7 +58,7 @@ class StoredGroups(msgspec.Struct, forbid_unknown_fields=True):
         require(len(set(self.names)) == count == len(self.members) / books.BOOK.itemsize)
         require(len(self.held) == count * (len(self.calendars) + 1) * 2 * books.HELD.itemsize)
         require(len(self.waiting) == sum(lengths) * changes.CHANGE.itemsize)
-        require(min(lengths, default=1) > 0)
+        require(min([*lengths, self.until_review]) > 0)
         require(are_sound(np.frombuffer(self.waiting, changes.CHANGE), count))
         require(_are_steps(np.frombuffer(self.members, books.BOOK)["step"]))
         return self

@@ -1,7 +1,6 @@
 """Fetching committed records from wherever the caller says, a whole response at a time."""
 
 import asyncio
-import random
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -55,6 +54,7 @@ class Fetcher:
         self._positions: dict[TopicPartition, int] = {}
         self._ends: dict[TopicPartition, int] = {}
         self._written: dict[TopicPartition, tuple[int, int]] = {}
+        self._served_at: dict[TopicPartition, float] = {}
         self.paused: set[TopicPartition] = set()
 
     async def start(self) -> None:
@@ -169,7 +169,8 @@ class Fetcher:
         asked = {place for request in self._in_flight.values() for place in request.offsets}
         for node, led in self._by_leader(self._positions.keys() - asked - self.paused).items():
             if node not in self._in_flight:
-                random.shuffle(led)  # The first partitions of a request may fill its response.
+                # The first partitions of a request may fill its response, so they take turns.
+                led.sort(key=lambda place: self._served_at.get(place, 0.0))
                 offsets = {place: self._positions[place] for place in led}
                 wanted = {at: (at.partition, offsets[at], self._partition_bytes) for at in led}
                 request = FetchRequest(
@@ -188,7 +189,7 @@ class Fetcher:
                 self._written[place] = written, request.sent_at
                 if data and request.offsets[place] <= start < stable:
                     fetched = _read(place, data, start, aborted or [])
-                    self._positions[place] = fetched.end
+                    self._positions[place], self._served_at[place] = fetched.end, time.monotonic()
                     if fetched.end > start:
                         yield fetched
 
