@@ -4,6 +4,7 @@ import json
 import re
 from pathlib import Path
 
+from tailwatch.config.currencies import Currencies
 from tailwatch.config.http import HttpSettings
 from tailwatch.config.kafka import KafkaSettings
 from tailwatch.config.limits import Limit
@@ -12,14 +13,16 @@ from tailwatch.config.root import InputSettings
 
 PAGE = Path(__file__).parents[1] / "config.md"
 SECTIONS = {
-    model.__name__: model for model in (Profile, Limit, InputSettings, KafkaSettings, HttpSettings)
+    model.__name__: model
+    for model in (Profile, Limit, Currencies, InputSettings, KafkaSettings, HttpSettings)
 }
 
 
 def _table(marker: re.Match) -> str:
     lines = [marker[1], "", "| Key | Default | Meaning |", "|---|---|---|"]
     for key, field in SECTIONS[marker[2]].model_fields.items():
-        default = "" if field.is_required() or field.default is None else json.dumps(field.default)
+        has_none = field.is_required() or field.default_factory or field.default is None
+        default = "" if has_none else json.dumps(field.default)
         lines.append(
             f"| `{field.alias or key}` | {default and f'`{default}`'} | {field.description} |"
         )
