@@ -258,6 +258,8 @@ class Monitor:
             self._unsent += successor._unsent
             self._directory, self._groups = successor._directory, successor._groups
         self._config = config
+        if self._groups:
+            self._groups.restated = True
         return self._judge(self.portfolios)
 
     def snapshot(self) -> bytes:

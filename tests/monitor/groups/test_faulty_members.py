@@ -101,8 +101,8 @@ def test_a_loss_dated_ahead_counts_though_its_book_sends_nothing_more():
     assert (state, ts < "2026-01-05T09:01:50Z") == ("breach", True)
 
 
-def test_a_member_that_is_always_late_counts_and_is_named():
-    events = [(MORNING + n - 30 * (n % 2), f"fx-{n % 2}", -10.0) for n in range(600)]
+def test_a_member_that_falls_behind_counts_and_is_named():
+    events = [(MORNING + n - 30 * (n % 2) * (n > 20), f"fx-{n % 2}", -10.0) for n in range(600)]
     monitor = firm(stop_loss("fx", 5900, warn_at=1))
     alerts = one_by_one(monitor, events)
     record = monitor.record("fx")
@@ -110,6 +110,16 @@ def test_a_member_that_is_always_late_counts_and_is_named():
     assert [state for state, _ in states_of(alerts, "fx")] == ["breach"]
     assert record["group"]["doubted"] == {"fx-1": ["late"]}
     assert monitor.record("firm")["doubts"] == ["late"]
+
+
+@pytest.mark.parametrize("ahead", [30, 3600])
+def test_a_member_whose_clock_is_always_fast_does_not_cut_the_buckets_short(ahead):
+    events = [(MORNING + n + ahead * (n % 2), f"fx-{n % 2}", -1.0) for n in range(601)]
+    monitor = firm()
+    one_by_one(monitor, events)
+    record = monitor.record("fx")
+    assert (record["observations"], record["last_loss"], record["day_pnl"]) == (10, 60, -601)
+    assert record["group"]["doubted"] == {"fx-1": ["late"]}
 
 
 def test_a_silent_member_is_named_but_not_one_that_is_quiet_as_usual():
@@ -183,3 +193,14 @@ def test_a_group_with_a_day_of_its_own_sums_that_day_and_says_so():
     record = monitor.record("fx")
     assert (record["previous_day_pnl"], record["day_pnl"]) == (-12, -20)
     assert record["group"]["other_day_start"] == ["fx-1"]
+
+
+def test_books_with_different_wrong_dates_do_not_leave_the_group_in_tomorrow():
+    events = [(MORNING + n, f"fx-{n % 3}", -1.0) for n in range(300)]
+    for index, ahead in ((150, 86_400), (151, 90_000), (152, 200_000)):
+        events[index] = (MORNING + ahead, *events[index][1:])
+    monitor = firm(stop_loss("fx", 290, warn_at=1))
+    one_by_one(monitor, events)
+    record = monitor.record("fx")
+    assert (record["ts"], record["day_pnl"]) == ("2026-01-05T09:04:59Z", -300)
+    assert record["limits"][0]["state"] == "breach"

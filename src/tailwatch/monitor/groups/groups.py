@@ -16,10 +16,10 @@ from tailwatch.monitor.groups.retractions import Retractions
 from tailwatch.monitor.groups.rows import GroupRows, Row
 from tailwatch.monitor.groups.waiting import Changes, Waiting, joined, picked
 from tailwatch.monitor.kernels.books import BOOK, HELD
-from tailwatch.monitor.kernels.changes import CHANGE, FIRST_TIMED, Kind
+from tailwatch.monitor.kernels.changes import CHANGE, FIRST_TIMED, ROLLED_BACK, Kind
 from tailwatch.monitor.kernels.sums import Steps
 from tailwatch.monitor.outputs.outcome import Outcome, gather, traced_among
-from tailwatch.monitor.schema import REMAINDER, Record
+from tailwatch.monitor.schema import Record
 from tailwatch.monitor.snapshot.stored import StoredPortfolio
 from tailwatch.monitor.snapshot.stored_groups import StoredGroups
 
@@ -35,7 +35,7 @@ _SPIKE_OBSERVATIONS = 30
 MOST_WAITING = 4_000_000
 """Changes beyond this are not waited with: the older steps close, whoever is behind."""
 
-_OVERTAKEN = 3
+_OVERTAKEN, _FAR_AHEAD = 3, 10
 _SEEDED_SHARE = 0.9
 
 
@@ -45,6 +45,7 @@ class Groups:
 
     Attributes:
         closings: How often steps have been closed. With no clock, it stands for time of arrival.
+        restated: Whether their P&L may differ from their books' though no step has said so.
     """
 
     def __init__(self, config: Config, directory: Directory) -> None:
@@ -55,7 +56,7 @@ class Groups:
         self.waiting = Waiting()
         self.grace = -(-duration_ns(config.input.grace) // SECOND)
         self.closings, self._until_review = 0, _REVIEW_AFTER * _FEWEST_BOOKS
-        self._restated = False
+        self.restated = False
         self._doubts: Table | None = None
 
     def numbered(self, changes: Changes) -> Table:
@@ -77,22 +78,25 @@ class Groups:
             at_once, rows = picked(rows, ~behind), picked(rows, behind)
             if len(at_once):
                 self._members.sum(picked(at_once, at_once["step"].argsort(kind="stable")))
-                self._restated, self._doubts = True, None
+                self.restated, self._doubts = True, None
         self.waiting.add(rows, arrived)
 
     def follow(self, arrivals: list[Changes], before: int | None) -> Iterator[Outcome]:
         """With no clock: add changes, and close the earlier steps or else those now passed.
 
-        A book whose change is still far ahead after a few closings has a wrong clock.
+        A book has a wrong clock if its change is still ahead after a few closings, or is far ahead
+        of one that comes later and in time.
         """
-        passed = FIRST_TIMED
+        passed, waiting = FIRST_TIMED, self.waiting
         for changes in arrivals:
-            self.add(changes, self.closings)
             steps = changes.rows["step"][changes.rows["kind"] >= Kind.ADJUSTMENT]
             if len(steps) and (latest := int(steps[-1])) > FIRST_TIMED:
-                ahead = self.waiting.books_after(latest + self.grace, self.closings - _OVERTAKEN)
-                self.waiting.bring_forward(ahead, latest)
+                ahead = waiting.books_after(latest + self.grace + _FAR_AHEAD, self.closings)
+                if not (len(ahead) and latest > self._newest()):
+                    ahead = waiting.books_after(latest + self.grace, self.closings - _OVERTAKEN)
+                waiting.bring_forward(ahead, latest)
                 passed = latest - self.grace
+            self.add(changes, self.closings)
         return self.close(passed if before is None else before, lambda _: False)
 
     def waited_for(self, arrived_by: int, now: int) -> int:
@@ -114,16 +118,17 @@ class Groups:
         changes = self.waiting.take(before)
         if len(changes):
             self.closings += 1
-            self._restated |= bool((changes["kind"] <= Kind.RETIREMENT).any())
+            self.restated |= bool((changes["kind"] <= Kind.RETIREMENT).any())
             yield from self.take(changes, wanted)
-        if self._restated:
-            self._restated = False
+        if self.restated:
+            self.restated = False
             yield self._feed(self._differences(), wanted)
 
     def take(self, changes: Table, wanted: Wanted) -> Iterator[Outcome]:
         """Changes that are `numbered` and sorted by step, with every step whole."""
         steps, start = changes["step"], 0
-        special = np.unique(steps[changes["kind"] >= Kind.SPIKE])  # Each is taken by itself.
+        alone = (changes["kind"] >= Kind.SPIKE) | (changes["flags"] & ROLLED_BACK > 0)
+        special = np.unique(steps[alone])
         cuts = np.sort(
             np.r_[steps.searchsorted(special), steps.searchsorted(special, "right"), len(steps)]
         )
@@ -138,7 +143,9 @@ class Groups:
             self._rows.name_newcomers(some)
             self._retractions.before(some)
             self._note_times()
-            outcome = self._feed(self._members.sum(some), wanted)
+            summed = self._members.sum(some)
+            self._rows.follow_roll_backs(some)
+            outcome = self._feed(summed, wanted)
             self._retractions.after()
             if self._until_review <= 0:
                 self._review()
@@ -147,10 +154,8 @@ class Groups:
     def pass_doubts_up(self) -> Table:
         """Bring the groups' doubts up to date, and give each book's."""
         if self._doubts is None:
-            rows = self._rows.present()
-            times = [row.feed["ts"] // SECOND for row in rows.values() if row.feed["timed"]]
-            self._doubts = describing.doubts_of_books(self._members, max(times, default=NO_TIME))
-            describing.pass_doubts_up(self._members, self._doubts, rows)
+            self._doubts = describing.doubts_of_books(self._members, self._newest())
+            describing.pass_doubts_up(self._members, self._doubts, self._rows.present())
         return self._doubts
 
     def describe(self, record: Record) -> None:
@@ -199,6 +204,7 @@ class Groups:
             waiting=self.waiting.everything().tobytes(),
             arrivals=self.waiting.arrivals,
             closings=self.closings,
+            restated=self.restated,
             until_review=self._until_review,
             base=members.currencies[0],
             spikes=self._retractions.spikes,
@@ -214,26 +220,16 @@ class Groups:
         for length, arrived in stored.arrivals:
             self.waiting.append(changes[:length], arrived)
             changes = changes[length:]
-        self.closings, self._until_review, self._restated = (
-            stored.closings,
-            stored.until_review,
-            True,
-        )
+        self.closings, self.restated = stored.closings, stored.restated
+        self._until_review = stored.until_review
         for group, row in self._rows.present().items():
-            name, listed = members.groups[group], members.components[group]
-            gone = {*row.axes} - {*listed, REMAINDER}
-            # A seed may have named books that have yet to send anything.
-            self._rows.drop(
-                group, row, sorted(each for each in gone if not self._holds(name, each))
-            )
+            name, parents = members.groups[group], self._directory.tree.parents
+            self._rows.drop(group, row, [n for n in [*row.axes][1:] if name not in parents(n)])
             if stored.base and stored.base != (members.currencies[0] or stored.base):
                 row.profile.replacer.reset(row.number)
                 row.feed["bucket_open"], row.feed["peak"] = False, 0.0
             elif name in stored.spikes and row.feed["observations"] + row.feed["bucket_open"]:
                 self._retractions.spikes[name] = stored.spikes[name]
-
-    def _holds(self, group: str, member: str) -> bool:
-        return group in self._directory.tree.parents(member)
 
     def _any_on_time(self, second: int) -> bool:
         newest, waiting = self._members.books.state["step"].copy(), self.waiting.everything()
@@ -251,6 +247,11 @@ class Groups:
             if row and full and not self._retractions.is_recent(group, row, _SPIKE_OBSERVATIONS):
                 self._rows.name_largest(group, row)
 
+    def _newest(self) -> int:
+        """The latest step that any group has taken."""
+        self._note_times()
+        return int(self._members.sums.groups["newest"].max())
+
     def _note_times(self) -> None:
         groups = self._members.sums.groups
         groups["newest"] = groups["day"] = NO_TIME
@@ -265,11 +266,12 @@ class Groups:
         """An adjustment for each group whose P&L has changed with its tree, a rate or a status."""
         members, found = self._members, []
         self._note_times()
-        for group, (calendar, newest) in enumerate(
-            members.sums.groups[["calendar", "newest"]].tolist()
-        ):
+        times = members.sums.groups[["calendar", "newest"]].tolist()
+        for group, (calendar, newest) in enumerate(times):
             state, row = members.books.state[members.books_of(group)], self._rows.find(group)
             latest = int(state["step"][state["active"]].max(initial=NO_TIME))
+            if row and row.feed["timed"] and not row.feed["between_days"]:
+                latest = newest  # A book's may be wrong.
             day = members.day_of(calendar, max(latest, newest))
             level = members.totals(group, day)[0]
             if level != (_booked(row, day) if row else 0.0):

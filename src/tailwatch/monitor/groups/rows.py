@@ -1,16 +1,18 @@
-"""A group's row among the portfolios, and which of its members are its named components."""
+"""A group's row among the portfolios: its time, and which members are its named components."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from tailwatch._jit import Struct, Table
+from tailwatch.config.clock import SECOND
 from tailwatch.config.patterns import matches
 from tailwatch.events.batch import MAX_COMPONENTS
 from tailwatch.monitor.directory import Directory, ProfileState
 from tailwatch.monitor.groups.members import UNDECIDED, Members
 from tailwatch.monitor.groups.waiting import picked
-from tailwatch.monitor.kernels.changes import Kind
+from tailwatch.monitor.kernels.changes import ROLLED_BACK, Kind
+from tailwatch.monitor.kernels.clock import REFUTED
 from tailwatch.monitor.kernels.spikes import Undo
 from tailwatch.monitor.schema import REMAINDER
 
@@ -55,6 +57,17 @@ class GroupRows:
         """Point a group's links at its components as they now are."""
         row = self.find(group)
         self._members.set_axes(group, row.axes if row else {REMAINDER: 0})
+
+    def follow_roll_backs(self, changes: Table) -> None:
+        """Have a step refute a group's time, if the books that led it there have all gone back."""
+        members, steps = self._members, self._members.books.state["step"]
+        for change in picked(changes, changes["flags"] & ROLLED_BACK > 0):
+            for group in members.links_of(change["book"])["group"].tolist():
+                row = self.find(group)
+                if row and row.feed["ts"] // SECOND > steps[members.books_of(group)].max():
+                    jump = row.feed["jump"]
+                    jump["open"], jump["behind"], jump["ahead"] = True, REFUTED - 1, 0
+                    jump["before"], jump["to"] = change["step"] * SECOND, row.feed["ts"]
 
     def name_newcomers(self, changes: Table) -> None:
         """Name members as they first move, and among those of one step the larger first."""

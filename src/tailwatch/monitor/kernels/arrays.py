@@ -127,8 +127,8 @@ of its observations since a spike, with room for ``log_size`` numbers.
 STEP = struct(
     day="i8",
     level="f8",  # the group's whole P&L of that day
-    earlier_day="i8",  # the same for a day that had stragglers, or ``NO_TIME``
-    earlier_level="f8",
+    other_day="i8",  # the same for another day that its changes were of, or ``NO_TIME``
+    other_level="f8",
     observed="?",
     holds="?",  # whether a book has a gain that is yet to be borne out
     late="i4",

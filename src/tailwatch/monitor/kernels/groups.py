@@ -31,8 +31,8 @@ def book(
         clock.move_to(feed, silences, ts)
         feed.doubts &= ~doubts.SILENT
 
-    if step.earlier_day != NO_TIME:
-        _set_level(feed, step.earlier_day, step.earlier_level)
+    if step.other_day != NO_TIME:
+        _set_level(feed, step.other_day, step.other_level)
     if _set_level(feed, step.day, step.level):
         feed.doubts = feed.doubts | doubts.SPIKE if step.holds else feed.doubts & ~doubts.SPIKE
     return bucket(feed, rules.horizon, pnl) if step.observed else Effect.NOTHING, pnl, Role.ORDINARY

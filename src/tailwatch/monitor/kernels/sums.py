@@ -115,11 +115,11 @@ def _take(members: Books, sums: Sums, change: Struct) -> None:
                 for link in links:
                     if sums.groups[link.group].calendar == index:
                         _move(sums, link.group, kept, place.currency, before[kept], after)
-        if change.kind >= Kind.ADJUSTMENT and NO_TIME < day < calendar.day:
+        if change.kind >= Kind.ADJUSTMENT and day not in (NO_TIME, calendar.day):
             for link in links:
                 if sums.groups[link.group].calendar == index:
                     step = _open(sums, link.group).step
-                    step.earlier_day = max(step.earlier_day, day)
+                    step.other_day = max(step.other_day, day)
 
     late, amount = False, change.amount * sums.rates[place.currency]
     if change.kind >= Kind.ADJUSTMENT:
@@ -154,7 +154,7 @@ def _open(sums: Sums, index: int) -> Struct:
         sums.opened[0] += 1
         sums.opened[sums.opened[0]] = index
         step, group.open, group.live = group.step, True, False
-        step.observed, step.earlier_day = False, NO_TIME
+        step.observed, step.other_day = False, NO_TIME
         step.late = step.early = step.adjustments = step.retractions = 0
     return group
 
@@ -164,9 +164,9 @@ def _close(members: Books, sums: Sums, second: int, out: Steps) -> None:
     for index in sums.opened[1 : 1 + sums.opened[0]]:
         group, event = sums.groups[index], out.written[0]
         step, timed = group.step, second > FIRST_TIMED
-        if step.earlier_day != NO_TIME:
-            kept = _keep(members, sums, group.calendar, step.earlier_day)
-            step.earlier_level = _level(sums, index, kept)
+        if step.other_day != NO_TIME:
+            kept = _keep(members, sums, group.calendar, step.other_day)
+            step.other_level = _level(sums, index, kept)
         step.day = sums.calendars[group.calendar].day if timed else group.day
         kept = _keep(members, sums, group.calendar, step.day)
         step.level, step.holds = _level(sums, index, kept), sums.spikes[index, kept] > 0

@@ -38,6 +38,7 @@ class StoredGroups(msgspec.Struct, forbid_unknown_fields=True):
         calendars: The groups' distinct ``day_start``, which are an axis of ``held``.
         arrivals: For each run of ``waiting``, its length and when it arrived.
         closings: How often steps have been closed.
+        restated: Whether the groups' P&L is yet to be checked against their books'.
         until_review: The changes still to come before groups look for their largest members.
         base: The currency of the groups' rows.
     """
@@ -49,6 +50,7 @@ class StoredGroups(msgspec.Struct, forbid_unknown_fields=True):
     waiting: bytes
     arrivals: list[tuple[int, int]]
     closings: int
+    restated: bool
     until_review: int
     base: str | None
     spikes: dict[str, list[GroupSpike]]
