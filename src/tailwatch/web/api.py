@@ -43,7 +43,7 @@ class Api:
         for count, name in enumerate(names, 1):
             if (monitor := self._live.monitor_of(name)) is not None:
                 records.append(monitor.record(name))
-            if count % _RECORDS_PER_TURN == 0:
+            if count % _RECORDS_PER_TURN == 0 or name in self._live.group_names:
                 await asyncio.sleep(0)  # Lets events in, and perhaps a rebalance.
         answer = {"total": len(found), "portfolios": records, "in_doubt": ranking.in_doubt}
         return reply(answer | holding)
@@ -65,7 +65,7 @@ class Api:
     async def _history(self, request: web.Request) -> web.Response:
         name = parse(request, PortfolioQuery).portfolio
         holder_of(self._live, name)
-        track = self._live.history.follow(name, self._live.clock())
+        track = self._live.follow(name)
         return reply(as_columns(track.rows, track.measures))
 
     async def _distribution(self, request: web.Request) -> web.Response:

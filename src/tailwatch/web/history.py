@@ -5,6 +5,7 @@ from collections.abc import Container
 
 import numpy as np
 
+from tailwatch.config.groups import MAX_GROUPS
 from tailwatch.events.batch import EventBatch
 from tailwatch.monitor import BatchMonitor
 from tailwatch.monitor.outputs.outcome import History
@@ -62,6 +63,8 @@ class HistoryRecorder:
     When the feed outruns that share, whole batches go unrecorded and row numbers skip.
     """
 
+    _capacity = MAX_PORTFOLIOS
+
     def __init__(self) -> None:
         self._tracks: OrderedDict[str, Track] = OrderedDict()
         self._credit: float = ROWS_IN_HAND
@@ -72,7 +75,7 @@ class HistoryRecorder:
         """Record a portfolio from now on, if need be in place of the least recently wanted."""
         if (track := self._tracks.get(portfolio)) is None:
             track = self._tracks[portfolio] = Track(now)
-            if len(self._tracks) > MAX_PORTFOLIOS:
+            if len(self._tracks) > self._capacity:
                 self._tracks.popitem(last=False)
         track.wanted_at = now
         self._tracks.move_to_end(portfolio)
@@ -82,7 +85,7 @@ class HistoryRecorder:
         """Follow a portfolio, unless that would displace one that was wanted lately."""
         if (
             portfolio in self._tracks
-            or len(self._tracks) < MAX_PORTFOLIOS
+            or len(self._tracks) < self._capacity
             or now - next(iter(self._tracks.values())).wanted_at > _TENURE_SECONDS
         ):
             self.follow(portfolio, now)
@@ -123,3 +126,14 @@ class HistoryRecorder:
     def _earn(self, now: float, ceiling: int) -> None:
         earned = max(0.0, now - self._credited_at) * ROWS_PER_SECOND
         self._credit, self._credited_at = min(ceiling, self._credit + earned), now
+
+
+class GroupRecorder(HistoryRecorder):
+    """Follows every group, always: each has at most an observation a second."""
+
+    _capacity = MAX_GROUPS
+
+    def wanted(self, batch: EventBatch, now: float, *, few: bool) -> bool | Container[str]:
+        for name in batch.names:
+            self.follow(name, now)
+        return True

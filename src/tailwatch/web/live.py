@@ -19,7 +19,7 @@ from tailwatch.monitor.outputs.column import PortfolioColumn
 from tailwatch.monitor.outputs.outcome import Counts, Outcome
 from tailwatch.monitor.schema import Alert
 from tailwatch.web.alerts import AlertFeed
-from tailwatch.web.history import FEW_PORTFOLIOS, HistoryRecorder
+from tailwatch.web.history import FEW_PORTFOLIOS, GroupRecorder, HistoryRecorder, Track
 
 _NAMES_PER_TURN = 1000
 
@@ -42,7 +42,9 @@ class LiveState(Listener):
         alert_listeners: Each is called with every alert, as it is raised.
         retirement_listeners: Each is called with the name of a portfolio that is retired.
         reload_problem: Why the latest reload was refused, if it was.
+        group_names: Those of the config, wherever they are held.
         group_delay: Gives the seconds by which the groups are held back, if they are here.
+            Until a worker replaces it, they are here if this process has the only partition.
         health_probes: ``/healthz`` fails while any of these has a complaint.
         readiness_probes: Likewise ``/readyz``, which also asks the health probes.
         registry: Further collectors for ``/metrics``.
@@ -70,17 +72,30 @@ class LiveState(Listener):
         self.reloads_accepted = self.reloads_refused = 0
         self.reload_problem: str | None = None
         self.history = HistoryRecorder()
-        self.group_delay: Callable[[], float | None] = lambda: None
+        self.group_names = frozenset(group.name for group in config.groups)
+        self.group_delay: Callable[[], float | None] = self._delay_when_alone
         self.health_probes: list[Probe] = []
         self.readiness_probes: list[Probe] = []
         self.registry = CollectorRegistry()
         self.counts = Counts()
+        self._group_history = GroupRecorder()
         self._usage = LimitUsage(config)
         self._arrivals: dict[int, PortfolioColumn[float]] = {}
 
     @property
     def portfolio_count(self) -> int:
+        """With the groups."""
         return sum(map(len, self.monitors.values()))
+
+    @property
+    def group_count(self) -> int:
+        """Those that are here and have had an event."""
+        return sum(self.monitor_of(name) is not None for name in self.group_names)
+
+    @property
+    def groups_elsewhere(self) -> bool:
+        """Whether the config has groups that this process does not hold."""
+        return bool(self.group_names) and GROUPS not in self.monitors and self.group_delay() is None
 
     @property
     def held(self) -> list[int]:
@@ -89,8 +104,9 @@ class LiveState(Listener):
 
     @property
     def partial(self) -> bool:
-        """Whether there may be portfolios in partitions that this process does not hold."""
-        return self.partition_count is None or len(self.held) < self.partition_count
+        """Whether there may be portfolios, or groups, that this process does not hold."""
+        total = self.partition_count
+        return total is None or len(self.held) < total or self.groups_elsewhere
 
     def holding(self) -> dict[str, object]:
         """The keys by which an answer says how much of the firm it covers."""
@@ -127,20 +143,26 @@ class LiveState(Listener):
         self._arrivals[partition] = PortfolioColumn(math.nan)
         overview, now = monitor.overview(), self.clock()
         for index in np.flatnonzero(overview.severity):
-            self.history.offer(overview.names[index], now)
+            self._recorder([name := overview.names[index]]).offer(name, now)
 
     def detach(self, partition: int) -> None:
         if (monitor := self.monitors.pop(partition, None)) is not None:
             self._usage.remove(monitor.names)
             del self._arrivals[partition]
             self.history.interrupt()
+            self._group_history.interrupt()
 
     def history_wanted(self, batch: EventBatch) -> bool | Container[str]:
-        return self.history.wanted(batch, self.clock(), few=self.portfolio_count <= FEW_PORTFOLIOS)
+        few = self.portfolio_count <= FEW_PORTFOLIOS
+        return self._recorder(batch.names).wanted(batch, self.clock(), few=few)
+
+    def follow(self, portfolio: str) -> Track:
+        """Its history, which is recorded from now on."""
+        return self._recorder([portfolio]).follow(portfolio, self.clock())
 
     def note_outcome(self, outcome: Outcome, partition: int = 0) -> None:
         if outcome.history is not None and len(outcome.history.loss):
-            self.history.record(outcome.history, self.monitors[partition])
+            self._recorder(outcome.history.names).record(outcome.history, self.monitors[partition])
         self.counts = Counts(*map(add, self.counts, outcome.counts))
         # A tick of the clock changes portfolios too, but is no sign of life from the feed.
         counts = outcome.counts
@@ -160,7 +182,7 @@ class LiveState(Listener):
         now = self.clock()
         for alert in alerts:
             self.alerts.add(alert)
-            self.history.offer(alert["portfolio"], now)
+            self._recorder([alert["portfolio"]]).offer(alert["portfolio"], now)
         for listener in self.alert_listeners:
             listener(alerts)
 
@@ -176,7 +198,11 @@ class LiveState(Listener):
         self.config, self.reload_problem = config, None
         self._usage = LimitUsage(config)
         self.reloads_accepted += 1
+        before, self.group_names = self.group_names, frozenset(each.name for each in config.groups)
+        for name in before - self.group_names:
+            self._group_history.forget(name)
         self.history.interrupt()
+        self._group_history.interrupt()
 
     def note_refused_reload(self, problem: str) -> None:
         """Note that a new config could not be used, so that the old one stays."""
@@ -201,3 +227,11 @@ class LiveState(Listener):
                 arrived = self._arrivals[partition][monitor.number_of(portfolio)]
                 return None if math.isnan(arrived) else arrived
         return None
+
+    def _recorder(self, names: Iterable[str]) -> HistoryRecorder:
+        """Groups take their steps in batches of their own."""
+        are_groups = self.group_names and all(map(self.group_names.__contains__, names))
+        return self._group_history if are_groups else self.history
+
+    def _delay_when_alone(self) -> float | None:
+        return 0.0 if self.group_names and self.partition_count == 1 and self.held else None

@@ -1,13 +1,16 @@
 """The live page and the data it polls. The routes under ``/page`` are its own, and may change."""
 
+import asyncio
+from collections.abc import Iterable
 from itertools import islice
 
+import numpy as np
 from aiohttp import web
 
 from tailwatch.config.clock import SECOND, duration_ns
-from tailwatch.monitor.schema import DOUBTS
+from tailwatch.monitor.schema import DOUBTS, Record
 from tailwatch.web import documents
-from tailwatch.web.api import holder_of
+from tailwatch.web.groups import GroupViews, halving, without_members
 from tailwatch.web.live import LiveState
 from tailwatch.web.queries import ListQuery, PortfolioQuery, parse
 from tailwatch.web.ranking import Ranking
@@ -15,6 +18,7 @@ from tailwatch.web.replies import RefusalError, reply
 from tailwatch.web.series import as_columns
 
 _ALERTS_SHOWN = 100
+GROUPS_SHOWN = 30
 
 
 class Page:
@@ -45,7 +49,11 @@ class Page:
         await live.match_limits()
         ranking = Ranking(live.monitors.values())
         found = ranking.find(query.search, query.state, query.trusted)
+        # Groups have the tree, and join the list only to answer a search or a filter.
+        if live.group_names and not (query.search or query.state or query.trusted is not None):
+            found = np.delete(found, ranking.among(live.group_names))
         names = ranking.top(found, query.offset + query.limit)[query.offset :]
+        group_count, records = live.group_count, await self._records(names)
         surely_unused = live.surely_unused_limits()
         unused = live.unused_limits() if live.portfolio_count else surely_unused
         return reply(
@@ -60,7 +68,9 @@ class Page:
                 "events": live.counts.events,
                 "rejected": live.rejects.total(),
                 "total": len(found),
-                "portfolios": [self._entry(name) for name in names],
+                "portfolios": [self._entry(record) for record in records.values() if record],
+                "group_count": group_count,
+                "groups": await self._groups(ranking) if live.group_names else None,
                 "alerts": list(islice(live.alerts.newest_first(), _ALERTS_SHOWN)),
                 "alert_count": live.alerts.totals.total(),
             }
@@ -70,10 +80,35 @@ class Page:
         live, name = self._live, parse(request, PortfolioQuery).portfolio
         if (monitor := live.monitor_of(name)) is None:
             return reply(None)
-        track = live.history.follow(name, live.clock())
+        track = live.follow(name)
         history = as_columns(track.rows, track.measures)
-        view = {"history": history, "distribution": monitor.distribution(name), "meanings": DOUBTS}
-        return reply(self._entry(name) | view | {"pattern": monitor.pattern(name)})
+        view: dict[str, object] = {
+            "history": history,
+            "distribution": monitor.distribution(name),
+            "meanings": DOUBTS,
+        }
+        record = monitor.record(name)
+        view |= self._entry(record) | {"pattern": monitor.pattern(name)}
+        if "group" in record:
+            groups = GroupViews(live.config, Ranking(live.monitors.values()))
+            view |= {"halving": halving(monitor, record), "partial": live.partial}
+            view["members"] = groups.members(await self._records(groups.members_to_show(record)))
+        return reply(view)
+
+    async def _groups(self, ranking: Ranking) -> dict[str, object]:
+        groups, elsewhere = GroupViews(self._live.config, ranking), self._live.groups_elsewhere
+        records = await self._records([] if elsewhere else groups.most_urgent(GROUPS_SHOWN))
+        return {"names": list(groups.names), "elsewhere": elsewhere, "tree": groups.tree(records)}
+
+    async def _records(self, names: Iterable[str]) -> dict[str, Record | None]:
+        """``None`` for each that is not here."""
+        records = {}
+        for name in names:
+            monitor = self._live.monitor_of(name)
+            records[name] = None if monitor is None else monitor.record(name)
+            if name in self._live.group_names:
+                await asyncio.sleep(0)  # A group's record reads all its books.
+        return records
 
     def _status(self, ranking: Ranking) -> dict[str, object]:
         live, newest = self._live, ranking.newest_ts
@@ -85,12 +120,13 @@ class Page:
             "stale_after": self._stale_after,
             "problems": live.readiness_problems(),
             "reload_problem": live.reload_problem,
+            "group_delay": live.group_delay(),
         }
 
-    def _entry(self, name: str) -> dict[str, object]:
-        silence = self._seconds_since(self._live.last_event_of(name))
+    def _entry(self, record: Record) -> dict[str, object]:
+        silence = self._seconds_since(self._live.last_event_of(record["portfolio"]))
         return {
-            "record": holder_of(self._live, name).record(name),
+            "record": without_members(record),
             "silence": silence,
             "stale": silence is None or silence > self._stale_after,
         }

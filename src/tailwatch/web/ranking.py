@@ -1,7 +1,7 @@
 """Portfolios in order of utilisation, without building their records."""
 
 import heapq
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from itertools import chain
 
 import numpy as np
@@ -45,6 +45,19 @@ class Ranking:
         if text := search.casefold():
             found &= np.array([text in name.casefold() for name in self._names], bool)
         return np.flatnonzero(found)
+
+    def among(self, names: Container[str]) -> NDArray[np.intp]:
+        """The places of those of some names that are here."""
+        return np.flatnonzero(np.fromiter(map(names.__contains__, self._names), bool))
+
+    def severities(self, places: NDArray[np.intp]) -> dict[str, int]:
+        names = map(self._names.__getitem__, places.tolist())
+        return dict(zip(names, self._severity[places].tolist(), strict=True))
+
+    def gravest(self, places: NDArray[np.intp], count: int) -> list[str]:
+        """The first names by state, then by doubt, then by falling utilisation."""
+        keys = self._headroom[places], self._trusted[places], -self._severity[places]
+        return [self._names[place] for place in places[np.lexsort(keys)[:count]]]
 
     def worst(self) -> str | None:
         """The most used of those in the worst state, or if all are ok, of those in doubt."""

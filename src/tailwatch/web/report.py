@@ -11,6 +11,7 @@ from tailwatch.monitor.outputs.outcome import History, Outcome
 from tailwatch.monitor.schema import DOUBTS, Record, WhatIf
 from tailwatch.web import documents
 from tailwatch.web.alerts import AlertFeed
+from tailwatch.web.groups import GroupViews, halving, without_members
 from tailwatch.web.ranking import STATES, Ranking
 from tailwatch.web.series import Rows, as_columns, split_by_portfolio
 from tailwatch.web.thinning import thin
@@ -51,11 +52,16 @@ class _Trail:
 
 
 class Report:
-    """Gathers each batch's outcome, then renders the dashboard as it stands at the end."""
+    """Gathers each batch's outcome, then renders the dashboard as it stands at the end.
 
-    def __init__(self, title: str) -> None:
+    Groups are outside the bounds on portfolios, and share allowances of their own. Their outcomes
+    come last, so they are named beforehand.
+    """
+
+    def __init__(self, title: str, groups: Iterable[str] = ()) -> None:
         self._title = title
-        self._trails: dict[str, _Trail] = {}
+        self._trails = {name: _Trail() for name in groups}
+        self._groups = set(self._trails)
         self._measures: list[str] = []
         self._alerts = AlertFeed()
         self._worst_severity: dict[str, int] = {}
@@ -87,15 +93,25 @@ class Report:
         by_interest = sorted(
             ranked, key=lambda n: (-self._worst_severity.get(n, 0), -now[n], trusted[n])
         )
-        listed = set(by_interest[:MAX_LISTED])
-        charted = [name for name in by_interest[:MAX_LISTED] if self._has_rows(name)][:MAX_CHARTED]
-        rows = {
-            name: self._trails[name].thinned(_BYTES_IN_FILE // len(charted)) for name in charted
-        }
+        groups = GroupViews(monitor.config, ranking)
+        books = [name for name in by_interest if name not in groups.names][:MAX_LISTED]
+        present = [name for name in groups.names if name in monitor]
+        listed = {*books, *present}
+        rows = self._charts(books, MAX_CHARTED) | self._charts(present, len(present))
+        records = {name: monitor.record(name) for name in ranked if name in listed}
+        views = {name: self._view(monitor, each, rows.get(name)) for name, each in records.items()}
+        for name in present:
+            members = groups.members_to_show(records[name])
+            records |= {n: monitor.record(n) for n in members if n in monitor and n not in records}
+            views[name]["members"] = groups.members({n: records.get(n) for n in members})
+            views[name]["halving"] = halving(monitor, records[name])
+        tree = groups.tree({name: records.get(name) for name in groups.names})
         usage = LimitUsage(monitor.config)
         usage.add(monitor.names)
         content = {
-            "worst": max(by_interest[:MAX_LISTED], key=now.__getitem__, default=None),
+            "worst": max(
+                (n for n in by_interest if n in listed), key=now.__getitem__, default=None
+            ),
             "unused_limits": documents.unused_limits(usage.unused(), certain=True),
             "title": self._title,
             "states": ranking.count_states(),
@@ -104,9 +120,9 @@ class Report:
             "has_limits": bool(monitor.config.limits),
             "events": self._events,
             "rejected": rejected,
-            "portfolios": [
-                self._view(monitor, name, rows.get(name)) for name in ranked if name in listed
-            ],
+            "portfolios": list(views.values()),
+            "group_count": len(present),
+            "groups": {"names": list(groups.names), "tree": tree} if tree else None,
             "alerts": list(self._alerts.newest_first()),
             "alert_count": self._alerts.totals.total(),
         }
@@ -114,7 +130,7 @@ class Report:
 
     def _follow(self, names: Iterable[str], ceiling: int) -> None:
         for name in names:
-            if len(self._trails) >= ceiling:
+            if len(self._trails) >= ceiling + len(self._groups):
                 return
             if name not in self._trails:
                 self._trails[name] = _Trail()
@@ -124,14 +140,20 @@ class Report:
         self._follow(history.names, MAX_FOLLOWED)
         for name, rows in split_by_portfolio(history):
             if trail := self._trails.get(name):
-                trail.extend(rows, _BYTES_IN_MEMORY // len(self._trails))
+                sharers = self._groups if name in self._groups else self._trails
+                trail.extend(rows, _BYTES_IN_MEMORY // len(sharers))
+
+    def _charts(self, names: list[str], at_most: int) -> dict[str, Rows]:
+        charted = [name for name in names if self._has_rows(name)][:at_most]
+        return {n: self._trails[n].thinned(_BYTES_IN_FILE // len(charted)) for n in charted}
 
     def _has_rows(self, name: str) -> bool:
         return name in self._trails and bool(self._trails[name].parts)
 
-    def _view(self, monitor: BatchMonitor, name: str, rows: Rows | None) -> dict[str, object]:
-        record = monitor.record(name)
-        view: dict[str, object] = {"record": record, "distribution": monitor.distribution(name)}
+    def _view(self, monitor: BatchMonitor, record: Record, rows: Rows | None) -> dict[str, object]:
+        name = record["portfolio"]
+        view: dict[str, object] = {"record": without_members(record)}
+        view["distribution"] = monitor.distribution(name)
         if rows is not None:
             # A trail may have begun late, but it always runs to the last observation.
             rows["number"] += record["observations"] - rows["number"][-1]

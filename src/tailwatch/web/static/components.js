@@ -1,7 +1,7 @@
 // Where a portfolio's risk comes from: contributions, and its worst scenarios.
-import { byId, element, patch } from "./dom.js";
-import { money, percent, whole } from "./format.js";
-import { measureLabel, table, tableRow, userText } from "./widgets.js";
+import { byId, element, keepingFocus, patch } from "./dom.js";
+import { inCurrency, money, percent, whole } from "./format.js";
+import { measureLabel, portfolioLink, table, tableRow, userText } from "./widgets.js";
 
 const STRONGEST_TINT = 28;
 
@@ -20,11 +20,16 @@ export function showComponents(record) {
     picker,
     names.map((name) => element("option", { value: name }, measureLabel(record, name))),
   );
-  if (names.length) patch(byId("contributions"), contributions(record.measures[picker.value]));
+  if (names.length) keepingFocus(byId("contributions"), contributions(record, picker.value));
   if (record.worst_scenarios?.length) patch(byId("scenarios"), scenarios(record));
 }
 
-function contributions({ contributions: shares, standalone, diversification, value }) {
+/** A group's components are its members, which have views of their own. */
+const componentName = (record, name) =>
+  record.group && name !== "remainder" ? portfolioLink(name) : userText(name);
+
+function contributions(record, measure) {
+  const { contributions: shares, standalone, diversification, value } = record.measures[measure];
   const parts = Object.entries(shares).sort((a, b) => b[1] - a[1]);
   const alone = new Map(Object.entries(standalone ?? {}));
   const lowest = Math.min(0, parts.at(-1)[1]);
@@ -34,30 +39,34 @@ function contributions({ contributions: shares, standalone, diversification, val
       style: `--from: ${(100 * (Math.min(amount, 0) - lowest)) / span}%; --size: ${(100 * Math.abs(amount)) / span}%`,
     });
   const rows = parts.map(([name, amount]) =>
-    tableRow(userText(name), [
+    tableRow(componentName(record, name), [
       bar(amount),
       money(amount),
       percent(value > 0 ? amount / value : null),
       money(alone.get(name)),
     ]),
   );
+  const owner = record.group ? "Group" : "Portfolio";
   const undiversified = diversification == null ? null : value + diversification;
   const remarks = [
-    diversification > 0 && `Held together they risk ${money(diversification)} less than apart.`,
+    diversification > 0 && `Held together they risk ${inCurrency(money(diversification), record)} less than apart.`,
     lowest < 0 && "A negative contribution is a hedge.",
-    "remainder" in shares && "The remainder is P&L that no component explains.",
+    "remainder" in shares &&
+      (record.group?.pooled
+        ? "The remainder is the smaller members, pooled."
+        : "The remainder is P&L that no component explains."),
   ];
   return [
     table(
       "split",
-      ["Component", "", "Contribution", "Share", "On its own"],
-      [rows, tableRow("Portfolio", ["", money(value), "", money(undiversified)], "tr.total")],
+      [record.group ? "Member" : "Component", "", "Contribution", "Share", "On its own"],
+      [rows, tableRow(owner, ["", money(value), "", money(undiversified)], "tr.total")],
     ),
     element("p.note", remarks.filter(Boolean).join(" ")),
   ];
 }
 
-function scenarios({ worst_scenarios: worst }) {
+function scenarios({ worst_scenarios: worst, group }) {
   const names = Object.keys(worst[0].components);
   const largest =
     Math.max(...worst.flatMap((each) => Object.values(each.components).map(Math.abs))) || 1;
@@ -81,7 +90,7 @@ function scenarios({ worst_scenarios: worst }) {
         ),
       ),
       tableRow(
-        "Portfolio’s loss",
+        group ? "Group’s loss" : "Portfolio’s loss",
         worst.map((each) => money(each.loss)),
         "tr.total",
       ),

@@ -3,6 +3,7 @@ import { showComponents } from "./components.js";
 import { showDistribution } from "./distribution-chart.js";
 import { byId, element, patch } from "./dom.js";
 import { showFigures } from "./figures.js";
+import { showGroup } from "./group.js";
 import { LossChart } from "./loss-chart.js";
 import { showPattern } from "./pattern-chart.js";
 import { showTrust } from "./trust.js";
@@ -26,6 +27,7 @@ export class Detail {
   show(view) {
     this.#reveal(view);
     showFigures(view);
+    showGroup(view);
     showComponents(view.record);
     showTrust(view.record);
     // Drawing is the slow part, and takes away the tooltip that the reader may be looking at.

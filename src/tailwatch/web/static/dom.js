@@ -24,6 +24,15 @@ export function patch(parent, ...content) {
   present.slice(wanted.length).forEach((node) => node.remove());
 }
 
+/** As `patch`. Rows change places as risk moves, and the keyboard should stay on its link. */
+export function keepingFocus(parent, ...content) {
+  const focused = parent.contains(document.activeElement) && document.activeElement.hash;
+  patch(parent, ...content);
+  if (!focused || document.activeElement.hash === focused) return;
+  const links = [...parent.querySelectorAll("a")];
+  links.find((link) => link.hash === focused)?.focus({ preventScroll: true });
+}
+
 function morph(present, wanted) {
   if (present.nodeName !== wanted.nodeName) return present.replaceWith(wanted);
   if (present.nodeType === Node.TEXT_NODE) {

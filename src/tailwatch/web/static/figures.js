@@ -4,20 +4,33 @@ import {
   chance,
   counted,
   duration,
+  inCurrency,
   interval,
   moment,
   money,
   signedMoney,
   utilisation,
 } from "./format.js";
-import { badge, limitBadge, measureLabel, meter, stateBadge, userText } from "./widgets.js";
+import {
+  badge,
+  limitBadge,
+  measureLabel,
+  meter,
+  portfolioLinks,
+  stateBadge,
+  userText,
+} from "./widgets.js";
 
 export function showFigures(view) {
   const { record, meanings } = view;
+  const doubtsOfBooks = Object.values(record.group?.doubted ?? {}).flat();
+  const whose = (doubt) => doubtsOfBooks.includes(doubt) && "In one or more of its books: ";
   patch(byId("heading"), heading(view));
   patch(
     byId("doubts"),
-    record.doubts.map((doubt) => element("li", element("strong", doubt), " ", meanings[doubt])),
+    record.doubts.map((doubt) =>
+      element("li", element("strong", doubt), " ", whose(doubt), meanings[doubt]),
+    ),
   );
   patch(
     byId("figures"),
@@ -38,22 +51,30 @@ export function showFigures(view) {
   const limits = record.limits.map((limit) => limitRow(record, limit));
   patch(
     byId("limits"),
-    limits.length ? limits : element("li.none", "No limit applies to this portfolio."),
+    limits.length ? limits : element("li.none", `No limit applies to this ${record.group ? "group" : "portfolio"}.`),
   );
 }
 
 function heading({ record, stale, silence }) {
   const facts = [
+    record.currency && `In ${record.currency}`,
     record.horizon ? `Observed every ${record.horizon}` : "Observed at each event",
     counted(record.observations, "observation"),
     record.ts && `as of ${moment(record.ts)}`,
   ];
+  const parents = record.parents ?? [];
   const quiet = silence === null ? "since it was restored" : `for ${duration(silence ?? 0)}`;
   return [
     element("h2", element("bdi", record.portfolio)),
     stateBadge(record),
     record.status === "warming" && badge("neutral", "Warming up"),
     stale && badge("warning", `Stale: no event ${quiet}`),
+    (record.group || parents.length > 0) &&
+      element(
+        "p.parents",
+        record.group && `A group of ${counted(record.group.books, "book")}`,
+        parents.length > 0 && [record.group ? ", in " : "In ", portfolioLinks(parents)],
+      ),
     element("p.number", facts.filter(Boolean).join(" · ")),
   ];
 }
@@ -107,7 +128,7 @@ function limitRow(record, limit) {
       element("small", remarks.filter(Boolean).join(" · ")),
     ),
     meter(limit),
-    element("span.number", `${money(limit.value)} of ${money(limit.threshold)}`),
+    element("span.number", `${money(limit.value)} of ${inCurrency(money(limit.threshold), record)}`),
     element("strong.number", utilisation(limit.utilisation)),
     limit.value === null && limit.state === "ok"
       ? badge("neutral", "Not judged yet")

@@ -1,4 +1,4 @@
-// Numbers and times as people read them. The feed names no currency, so amounts show none.
+// Numbers and times as people read them.
 
 const UNKNOWN = "–";
 
@@ -42,6 +42,8 @@ export function money(amount) {
 }
 
 export const signedMoney = (amount) => (amount > 0 ? "+" : "") + money(amount);
+/** `owner` is a record or an alert, which has a currency if the config names one. */
+export const inCurrency = (text, owner) => (owner.currency ? `${text} ${owner.currency}` : text);
 export const interval = (ends) => (ends ? ends.map(money).join(" to ") : UNKNOWN);
 export const ratio = (value) => twoDecimals(value);
 export const pValue = (p) =>

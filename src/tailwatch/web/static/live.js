@@ -1,5 +1,6 @@
 // The live page: polls the server, and shows what it says.
 import { Detail } from "./detail.js";
+import { whyNoGroup } from "./group.js";
 import { choice, onChoice, PAGE_SIZE } from "./navigation.js";
 import { portfolioCount, showOverview, showSource } from "./overview.js";
 import { getJson, RequestFailure } from "./requests.js";
@@ -68,10 +69,15 @@ function show(overview, view) {
   showStatus({ ...status, partial, partitions });
   // The selected portfolio was read a moment later, and must not show two different figures.
   const latest = (entry) => (entry.record.portfolio === view?.record.portfolio ? view : entry);
+  for (const row of overview.groups?.tree ?? [])
+    if (row.name === view?.record.portfolio) row.record = view.record;
   showOverview({ ...overview, portfolios: overview.portfolios.map(latest) });
+  const absentGroup = whyNoGroup(overview.groups, choice.portfolio);
   if (view) {
     detail.show(view);
     whatIf.show(view.record);
+  } else if (absentGroup) {
+    detail.explain(...absentGroup);
   } else if (portfolioCount(overview) && choice.portfolio !== null) {
     detail.explain(
       `“${choice.portfolio}” is not here`,

@@ -1,7 +1,17 @@
 // The firm at a glance: totals, the list of portfolios and the alert feed.
-import { byId, element, patch } from "./dom.js";
-import { chance, counted, moment, money, signedMoney, utilisation, whole } from "./format.js";
+import { byId, element, keepingFocus, patch } from "./dom.js";
+import {
+  chance,
+  counted,
+  inCurrency,
+  moment,
+  money,
+  signedMoney,
+  utilisation,
+  whole,
+} from "./format.js";
 import { choice, linkTo, PAGE_SIZE } from "./navigation.js";
+import { showTree } from "./tree.js";
 import { showUnusedLimits } from "./unused-limits.js";
 import {
   badge,
@@ -10,6 +20,7 @@ import {
   meter,
   shapeOf,
   stateBadge,
+  tightestLimit,
   userText,
 } from "./widgets.js";
 
@@ -21,11 +32,14 @@ export function showSource(...content) {
 export function showOverview(overview) {
   showSummary(overview);
   showUnusedLimits(overview);
+  showTree(overview);
   showPortfolios(overview);
   showAlerts(overview);
 }
 
-export const portfolioCount = ({ states }) => states.ok + states.warning + states.breach;
+/** Without the groups, which the counts by state include. */
+export const portfolioCount = ({ states, group_count: groups }) =>
+  states.ok + states.warning + states.breach - groups;
 
 function showSummary(overview) {
   const total = (count, words, tone) =>
@@ -42,6 +56,7 @@ function showSummary(overview) {
     total(overview.states.warning, `in warning${where}`, "warning"),
     total(overview.in_doubt, `in doubt${where}`, "doubt"),
     plural(portfolioCount(overview), "portfolio"),
+    overview.groups && !overview.groups.elsewhere && plural(overview.groups.names.length, "group"),
     plural(overview.alert_count, "alert"),
     plural(overview.events, "event"),
     total(overview.rejected, "rejected", "warning"),
@@ -50,11 +65,8 @@ function showSummary(overview) {
 
 function showPortfolios({ portfolios, total }) {
   const none = choice.search || choice.state ? "No portfolio matches." : "No portfolios.";
-  const focused = document.activeElement.closest("#portfolios a")?.hash;
-  patch(byId("portfolios"), total ? portfolios.map(portfolioRow) : element("li.empty", none));
-  // Rows change places as risk moves, and the keyboard should stay on its portfolio.
-  const links = [...byId("portfolios").querySelectorAll("a")];
-  links.find((link) => link.hash === focused)?.focus({ preventScroll: true });
+  const rows = total ? portfolios.map(portfolioRow) : element("li.empty", none);
+  keepingFocus(byId("portfolios"), rows);
 
   const last = choice.offset + portfolios.length;
   byId("pager").hidden = total <= PAGE_SIZE;
@@ -66,15 +78,15 @@ function showPortfolios({ portfolios, total }) {
 function portfolioRow({ record, stale }) {
   const name = record.portfolio;
   const [headline] = headlineMeasures(record, () => true);
-  const [tightest] = record.limits
-    .filter((limit) => limit.utilisation !== null)
-    .sort((a, b) => b.utilisation - a.utilisation);
+  const tightest = tightestLimit(record);
   const link = element(
     "a.row",
     { href: linkTo(name), "aria-current": name === choice.portfolio },
     element(
       "span.line",
       userText(name),
+      record.group && badge("neutral", "Group"),
+      record.currency && element("small", record.currency),
       stale && badge("neutral", "Stale"),
       record.status === "warming" && badge("neutral", "Warm-up"),
       stateBadge(record),
@@ -109,7 +121,7 @@ function showAlerts({ alerts, alert_count: count, has_limits: hasLimits, partial
 function alertRow(alert) {
   const eased = alert.previous === "breach" ? "Down to warning" : "Warning";
   const words = { ok: "Cleared", warning: eased, breach: "Breach" }[alert.state];
-  const reading = `${money(alert.value)} of ${money(alert.threshold)} (${utilisation(alert.utilisation)})`;
+  const reading = `${money(alert.value)} of ${inCurrency(money(alert.threshold), alert)} (${utilisation(alert.utilisation)})`;
   const link = element(
     "a.row",
     { href: linkTo(alert.portfolio) },

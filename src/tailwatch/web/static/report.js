@@ -1,7 +1,8 @@
 // The report: the same views as the live page, from data held in the file.
 import { Detail } from "./detail.js";
 import { byId, element, patch } from "./dom.js";
-import { money, percent, whole } from "./format.js";
+import { inCurrency, money, percent, whole } from "./format.js";
+import { whyNoGroup } from "./group.js";
 import { choice, onChoice, PAGE_SIZE } from "./navigation.js";
 import { portfolioCount, showOverview, showSource } from "./overview.js";
 import { badge, measureLabel, table, tableRow, userText, worstState } from "./widgets.js";
@@ -13,6 +14,7 @@ function showReport() {
   const search = choice.search.toLowerCase();
   const found = report.portfolios.filter(
     ({ record }) =>
+      (!record.group || search || choice.state) &&
       record.portfolio.toLowerCase().includes(search) &&
       ["", worstState(record), !record.trusted && "doubt"].includes(choice.state),
   );
@@ -23,9 +25,12 @@ function showReport() {
     portfolios: found.slice(choice.offset, choice.offset + PAGE_SIZE),
   });
   const view = report.portfolios.find(({ record }) => record.portfolio === choice.portfolio);
+  const absentGroup = whyNoGroup(report.groups, choice.portfolio);
   if (view) {
     reportDetail.show({ ...view, meanings: report.meanings });
     patch(byId("what-if-result"), cutsTable(view));
+  } else if (absentGroup) {
+    reportDetail.explain(...absentGroup);
   } else if (choice.portfolio === null) {
     reportDetail.explain("No portfolios", "The file held no usable event.");
   } else {
@@ -49,16 +54,16 @@ function cutsTable({ record, cuts }) {
     .sort(([, a], [, b]) => a[1].value - b[1].value)
     .map(([component, results]) => tableRow(userText(component), results.map(outcome)));
   return [
-    table("cuts", ["Component", "If halved", "If dropped"], rows),
+    table("cuts", [record.group ? "Member" : "Component", "If halved", "If dropped"], rows),
     element(
       "p.note",
-      `What ${measureLabel(record, measure)}, now ${money(published)}, would become, as estimated from the grid of scenarios.`,
+      `What ${measureLabel(record, measure)}, now ${inCurrency(money(published), record)}, would become, as estimated from the grid of scenarios.`,
     ),
   ];
 }
 
 function showOmissions() {
-  const [listed, all] = [report.portfolios.length, portfolioCount(report)];
+  const [listed, all] = [report.portfolios.length - report.group_count, portfolioCount(report)];
   if (listed === all) return;
   const advice =
     " They are those that raised alerts, then those in doubt, then those nearest their limits. The totals cover all.";
@@ -68,6 +73,7 @@ function showOmissions() {
       "p.notice.neutral",
       element("strong", `This report lists ${whole(listed)} of ${whole(all)} portfolios.`),
       advice,
+      report.groups && " Every group is listed, and sums all its books.",
     ),
   );
 }

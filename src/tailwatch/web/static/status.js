@@ -4,6 +4,7 @@ import { duration, whole } from "./format.js";
 import { badge } from "./widgets.js";
 
 const QUIET_SECONDS = 10;
+const HELD_BACK_SECONDS = 10;
 
 /** `status` is the server's last word; `failure` and `age` are set while no newer one comes. */
 export function showStatus(status, failure, age) {
@@ -21,6 +22,13 @@ export function showStatus(status, failure, age) {
   );
   patch(
     byId("notices"),
+    !failure &&
+      status.group_delay > HELD_BACK_SECONDS &&
+      noticeBar(
+        "breach",
+        `The groups are held back by ${duration(status.group_delay)}.`,
+        "They wait for a backlog or a worker that is down, so their figures and limits are that old.",
+      ),
     partial && noticeBar("warning", ...share(status.partitions)),
     notice && noticeBar(tone, ...notice),
     !failure &&
@@ -38,6 +46,8 @@ function noticeBar(tone, headline, detail) {
 }
 
 function share({ held, total }) {
+  if (held.length === total)
+    return ["Only part of the firm: this worker does not hold the groups.", "It holds every book."];
   const part = total === null ? "no partitions yet" : `${whole(held.length)} of ${whole(total)} partitions`;
   return [
     `Only part of the firm: this worker holds ${part}.`,

@@ -19,7 +19,7 @@ export function showTrust(record) {
 function convergence(record) {
   const rows = Object.entries(record.measures).map(([name, measure]) =>
     tableRow(userText(measureLabel(record, name)), [
-      precision(measure),
+      precision(measure, record.group),
       money(measure.value),
       interval(measure.ci),
       money(measure.stderr),
@@ -50,9 +50,11 @@ function convergence(record) {
   ];
 }
 
-function precision({ warming, heavy_tail: heavyTail, converged, over, unavailable }) {
+function precision({ warming, heavy_tail: heavyTail, converged, over, unavailable }, group) {
   const explained = (tone, words, why) => [badge(tone, words), " ", element("small", why)];
   if (unavailable) return explained("neutral", "No figure", unavailable);
+  if (group?.horizon_needed || group?.untimed)
+    return explained("warning", "Not converged", "its books’ moves cannot be matched in time");
   if (warming && over) return explained("neutral", "Warming up", "too few days seen");
   if (over && !converged)
     return explained("warning", "Not converged", "its tail is still more assumed than seen");

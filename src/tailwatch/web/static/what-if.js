@@ -1,7 +1,7 @@
 // The live what-if: rescale components, and ask the server what the risk would be.
 import { splitMeasures } from "./components.js";
 import { byId, element, patch } from "./dom.js";
-import { money, percent, signedMoney } from "./format.js";
+import { inCurrency, money, percent, signedMoney } from "./format.js";
 import { getJson } from "./requests.js";
 import { isOneStep, measureLabel, userText } from "./widgets.js";
 
@@ -118,7 +118,7 @@ function answer(record, { measure, value, published, change, error_bound: bound,
   return element(
     "p.answer.number",
     element("small", `${measureLabel(record, measure)} would be`),
-    element("strong", money(value)),
+    element("strong", inCurrency(money(value), record)),
     moved ? `${signedMoney(change)}${share} from ${money(published)}` : "as published",
     element(
       "small",

@@ -1,5 +1,6 @@
 import { element } from "./dom.js";
-import { levelPercent } from "./format.js";
+import { levelPercent, whole } from "./format.js";
+import { linkTo } from "./navigation.js";
 
 // Each tone has a shape and a word as well as a colour.
 const SHAPES = { ok: "●", warning: "▲", breach: "■", doubt: "◆" };
@@ -10,6 +11,7 @@ const LOSS_MEASURES = new Map([
   ["drawdown", "Drawdown"],
 ]);
 const METER_END = 1.2;
+const NAMES_IN_A_SENTENCE = 5;
 
 export const shapeOf = (tone) => SHAPES[tone];
 export const isTail = (measure) => measure.kind in TAIL_KINDS;
@@ -22,6 +24,22 @@ export function badge(tone, text = STATE_WORDS[tone]) {
 
 /** A user's name for something: cut short if long, and unable to reorder the text around it. */
 export const userText = (text) => element("bdi.name", { title: text }, text);
+
+export const portfolioLink = (name) => element("a.link", { href: linkTo(name) }, element("bdi", name));
+
+/** The first few names, and how many are left. `cut` says that there are more than those given. */
+export function portfolioLinks(names, show = portfolioLink, cut = false) {
+  const rest = names.length - NAMES_IN_A_SENTENCE;
+  return [
+    names.slice(0, NAMES_IN_A_SENTENCE).map((name, place) => [place > 0 && ", ", show(name)]),
+    rest > 0 ? ` and ${cut ? "at least " : ""}${whole(rest)} more` : cut && " and perhaps more",
+  ];
+}
+
+export const tightestLimit = (record) =>
+  record.limits
+    .filter((limit) => limit.utilisation !== null)
+    .sort((a, b) => b.utilisation - a.utilisation)[0];
 
 export function meter(limit) {
   const at = (share) => ({ style: `--at: ${100 * Math.min(Math.max(share / METER_END, 0), 1)}%` });
