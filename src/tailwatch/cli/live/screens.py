@@ -22,7 +22,7 @@ _SECONDS_BETWEEN_FRAMES = 0.35
 _SECONDS_BETWEEN_TABLES = 10.0
 _LOG_TABLE_HEIGHT = 30
 _KEPT_LINES = 200
-_SHOWN_ALERTS = 5
+_SHOWN_ALERTS, _ALERTS_WHEN_CRAMPED, _CRAMPED_HEIGHT = 5, 2, 30
 _SHOWN_NOTICES = 3
 
 
@@ -131,7 +131,8 @@ class FullScreen:
         foot = []
         if self._alerts:
             foot += [Text(), Text("Latest alerts (UTC)", "bold")]
-            newest = list(self._alerts)[::-1][:_SHOWN_ALERTS]
+            cramped = self._live.group_names and self._display.console.height < _CRAMPED_HEIGHT
+            newest = list(self._alerts)[::-1][: _ALERTS_WHEN_CRAMPED if cramped else _SHOWN_ALERTS]
             foot += [alert_line(alert, (alert["ts"] or "")[11:19]) for alert in newest]
         if self._notices:
             foot.append(Text())

@@ -1,7 +1,7 @@
 """Records, alerts and the answer to a what-if, as tables and lines."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rich.text import Text
 
@@ -16,10 +16,12 @@ from tailwatch.monitor.schema import (
     State,
     WhatIf,
 )
+from tailwatch.web.tree import arrange
 
 _STATE_WORDS: dict[State, str] = {"ok": "ok", "warning": "WARNING", "breach": "BREACH"}
 _STATE_STYLES: dict[State, str] = {"ok": "green", "warning": "bold yellow", "breach": "bold red"}
 _DOUBT_STYLE = "magenta"
+_DEEPEST = 6
 _MARK, _REMARKS = "~", 3
 _LEGEND = f"{_MARK} not converged: its 95% interval is still wide, or the tail is too heavy"
 
@@ -37,9 +39,12 @@ class Row:
     remarks: list[str]
     limits: list[LimitRecord]
     contributions: dict[str, dict[str, float]]
+    currency: str | None
+    depth: int | None
+    """In the tree, for a group."""
 
     @classmethod
-    def of(cls, record: Record) -> "Row":
+    def of(cls, record: Record, depth: int | None = None) -> "Row":
         measures = record["measures"]
         return cls(
             record["portfolio"],
@@ -51,7 +56,14 @@ class Row:
             [f"{name} {remark}" for name, each in measures.items() if (remark := _remark(each))],
             sorted(record["limits"], key=_urgency, reverse=True),
             {name: m["contributions"] for name, m in measures.items() if m.get("contributions")},
+            record.get("currency"),
+            depth,
         )
+
+    @property
+    def urgency(self) -> tuple[int, bool, float]:
+        state, used = _urgency(self.limits[0]) if self.limits else (0, 0.0)
+        return state, bool(self.doubts), used
 
     @property
     def components(self) -> list[str]:
@@ -61,19 +73,23 @@ class Row:
 
 
 def summary(records: Iterable[Record], width: int) -> Iterator[Text]:
-    """Each portfolio's measures, then its limits and contributions if it has any."""
-    rows = [Row.of(record) for record in records]
-    if not rows:
-        return
-    counts = figures("obs", (f"{row.observations:,}" for row in rows))
-    columns = [
-        portfolio_column(rows),
-        status_column(rows),
-        *doubt_columns(rows),
-        counts,
-        day_column(rows),
-    ]
-    yield from table(columns + measure_columns(rows), width)
+    """The tree of groups and each portfolio's measures; then any limits and contributions."""
+    groups, books = {}, []
+    for record in records:
+        if "group" in record:
+            groups[record["portfolio"]] = record
+        else:
+            books.append(Row.of(record))
+    tree = tree_rows(groups.values())
+    if tree:
+        limits = [row.limits[0] if row.limits else None for row in tree]
+        states = state_columns(tree, limits) if any(limits) else []
+        sums = _group_columns([groups[row.portfolio] for row in tree])
+        yield from table([tree_column(tree), *states, *_figure_columns(tree), *sums], width)
+        yield Text()
+    if books:
+        yield from table([portfolio_column(books), *_figure_columns(books)], width)
+    rows = tree + books
     yield from legend(rows)
     present = {doubt for row in rows for doubt in row.doubts}
     yield from (Text(f"{doubt}: {DOUBTS[doubt]}", "dim") for doubt in DOUBTS if doubt in present)
@@ -81,6 +97,22 @@ def summary(records: Iterable[Record], width: int) -> Iterator[Text]:
         if section:
             yield Text()
             yield from table(section, width, keys=2)
+
+
+def tree_rows(groups: Iterable[Record]) -> list[Row]:
+    return [Row.of(branch.record, branch.depth) for branch in arrange(groups) if branch.record]
+
+
+def tree_column(rows: Sequence[Row]) -> Column:
+    """Names, with each group set in under its parent."""
+    column = names("group", ("  " * min(row.depth or 0, _DEEPEST) + row.portfolio for row in rows))
+    return replace(column, width=max(column.width, len("portfolio")))
+
+
+def currency_columns(rows: Sequence[Row]) -> list[Column]:
+    """What each row's amounts are in; no column if the config does not say."""
+    known = any(row.currency for row in rows)
+    return [words("ccy", (row.currency or UNKNOWN for row in rows))] if known else []
 
 
 def portfolio_column(rows: Sequence[Row]) -> Column:
@@ -130,6 +162,7 @@ def contribution_columns(rows: Sequence[Row]) -> list[Column]:
     return [
         portfolio_column([row for row, _ in parts]),
         names("component", (component for _, component in parts)),
+        *currency_columns([row for row, _ in parts]),
         *(
             figures(name, (amount(row.contributions.get(name, {}).get(c)) for row, c in parts))
             for name in measures
@@ -149,13 +182,40 @@ def alert_line(alert: Alert, when: str | None) -> Text:
     measure += ", typical" if alert["basis"] == "typical" else ""
     if alert["state"] == "warning" and alert["breach_probability"] is not None:
         measure += f", {_chance(alert['breach_probability'])} chance of a breach"
+    threshold = f"{amount(alert['threshold'])} {alert.get('currency', '')}".rstrip()
     detail = (
         f" {alert['portfolio']}: {alert['limit']} at {percent(alert['utilisation'])},"
-        f" {amount(alert['value'])} of {amount(alert['threshold'])} ({measure})"
+        f" {amount(alert['value'])} of {threshold} ({measure})"
     )
     state = Text(_STATE_WORDS[alert["state"]].ljust(7), _STATE_STYLES[alert["state"]])
     warming = ", warming" if alert["warming"] else ""
     return Text.assemble(f"{when} " if when else "", state, printable(detail), warming)
+
+
+def _figure_columns(rows: Sequence[Row]) -> list[Column]:
+    return [
+        status_column(rows),
+        *doubt_columns(rows),
+        figures("obs", (f"{row.observations:,}" for row in rows)),
+        *currency_columns(rows),
+        day_column(rows),
+        *measure_columns(rows),
+    ]
+
+
+def _group_columns(groups: Sequence[Record]) -> list[Column]:
+    return [
+        figures("diversification", map(_diversification, groups)),
+        figures("books", (f"{record['group']['books']:,}" for record in groups)),
+    ]
+
+
+def _diversification(record: Record) -> str:
+    """The share of its members' risks that holding them together saves."""
+    for measure in record["measures"].values():
+        if (apart := sum(measure.get("standalone", {}).values())) > 0:
+            return percent(max(measure.get("diversification", 0.0), 0.0) / apart)
+    return UNKNOWN
 
 
 def _state(row: Row, limit: LimitRecord | None) -> tuple[str, str]:
@@ -201,6 +261,7 @@ def _limits(rows: Sequence[Row]) -> list[Column]:
         portfolio_column([row for row, _ in held]),
         names("limit", (limit["name"] for limit in limits)),
         *state_columns([row for row, _ in held], limits),
+        *currency_columns([row for row, _ in held]),
         figures("value", (amount(limit["value"]) for limit in limits)),
         figures("threshold", (amount(limit["threshold"]) for limit in limits)),
         figures("breaches", (f"{limit['breaches']:,}" for limit in limits)),
