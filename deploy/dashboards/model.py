@@ -1,6 +1,6 @@
 """How far the figures can be trusted, across portfolios."""
 
-from deploy.dashboards.panels import board, chart, ranking
+from deploy.dashboards.panels import board, chart, of_books, ranking
 
 EACH = "max by (portfolio, measure)"
 HALF_WIDTH = (
@@ -9,10 +9,11 @@ HALF_WIDTH = (
 
 
 def exception_ratio(aggregate: str, span: str) -> str:
-    return (
-        f'{aggregate} (tailwatch_backtest_exceptions{{span="{span}"}})'
-        f' / {aggregate} (tailwatch_backtest_expected_exceptions{{span="{span}"}} > 0)'
-    )
+    seen = f'tailwatch_backtest_exceptions{{span="{span}"}}'
+    expected = f'tailwatch_backtest_expected_exceptions{{span="{span}"}} > 0'
+    if aggregate != EACH:
+        seen, expected = of_books(seen), of_books(expected)
+    return f"{aggregate} ({seen}) / {aggregate} ({expected})"
 
 
 def median(metric: str) -> dict[str, str]:
@@ -24,7 +25,7 @@ def backtests():
     return [
         chart(
             "Exceptions over those expected",
-            "All portfolios together. A right model stays near 1.",
+            "All portfolios together, without groups. A right model stays near 1.",
             {
                 "{{measure}}, window": exception_ratio("sum by (measure)", "window"),
                 "{{measure}}, lifetime": exception_ratio("sum by (measure)", "lifetime"),

@@ -40,6 +40,11 @@ def qualified(state: str, trusted: str) -> str:
     return f"(({state} == 0) + 0.5 and on (portfolio) {trusted} == 0 or {state})"
 
 
+def of_books(query: str) -> str:
+    """Without the groups, which hold the same P&L again."""
+    return f'({query} unless on (portfolio) tailwatch_portfolio_info{{kind="group"}})'
+
+
 def board(uid: str, title: str, panels: Sequence) -> dashboard.Dashboard:
     """Lay panels out from left to right, on Grafana's grid of 24 columns."""
     siblings = dashboard.DashboardLink("Tailwatch").type(model.DashboardLinkType.DASHBOARDS)
@@ -58,11 +63,17 @@ def board(uid: str, title: str, panels: Sequence) -> dashboard.Dashboard:
     return built
 
 
-def number(title: str, query: str, *, unit: str = "short", alarm: str | None = None) -> stat.Panel:
-    """One figure, which takes the colour ``alarm`` from 1 upwards."""
+def number(
+    title: str, query: str, *, unit: str = "short", alarm: str | None = None, legend: str = ""
+) -> stat.Panel:
+    """One figure, or with a ``legend`` one a series. It takes the colour ``alarm`` from 1 up."""
     colours = _thresholds("text", {1: alarm} if alarm else {})
     panel = stat.Panel().title(title).span(4).height(4).unit(unit).thresholds(colours)
-    return panel.reduce_options(_latest()).with_target(_query(query).instant())
+    target = _query(query).instant()
+    if legend:
+        panel.text_mode(style.BigValueTextMode.VALUE_AND_NAME)
+        target.legend_format(legend)
+    return panel.reduce_options(_latest()).with_target(target)
 
 
 def chart(title: str, about: str, queries: Queries, *, unit: str = "short") -> timeseries.Panel:

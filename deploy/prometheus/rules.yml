@@ -24,11 +24,14 @@ groups:
 
   - name: tailwatch-limits
     rules:
-      # 1 while every partition is held by a worker that is ready.
+      # 1 while every partition is held by a worker that is ready. The groups count as one more.
       - record: job:tailwatch_partitions_watched:min
         expr: >
           min by (job) (
-            max by (job, partition) (tailwatch_partition_held * on (job, instance) group_left () tailwatch_ready)
+            max by (job, partition) (
+              (tailwatch_partition_held or tailwatch_groups_held)
+              * on (job, instance) group_left () tailwatch_ready
+            )
           )
 
       - record: portfolio_limit:tailwatch_limit_state:max
@@ -79,7 +82,10 @@ groups:
             unless on (job, instance) tailwatch_ready == 0
           )
           unless on (job) min by (job) (
-            max by (job, partition) (tailwatch_partition_held * on (job, instance) group_left () tailwatch_ready)
+            max by (job, partition) (
+              (tailwatch_partition_held or tailwatch_groups_held)
+              * on (job, instance) group_left () tailwatch_ready
+            )
           ) == 1
 
       - alert: TailwatchLimitWarning
@@ -133,9 +139,12 @@ groups:
       - record: portfolio:tailwatch_portfolio_events:max
         expr: max without (instance) (tailwatch_portfolio_events_total)
 
-      # The worker judges silence, against the portfolio's own habits.
+      # The worker judges silence, against the portfolio's own habits. A group has the doubt from
+      # its books, which raise their own tickets.
       - alert: TailwatchPortfolioSilent
-        expr: max without (instance, doubt) (tailwatch_portfolio_doubt{doubt="silent"})
+        expr: >
+          max without (instance, doubt) (tailwatch_portfolio_doubt{doubt="silent"})
+          unless on (job, portfolio) tailwatch_portfolio_info{kind="group"}
         for: 1m
         labels:
           severity: ticket
@@ -257,6 +266,26 @@ groups:
           summary: 'No worker holds {{ $value }} of the partitions'
           description: Their portfolios are not watched, or are held by a worker that Prometheus cannot find.
           action: Start the missing worker. If all are running, their /readyz and logs say what they wait for.
+
+      - alert: TailwatchGroupsUnheld
+        expr: max by (job) (tailwatch_groups_held) == 0
+        for: 1m
+        labels:
+          severity: page
+        annotations:
+          summary: No worker holds the groups
+          description: The limits of the desks and the firm are not judged, even where those of their books are.
+          action: Start the missing worker. If all are running, their /readyz and logs say what they wait for.
+
+      - alert: TailwatchGroupsHeldBack
+        expr: max by (job) (tailwatch_group_delay_seconds) > 30
+        for: 1m
+        labels:
+          severity: page
+        annotations:
+          summary: 'The groups are held back by {{ $value | humanizeDuration }}'
+          description: They wait for every partition, so a breach by a desk or the firm is seen that late.
+          action: Start the worker that is down, or add workers if one has a backlog.
 
       - alert: TailwatchPagingSlow
         expr: >

@@ -68,6 +68,19 @@ def test_the_firm_s_losses_mark_a_portfolio_with_no_event_today(stack):
     assert ("closed", "today") not in days()
 
 
+def test_the_firm_s_board_leads_with_the_top_group_and_ranks_books_apart_from_groups(stack):
+    panels = BOARDS["tailwatch-firm"]["panels"]
+    (books,) = (panel for panel in panels if panel["title"] == "The day's largest losses")
+
+    def named(panel):
+        rows = ask(stack.prometheus, "query", query=panel["targets"][0]["expr"])["result"]
+        return {(row["metric"]["portfolio"], row["metric"].get("currency")) for row in rows}
+
+    assert wait_for(lambda: named(panels[0]), "the top group") == {("sim-firm", "USD")}
+    assert ("sim-credit", "USD") in named(books)
+    assert not {("sim-firm", "USD"), ("sim-fx", "USD")} & named(books)
+
+
 def test_the_firm_s_limit_states_qualify_an_ok_that_is_in_doubt(stack):
     panels = {panel["title"]: panel for panel in BOARDS["tailwatch-firm"]["panels"]}
     (target,) = panels["Limit states"]["targets"]

@@ -5,6 +5,7 @@ from tailwatch.config.measures import DEFAULT_MEASURES
 from tailwatch.monitor import BatchMonitor
 from tailwatch.web.metrics.portfolios import EVERYTHING
 from tests.support.scraped import AWKWARD_NAMES, Desk
+from tests.web.firms import FIRM, bad_day, feed_firm
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +22,9 @@ def book():
 
 def test_every_declared_metric_has_a_series(book):
     _, scrape = book
-    exported = {sample.name for sample in scrape.samples}
+    firm = Desk(**FIRM)
+    feed_firm(firm.live, bad_day())
+    exported = {sample.name for sample in (*scrape.samples, *firm.scrape().samples)}
     assert {reading.metric.name for reading in EVERYTHING} <= exported
 
 

@@ -6,7 +6,7 @@ from datetime import datetime
 from operator import itemgetter
 from typing import Any, Generic, TypeVar, get_args
 
-from tailwatch.monitor.schema import MeasureRecord, Record, State, Zone
+from tailwatch.monitor.schema import MAX_NAMED, GroupRecord, MeasureRecord, Record, State, Zone
 from tailwatch.web.metrics.declaration import Metric, Sample
 
 STATES: tuple[State, ...] = get_args(State)
@@ -41,6 +41,20 @@ class Scope(Generic[Part]):
 
 def _whole(record: Record) -> Parts[Record]:
     return [((), record)]
+
+
+def _identity(record: Record) -> Parts[int]:
+    kind = "group" if "group" in record else "book"
+    top = kind == "group" and not record["parents"]
+    return [((kind, str(top).lower(), record.get("currency", "")), 1)]
+
+
+def _parents(record: Record) -> Parts[int]:
+    return [((name,), 1) for name in record.get("parents", ())]
+
+
+def _group(record: Record) -> Parts[GroupRecord]:
+    return [((), record["group"])] if "group" in record else []
 
 
 def _rules(record: Record) -> Parts[Any]:
@@ -79,6 +93,9 @@ def event_time(record: Record) -> float | None:
 
 
 portfolio = Scope((), _whole)
+identity = Scope(("kind", "top", "currency"), _identity)
+parent = Scope(("parent",), _parents)
+group = Scope((), _group)
 rule = Scope(("rule",), _rules)
 measure = Scope(("measure",), _measures)
 component = Scope(("measure", "component"), _components)
@@ -100,6 +117,11 @@ PORTFOLIO = (
               itemgetter("previous_day_pnl")),
     portfolio("portfolio_drawdown", "The fall from the day's best P&L.", itemgetter("drawdown")),
     portfolio("portfolio_last_loss", "The latest observation.", itemgetter("last_loss")),
+    identity("portfolio_info", "1. `kind` is book or group; `top` is true of a group in no other.",
+             float),
+    parent("portfolio_parent_info", "1 for each group of which it is a direct member.", float),
+    group("group_silent_members", f"A group's silent books, counted up to {MAX_NAMED}.",
+          lambda books: len(books["silent_members"])),
 )
 
 MEASURES = (

@@ -56,7 +56,9 @@ class Scraper:
         await self._live.match_limits()
         portfolios = await self._count()
         cap = self._live.config.http.max_metric_portfolios
-        choice = self._selection.choose(portfolios, portfolios.in_alert, cap)
+        choice = self._selection.choose(
+            portfolios, portfolios.in_alert, cap, self._live.group_names
+        )
         totals = Collected(collect_totals(self._live, portfolios, choice))
         collectors = (totals, self._live.registry, self._process)
         head = [generate_latest(collector) for collector in collectors]

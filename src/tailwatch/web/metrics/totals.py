@@ -29,8 +29,11 @@ METRICS = (
     ),
     ALERTS := Metric("tailwatch_alerts_total", "Alerts, by the state entered.", ("state",)),
     PORTFOLIOS := Metric(
-        "tailwatch_portfolios", "Portfolios, by the worst state of their limits.", ("state",)
+        "tailwatch_portfolios",
+        "Portfolios, groups included, by the worst state of their limits.",
+        ("state",),
     ),
+    GROUPS := Metric("tailwatch_groups", "How many of those are groups."),
     WARMING := Metric("tailwatch_warming_portfolios", "Portfolios that are still warming up."),
     UNTRUSTED := Metric("tailwatch_untrusted_portfolios", "Portfolios with any doubt."),
     EXPORTED := Metric(
@@ -42,6 +45,13 @@ METRICS = (
         "tailwatch_partition_held",
         "For every partition that exists, 1 if this process holds its portfolios.",
         ("partition",),
+    ),
+    GROUPS_HELD := Metric(
+        "tailwatch_groups_held", "If the config has groups, 1 if this process holds them."
+    ),
+    GROUP_DELAY := Metric(
+        "tailwatch_group_delay_seconds",
+        "How far a backlog or a dead worker holds back the groups of this process, beyond `grace`.",
     ),
     UNUSED := Metric(
         "tailwatch_limit_unused",
@@ -76,8 +86,11 @@ def collect_totals(
     yield EXPORTED.family([(["all"], full), (["paging"], brief), (["none"], omitted)])
     partitions = range(live.partition_count or 0)
     yield HELD.family(([str(number)], number in portfolios.monitors) for number in partitions)
+    yield GROUPS.family([((), live.group_count)])
+    yield GROUPS_HELD.family([((), not live.groups_elsewhere if live.group_names else None)])
+    yield GROUP_DELAY.family([((), live.group_delay())])
     unused = {
-        (each.limit.name, each.limit.match, each.period): 2 if each.hidden_by else 1
+        (each.limit.name, each.limit.target, each.period): 2 if each.hidden_by else 1
         for each in live.unused_limits()
     }
     yield UNUSED.family(unused.items())

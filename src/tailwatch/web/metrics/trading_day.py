@@ -22,5 +22,11 @@ def day_end(config: Config, record: Record) -> list[Sample]:
     if (seconds := event_time(record)) is None:
         return []
     name = record["portfolio"]
-    _, end = _calendar(config.profile_of(name).day_start).day_of(int(seconds) * SECOND)
+    group = (
+        next((each for each in config.groups if each.name == name), None)
+        if "group" in record
+        else None
+    )
+    profile = group.over(config.defaults) if group else config.profile_of(name)
+    _, end = _calendar(profile.day_start).day_of(int(seconds) * SECOND)
     return [((name,), end / SECOND)]
