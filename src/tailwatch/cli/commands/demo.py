@@ -6,7 +6,7 @@ from tailwatch.cli.flags import ConfigFlag, HostFlag, PortFlag, SeedFlag
 def demo(
     config: ConfigFlag = None, host: HostFlag = None, port: PortFlag = None, seed: SeedFlag = 0
 ) -> None:
-    """Watch simulated desks, one of which runs into a stress and breaches."""
+    """Watch a simulated firm, in which a desk breaches though none of its books does."""
     from tailwatch.cli.live.session import Session
     from tailwatch.cli.settings import load_settings
     from tailwatch.cli.simulation.desks import with_demo_limits

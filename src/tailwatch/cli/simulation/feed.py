@@ -39,14 +39,17 @@ class Feed:
         bars = np.minimum(ticks + _RECENT_TICKS, 0)
         ts = self._start + (ticks + bars * (_BAR_TICKS - 1)) * _TICK
         lengths = np.where(ticks <= -_RECENT_TICKS, _BAR_TICKS, 1)
-        steps = map(self._market.step, ticks.tolist(), (ts / _HOUR).tolist(), lengths.tolist())
-        pnl = np.reshape([*steps], (-1, len(self._key)))
+        steps = [*map(self._market.step, ticks.tolist(), (ts / _HOUR).tolist(), lengths.tolist())]
+        pnl = np.reshape([moves for moves, _ in steps], (-1, len(self._key)))
+        marked_down = np.array([is_marked_down for _, is_marked_down in steps], bool)
+        adjustment = np.outer(marked_down, [desk.sold_off for desk in DESKS]).ravel()
         return EventBatch(
             names=[desk.name for desk in DESKS],
             portfolio=np.tile(np.arange(len(DESKS), dtype=np.int32), len(ticks)),
             ts=np.repeat(ts, len(DESKS)),
             pnl=np.add.reduceat(pnl, self._first_book, axis=1).round(2).ravel(),
             position=np.arange(len(ticks) * len(DESKS)),
+            adjustment=adjustment if adjustment.any() else None,
             components=Components(
                 names=self._books.tolist(),
                 start=np.append(0, np.tile(self._component_counts, len(ticks)).cumsum()),
