@@ -3,7 +3,7 @@ import pytest
 from tests.deploy.monitoring import DEPLOY, load, run
 
 RULES = DEPLOY / "prometheus" / "rules.yml"
-RULE_TESTS = DEPLOY / "prometheus" / "rules_test.yml"
+RULE_TESTS = sorted((DEPLOY / "prometheus").glob("*_test.yml"))
 ALERTMANAGER = DEPLOY / "alertmanager" / "alertmanager.yml"
 
 ALERTS = {
@@ -20,13 +20,14 @@ def test_promtool_accepts_the_config_and_the_rules():
 
 
 def test_the_rules_pass_their_unit_tests():
-    assert "SUCCESS" in run("promtool", "test", "rules", RULE_TESTS)
+    assert "SUCCESS" in run("promtool", "test", "rules", *RULE_TESTS)
 
 
 def test_every_alert_is_tested_both_firing_and_quiet():
     tested = {
         (check["alertname"], "exp_alerts" in check)
-        for test in load(RULE_TESTS)["tests"]
+        for path in RULE_TESTS
+        for test in load(path)["tests"]
         for check in test["alert_rule_test"]
     }
     assert tested == {(name, fires) for name in ALERTS for fires in (True, False)}
