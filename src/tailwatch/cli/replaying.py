@@ -71,7 +71,7 @@ class _Writers:
         if sinks.report:
             from tailwatch.web import report
 
-            self._report = report.Report(title=title)
+            self._report = report.Report(title, [group.name for group in config.groups])
 
     def wanted(self, batch: EventBatch) -> bool | Container[str]:
         """Whose history to ask for. It costs far more than the estimates themselves."""
