@@ -11,6 +11,9 @@ from contextlib import closing
 from tests.support.broker import Broker
 from tests.support.deployment import Deployment
 from tests.support.kafka import wait_until
+from tests.support.memory_group import MemoryGroup, in_a_loop, until
+
+GROUP_TOPICS = ("tailwatch.changes", "tailwatch.groups")
 
 
 class ArchivedBroker(Broker):
@@ -53,6 +56,27 @@ def resume_group(archive, sample, folder):
             worker.stop()
             shown.append({"records": group.records(), "alerts": by_portfolio(group.raised())})
         assert not group.client.read(group.rejected)
+    return shown
+
+
+def resume_groups(sample):
+    """The groups' records from a worker that finds their topics, and nothing else."""
+    shown = {}
+
+    @in_a_loop
+    async def resume():
+        async with MemoryGroup(sample["rules"]) as group:
+            changes, state = [(await group.kafka.ensure(name, 1, {})).name for name in GROUP_TOPICS]
+            for value in [None] * sample["start"] + sample["changes"]:
+                group.kafka.append(changes, None, value, 0)
+            group.kafka.logs[changes, 0].start = sample["start"]
+            for key, value in sample["checkpoint"]:
+                group.kafka.append(state, key, value, 0)
+            group.start()
+            await until(lambda: group.records().keys() == sample["shown"].keys())
+            shown.update(group.records())
+
+    resume()
     return shown
 
 

@@ -8,7 +8,7 @@ import argparse
 import sys
 
 from tests.compatibility import stored
-from tests.compatibility.making import days, estimators, group, monitors
+from tests.compatibility.making import days, estimators, firm, group, group_topics, monitors
 
 
 def write_monitors(folder):
@@ -28,7 +28,17 @@ def write_group(folder):
     stored.write(folder / "group.json.gz", group.make(folder / "group-kafka.tar.xz"))
 
 
+def write_firm(folder):
+    stored.write(folder / "firm.json.gz", firm.make())
+
+
+def write_changes(folder):
+    stored.write(folder / "changes.json.gz", group_topics.make())
+
+
 PARTS = {
+    "firm": write_firm,
+    "changes": write_changes,
     "monitor": write_monitors,
     "days": write_days,
     "estimators": write_estimators,

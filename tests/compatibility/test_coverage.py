@@ -116,3 +116,13 @@ def test_a_pattern_periods_and_a_spike_are_stored_and_then_move_on(path):
     for over in ("2h", "1d", "close"):
         scored = [each["backtest"][over]["lifetime"]["observations"] for each in (first, last)]
         assert 0 < scored[0] < scored[1]
+
+
+@pytest.mark.parametrize("path", stored.paths("firm*"), ids=stored.label)
+def test_groups_are_stored_with_open_steps_pooled_members_and_a_spike(path):
+    first, soon, last = records(stored.read(path))
+    assert first["desk"]["ts"] < first["fx"]["ts"]
+    assert first["firm"]["group"]["pooled"] > 0
+    assert (first["firm"]["feed"]["reversed"], soon["firm"]["feed"]["reversed"]) == (0, 1)
+    assert soon["desk"]["measures"]["var_99"]["value"] < 1000 < first["desk"]["day_pnl"]
+    assert (first["firm"]["feed"]["day_resets"], last["firm"]["feed"]["day_resets"]) == (0, 1)

@@ -11,7 +11,10 @@ from tests.compatibility.comparing import assert_same, under_todays_rules
 from tests.compatibility.resuming import resume_monitor
 
 
-@pytest.fixture(params=stored.paths("monitor-*") + stored.paths("days*"), ids=stored.label)
+@pytest.fixture(
+    params=[path for name in ("monitor-*", "days*", "firm*") for path in stored.paths(name)],
+    ids=stored.label,
+)
 def sample(request):
     return read(request.param)
 

@@ -5,7 +5,7 @@ import pytest
 from tailwatch.monitor import compile_kernels
 from tests.compatibility import stored
 from tests.compatibility.comparing import assert_same, under_todays_rules
-from tests.compatibility.group import resume_group
+from tests.compatibility.group import resume_group, resume_groups
 from tests.support.broker import NEEDS, available
 from tests.support.requirements import require
 
@@ -38,3 +38,11 @@ def test_the_sample_has_events_at_every_stage_of_their_way(path):
     assert last["records"]["plain-ids"]["feed"]["duplicates"] == 6  # three since the checkpoint
     raised = {alert["limit"] for alerts in last["alerts"].values() for alert in alerts}
     assert raised == {"ok", "warning", "breach", "temporary", "ending", "lingering", "var", "part"}
+
+
+@pytest.mark.parametrize("path", stored.paths("changes*"), ids=stored.label)
+def test_groups_carry_on_from_their_checkpoint_and_the_changes_after_it(path):
+    sample = stored.read(path)
+    assert_same(sample["shown"], resume_groups(sample))
+    for kind in (b"changes", b"progress", b"command", b"rules"):
+        assert any(kind in value[:24] for value in sample["changes"])

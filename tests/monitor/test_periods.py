@@ -194,3 +194,14 @@ def test_a_likely_breach_warns_long_before_the_loss_does(rng):
     )
     feed(monitor, [-9], [ts[-1] + 1])
     assert [limit["breach_probability"] for limit in monitor.limits("book")] == [1, 1]
+
+
+@pytest.mark.parametrize("drift", [-3, 3])
+def test_a_short_steady_run_is_not_taken_to_last_all_day(drift, rng):
+    ts, monitor = all_day(25, minutes=1), monitor_of(over("1d"))
+    pnl = rng.standard_normal(len(ts))
+    pnl[-600:-400] += drift
+    values = feed(monitor, pnl, ts).history.values[-700:, 0]
+    # The run makes 600 in all, and a day of it would make 4,320. An ordinary day's VaR is 88.
+    assert -600 < values.min() < values.max() < 1200
+    assert values[-1] == pytest.approx(Z * math.sqrt(1440), rel=0.5)

@@ -16,6 +16,7 @@ TREE = [
     {"name": "rates", "members": ["rates-*"]},
     {"name": "firm", "members": ["fx", "rates"]},
 ]
+_OF_MEMBERS = ("standalone", "diversification")  # A group's follow its own time of day.
 BOOKS = ("fx-1", "fx-2", "fx-3", "rates-1", "rates-2")
 
 
@@ -76,7 +77,7 @@ def figures(record, *without):
     def flat(value, path):
         if isinstance(value, dict | list):
             for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
-                if key not in ("parents", "members", "group", *without):
+                if key not in ("parents", "members", "group", *_OF_MEMBERS, *without):
                     yield from flat(inner, (*path, key))
         else:
             yield path, value

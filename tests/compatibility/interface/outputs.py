@@ -49,7 +49,7 @@ def _served_facts(watch):
     def counted():
         return sum(record["events"] for record in watch.get("/api/portfolios")["portfolios"])
 
-    watch.wait_for(lambda: counted() == len(EVENTS))
+    watch.wait_for(lambda: counted() == len(EVENTS) * 3 // 2)  # and a step of the firm for each two
     for route, parameters in ROUTES.items():
         status, body = _fetch(watch.url + route)
         yield f"GET {route}: answers {status}"

@@ -19,6 +19,18 @@ var_1h = { kind = "var", level = 0.99, over = "1h" }
 match = "bucketed"
 horizon = "1m"
 
+[currencies]
+base = "USD"
+
+[[groups]]
+name = "firm"
+members = ["*", "unheard"]
+
+[[limits]]
+group = "firm"
+measure = "day_loss"
+limit = 5
+
 [[limits]]
 name = "stop"
 measure = "day_loss"
@@ -50,6 +62,7 @@ BAD = {
     "a blank name": b'{"portfolio": " ", "pnl": 1}',
     "a word for pnl": b'{"portfolio": "desk", "pnl": "much"}',
     "a word for ts": b'{"portfolio": "desk", "pnl": 1, "ts": "soon"}',
+    "no rate": b'{"portfolio": "desk", "pnl": 1, "currency": "EUR"}',
     "a far future": b'{"portfolio": "desk", "pnl": 1, "ts": "2190-01-01T00:00:00Z"}',
     "a long name": json.dumps({"portfolio": "x" * 300, "pnl": 1}).encode(),
     "a huge message": json.dumps({"portfolio": "desk", "pnl": 1, "note": "x" * 300_000}).encode(),

@@ -22,6 +22,7 @@ def collect(folder):
             _await_rejects(group, worker, messages)
         worker.wait_for(lambda: worker.reading("tailwatch_events_total") == len(EVENTS))
         worker.wait_for(lambda: worker.reading("tailwatch_checkpoint_duration_seconds_count"))
+        worker.wait_for(lambda: "firm" in group.records())
         yield from (f"worker {fact}" for fact in metric_facts(worker.fetch("/metrics")[1]))
         worker.stop()
         yield from shape_facts("worker log line", *json_lines(worker.err))
@@ -44,6 +45,6 @@ def _topic_facts(group):
         headers, cause = dict(message.headers()), message.key().decode()
         yield from (f"worker topic rejected: has the header {name}" for name in headers)
         yield f"worker reject for {cause}: has the reason {headers['reason'].decode()}"
-    for name in ("routed", "checkpoints", "offsets"):
-        if group.client.partitions(getattr(group, name)):
+    for name in ("routed", "checkpoints", "offsets", "changes", "groups"):
+        if group.client.partitions(f"{group.group}.{name}"):
             yield f"worker topic GROUP.{name}: exists"

@@ -250,3 +250,22 @@ def test_which_members_are_named_does_not_depend_on_batches_and_a_limit_names_on
     assert record == parts.record("fx")
     assert {"fx-000", "fx-075"} <= record["measures"]["es_975"]["contributions"].keys()
     assert record["limits"][0]["value"] is not None
+
+
+def test_the_share_diversified_away_does_not_swing_with_the_time_of_day(rng):
+    seconds = MIDNIGHT + 900 * np.arange(96 * 50)
+    sizes = np.where(seconds // 3600 % 24 < 12, 1, 3)
+    events = [
+        (at, f"fx-{k}", rng.normal(0, size))
+        for at, size in zip(seconds, sizes, strict=True)
+        for k in range(4)
+    ]
+    monitor = firm(groups=[TREE[0] | {"horizon": "15m"}])
+    give(monitor, events[: -4 * 96])
+    for hour in range(24):
+        give(monitor, events[-4 * 96 :][16 * hour : 16 * hour + 16])
+        es = monitor.record("fx")["measures"]["es_975"]
+        # Four equal and independent books: the sum is twice the whole. The error is about 0.03.
+        assert es["diversification"] / sum(es["standalone"].values()) == pytest.approx(
+            0.5, abs=0.15
+        )

@@ -47,8 +47,13 @@ def attribute(
     published: Floats,
     contributions: Floats,
     standalone: Floats,
+    busy_alike: bool,
 ) -> None:
-    """Write a row for each measure. ``published`` is used up: each becomes its stretch."""
+    """Write a row for each measure. ``published`` is used up: each becomes its stretch.
+
+    ``busy_alike``: an open or a busy hour reaches the components alike, even independent ones. So
+    each is stretched with the total, unless it is the larger, as a hedge's leg is.
+    """
     for index, measure in enumerate(measures):
         shape = measure.distortion
         published[index] = contribute(joint, room, tracking, shape, knots, published[index])
@@ -58,7 +63,8 @@ def attribute(
         losses = _alone(joint, room, axis)
         if not len(losses):
             continue
-        mean, kinship = distribution.mean(losses), _kinship(joint, room) if tracking else 0.0
+        mean = distribution.mean(losses)
+        kinship = _kinship(joint, room, busy_alike) if tracking else 0.0
         for index, measure in enumerate(measures):
             alone = distortion.risk(measure.distortion, knots, losses)
             standalone[index, axis] = mean + _share(published[index], kinship) * (alone - mean)
@@ -88,7 +94,7 @@ def project(
     losses = _lay_out(joint, room)
     own, within = _deviations(losses, shape, knots), _regress(joint, room)[1]
     reshape = shrinkage.towards_total(joint, losses, own, usual, within)
-    return len(losses), reshape * _share(stretch, _kinship(joint, room)), shift
+    return len(losses), reshape * _share(stretch, _kinship(joint, room, False)), shift
 
 
 @entry
@@ -147,7 +153,7 @@ def _share(stretch: float, kinship: float) -> float:
 
 
 @kernel
-def _kinship(joint: Joint, room: Room) -> float:
+def _kinship(joint: Joint, room: Room, busy_alike: bool) -> float:
     """The squared correlation, over the grid, of the loss at ``holdings`` with the total."""
     grid, own_mean, mean = joint.grid, 0.0, 0.0
     whole, own, shared, variance = grid.state[0].gain.total, 0.0, 0.0, 0.0
@@ -166,7 +172,9 @@ def _kinship(joint: Joint, room: Room) -> float:
             own += covariance * room.holdings[axis] * room.holdings[other]
             shared += covariance * room.holdings[axis]
             variance += covariance
-    return min(shared / own * (shared / variance), 1.0) if own > 0 and variance > 0 else 0.0
+    if not (own > 0 and variance > 0):
+        return 0.0
+    return min(max(shared / own * (shared / variance), busy_alike * variance / own), 1.0)
 
 
 @kernel

@@ -96,7 +96,9 @@ def forecast(
             unit += (1 - length / HOUR) / 2 * (scale * recent.medium - unit)
         moves = max(count * step / state.step, 1.0)
         unit += moves**-_LATEST_DECAY * (scale * recent.value**2 - unit)
-    mean = count * (state.centre + state.outlook.drift)
+    # A drift is taken to last only as long again as it has, or a minute's would fill the day.
+    lasts = min(count, state.outlook.moves + state.outlook.count)
+    mean = lasts * (state.centre + state.outlook.drift)
     if volatility.is_flat(recent):
         mean, unit = count * recent.centre, recent.dust
     return mean, unit * weight, unit * plain, count

@@ -46,6 +46,7 @@ def add_contributions(
         published,
         contributions,
         standalone,
+        tables.summed,
     )
     shown = shown_axes(split, bool(contributions[:, 0].any()))
     for (record, value), parts, alone in zip(

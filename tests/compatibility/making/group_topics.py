@@ -1,0 +1,45 @@
+"""The groups' two topics as a killed worker left them: a checkpoint, and every kind of message."""
+
+import asyncio
+
+from tailwatch.service.topics.commands import Command, message_of
+from tests.compatibility.group import GROUP_TOPICS, resume_groups
+from tests.support.feed import GROUPS, RULES, feed, take
+from tests.support.memory_group import MemoryGroup, in_a_loop, until
+
+LATER = (RULES + GROUPS).replace("limit = 10_000", "limit = 5_000")
+
+
+def make():
+    sample = {"rules": LATER}
+
+    @in_a_loop
+    async def crash():
+        events = feed(8)
+        async with MemoryGroup(RULES + GROUPS, checkpoint_interval="1h") as group:
+            group.send(take(events, 1500))
+            worker = group.start()
+            await until(lambda: group.records().get("firm", {}).get("events", 0) > 60)
+            await worker.stop()  # with steps still open
+            log = group.kafka.logs[GROUP_TOPICS[0], 0]
+            stopped = worker.app.worker.result().groups.shards[-1]
+            log.start, worker = stopped.position, group.start()
+            group.send(take(events, 500))
+            group.configure(LATER, checkpoint_interval="1h")
+            await worker.holding(-1, 0, 1)
+            worker.hangup.set()
+            reset = Command(id="1", action="reset", portfolio="odd", user="", reason="", at=0)
+            await group.kafka.ensure("tailwatch.commands", 1, {})
+            group.kafka.append("tailwatch.commands", *message_of(reset)[:3])
+            await until(lambda: group.records()["firm"]["events"] == 100)
+            await asyncio.sleep(0.1)
+            group.kafka.kill_at = len(group.kafka.journal)
+            await asyncio.wait([worker.exit])
+            sample["shown"] = {n: each for n, each in group.records().items() if "members" in each}
+            sample["start"] = log.start
+            sample["changes"] = [each.value for each in log.records[log.start :]]
+            sample["checkpoint"] = [*map(list, group.kafka.table(GROUP_TOPICS[1]).items())]
+
+    crash()
+    assert resume_groups(sample) == sample["shown"]
+    return sample
