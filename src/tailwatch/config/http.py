@@ -15,6 +15,11 @@ class HttpSettings(Section):
     allowed_hosts: tuple[str, ...] = Field(
         (), description="Domain names under which a proxy may pass requests on to loopback."
     )
+    url: str | None = Field(
+        None,
+        pattern=r"^https?://[^\s@?#]+$",
+        description="Where the console reaches this worker, if not at its own address and port.",
+    )
     stale_after: Duration = Field(
         "90s", description="With no event for this long, the page marks figures as stale."
     )

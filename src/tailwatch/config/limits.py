@@ -47,6 +47,8 @@ class Limit(Section):
         None, alias="from", description="Event time at which a temporary limit begins."
     )
     until: datetime | None = Field(None, description="Event time at which it has ended.")
+    reason: str | None = Field(None, max_length=1000, description="Why, for the record of changes.")
+    approved_by: Name | None = Field(None, description="Who agreed to it, likewise.")
 
     @property
     def temporary(self) -> bool:

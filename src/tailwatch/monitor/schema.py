@@ -12,6 +12,7 @@ MAX_NAMED = 100
 
 State = Literal["ok", "warning", "breach"]
 Basis = Literal["value", "typical"]
+Cause = Literal["value", "day_ended", "limit_changed", "limit_removed", "retired"]
 Zone = Literal["green", "amber", "red"]
 
 DOUBTS = {
@@ -87,6 +88,16 @@ class BacktestRecord(TypedDict):
     level: float
     lifetime: ScoreRecord
     window: ScoreRecord
+    today: "BacktestClose"  # of the record's day
+
+
+class Peak(TypedDict):
+    """A limit when most of it was used."""
+
+    value: float
+    threshold: float
+    utilisation: float
+    ts: str | None
 
 
 class LimitRecord(TypedDict):
@@ -107,6 +118,7 @@ class LimitRecord(TypedDict):
     warming: bool
     warnings: int
     breaches: int
+    peak: Peak | None  # of the record's day
 
 
 class FeedRecord(TypedDict):
@@ -152,6 +164,7 @@ class Record(TypedDict):
     schema: int
     portfolio: str
     ts: str | None
+    day: str | None  # the date of the trading day that ``ts`` is in
     status: Literal["warming", "ready"]
     trusted: bool
     doubts: list[str]
@@ -193,7 +206,34 @@ class Alert(TypedDict):
     utilisation: float | None
     warming: bool
     ts: str | None
+    day: str | None  # the date of the trading day that ``ts`` is in
+    cause: Cause
+    peak: float | None  # as a breach ends: its highest value
     currency: NotRequired[str]
+
+
+class LimitClose(TypedDict):
+    name: str
+    measure: str
+    component: str | None
+    peak: Peak | None
+
+
+class BacktestClose(TypedDict):
+    level: float
+    observations: int
+    exceptions: int
+
+
+class DayClose(TypedDict):
+    """A portfolio's trading day, with its peaks."""
+
+    portfolio: str
+    day: str
+    currency: str | None
+    day_pnl: float
+    limits: list[LimitClose]
+    backtest: dict[str, BacktestClose]  # of that day alone, by the name of each VaR and ES measure
 
 
 class Distribution(TypedDict):
