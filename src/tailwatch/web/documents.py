@@ -17,7 +17,7 @@ from tailwatch.config.unused_limits import UnusedLimit, sentences
 STATIC = Path(__file__).with_name("static")
 _UNUSED_LIMITS_SHOWN = 100
 _SELF = "'self'"
-_STYLES = ("theme.css", "layout.css", "parts.css", "groups.css")
+_STYLES = ("theme.css", "layout.css", "parts.css", "groups.css", "console.css")
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./([\w.-]+)";\n', re.MULTILINE)
 
 

@@ -31,7 +31,7 @@ export class Detail {
     showComponents(view.record);
     showTrust(view.record);
     // Drawing is the slow part, and takes away the tooltip that the reader may be looking at.
-    const plotted = JSON.stringify(view.record);
+    const plotted = JSON.stringify([view.record, view.owner_problem]);
     if (plotted !== this.#plotted) this.#drawCharts(view);
     this.#plotted = plotted;
   }

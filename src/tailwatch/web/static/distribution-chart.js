@@ -6,14 +6,15 @@ import { headlineMeasures, measureLabel } from "./widgets.js";
 
 const MOST_BARS = 80;
 
-export function showDistribution({ record, distribution }) {
+export function showDistribution({ record, distribution, owner_problem: problem }) {
   const box = byId("distribution-chart");
   const cells = cellsOf(distribution);
   box.hidden = cells.length < 2;
   if (box.hidden) {
+    const none = problem ? "The portfolio’s worker cannot be asked." : "No observation yet.";
     patch(
       byId("distribution-note"),
-      cells.length ? `Every loss so far is ${money(cells[0].point)}.` : "No observation yet.",
+      cells.length ? `Every loss so far is ${money(cells[0].point)}.` : none,
     );
     return;
   }

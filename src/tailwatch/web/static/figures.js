@@ -28,6 +28,12 @@ export function showFigures(view) {
   patch(byId("heading"), heading(view));
   patch(
     byId("doubts"),
+    view.owner_problem &&
+      element(
+        "li",
+        element("strong", "Its worker cannot be asked."),
+        ` These are the last figures that it published: ${view.owner_problem}`,
+      ),
     record.doubts.map((doubt) =>
       element("li", element("strong", doubt), " ", whose(doubt), meanings[doubt]),
     ),

@@ -6,7 +6,7 @@ import { measureLabel, portfolioLink, portfolioLinks } from "./widgets.js";
 
 const LONGEST_LIST = 100; // A record names no more books than this for one reason.
 
-export function showGroup({ record, members, halving, partial }) {
+export function showGroup({ record, members, halving, partial, console: firm }) {
   const { group } = record;
   byId("detail").classList.toggle("group", Boolean(group));
   byId("members-card").hidden = !group;
@@ -32,15 +32,15 @@ export function showGroup({ record, members, halving, partial }) {
     if (member && Object.hasOwn(group.doubted, name)) member.trusted = false;
   keepingFocus(
     byId("members"),
-    recordTable("Member", members, partial ? "On another worker" : "No event yet", record.currency),
+    recordTable("Member", members, partial && !firm ? "On another worker" : "No event yet", record.currency),
   );
 }
 
 /** Why a group has nothing to show, or null if the name is no group's. */
-export function whyNoGroup(groups, name) {
+export function whyNoGroup(groups, name, firm) {
   if (!groups?.names.includes(name)) return null;
   return groups.elsewhere
-    ? [`The group “${name}” is on another worker`, "One worker holds all the groups."]
+    ? [`The group “${name}” is on ${firm ? "no" : "another"} worker`, "One worker holds all the groups."]
     : [
         `The group “${name}” has had no event`,
         "None of its members has sent P&L, so its limits judge nothing. Check its members in the config.",

@@ -1,4 +1,5 @@
 // The live page: polls the server, and shows what it says.
+import { Console } from "./console.js";
 import { Detail } from "./detail.js";
 import { whyNoGroup } from "./group.js";
 import { choice, onChoice, PAGE_SIZE } from "./navigation.js";
@@ -14,6 +15,7 @@ const REST_PER_WAIT = 10; // A busy worker is asked less often.
 
 const detail = new Detail(300);
 const whatIf = new WhatIf();
+let firm = null; // Workers have no console.
 let answeredAt = null;
 let latestTurn = 0;
 let timer;
@@ -58,7 +60,9 @@ async function fetchOverview() {
 
 function show(overview, view) {
   const { status, states, partial, partitions } = overview;
+  if (overview.console) firm ??= new Console(refresh);
   const title = [
+    firm?.state.counts?.open && `${firm.state.counts.open} to acknowledge`,
     states.breach && `${states.breach} in breach`,
     overview.in_doubt && `${overview.in_doubt} in doubt`,
     partial && "Partial",
@@ -66,24 +70,24 @@ function show(overview, view) {
   ];
   document.title = title.filter(Boolean).join(" · ");
   showSource(status.simulated && badge("warning", "Simulated data"), userText(status.source));
-  showStatus({ ...status, partial, partitions });
+  showStatus({ ...status, partial, partitions, firm: firm?.state });
   // The selected portfolio was read a moment later, and must not show two different figures.
   const latest = (entry) => (entry.record.portfolio === view?.record.portfolio ? view : entry);
   for (const row of overview.groups?.tree ?? [])
     if (row.name === view?.record.portfolio) row.record = view.record;
   showOverview({ ...overview, portfolios: overview.portfolios.map(latest) });
-  const absentGroup = whyNoGroup(overview.groups, choice.portfolio);
+  const absentGroup = whyNoGroup(overview.groups, choice.portfolio, overview.console);
   if (view) {
-    detail.show(view);
+    detail.show({ ...view, console: overview.console });
     whatIf.show(view.record);
   } else if (absentGroup) {
     detail.explain(...absentGroup);
   } else if (portfolioCount(overview) && choice.portfolio !== null) {
     detail.explain(
       `“${choice.portfolio}” is not here`,
-      "It has had no event, was retired, or is held by another worker.",
+      `It has had no event${firm ? " or was retired" : ", was retired, or is held by another worker"}.`,
     );
-  } else if (partial) {
+  } else if (partial && !firm) {
     detail.explain("No portfolio on this worker", "Other workers may hold some.");
   } else {
     detail.explain(
@@ -91,6 +95,7 @@ function show(overview, view) {
       "A portfolio appears here as soon as its P&L arrives.",
     );
   }
+  firm?.showHistory(view?.record);
 }
 
 onChoice(refresh);

@@ -213,7 +213,8 @@ function lossNote({ record, history, thinned }, judge, gaps) {
     .join(" ");
 }
 
-function whyNoHistory({ record, history }) {
+function whyNoHistory({ record, history, owner_problem: problem }) {
+  if (problem) return "Only the portfolio’s worker has this chart, and it cannot be asked.";
   if (!record.observations) return "No observation yet.";
   if (history)
     return "No history was kept for this portfolio. It is being recorded now, and the chart starts with its next observation.";

@@ -49,7 +49,7 @@ function showSummary(overview) {
       element("dd", count && tone && `${shapeOf(tone)} `, whole(count)),
     );
   const plural = (count, noun, tone) => total(count, count === 1 ? noun : `${noun}s`, tone);
-  const where = overview.partial ? " on this worker" : "";
+  const where = overview.partial && !overview.console ? " on this worker" : "";
   patch(
     byId("summary"),
     total(overview.states.breach, `in breach${where}`, "breach"),
@@ -109,9 +109,9 @@ function portfolioRow({ record, stale }) {
   return element("li", link);
 }
 
-function showAlerts({ alerts, alert_count: count, has_limits: hasLimits, partial }) {
+function showAlerts({ alerts, alert_count: count, has_limits: hasLimits, partial, console: firm }) {
   const none = hasLimits
-    ? `No limit has changed state${partial ? " on this worker" : ""}.`
+    ? `No limit has changed state${partial && !firm ? " on this worker" : ""}.`
     : "No limits are set. Add [[limits]] to the config.";
   const cut = `Latest ${whole(alerts.length)} of ${counted(count, "alert")}`;
   patch(byId("alerts-note"), count > alerts.length ? cut : "Newest first");

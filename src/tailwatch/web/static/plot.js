@@ -23,8 +23,9 @@ export function plain(text, longest = 40) {
 }
 
 /** A measure's colour, and its stroke as Plotly (`dash`) and CSS (`border`) name it. */
-export function seriesStyle(record, name) {
-  const index = Object.keys(record.measures).indexOf(name);
+export const seriesStyle = (record, name) => nthStyle(Object.keys(record.measures).indexOf(name));
+
+export function nthStyle(index) {
   const [dash, border] = STROKES[index % STROKES.length];
   return { color: colour(`series-${index % SERIES_COLOURS}`), dash, border };
 }

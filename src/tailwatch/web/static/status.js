@@ -1,4 +1,5 @@
 // Whether what the live page shows is current, said plainly when it is not.
+import { coverageNotices } from "./coverage.js";
 import { byId, element, patch } from "./dom.js";
 import { duration, whole } from "./format.js";
 import { badge } from "./widgets.js";
@@ -13,8 +14,9 @@ export function showStatus(status, failure, age) {
     !failure &&
     status.silence !== null &&
     `Last event ${status.silence < 2 ? "just now" : `${duration(status.silence)} ago`}`;
-  document.body.classList.toggle("stale", Boolean(stale));
-  const partial = !failure && status.partial;
+  const workers = !failure && status.firm?.workers;
+  const partial = !failure && (status.partial || workers?.lagging?.length > 0);
+  document.body.classList.toggle("stale", Boolean(stale || (partial && status.firm)));
   patch(
     byId("status"),
     since && element("span.number", since),
@@ -29,7 +31,9 @@ export function showStatus(status, failure, age) {
         `The groups are held back by ${duration(status.group_delay)}.`,
         "They wait for a backlog or a worker that is down, so their figures and limits are that old.",
       ),
-    partial && noticeBar("warning", ...share(status.partitions)),
+    status?.firm
+      ? coverageNotices(status).map((each) => noticeBar(...each))
+      : partial && noticeBar("warning", ...share(status.partitions)),
     notice && noticeBar(tone, ...notice),
     !failure &&
       status.reload_problem &&

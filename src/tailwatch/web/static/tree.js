@@ -17,7 +17,7 @@ import {
 
 const DEEPEST = 6;
 
-export function showTree({ groups, partial }) {
+export function showTree({ groups, partial, console: firm }) {
   byId("groups").hidden = !groups;
   if (!groups) return;
   const { names, tree, elsewhere } = groups;
@@ -27,11 +27,11 @@ export function showTree({ groups, partial }) {
       ? `The worst ${whole(tree.length)} of ${whole(names.length)}; search finds the others`
       : "Worst first",
     currency && `Amounts in ${currency}`,
-    partial && "Books in alert are counted on this worker only",
+    partial && !firm && "Books in alert are counted on this worker only",
   ];
   patch(byId("groups-note"), !elsewhere && remarks.filter(Boolean).join(" · "));
   const content = elsewhere
-    ? element("p.empty", "The groups, and their breaches, are on another worker.")
+    ? element("p.empty", `The groups, and their breaches, are on ${firm ? "no" : "another"} worker.`)
     : recordTable("Group", tree, "No event yet", currency);
   keepingFocus(byId("tree"), content);
 }
