@@ -1,4 +1,4 @@
-# The whole stack on simulated desks: `docker compose up --build`, then http://127.0.0.1:3000.
+# The whole stack on simulated desks: `docker compose up --build`, then http://127.0.0.1:9490.
 name: tailwatch
 
 x-tailwatch: &tailwatch
@@ -65,6 +65,46 @@ services:
       worker:
         condition: service_healthy
 
+  console:
+    <<: *tailwatch
+    command: [console, --config, /etc/tailwatch/demo.toml, --broker, "kafka:19092", --host, 0.0.0.0]
+    environment:
+      TAILWATCH_STORE: postgresql://tailwatch:${POSTGRES_PASSWORD:-tailwatch}@postgres:5432/tailwatch
+      # Who may handle breaches, as name=secret,name=secret: from your shell, or else nobody.
+      TAILWATCH_TOKENS:
+    ports:
+      - 127.0.0.1:9490:9490
+    # The image's check asks a worker's port.
+    healthcheck:
+      test:
+        - CMD
+        - python
+        - -c
+        - import urllib.request as web; web.build_opener(web.ProxyHandler({})).open('http://127.0.0.1:9490/healthz')
+      interval: 10s
+      start_period: 60s
+    depends_on:
+      kafka:
+        condition: service_healthy
+      postgres:
+        condition: service_healthy
+
+  # It publishes no port. The password is set when the volume is first made.
+  postgres:
+    image: postgres:17.6
+    restart: always
+    environment:
+      POSTGRES_USER: tailwatch
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:-tailwatch}
+      POSTGRES_DB: tailwatch
+    volumes:
+      - postgres:/var/lib/postgresql/data
+    # Over TCP, since the server that sets up a new volume answers on its socket only.
+    healthcheck:
+      test: [CMD, pg_isready, --host, 127.0.0.1, --username, tailwatch]
+      interval: 10s
+      start_period: 30s
+
   prometheus:
     image: prom/prometheus:v3.14.0
     restart: always
@@ -124,6 +164,7 @@ services:
 
 volumes:
   kafka:
+  postgres:
   prometheus:
   alertmanager:
   grafana:

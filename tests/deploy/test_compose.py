@@ -63,7 +63,7 @@ def test_the_file_passes_the_compose_schema():
 @pytest.mark.parametrize("service", SERVICES.values(), ids=list(SERVICES))
 def test_a_service_is_pinned_private_and_mounts_what_exists(service):
     image = service.get("image") or instructions("FROM")[0]
-    assert re.search(r":v?\d+\.\d+\.\d+", image)
+    assert re.search(r":v?\d+\.\d+\.\d+|^postgres:\d+\.\d+$", image)
     assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
     for source, *_ in (volume.split(":") for volume in service["volumes"]):
         assert source in COMPOSE["volumes"] or (ROOT / source).is_dir()
@@ -106,6 +106,33 @@ def test_prometheus_finds_every_replica_and_replicas_do_not_clash():
     assert "container_name" not in worker
 
 
+def test_the_console_is_published_and_checked_on_its_port():
+    console, port = SERVICES["console"], Config().console.port
+    assert console["ports"] == [f"127.0.0.1:{port}:{port}"]
+    assert console["command"][-2:] == ["--host", "0.0.0.0"]
+    in_image = json.loads(instructions("HEALTHCHECK")[0].partition("CMD")[2])
+    on_its_port = [word.replace(str(Config().http.port), str(port)) for word in in_image]
+    assert console["healthcheck"]["test"] == ["CMD", *on_its_port]
+
+
+def test_the_console_finds_a_database_that_only_the_stack_can_reach():
+    database = SERVICES["postgres"]
+    url = "postgresql://{POSTGRES_USER}:{POSTGRES_PASSWORD}@postgres:5432/{POSTGRES_DB}"
+    store = SERVICES["console"]["environment"]["TAILWATCH_STORE"]
+    assert store == url.format(**database["environment"])
+    assert "ports" not in database
+
+
+def test_the_tokens_come_from_whoever_starts_the_stack():
+    assert SERVICES["console"]["environment"]["TAILWATCH_TOKENS"] is None
+
+
+def test_the_image_has_what_the_console_needs():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert re.findall(r"pip install .*\[(\w+)\]", DOCKERFILE) == ["console"]
+    assert project["optional-dependencies"]["console"]
+
+
 def test_the_monitoring_services_find_their_files_and_each_other():
     for name in ("prometheus", "alertmanager"):
         assert on_host(name, flag(name, "--config.file")).is_file()
@@ -138,8 +165,12 @@ def test_the_image_runs_our_command_unprivileged_on_our_port():
     assert all((ROOT / source).exists() for source in copied)
 
 
-def test_the_variables_that_are_set_are_read_by_the_code():
+def test_the_variables_that_are_set_are_read_by_the_code(monkeypatch):
     variables = set(re.findall(r"TAILWATCH_\w+", DOCKERFILE + json.dumps(COMPOSE)))
     code = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "src").rglob("*.py"))
-    assert variables
-    assert all(f'"{variable}"' in code for variable in variables)
+    assert variables == {"TAILWATCH_CACHE_DIR", "TAILWATCH_STORE", "TAILWATCH_TOKENS"}
+    assert '"TAILWATCH_CACHE_DIR"' in code
+    monkeypatch.setenv("TAILWATCH_STORE", "console.db")
+    monkeypatch.setenv("TAILWATCH_TOKENS", f"risk-desk={'0' * 32}")
+    settings = load_config().console
+    assert (settings.store.get_secret_value(), *settings.tokens) == ("console.db", "risk-desk")
