@@ -17,10 +17,10 @@ from tests.support.kafka import Client, wait_until
 
 
 class Worker(Running):
-    def __init__(self, config, stem, *flags, **options):
+    def __init__(self, config, stem, *flags, command="serve", **options):
         self.port = free_port()
         super().__init__(
-            ["serve", "--config", config, "--port", self.port, *flags], stem, **options
+            [command, "--config", config, "--port", self.port, *flags], stem, **options
         )
 
     def fetch(self, route):

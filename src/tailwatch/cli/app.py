@@ -7,8 +7,10 @@ import typer
 from tailwatch._version import __version__
 from tailwatch.cli.commands import portfolio
 from tailwatch.cli.commands.check import check
+from tailwatch.cli.commands.console import console
 from tailwatch.cli.commands.demo import demo
 from tailwatch.cli.commands.replay import replay
+from tailwatch.cli.commands.report import report
 from tailwatch.cli.commands.send import send
 from tailwatch.cli.commands.serve import serve
 from tailwatch.cli.commands.watch import watch
@@ -24,7 +26,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for command in (demo, replay, watch, what_if, serve, send, check):
+for command in (demo, replay, watch, what_if, serve, console, report, send, check):
     app.command()(reporting_errors(command))
 
 _portfolio = typer.Typer(no_args_is_help=True, rich_markup_mode=None)

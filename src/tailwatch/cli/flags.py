@@ -38,6 +38,10 @@ BrokerFlag = Annotated[
     str | None,
     Option("--broker", metavar="HOST:PORT", help="Kafka; 127.0.0.1:9092 unless set."),
 ]
+StoreFlag = Annotated[
+    str | None,
+    Option("--store", metavar="URL", help="The console's store: a SQLite file, or postgresql://…"),
+]
 RejectsFlag = Annotated[
     Path | None,
     Option("--rejects", metavar="OUT.jsonl", help="Keep every unusable row, with its reason."),

@@ -36,10 +36,12 @@ class HttpSettings(Section):
     @field_validator("token")
     @classmethod
     def _fit_a_header(cls, token: SecretStr | None) -> SecretStr | None:
-        if token is None:
-            return None
-        # A token read from a file usually ends in a newline, which no header can carry.
-        text = token.get_secret_value().strip()
-        if not (text and text.isascii() and text.isprintable()):
-            raise ValueError("must be printable ASCII and not empty; leave it out for no token")
-        return SecretStr(text)
+        return None if token is None else as_token(token)
+
+
+def as_token(given: SecretStr) -> SecretStr:
+    # A token read from a file usually ends in a newline, which no header can carry.
+    text = given.get_secret_value().strip()
+    if not (text and text.isascii() and text.isprintable()):
+        raise ValueError("must be printable ASCII and not empty; leave it out for no token")
+    return SecretStr(text)

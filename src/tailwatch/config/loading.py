@@ -11,6 +11,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from tailwatch.config.console import ConsoleSettings
 from tailwatch.config.http import HttpSettings
 from tailwatch.config.kafka import KafkaSettings
 from tailwatch.config.problems import describe
@@ -19,7 +20,11 @@ from tailwatch.config.section import Section
 
 MAX_BYTES = 16 * 2**20
 
-_CONNECTIONS: dict[str, type[Section]] = {"kafka": KafkaSettings, "http": HttpSettings}
+_CONNECTIONS: dict[str, type[Section]] = {
+    "kafka": KafkaSettings,
+    "http": HttpSettings,
+    "console": ConsoleSettings,
+}
 
 _SERVICE_LINK = re.compile(r"(?:tcp|udp|sctp)://\S+:\d+")
 """What Kubernetes puts in TAILWATCH_PORT for a service called tailwatch."""
@@ -68,7 +73,8 @@ def _apply_environment(settings: dict[str, Any]) -> dict[str, str]:
     variables = {}
     for section, model in _CONNECTIONS.items():
         for key in model.model_fields:
-            value = os.environ.get(variable := f"TAILWATCH_{key.upper()}")
+            name = "console_port" if (section, key) == ("console", "port") else key
+            value = os.environ.get(variable := f"TAILWATCH_{name.upper()}")
             if key == "port" and _SERVICE_LINK.fullmatch(value or ""):
                 continue
             if value and isinstance(settings.setdefault(section, {}), dict):

@@ -6,6 +6,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from tailwatch.config.clock import Duration
+from tailwatch.config.console import ConsoleSettings
 from tailwatch.config.currencies import Currencies
 from tailwatch.config.groups import MAX_GROUPS, Group, Tree
 from tailwatch.config.http import HttpSettings
@@ -46,6 +47,7 @@ class Config(Section):
     input: InputSettings = Field(default_factory=InputSettings)
     kafka: KafkaSettings = Field(default_factory=KafkaSettings)
     http: HttpSettings = Field(default_factory=HttpSettings)
+    console: ConsoleSettings = Field(default_factory=ConsoleSettings)
 
     def profile_of(self, portfolio: str) -> Profile:
         """The settings in force for a portfolio: the first override that matches wins."""
@@ -57,6 +59,12 @@ class Config(Section):
     def currency_of(self, portfolio: str) -> str | None:
         """What a portfolio's figures are in, if the config says."""
         return self.profile_of(portfolio).currency or self.currencies.base
+
+    @model_validator(mode="after")
+    def _keep_readers_from_writing(self) -> Self:
+        if self.http.token in self.console.tokens.values():
+            raise ValueError("http.token is for reading, so no user in console.tokens may have it")
+        return self
 
     @model_validator(mode="after")
     def _check_groups(self) -> Self:
@@ -116,7 +124,7 @@ def for_groups(config: Config) -> Config:
 
 def rules_text(config: Config) -> str:
     """All that bears on the figures, as JSON. Which keys an override sets is part of that."""
-    rules = config.model_dump(mode="json", by_alias=True, exclude={"kafka", "http"})
+    rules = config.model_dump(mode="json", by_alias=True, exclude={"kafka", "http", "console"})
     for section in ("portfolios", "groups"):
         rules[section] = [each.model_dump(exclude_unset=True) for each in getattr(config, section)]
     return json.dumps(rules)

@@ -18,7 +18,7 @@ _PRIVATE_DOMAINS = (".localhost", ".internal")
 
 def guard(live: LiveState) -> Middleware:
     """Refuse what the HTTP settings do not admit. They are read anew for each request."""
-    on_loopback = _is_loopback(live.config.http.host)
+    on_loopback = is_loopback(live.config.http.host)
 
     @web.middleware
     async def admit(request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -26,7 +26,8 @@ def guard(live: LiveState) -> Middleware:
         if request.path in _OPEN_PATHS:
             return await handler(request)
         if settings.token is not None:
-            return await _admit_by_token(request, handler, settings.token.get_secret_value())
+            tokens = (settings.token, *live.config.console.tokens.values())
+            return await _admit_by_token(request, handler, [t.get_secret_value() for t in tokens])
         if on_loopback and _is_foreign(host := _host_of(request)[0], settings):
             return refuse(403, f"host {host!r} is not allowed: add it to http.allowed_hosts")
         return await handler(request)
@@ -34,12 +35,18 @@ def guard(live: LiveState) -> Middleware:
     return admit
 
 
-async def _admit_by_token(request: web.Request, handler: Handler, token: str) -> web.StreamResponse:
-    if request.path == "/" and request.method == hdrs.METH_POST:
-        return await _sign_in(request, token)
+def bearer_of(request: web.Request) -> str:
     scheme, _, bearer = request.headers.get(hdrs.AUTHORIZATION, "").partition(" ")
-    cookie = request.cookies.get(_cookie_name(request), "")
-    if (scheme.lower() == "bearer" and _equal(bearer, token)) or _equal(cookie, _pass_for(token)):
+    return bearer if scheme.lower() == "bearer" else ""
+
+
+async def _admit_by_token(
+    request: web.Request, handler: Handler, tokens: list[str]
+) -> web.StreamResponse:
+    if request.path == "/" and request.method == hdrs.METH_POST:
+        return await _sign_in(request, tokens)
+    bearer, cookie = bearer_of(request), request.cookies.get(_cookie_name(request), "")
+    if any(equal(bearer, token) or equal(cookie, _pass_for(token)) for token in tokens):
         return await handler(request)
     if request.path == "/" and "text/html" in request.headers.get(hdrs.ACCEPT, ""):
         return _challenge(_sign_in_form(""))
@@ -47,16 +54,16 @@ async def _admit_by_token(request: web.Request, handler: Handler, token: str) ->
     return _challenge(refuse(401, f"{cause}: send it as 'Authorization: Bearer <token>'"))
 
 
-async def _sign_in(request: web.Request, token: str) -> web.StreamResponse:
+async def _sign_in(request: web.Request, tokens: list[str]) -> web.StreamResponse:
     form = parse_qs((await request.read()).decode("ascii", "replace"))
-    if not _equal(form.get("token", [""])[0], token):
+    if not (token := next((t for t in tokens if equal(form.get("token", [""])[0], t)), None)):
         return _challenge(_sign_in_form("That is not the token."))
     response = web.Response(status=303, headers={hdrs.LOCATION: "./"})
     response.set_cookie(
         _cookie_name(request),
         _pass_for(token),
         httponly=True,
-        samesite="Lax",  # so that a link in an alert opens the page; no route changes anything
+        samesite="Lax",  # so that a link in an alert opens the page; the cookie only reads
         secure=request.headers.get(hdrs.ORIGIN, "").startswith("https:"),
     )
     return response
@@ -71,7 +78,7 @@ def _challenge(response: web.Response) -> web.Response:
     return response
 
 
-def _equal(given: str, expected: str) -> bool:
+def equal(given: str, expected: str) -> bool:
     return hmac.compare_digest(given.strip().encode(errors="replace"), expected.encode())
 
 
@@ -102,7 +109,7 @@ def _is_foreign(host: str, settings: HttpSettings) -> bool:
     )
 
 
-def _is_loopback(host: str) -> bool:
+def is_loopback(host: str) -> bool:
     address = _address(host)
     return host == "localhost" if address is None else address.is_loopback
 

@@ -9,7 +9,6 @@ from aiohttp import web
 from tailwatch.monitor import BatchMonitor, WhatIfError
 from tailwatch.web.live import LiveState
 from tailwatch.web.queries import AlertQuery, ListQuery, PortfolioQuery, WhatIfQuery, parse
-from tailwatch.web.ranking import Ranking
 from tailwatch.web.replies import RefusalError, reply
 from tailwatch.web.series import as_columns
 
@@ -36,13 +35,13 @@ class Api:
 
     async def _portfolios(self, request: web.Request) -> web.Response:
         query = parse(request, ListQuery)
-        ranking, holding = Ranking(self._live.monitors.values()), self._live.holding()
+        ranking, holding = self._live.ranking(), self._live.holding()
         found = ranking.find(query.search, query.state, query.trusted)
         names = ranking.top(found, query.offset + query.limit)[query.offset :]
         records = []
         for count, name in enumerate(names, 1):
-            if (monitor := self._live.monitor_of(name)) is not None:
-                records.append(monitor.record(name))
+            if (record := self._live.record_of(name)) is not None:
+                records.append(record)
             if count % _RECORDS_PER_TURN == 0 or name in self._live.group_names:
                 await asyncio.sleep(0)  # Lets events in, and perhaps a rebalance.
         answer = {"total": len(found), "portfolios": records, "in_doubt": ranking.in_doubt}
@@ -50,7 +49,9 @@ class Api:
 
     async def _record(self, request: web.Request) -> web.Response:
         name = unquote(request.rel_url.raw_path.split("/", 3)[3])
-        return reply(holder_of(self._live, name).record(name))
+        if (record := self._live.record_of(name)) is None:
+            raise unknown(name)
+        return reply(record)
 
     async def _alerts(self, request: web.Request) -> web.Response:
         query = parse(request, AlertQuery)
@@ -96,5 +97,9 @@ class Api:
 def holder_of(live: LiveState, portfolio: str) -> BatchMonitor:
     """The monitor that holds a portfolio; without one the request ends in 404."""
     if (monitor := live.monitor_of(portfolio)) is None:
-        raise RefusalError(404, f"this process holds no portfolio named {portfolio!r}")
+        raise unknown(portfolio)
     return monitor
+
+
+def unknown(portfolio: str) -> RefusalError:
+    return RefusalError(404, f"this process holds no portfolio named {portfolio!r}")

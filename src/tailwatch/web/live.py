@@ -17,9 +17,10 @@ from tailwatch.monitor import BatchMonitor
 from tailwatch.monitor.listener import GROUPS, Listener
 from tailwatch.monitor.outputs.column import PortfolioColumn
 from tailwatch.monitor.outputs.outcome import Counts, Outcome
-from tailwatch.monitor.schema import Alert
+from tailwatch.monitor.schema import Alert, Record
 from tailwatch.web.alerts import AlertFeed
 from tailwatch.web.history import FEW_PORTFOLIOS, GroupRecorder, HistoryRecorder, Track
+from tailwatch.web.ranking import Ranking
 
 _NAMES_PER_TURN = 1000
 
@@ -48,7 +49,10 @@ class LiveState(Listener):
         health_probes: ``/healthz`` fails while any of these has a complaint.
         readiness_probes: Likewise ``/readyz``, which also asks the health probes.
         registry: Further collectors for ``/metrics``.
+        has_store: Whether the console's routes are served beside the page.
     """
+
+    has_store = False
 
     def __init__(
         self,
@@ -219,6 +223,17 @@ class LiveState(Listener):
     def monitor_of(self, portfolio: str) -> BatchMonitor | None:
         """The monitor that holds a portfolio, if this process has it."""
         return next((each for each in self.monitors.values() if portfolio in each), None)
+
+    def record_of(self, portfolio: str) -> Record | None:
+        monitor = self.monitor_of(portfolio)
+        return None if monitor is None else monitor.record(portfolio)
+
+    def ranking(self) -> Ranking:
+        return Ranking(self.monitors.values())
+
+    def is_watched(self, portfolio: str) -> bool:
+        """Whether a new event would show in its record now."""
+        return True
 
     def last_event_of(self, portfolio: str) -> float | None:
         """When a portfolio's latest event arrived; ``None`` if none has since it was attached."""

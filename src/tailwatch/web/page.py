@@ -47,7 +47,7 @@ class Page:
     async def _overview(self, request: web.Request) -> web.Response:
         live, query = self._live, parse(request, ListQuery)
         await live.match_limits()
-        ranking = Ranking(live.monitors.values())
+        ranking = live.ranking()
         found = ranking.find(query.search, query.state, query.trusted)
         # Groups have the tree, and join the list only to answer a search or a filter.
         if live.group_names and not (query.search or query.state or query.trusted is not None):
@@ -59,6 +59,7 @@ class Page:
         return reply(
             {
                 **live.holding(),
+                "console": live.has_store,
                 "worst": ranking.worst(),
                 "unused_limits": documents.unused_limits(unused, certain=bool(surely_unused)),
                 "status": self._status(ranking),
@@ -90,10 +91,13 @@ class Page:
         record = monitor.record(name)
         view |= self._entry(record) | {"pattern": monitor.pattern(name)}
         if "group" in record:
-            groups = GroupViews(live.config, Ranking(live.monitors.values()))
-            view |= {"halving": halving(monitor, record), "partial": live.partial}
-            view["members"] = groups.members(await self._records(groups.members_to_show(record)))
+            view |= {"halving": halving(monitor, record)} | await self._members(record)
         return reply(view)
+
+    async def _members(self, record: Record) -> dict[str, object]:
+        groups = GroupViews(self._live.config, self._live.ranking())
+        records = await self._records(groups.members_to_show(record))
+        return {"members": groups.members(records), "partial": self._live.partial}
 
     async def _groups(self, ranking: Ranking) -> dict[str, object]:
         groups, elsewhere = GroupViews(self._live.config, ranking), self._live.groups_elsewhere
@@ -104,8 +108,7 @@ class Page:
         """``None`` for each that is not here."""
         records = {}
         for name in names:
-            monitor = self._live.monitor_of(name)
-            records[name] = None if monitor is None else monitor.record(name)
+            records[name] = self._live.record_of(name)
             if name in self._live.group_names:
                 await asyncio.sleep(0)  # A group's record reads all its books.
         return records
@@ -124,11 +127,14 @@ class Page:
         }
 
     def _entry(self, record: Record) -> dict[str, object]:
-        silence = self._seconds_since(self._live.last_event_of(record["portfolio"]))
+        name = record["portfolio"]
+        silence = self._seconds_since(self._live.last_event_of(name))
         return {
             "record": without_members(record),
             "silence": silence,
-            "stale": silence is None or silence > self._stale_after,
+            "stale": silence is None
+            or silence > self._stale_after
+            or not self._live.is_watched(name),
         }
 
     @property

@@ -24,11 +24,11 @@ class Server:
         port: The port in use once started, which is how to learn what port 0 became.
     """
 
-    def __init__(self, live: LiveState) -> None:
+    def __init__(self, live: LiveState, routes: list[web.RouteDef] | None = None) -> None:
         self.host = live.config.http.host
         self.port = live.config.http.port
         self._runner = web.AppRunner(
-            build_app(live), access_log=None, shutdown_timeout=1, max_line_size=_LONGEST_URL
+            build_app(live, routes), access_log=None, shutdown_timeout=1, max_line_size=_LONGEST_URL
         )
 
     @property

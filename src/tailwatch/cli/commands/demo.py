@@ -11,12 +11,12 @@ def demo(
     from tailwatch.cli.settings import load_settings
     from tailwatch.cli.simulation.desks import with_demo_limits
     from tailwatch.cli.simulation.feed import live_batches
+    from tailwatch.cli.store import live_state
     from tailwatch.config import Config
     from tailwatch.files import Chunk
-    from tailwatch.web.live import LiveState
 
     def load() -> Config:
         return with_demo_limits(load_settings(config, host=host, port=port))
 
-    live = LiveState(load(), source="demo of simulated desks", simulated=True)
-    Session(live, load).run(map(Chunk, live_batches(seed)))
+    with live_state(load(), None, "demo of simulated desks", simulated=True) as (live, serving):
+        Session(live, load, serving=serving).run(map(Chunk, live_batches(seed)))

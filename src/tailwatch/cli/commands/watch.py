@@ -11,6 +11,7 @@ from tailwatch.cli.flags import (
     HostFlag,
     PortFlag,
     RejectsFlag,
+    StoreFlag,
     with_file_flags,
 )
 
@@ -24,6 +25,7 @@ def watch(
     port: PortFlag = None,
     alerts: AlertsFlag = None,
     rejects: RejectsFlag = None,
+    store: StoreFlag = None,
     file_flags: FileFlags,
 ) -> None:
     """Follow a growing file, with a live table, page and metrics."""
@@ -38,8 +40,8 @@ def watch(
         reject_log = outputs.log(rejects, "--rejects", append=True)
 
         from tailwatch.cli.live.session import Session
-        from tailwatch.web.live import LiveState
+        from tailwatch.cli.store import live_state
 
-        live = LiveState(settings, source=source.name)
-        session = Session(live, load, alert_log, reject_log)
-        session.run(source.chunks(settings, follow=True, latest=lambda: live.config))
+        with live_state(settings, store, source.name) as (live, serving):
+            session = Session(live, load, alert_log, reject_log, serving)
+            session.run(source.chunks(settings, follow=True, latest=lambda: live.config))

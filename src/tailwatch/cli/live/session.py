@@ -4,7 +4,7 @@ import asyncio
 import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import AbstractAsyncContextManager, suppress
 from typing import BinaryIO
 
 from tailwatch.cli.files.outputs import write_json_lines
@@ -39,8 +39,9 @@ class Session:
         load: Callable[[], Config],
         alert_log: BinaryIO | None = None,
         reject_log: BinaryIO | None = None,
+        serving: Callable[[], AbstractAsyncContextManager[Server]] | None = None,
     ) -> None:
-        self._live = live
+        self._live, self._serving = live, serving or (lambda: Server(live))
         self._monitor = BatchMonitor(live.config)
         self._ticked = 0
         self._load = load
@@ -67,7 +68,7 @@ class Session:
 
     async def _follow(self, chunks: Iterator[Chunk]) -> None:
         self._heed_signals()
-        async with Server(self._live) as server:
+        async with self._serving() as server:
             with self._screen.opened(server.url):
                 while chunk := await asyncio.to_thread(next, chunks, None):
                     self._apply(chunk)  # It was read at the old rates.
