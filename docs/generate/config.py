@@ -4,6 +4,7 @@ import json
 import re
 from pathlib import Path
 
+from tailwatch.config.console import ConsoleSettings
 from tailwatch.config.currencies import Currencies
 from tailwatch.config.http import HttpSettings
 from tailwatch.config.kafka import KafkaSettings
@@ -14,7 +15,15 @@ from tailwatch.config.root import InputSettings
 PAGE = Path(__file__).parents[1] / "config.md"
 SECTIONS = {
     model.__name__: model
-    for model in (Profile, Limit, Currencies, InputSettings, KafkaSettings, HttpSettings)
+    for model in (
+        Profile,
+        Limit,
+        Currencies,
+        InputSettings,
+        KafkaSettings,
+        HttpSettings,
+        ConsoleSettings,
+    )
 }
 
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from tailwatch.console import metrics as console
 from tailwatch.service import health as worker
 from tailwatch.web.metrics import breaches, doubts, portfolios, recent, totals, trading_day
 
@@ -16,6 +17,7 @@ def _of(readings):
 SECTIONS = {
     "The process": totals.METRICS,
     "The Kafka worker": worker.METRICS,
+    "The console": console.METRICS,
     "Paging": [*_of(portfolios.PAGING), recent.BREACH_AGE],
     "At `/metrics/breaches`": [breaches.NEW_BREACH],
     "Doubts": doubts.METRICS,

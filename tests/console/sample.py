@@ -70,17 +70,19 @@ def _fill(site):
 
 
 def main():
-    with tempfile.TemporaryDirectory() as folder:
-        with closing(ConsoleSite(f"{folder}/s.db", {"limits": [DAY_LIMIT]})) as site:
-            _fill(site)
-            shown = {route: site.get(route).json() for route in ROUTES}
-            with site.store._transaction(writing=True) as db:
-                db.execute(text("INSERT INTO positions VALUES ('risk.alerts', 0, 'id', 7)"))
-                (found := MetaData()).reflect(db)
-                rows = {
-                    name: [row._asdict() for row in db.execute(table.select())]
-                    for name, table in found.tables.items()
-                }
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(ConsoleSite(f"{folder}/s.db", {"limits": [DAY_LIMIT]})) as site,
+    ):
+        _fill(site)
+        shown = {route: site.get(route).json() for route in ROUTES}
+        with site.store._transaction(writing=True) as db:
+            db.execute(text("INSERT INTO positions VALUES ('risk.alerts', 0, 'id', 7)"))
+            (found := MetaData()).reflect(db)
+            rows = {
+                name: [row._asdict() for row in db.execute(table.select())]
+                for name, table in found.tables.items()
+            }
     ((version,),) = (row.values() for row in rows.pop(VERSION_TABLE))
     assert all(rows.values())
     content = json.dumps({"rows": rows, "shown": shown}, default=lambda data: {"hex": data.hex()})

@@ -20,6 +20,7 @@ UNREADABLE = Metric(
 LOST = Metric(
     "tailwatch_console_lost_total", "Alerts and audit entries that expired before they were read."
 )
+METRICS = (STORE_UP, DELAY, WORKERS, UNREADABLE, LOST)
 
 
 def families(firm: Firm, keeper: Keeper, followers: Sequence[Follower]) -> Iterator[Family]:
