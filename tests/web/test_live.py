@@ -75,6 +75,6 @@ def test_a_tick_of_the_clock_is_not_taken_for_an_event():
     apply(live, batch_of({"fx": [-1, -1, -1]}))
     live.clock.now += 86_400
     monitor = live.monitors[0]
-    outcome = apply(live, monitor._ticks(int(live.clock.now) * 10**9, live_only=False))
+    outcome = apply(live, monitor._directory.ticks(int(live.clock.now) * 10**9, live_only=False))
     assert (len(outcome.changed), monitor.doubts("fx")) == (1, ["silent"])
     assert live.last_event_at == live.last_event_of("fx") == NOON

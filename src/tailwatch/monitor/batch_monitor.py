@@ -8,6 +8,7 @@ from tailwatch.events.fields import show
 from tailwatch.monitor.groups.groups import Groups
 from tailwatch.monitor.groups.waiting import Changes
 from tailwatch.monitor.monitor import Monitor
+from tailwatch.monitor.outputs.closes import ClosedDays
 from tailwatch.monitor.outputs.outcome import Outcome
 from tailwatch.monitor.outputs.overview import Overview
 from tailwatch.monitor.schema import Alert, LimitRecord
@@ -24,6 +25,15 @@ class BatchMonitor(Monitor):
     def groups(self) -> Groups | None:
         """Where to add changes and close steps. A new config makes a new one."""
         return self._groups
+
+    @property
+    def keeps_closes(self) -> bool:
+        """Whether the outcomes of `apply` and of `groups` have closes. False until it is set."""
+        return self._directory.keeps_closes
+
+    @keeps_closes.setter
+    def keeps_closes(self, keeps: bool) -> None:
+        self._directory.keeps_closes = keeps
 
     @property
     def names(self) -> Sequence[str]:
@@ -53,17 +63,24 @@ class BatchMonitor(Monitor):
 
     def apply(self, batch: EventBatch, history: bool | Container[str] = False) -> Outcome:
         """Take a batch of events. ``history`` asks for each observation, of all or of some."""
-        return self._apply(batch, history)
+        outcome = self._apply(batch, history)
+        outcome.closed[:0] = self.take_days_cut_short()
+        return outcome
+
+    def take_days_cut_short(self) -> list[ClosedDays]:
+        """Those of retired portfolios and removed groups. Otherwise the next `apply` has them."""
+        taken, self._directory.cut_short = self._directory.cut_short, []
+        return taken
 
     def ticks(self, now: int, skip: Container[str] = ()) -> EventBatch:
         """A batch that does what `advance` does, for the portfolios whose events are live."""
-        return self._ticks(now, live_only=True, skip=skip)
+        return self._directory.ticks(now, live_only=True, skip=skip)
 
     def group_ticks(self, now: int) -> EventBatch:
         """The same for groups, whose time must not pass a step that is still open."""
         first = self._groups.waiting.first if self._groups else None
         now = now if first is None else min(now, max(first * SECOND, NO_TIME + 1))
-        return self._ticks(now, live_only=True, groups=True)
+        return self._directory.ticks(now, live_only=True, groups=True)
 
     def take_changes(self) -> list[Changes]:
         """Those of events and retirements, since the last call. They index `numbered_names`."""

@@ -2,7 +2,7 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,10 +12,14 @@ from tailwatch._jit import Table
 from tailwatch.config import Config
 from tailwatch.config.groups import Tree
 from tailwatch.config.profile import Profile
-from tailwatch.events.batch import EventBatch
+from tailwatch.events.batch import LIVE, EventBatch
 from tailwatch.events.numbering import UNKNOWN, Numbering
 from tailwatch.monitor.kernels.arrays import Entries, Output
+from tailwatch.monitor.kernels.limits import Cause
+from tailwatch.monitor.outputs.alerts import removal_alert
+from tailwatch.monitor.outputs.closes import ClosedDays
 from tailwatch.monitor.outputs.records import RecordBuilder
+from tailwatch.monitor.schema import Alert
 from tailwatch.monitor.snapshot.replacing import Replacer
 from tailwatch.monitor.snapshot.serializer import Serializer
 from tailwatch.monitor.state.profile_tables import ProfileTables
@@ -33,16 +37,26 @@ class ProfileState:
     replacer: Replacer
 
     def process(
-        self, batch: EventBatch, rows: Table, traced: Table | None, *summed: tuple[Table, Entries]
+        self,
+        batch: EventBatch,
+        rows: Table,
+        traced: Table | None,
+        keeps_closes: bool,
+        *summed: tuple[Table, Entries],
     ) -> Output:
-        out = self.tables.process(batch, rows, traced, self.replacer.undo, *summed)
+        out = self.tables.process(batch, rows, traced, self.replacer.undo, keeps_closes, *summed)
         if self.serializer.undos and (out.progress["expired"][0] or out.progress["reversed"][0]):
             self.replacer.forget_settled_spikes()
         return out
 
 
 class Directory:
-    """Portfolios, numbered in order of arrival. An address holds a profile's index and a row."""
+    """Portfolios, numbered in order of arrival. An address holds a profile's index and a row.
+
+    Attributes:
+        keeps_closes: Whether the days that end are given out.
+        cut_short: The unfinished days of those that have gone, until somebody takes them.
+    """
 
     def __init__(self, config: Config) -> None:
         self._config = config
@@ -51,6 +65,8 @@ class Directory:
         self._addresses = array("q")
         self.profiles: list[ProfileState] = []
         self.numbering = Numbering()
+        self.keeps_closes = False
+        self.cut_short: list[ClosedDays] = []
         self._profile_index(config.defaults)
 
     @property
@@ -111,6 +127,44 @@ class Directory:
                 held = map(bool, map(self.tree.patterns_of, some))
                 tables.portfolios.lookups["member"][rows] = [*held]
 
+    def remove(self, name: str) -> list[Alert]:
+        """Retire a portfolio, and give the alerts that clear it."""
+        profile, row = self.find(name)
+        tables = profile.tables
+        alerts = [
+            removal_alert(tables, row, rule.limit, state, Cause.RETIRED)
+            for rule in tables.rules_in_force(row)
+            if (state := tables.portfolios.limits[row, rule.slot])["severity"]
+        ]
+        tables.retire(row)
+        return alerts
+
+    def cut_day_short(self, name: str) -> None:
+        """Before a portfolio or a group goes."""
+        profile, row = self.find(name)
+        feed = profile.tables.portfolios.feeds[row]
+        if self.keeps_closes and feed["timed"] and not feed["between_days"]:
+            self.cut_short.append(ClosedDays.unfinished(profile.tables, row))
+
+    def hand_closes_to(self, successor: "Directory") -> None:
+        """As another config takes over, which may lack some of the groups."""
+        for name in self.tree.groups:
+            if name in self and name not in successor.tree:
+                self.cut_day_short(name)
+        successor.keeps_closes, successor.cut_short = self.keeps_closes, self.cut_short
+
+    def ticks(
+        self, now: int, *, live_only: bool, skip: Container[str] = (), groups: bool = False
+    ) -> EventBatch:
+        names = [
+            name
+            for each in self.profiles
+            if each.tables.summed == groups
+            for row in each.tables.due_for_tick(now, live_only=live_only).tolist()
+            if (name := each.tables.names[row]) not in skip
+        ]
+        return without_pnl(names, now, LIVE if live_only else 0)
+
     def profile_of(self, name: str) -> Profile:
         group = self.tree.groups.get(name)
         return group.over(self._config.defaults) if group else self._config.profile_of(name)
@@ -123,3 +177,11 @@ class Directory:
             replacer = Replacer(tables, serializer)
             self.profiles.append(ProfileState(tables, RecordBuilder(tables), serializer, replacer))
         return self._profile_indexes[profile]
+
+
+def without_pnl(names: list[str], ts: int, flags: int = 0) -> EventBatch:
+    """A tick for each portfolio or, with no time, a call to judge its limits."""
+    count = len(names)
+    each = np.arange(count)
+    columns = each.astype(np.int32), np.full(count, ts), np.full(count, np.nan), each
+    return EventBatch(names, *columns, flags=np.full(count, flags, np.uint8))

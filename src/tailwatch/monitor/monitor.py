@@ -13,7 +13,6 @@ from tailwatch.config.clock import SECOND
 from tailwatch.config.root import for_history, rules_text
 from tailwatch.events.arguments import column_events, single_event
 from tailwatch.events.batch import (
-    LIVE,
     MAX_COMPONENTS,
     NO_TIME,
     EventBatch,
@@ -24,11 +23,10 @@ from tailwatch.events.times import read_time
 from tailwatch.events.zones import to_utc
 from tailwatch.measures import Distortion
 from tailwatch.monitor import admission
-from tailwatch.monitor.directory import Directory
+from tailwatch.monitor.directory import Directory, without_pnl
 from tailwatch.monitor.groups.groups import Groups
 from tailwatch.monitor.groups.outbox import Outbox
 from tailwatch.monitor.kernels.clock import NEVER
-from tailwatch.monitor.outputs.alerts import removal_alert
 from tailwatch.monitor.outputs.attribution import scenarios, split_of
 from tailwatch.monitor.outputs.outcome import Outcome, gather, traced_among
 from tailwatch.monitor.outputs.pattern import pattern_of
@@ -134,9 +132,11 @@ class Monitor:
         if ts == NO_TIME:
             raise EventError("advance needs a time", Reason.BAD_TIME)
         ts = to_utc(ts, self._config.defaults.timezone) if local else ts
-        alerts = self._apply(self._ticks(ts, live_only=False)).alerts + self._sum(ts // SECOND)
+        alerts = self._apply(self._directory.ticks(ts, live_only=False)).alerts + self._sum(
+            ts // SECOND
+        )
         if self._groups:
-            alerts += self._apply(self._ticks(ts, live_only=False, groups=True)).alerts
+            alerts += self._apply(self._directory.ticks(ts, live_only=False, groups=True)).alerts
         return alerts
 
     def flush(self) -> list[Alert]:
@@ -184,7 +184,8 @@ class Monitor:
             raise ValueError("it is a group, which goes when it is taken out of the config")
         if self._groups:
             self._outbox.note_retiring(self._directory, portfolio)
-        alerts = self._remove(portfolio)
+        self._directory.cut_day_short(portfolio)
+        alerts = self._directory.remove(portfolio)
         alerts[:0], self._unsent = self._unsent, []
         return alerts + self._sum()
 
@@ -256,6 +257,7 @@ class Monitor:
             if self._groups and successor._groups:
                 successor._groups.restore(self._groups.store())
             self._unsent += successor._unsent
+            self._directory.hand_closes_to(successor._directory)
             self._directory, self._groups = successor._directory, successor._groups
         self._config = config
         if self._groups:
@@ -309,7 +311,10 @@ class Monitor:
             rejects += admission.over_limit(batch.position[over_limit], detail)
             batch = batch.take(np.delete(np.arange(len(batch)), over_limit))
         traced = traced_among(batch.names, history)
-        results = [(each.tables, each.process(batch, rows, traced)) for each, rows in profiles]
+        results = [
+            (each.tables, each.process(batch, rows, traced, directory.keeps_closes))
+            for each, rows in profiles
+        ]
         outcome = gather(batch, numbers, results, rejects, traced is not None)
         outcome.alerts[:0], self._unsent = self._unsent, []
         if self._groups:
@@ -326,19 +331,7 @@ class Monitor:
         return [alert for outcome in outcomes for alert in outcome.alerts]
 
     def _judge(self, names: list[str]) -> list[Alert]:
-        return self._apply(_without_pnl(names, NO_TIME)).alerts + self._sum()
-
-    def _ticks(
-        self, now: int, *, live_only: bool, skip: Container[str] = (), groups: bool = False
-    ) -> EventBatch:
-        names = [
-            name
-            for each in self._directory.profiles
-            if each.tables.summed == groups
-            for row in each.tables.due_for_tick(now, live_only=live_only).tolist()
-            if (name := each.tables.names[row]) not in skip
-        ]
-        return _without_pnl(names, now, LIVE if live_only else 0)
+        return self._apply(without_pnl(names, NO_TIME)).alerts + self._sum()
 
     def _seed(self, histories: list[StoredPortfolio]) -> list[Alert]:
         names = [history.name for history in histories]
@@ -361,17 +354,6 @@ class Monitor:
         is_group = history.name in self._directory.tree
         return self._groups.missing_from(history) if self._groups and is_group else None
 
-    def _remove(self, portfolio: str) -> list[Alert]:
-        profile, row = self._directory.find(portfolio)
-        tables = profile.tables
-        alerts = [
-            removal_alert(tables, row, rule.limit, state)
-            for rule in tables.rules_in_force(row)
-            if (state := tables.portfolios.limits[row, rule.slot])["severity"]
-        ]
-        tables.retire(row)
-        return alerts
-
     def _store(self, portfolio: str) -> StoredPortfolio:
         profile, row = self._directory.locate(portfolio)
         state = profile.serializer.store(row)
@@ -392,12 +374,4 @@ class Monitor:
                 if profile.tables.summed != (state.basis.feed == SUMMED) and name in self:
                     if profile.tables.summed:
                         raise ConfigError(admission.clash(name))
-                    self._unsent += self._remove(name)
-
-
-def _without_pnl(names: list[str], ts: int, flags: int = 0) -> EventBatch:
-    """A tick for each portfolio or, with no time, a call to judge its limits."""
-    count = len(names)
-    each = np.arange(count)
-    columns = each.astype(np.int32), np.full(count, ts), np.full(count, np.nan), each
-    return EventBatch(names, *columns, flags=np.full(count, flags, np.uint8))
+                    self._unsent += self._directory.remove(name)

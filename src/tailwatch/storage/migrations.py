@@ -5,6 +5,7 @@ such as ``feed``, or ``volatility`` wherever that is nested. Or it is a whole do
 ``snapshot``, its ``groups`` or a ``portfolio`` in it, or ``estimator`` (a pickle).
 """
 
+import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -99,7 +100,19 @@ MIGRATIONS: dict[int, Migration] = {
             "portfolio": _with_nothing_withheld,
         },
     ),
-    4: Migration(added={"snapshot.groups": None, "portfolio.books": []}),
+    4: Migration(
+        added={
+            "snapshot.groups": None,
+            "portfolio.books": [],
+            **_zeros("limit", "peak closed_peak"),
+            **_zeros("tally", "day_observations day_exceptions"),
+            **_zeros("tally", "closed_observations closed_exceptions"),
+            "limit.highest": -math.inf,
+            "withheld.highest": -math.inf,
+            "withheld.cause": 0,
+            "spike.spans_days": True,
+        }
+    ),
 }
 """By the format that each leads to. That of a released format is never changed."""
 

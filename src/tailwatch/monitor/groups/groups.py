@@ -294,8 +294,9 @@ class Groups:
         order = np.arange(len(steps.ts))
         batch = EventBatch(names, steps.group, steps.ts, steps.pnl, order, flags=steps.flags)
         traced = traced_among(names, wanted(batch))
+        summed = steps.steps, steps.entries
         results = [
-            (each.tables, each.process(batch, rows, traced, (steps.steps, steps.entries)))
+            (each.tables, each.process(batch, rows, traced, directory.keeps_closes, summed))
             for each, rows in directory.rows_by_profile(numbers)
         ]
         return gather(batch, numbers, results, [], traced is not None)

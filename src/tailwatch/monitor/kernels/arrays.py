@@ -1,5 +1,6 @@
 """The arrays that the monitor's kernels take."""
 
+from enum import IntEnum
 from typing import NamedTuple
 
 from tailwatch._jit import Floats, Table, struct
@@ -45,6 +46,7 @@ SPIKE = struct(
     width="i8",  # of the log of observations
     logged="i8",
     replayed="i8",
+    spans_days="?",  # whether the log has another day's observations too
 )
 """The latest spike, for as long as it can be undone."""
 
@@ -142,6 +144,16 @@ QUEUED = struct(event="i8", ts="i8", pnl="f8")
 
 OBSERVATION = struct(event="i8", ts="i8", loss="f8")
 
+
+class Closing(IntEnum):
+    """What a step does to the closed day."""
+
+    NONE = 0
+    ENDED = 1
+    AMENDED = 2
+    STRAGGLER = 3  # which amends it, and whose observation is that day's too
+
+
 PROGRESS = struct(
     sorted="?",
     done="i8",
@@ -155,7 +167,9 @@ PROGRESS = struct(
     observed="?",  # whether it gave an observation, which is the next two
     loss="f8",
     moment="i8",
+    closing="i8",
     alerts="i8",
+    closes="i8",
     traced="i8",
     warmups="i8",
     expired="i8",  # spikes that can no longer be undone
@@ -247,3 +261,6 @@ class Output(NamedTuple):
     readings: Table
     exceptions: Table
     changes: Table  # by event, if any portfolio is in a group
+    closes: Table  # empty unless they are wanted, like the two that follow
+    peaks: Table
+    counts: Table

@@ -14,6 +14,10 @@ TALLY = struct(
     latest="i8",  # the number, from 1, of the latest observation that was one
     severity="f8",  # Σ loss/ES over exceptions
     forgotten="i8",  # observations whose marks were lost before the window was made longer
+    day_observations="i8",
+    day_exceptions="i8",
+    closed_observations="i8",  # of the closed day, like the next
+    closed_exceptions="i8",
 )
 
 
@@ -40,10 +44,26 @@ def note_exception(tally: Struct, marks: Table, severities: Floats, loss: float,
     tally.severity += severity
 
 
+@inline
+def count_in_day(tally: Struct, closed: bool) -> None:
+    """Count the newest observation in today, or in the closed day."""
+    exception = tally.latest == tally.observations
+    if closed:
+        tally.closed_observations += 1
+        tally.closed_exceptions += exception
+    else:
+        tally.day_observations += 1
+        tally.day_exceptions += exception
+
+
 @kernel
-def leave_out(tally: Struct, count: int) -> None:
+def leave_out(tally: Struct, count: int, of_day: bool) -> None:
     """Take back the latest observations, as far as the last exception."""
-    tally.observations = max(tally.observations - count, tally.latest, tally.forgotten)
+    kept = max(tally.observations - count, tally.latest, tally.forgotten)
+    if of_day:
+        left = tally.day_observations - (tally.observations - kept)
+        tally.day_observations = max(left, tally.day_exceptions)
+    tally.observations = kept
 
 
 @kernel

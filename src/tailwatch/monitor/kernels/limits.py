@@ -7,8 +7,8 @@ from tailwatch._jit import Struct, Table, inline, kernel, struct
 from tailwatch.estimators.kernels import values
 from tailwatch.estimators.kernels.arrays import Source, Stage, Tables
 from tailwatch.events.batch import NO_TIME
-from tailwatch.monitor.kernels import components, doubts, risk
-from tailwatch.monitor.kernels.arrays import Output, PortfolioTable, Rules, Splits
+from tailwatch.monitor.kernels import closes, components, doubts, risk
+from tailwatch.monitor.kernels.arrays import Closing, Output, PortfolioTable, Rules, Splits
 
 
 class Subject(IntEnum):
@@ -25,6 +25,16 @@ class Severity(IntEnum):
     OK = 0
     WARNING = 1
     BREACH = 2
+
+
+class Cause(IntEnum):
+    """Why a limit's state changed."""
+
+    VALUE = 0
+    DAY_ENDED = 1
+    LIMIT_CHANGED = 2
+    LIMIT_REMOVED = 3
+    RETIRED = 4
 
 
 RULE = struct(
@@ -44,6 +54,9 @@ RULE = struct(
     warn_probability="f8",  # NaN if none
 )
 
+PEAK = struct(value="f8", threshold="f8", utilisation="f8", ts="i8")
+"""A limit when most of it was used in a day. The threshold is 0 until it has had a value."""
+
 LIMIT = struct(
     key="i8",  # of the rule last judged
     severity="i8",
@@ -56,9 +69,21 @@ LIMIT = struct(
     warnings="i8",
     breaches="i8",
     withheld="i8",  # changes that wait for a jump in time or a spike to be borne out
+    highest="f8",  # value of its latest breach
+    peak=PEAK,
+    closed_peak=PEAK,
 )
 
-CHANGE = struct(severity="i8", value="f8", probability="f8", warming="?", ts="i8", events="i8")
+CHANGE = struct(
+    severity="i8",
+    value="f8",
+    probability="f8",
+    warming="?",
+    ts="i8",
+    events="i8",
+    cause="i8",
+    highest="f8",
+)
 MOST_WITHHELD = 4
 
 ALERT = struct(
@@ -74,7 +99,15 @@ ALERT = struct(
     events="i8",
     lifts="i8",
     changes="i8",
+    cause="i8",
+    highest="f8",
 )
+
+
+@inline
+def _note_peak(peak: Struct, value: float, threshold: float, utilisation: float, ts: int) -> None:
+    if (utilisation > peak.utilisation or not peak.threshold) and math.isfinite(utilisation):
+        closes.set_peak(peak, value, threshold, utilisation, ts)
 
 
 @inline
@@ -104,6 +137,7 @@ def _change(
     slot: int,
     severity: int,
     ts: int,
+    cause: int,
     hold: bool,
     out: Output,
 ) -> None:
@@ -113,6 +147,13 @@ def _change(
     change = portfolios.withheld[row, slot, limit.withheld - 1]
     change.severity, change.value, change.warming = severity, limit.value, limit.warming
     change.ts, change.events, change.probability = ts, feed.events, limit.probability
+    before = limit.severity
+    if limit.withheld > 1:
+        before = portfolios.withheld[row, slot, limit.withheld - 2].severity
+    if severity == Severity.BREACH:
+        goes_on = before == Severity.BREACH
+        limit.highest = max(limit.highest, limit.value) if goes_on else limit.value
+    change.cause, change.highest = cause, limit.highest
     if not hold or severity > limit.severity:
         _release(portfolios, rules, row, slot, out)
 
@@ -135,7 +176,8 @@ def _release(portfolios: PortfolioTable, rules: Table, row: int, slot: int, out:
         )
         alert.value, alert.warming, alert.ts = change.value, change.warming, change.ts
         alert.event, alert.row, alert.events = progress.event, row, change.events
-        alert.probability = change.probability
+        alert.probability, alert.cause = change.probability, change.cause
+        alert.highest = change.highest
         alert.lifts, limit.severity = portfolios.feeds[row].lifts, change.severity
         for index in range(lookup.first_rule + lookup.rules - 1, lookup.first_rule - 1, -1):
             if rules[index].slot == slot and rules[index].start <= change.ts < rules[index].until:
@@ -144,9 +186,11 @@ def _release(portfolios: PortfolioTable, rules: Table, row: int, slot: int, out:
 
 
 @kernel
-def forget_withheld(limits: Table, impatient: bool) -> None:
+def forget_withheld(portfolios: PortfolioTable, row: int, impatient: bool) -> None:
     """What was in doubt was wrong. ``impatient``: a state that it raised need not linger."""
-    for limit in limits:
+    for slot, limit in enumerate(portfolios.limits[row]):
+        for change in portfolios.withheld[row, slot, : limit.withheld]:
+            limit.highest = max(limit.highest, change.highest)
         limit.withheld = 0
         if impatient:
             limit.held = -(2**62)
@@ -176,11 +220,12 @@ def judge_closed_day(
             old, new = before[1] - before[0], closed.peak - closed.pnl
         else:
             continue
+        _note_peak(limit.closed_peak, new, rule.threshold, new / rule.threshold, ts)
         severity = _severity(rule, new, 1.0)
         if severity > max(_severity(rule, old, 1.0), limit.severity):
             limit.key, limit.value, limit.withheld = rule.key, new, 0
             limit.probability = math.nan
-            _change(portfolios, rules, row, rule.slot, severity, ts, False, out)
+            _change(portfolios, rules, row, rule.slot, severity, ts, Cause.VALUE.value, False, out)
 
 
 @inline
@@ -237,14 +282,31 @@ def judge_row(
                     else math.nan
                 )
         else:
+            # A figure that stands from yesterday is in use today too.
+            if not feed.between_days:
+                _note_peak(limit.peak, limit.value, rule.threshold, limit.utilisation, now)
             continue
 
-        current = limit.severity
+        key, current = limit.key, limit.severity
         if limit.withheld:
             current = portfolios.withheld[row, judged, limit.withheld - 1].severity
         severity = _judge(limit, rule, current, value, feed.observations)
+        if not feed.between_days:
+            _note_peak(limit.peak, value, rule.threshold, limit.utilisation, now)
         if severity != current:
-            _change(portfolios, rules.limits, row, judged, severity, now, hold, out)
+            cause = _cause(feed, out.progress[0], key, rule.key, reconfigured)
+            _change(portfolios, rules.limits, row, judged, severity, now, cause, hold, out)
+        elif severity == Severity.BREACH and value > limit.highest:
+            limit.highest = value
+
+
+@kernel
+def _cause(feed: Struct, progress: Struct, old_key: int, key: int, reconfigured: bool) -> int:
+    if progress.closing == Closing.ENDED:
+        return Cause.DAY_ENDED.value
+    # With no old key, either the rule is new or the portfolio is.
+    was_there = old_key != 0 or not progress.last or (reconfigured and feed.events > 0)
+    return Cause.LIMIT_CHANGED.value if was_there and old_key != key else Cause.VALUE.value
 
 
 @inline

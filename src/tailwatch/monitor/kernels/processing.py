@@ -8,8 +8,25 @@ from tailwatch.estimators.kernels import observing, values, volatility
 from tailwatch.estimators.kernels.arrays import Source, Stage, Tables
 from tailwatch.estimators.kernels.machine import prefetch
 from tailwatch.events.batch import NO_TIME
-from tailwatch.monitor.kernels import backtest, changes, components, pattern, risk, spikes, steps
-from tailwatch.monitor.kernels.arrays import Events, Output, PortfolioTable, Queue, Rules, Splits
+from tailwatch.monitor.kernels import (
+    backtest,
+    changes,
+    closes,
+    components,
+    pattern,
+    risk,
+    spikes,
+    steps,
+)
+from tailwatch.monitor.kernels.arrays import (
+    Closing,
+    Events,
+    Output,
+    PortfolioTable,
+    Queue,
+    Rules,
+    Splits,
+)
 from tailwatch.monitor.kernels.limits import MOST_WITHHELD, judge_row
 from tailwatch.monitor.kernels.spikes import Undo
 
@@ -28,6 +45,7 @@ class Stop(IntEnum):
     SAVE_ESTIMATORS = 3
     RESTORE_ESTIMATORS = 4
     LOG_FULL = 5
+    CLOSES_FULL = 6
 
 
 @entry
@@ -63,6 +81,8 @@ def process(
             if not progress.unfinished:
                 if progress.alerts > room:
                     return Stop.ALERTS_FULL.value
+                if 0 < progress.closes == len(out.closes):
+                    return Stop.CLOSES_FULL.value
                 if not progress.admitted and steps.lacks_calendar(
                     portfolios, rules, queued, progress
                 ):
@@ -80,6 +100,8 @@ def process(
                 while progress.observed or spike.stage == Undo.REPLAYING:
                     _observe(tables, portfolios, splits, rules, row, out)
                 judge_row(tables, portfolios, splits, rules, row, moved, reconfigured, out)
+                if progress.closing:
+                    closes.finish_step(portfolios, row, out)
                 out.touched[name], progress.unfinished = True, False
             if progress.last:
                 if portfolios.lookups[row].member and not math.isnan(queued.pnl):
@@ -145,11 +167,15 @@ def _observe(
         moment = float((progress.moment if rules.feed[0].horizon else feed.ts) // 1_000_000)
 
     shut = volatility.is_quiet(recent) and volatility.is_still(recent, loss)
+    of_day = spikes.counts_in_day(spike)
+    straggler = progress.closing == Closing.STRAGGLER and not replaying
     for index in range(len(tables.plan.tails)):
         if tables.rows.tails[row, index].stage == Stage.RUNNING and not shut:
             portfolios.tallies[row, index].observations += 1
             if backtest.exceeds(loss, values.var(tables, row, index)):
                 _note_exception(tables, portfolios, row, index, loss)
+            if of_day:
+                backtest.count_in_day(portfolios.tallies[row, index], straggler)
 
     settled, multiplier, running = head.settled, 1.0, head.stage == Stage.RUNNING
     if not math.isnan(moment):
@@ -159,7 +185,7 @@ def _observe(
         head.season = pattern.expected(portfolios.patterns[row]) - 1
     if volatility.is_quiet(recent) and running and not shut:
         for tally in portfolios.tallies[row, : len(tables.plan.tails)]:
-            backtest.leave_out(tally, recent.zeros)
+            backtest.leave_out(tally, recent.zeros, of_day)
     progress.warmups += head.settled - settled
     if lookup.split:
         components.observe(splits, lookup, spike, loss, tables.plan.settings[0], head)

@@ -5,7 +5,7 @@ import math
 from tailwatch._jit import Struct, Table, entry, inline, kernel
 from tailwatch.estimators.kernels import readings, values, volatility
 from tailwatch.estimators.kernels.arrays import Source, Tables
-from tailwatch.monitor.kernels import pattern, periods
+from tailwatch.monitor.kernels import backtest, pattern, periods, spikes
 from tailwatch.monitor.kernels.arrays import PortfolioTable, Rules
 
 FEWEST_MOVES = 20
@@ -181,6 +181,8 @@ def _follow_periods(
             if state.deviation:
                 marks, severities = portfolios.marks[row, level], portfolios.severities[row, level]
                 periods.score(state, spec, portfolios.tallies[row, level], marks, severities)
+                if spikes.counts_in_day(feed.spike):
+                    backtest.count_in_day(portfolios.tallies[row, level], False)
             ready = variance > 0 and day.days > spec.days_needed
             state.mean, state.deviation = (mean, math.sqrt(variance)) if ready else (0.0, 0.0)
             state.var = state.mean + var * state.deviation

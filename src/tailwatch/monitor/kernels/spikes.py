@@ -46,6 +46,12 @@ def volatility(feed: Struct) -> float:
 
 
 @inline
+def counts_in_day(spike: Struct) -> bool:
+    """A log does not say which day a line is of, so the days' counts stand if it has several."""
+    return not (spike.stage == Undo.REPLAYING and spike.spans_days)
+
+
+@inline
 def reverses(feed: Struct, change: float, adjustment: bool) -> bool:
     spike = feed.spike
     if spike.stage == Undo.NONE or not (adjustment or spike.since < SETTLED):

@@ -5,9 +5,18 @@ import math
 from tailwatch._jit import Struct, inline, kernel
 from tailwatch.estimators.kernels.arrays import Tables
 from tailwatch.events.batch import EARLY, LIVE, NO_TIME, REJECTED
-from tailwatch.monitor.kernels import changes, clock, components, days, doubts, groups, limits
+from tailwatch.monitor.kernels import (
+    changes,
+    clock,
+    closes,
+    components,
+    days,
+    doubts,
+    groups,
+    limits,
+)
 from tailwatch.monitor.kernels import feed as feeds
-from tailwatch.monitor.kernels.arrays import Events, Output, PortfolioTable, Rules, Splits
+from tailwatch.monitor.kernels.arrays import Closing, Events, Output, PortfolioTable, Rules, Splits
 from tailwatch.monitor.kernels.feed import Effect, Role
 
 
@@ -95,12 +104,15 @@ def _admits(
     if feed.timed and ts > feed.clock and float(ts) - float(feed.clock) > clock.far(feed):
         due = clock.next_deadline(feed, portfolios.lookups[row], feed_rules.horizon, rules.limits)
         clock.open_jump(feed, ts, feed_rules.max_future, due <= ts)
+    day_resets = feed.day_resets
     if feed.jump.open and clock.follow_jump(
         feed, portfolios.silences[row], ts, progress.behind, rules.boundaries
     ):
         feed.early, progress.early = feed.early + feed.jump.ahead, progress.early + feed.jump.ahead
         feed.bucket_start = min(feed.bucket_start, ts - ts % max(feed_rules.horizon, 1))
-        limits.forget_withheld(portfolios.limits[row], False)
+        limits.forget_withheld(portfolios, row, False)
+        if feed.day_resets < day_resets:
+            closes.reopen(portfolios, row)
     return True
 
 
@@ -117,7 +129,7 @@ def _pass_deadline(feed: Struct, horizon: int, due: int, progress: Struct) -> No
         progress.loss, progress.moment = -feed.bucket_pnl + 0.0, feed.bucket_start
     if not feed.between_days and due >= feed.day_end:
         days.close(feed)
-        progress.day_resets += 1
+        progress.day_resets, progress.closing = progress.day_resets + 1, Closing.ENDED.value
 
 
 @inline
@@ -153,7 +165,11 @@ def _book(
     if ts == feed.ts:
         feed.live = flags & LIVE > 0
     if reversal:
-        limits.forget_withheld(portfolios.limits[row], True)
+        limits.forget_withheld(portfolios, row, True)
+    if straggler and not feed_rules.summed:
+        progress.closing = Closing.STRAGGLER.value
+    elif feed.closed.pnl != closed[0] and feed.closed.known:
+        progress.closing = Closing.AMENDED.value
     if straggler:
         limits.judge_closed_day(portfolios, rules.limits, row, judged_at, closed, out)
     if lookup.member:

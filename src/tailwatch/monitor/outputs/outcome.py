@@ -1,7 +1,7 @@
 """What a batch of events leads to, gathered from what the kernels wrote."""
 
 from collections.abc import Container, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from operator import itemgetter
 from typing import NamedTuple
@@ -13,7 +13,8 @@ from tailwatch._jit import Table
 from tailwatch.events.batch import EventBatch, Reject
 from tailwatch.monitor.kernels.arrays import PROGRESS, Output
 from tailwatch.monitor.outputs.alerts import alert_of
-from tailwatch.monitor.schema import Alert
+from tailwatch.monitor.outputs.closes import ClosedDays
+from tailwatch.monitor.schema import Alert, DayClose
 from tailwatch.monitor.state.profile_tables import ProfileTables
 
 
@@ -70,6 +71,7 @@ class Outcome:
         counts: Of books alone, since groups would count the same events again.
         history: Present if it was asked for.
         steps: How many groups have taken between them.
+        closed: What `closes` is made from, for those that would rather do so a little at a time.
     """
 
     alerts: list[Alert]
@@ -78,6 +80,12 @@ class Outcome:
     counts: Counts
     history: History | None
     steps: int = 0
+    closed: list[ClosedDays] = field(default_factory=list)
+
+    @property
+    def closes(self) -> list[DayClose]:
+        """The days that ended or were amended, if they are kept; each portfolio's in order."""
+        return [days.close(line) for days in self.closed for line in range(len(days))]
 
 
 Results = Sequence[tuple[ProfileTables, Output]]
@@ -104,6 +112,11 @@ def gather(
         counts=Counts(*map(sum, zip(*counts, strict=True))),
         history=_history(batch, results) if traced else None,
         steps=sum(int(out.progress["events"][0]) for tables, out in results if tables.summed),
+        closed=[
+            ClosedDays.of(tables, out, lines)
+            for tables, out in results
+            if len(out.closes) and (lines := out.progress["closes"][0])
+        ],
     )
 
 

@@ -1,6 +1,7 @@
 """A portfolio's row, as the record that is published."""
 
 import math
+from collections.abc import Callable
 from operator import itemgetter
 from typing import Any
 
@@ -20,6 +21,7 @@ from tailwatch.monitor.kernels.limits import LIMIT, Subject
 from tailwatch.monitor.kernels.pattern import DAY
 from tailwatch.monitor.outputs import attribution
 from tailwatch.monitor.outputs.alerts import STATES
+from tailwatch.monitor.outputs.closes import peak_of
 from tailwatch.monitor.schema import (
     DOUBTS,
     SCHEMA,
@@ -45,15 +47,7 @@ class RecordBuilder:
         self._measures = [
             *zip(tables.config.measures.items(), tables.estimators.specs, strict=True)
         ]
-        planner = tables.estimators.planner
         self._windows = np.zeros(tables.portfolios.tallies.shape[1], backtest.TALLY)
-        self._backtested = [
-            (name, measure.level, int(planned["index"]) + len(planner.tails) * bool(measure.over))
-            for (name, measure), planned in zip(
-                tables.config.measures.items(), planner.plan.measures, strict=True
-            )
-            if isinstance(measure, TailMeasure)
-        ]
 
     def record(self, row: int) -> Record:
         tables = self._tables
@@ -61,10 +55,12 @@ class RecordBuilder:
         points, _, distortion = tables.estimators.quantized(row)
         ready = tables.estimators.rows.heads[row]["stage"] == Stage.RUNNING
         doubts, closed = self.doubts(row), tables.portfolios.feeds[row]["closed"]
+        day_start = int(closed["start"]) if feed["between_days"] else feed["day_start"]
         record: Record = {
             "schema": SCHEMA,
             "portfolio": tables.names[row],
             "ts": format_time(tables.newest_time(row)),
+            "day": tables.calendar.date_of(day_start) if feed["timed"] else None,
             "status": "ready" if ready else "warming",
             "trusted": not doubts,
             "doubts": doubts,
@@ -93,7 +89,7 @@ class RecordBuilder:
                 "lowest": known(points[0]) if len(points) else None,
                 "highest": known(points[-1]) if len(points) else None,
             },
-            "backtest": self._backtests(row),
+            "backtest": self._backtests(row, feed["between_days"]),
             "limits": self.limits(row),
         }
         if tables.currency:
@@ -167,23 +163,30 @@ class RecordBuilder:
         arrays = self._tables.estimators.arrays, self._tables.portfolios
         return known(risk.read_probability(*arrays, row, threshold))
 
-    def _backtests(self, row: int) -> dict[str, BacktestRecord]:
+    def _backtests(self, row: int, between_days: bool) -> dict[str, BacktestRecord]:
         portfolios = self._tables.portfolios
         processing.read_windows(
             portfolios, row, self._tables.profile.backtest_window, self._windows
         )
         lifetimes, windows = portfolios.tallies[row].tolist(), self._windows.tolist()
+        days = [*map(_of_closed_day if between_days else _of_today, lifetimes)]
         return {
             name: {
                 "level": level,
                 "lifetime": _score(lifetimes[index], level),
                 "window": _score(windows[index], level),
+                "today": {
+                    "level": level,
+                    "observations": days[index][0],
+                    "exceptions": days[index][1],
+                },
             }
-            for name, level, index in self._backtested
+            for name, level, index in self._tables.backtested
         }
 
     def limits(self, row: int, *, forecast: bool = True) -> list[LimitRecord]:
         records: list[LimitRecord] = []
+        peak = "closed_peak" if self._tables.portfolios.feeds["between_days"][row] else "peak"
         for rule in self._tables.rules_in_force(row):
             if rule.subject == Subject.NOTHING:
                 continue
@@ -208,6 +211,7 @@ class RecordBuilder:
                     "warming": state["warming"],
                     "warnings": state["warnings"],
                     "breaches": state["breaches"],
+                    "peak": peak_of(state[peak]),
                 }
             )
         return records
@@ -221,9 +225,14 @@ def _fields(record: np.void) -> dict[str, Any]:
     return dict(zip(record.dtype.names or (), record.item(), strict=True))
 
 
-_SCORED = ("observations", "exceptions", "repeats", "first", "latest", "severity")
-_scored = itemgetter(*map(list(backtest.TALLY.names or ()).index, _SCORED))
-"""Picks those fields from a ``TALLY`` as a tuple, wherever they are in it."""
+def _picker(*names: str) -> Callable[[tuple[Any, ...]], Any]:
+    """Picks fields from a ``TALLY`` as a tuple, wherever they are in it."""
+    return itemgetter(*map(list(backtest.TALLY.names or ()).index, names))
+
+
+_scored = _picker("observations", "exceptions", "repeats", "first", "latest", "severity")
+_of_today = _picker("day_observations", "day_exceptions")
+_of_closed_day = _picker("closed_observations", "closed_exceptions")
 
 
 def _score(tally: tuple[Any, ...], level: float) -> ScoreRecord:

@@ -18,6 +18,8 @@ from tailwatch.monitor.state.profile_tables import ProfileTables
 _LEARNT = ("observations", "last_loss", "moves", "gaps", "spacing", "saturdays")
 """The fields of the feed that come with the estimators of a seed."""
 
+_OF_DAYS = ["day_observations", "day_exceptions", "closed_observations", "closed_exceptions"]
+
 
 class Replacer:
     """For the portfolios of one profile. The caller judges their limits afterwards."""
@@ -33,7 +35,7 @@ class Replacer:
             split = self._tables.splits.by_row.get(row)
             named = np.flatnonzero(split.arrays.axes["named"] if split else [])
             spike["width"] = LOGGED + named[-1] + 1 if len(named) else 2
-            spike["stage"], spike["logged"] = Undo.LOGGING, 0
+            spike["stage"], spike["logged"], spike["spans_days"] = Undo.LOGGING, 0, False
             snapshot = stored.write(stored.PORTFOLIO, None, [state])
             serializer.keep_undo(row, zlib.compress(snapshot, 1), np.zeros(0))
         elif stop == Stop.LOG_FULL:
@@ -41,7 +43,11 @@ class Replacer:
         else:
             snapshot = zlib.decompress(serializer.undos[row][0])
             (before,) = stored.read(stored.PORTFOLIO, snapshot).portfolios
+            tallies = self._tables.portfolios.tallies[row]
+            kept = {name: tallies[name].copy() for name in _OF_DAYS if spike["spans_days"]}
             serializer.replace_estimators(row, before)
+            for name, counts in kept.items():
+                tallies[name] = counts
             spike["stage"] = Undo.REPLAYING if spike["replayed"] < spike["logged"] else Undo.NONE
 
     def forget_settled_spikes(self) -> None:
@@ -74,6 +80,8 @@ class Replacer:
 
     def _replace(self, row: int, history: StoredPortfolio | None) -> None:
         self._serializer.replace_estimators(row, history)
+        for name in _OF_DAYS:  # A history's last day is not today.
+            self._tables.portfolios.tallies[name][row] = 0
         self._serializer.undos.pop(row, None)
         feed = self._tables.portfolios.feeds[row]
         feed["spike"]["stage"] = Undo.NONE

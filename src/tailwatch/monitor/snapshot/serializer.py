@@ -14,6 +14,7 @@ from tailwatch.config.profile import Profile
 from tailwatch.estimators.kernels.arrays import Stage
 from tailwatch.estimators.stored import key_of, require
 from tailwatch.monitor.kernels import pattern
+from tailwatch.monitor.kernels.limits import Cause
 from tailwatch.monitor.kernels.spikes import LOG_SIZE, Undo
 from tailwatch.monitor.outputs.alerts import removal_alert
 from tailwatch.monitor.schema import REMAINDER, Alert
@@ -134,7 +135,8 @@ class Serializer:
                     component=raised.component,
                     limit=raised.threshold,
                 )
-                alerts.append(removal_alert(tables, row, gone, one("limit", limit.limit)))
+                state = one("limit", limit.limit)
+                alerts.append(removal_alert(tables, row, gone, state, Cause.LIMIT_REMOVED))
         if stored.basis == self._basis:
             self._restore_estimators(row, stored)
             if stored.components:

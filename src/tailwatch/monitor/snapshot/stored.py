@@ -51,6 +51,7 @@ CATALOG = Catalog(
         "withheld": limits.CHANGE,
         "log": np.dtype(np.float64),
         "ids": np.dtype(np.uint64),
+        "peak": limits.PEAK,
         "limit": limits.LIMIT,
         "tally": backtest.TALLY,
         "marks": np.dtype(np.uint8),
@@ -76,7 +77,7 @@ CATALOG = Catalog(
 )
 
 _IN_WARMUP = (
-    *("volatility", "head", "sample", "ranking", "ids", "limit", "withheld"),
+    *("volatility", "head", "sample", "ranking", "ids", "peak", "limit", "withheld"),
     *("moves", "spike", "jump", "closed_day", "feed", "silences"),
     *("outlook", "pattern", "slots"),
 )
@@ -253,7 +254,9 @@ class StoredPortfolio(_Stored):
             require(0 <= int(state["severity"]) <= limits.Severity.BREACH)
             require(len(limit.withheld) == int(state["withheld"]) * limits.CHANGE.itemsize)
             if limit.withheld:
-                severities = np.frombuffer(limit.withheld, limits.CHANGE)["severity"].tolist()
+                changes = np.frombuffer(limit.withheld, limits.CHANGE)
+                severities = changes["severity"].tolist()
+                require({*changes["cause"].tolist()} <= {*limits.Cause})
                 require(len(severities) <= limits.MOST_WITHHELD and {*severities} <= {0, 1, 2})
         for root in self.roots.values():
             one("root", root.root)

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from tailwatch.config.clock import SECOND, time_of_day
 
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
 
 class Calendar:
     """The starts of the days in a span of years, which widens as events need."""
@@ -30,11 +32,22 @@ class Calendar:
         after = np.searchsorted(self.boundaries, ts, side="right")
         return int(self.boundaries[after - 1]), int(self.boundaries[after])
 
+    def date_of(self, start: int) -> str:
+        """The ISO date of the trading day that starts then."""
+        return _date(self._day_start, start)
+
     def cover(self, ts: int) -> None:
-        year = (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=ts // 1000)).year
+        year = (_EPOCH + timedelta(microseconds=ts // 1000)).year
         self._years = min((year - 1, *self._years)), max((year + 1, *self._years))
         years = range(self._years[0], self._years[1] + 1)
         self.boundaries = np.concatenate([_starts(self._day_start, year) for year in years])
+
+
+@lru_cache(maxsize=2048)
+def _date(day_start: str, start: int) -> str:
+    """The midpoint is by the wall clock, or a short day from noon would repeat a date."""
+    local = (_EPOCH + timedelta(seconds=start // SECOND)).astimezone(time_of_day(day_start)[1])
+    return (local + timedelta(hours=12)).date().isoformat()
 
 
 @lru_cache(maxsize=2048)

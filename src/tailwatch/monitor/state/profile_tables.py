@@ -10,23 +10,17 @@ from tailwatch.config import Config
 from tailwatch.config.clock import MILLISECOND, duration_ns
 from tailwatch.config.groups import GroupProfile
 from tailwatch.config.measures import (
-    DistortionMeasure,
-    Measure,
-    ShortfallMeasure,
-    StatisticMeasure,
     TailMeasure,
 )
 from tailwatch.config.profile import Profile
-from tailwatch.estimators import measure_specs
-from tailwatch.estimators.kernels.arrays import Source
 from tailwatch.estimators.kernels.readings import READING
-from tailwatch.estimators.options import EstimatorOptions, Recursion
 from tailwatch.estimators.table import EstimatorTable, grown, lazy_zeros
 from tailwatch.events.batch import NO_TIME, EventBatch
 from tailwatch.monitor.kernels import (
     backtest,
     changes,
     clock,
+    closes,
     doubts,
     limits,
     pattern,
@@ -59,6 +53,7 @@ from tailwatch.monitor.state.components import (
 )
 from tailwatch.monitor.state.limit_rules import LimitRules, LimitSet, Rule
 from tailwatch.monitor.state.periods import period_table
+from tailwatch.monitor.state.specs import options_of, spec_of
 
 _NO_STEPS = np.zeros(0, STEP), NO_ENTRIES
 
@@ -69,6 +64,7 @@ class ProfileTables:
     Attributes:
         retired: Rows whose portfolios have been removed. An event brings one back.
         summed: Whether they are groups.
+        backtested: The name, the level and the index among the tallies of each VaR and ES.
     """
 
     def __init__(self, config: Config, profile: Profile) -> None:
@@ -76,7 +72,7 @@ class ProfileTables:
         self.summed = isinstance(profile, GroupProfile)
         self.currency = profile.currency or config.currencies.base
         self.estimators = EstimatorTable(
-            _options_of(profile), [*map(_spec_of, config.measures.values())], 0
+            options_of(profile), [*map(spec_of, config.measures.values())], 0
         )
         self.limit_rules = LimitRules(config, profile)
         self.splits = SplitStore(profile)
@@ -105,6 +101,13 @@ class ProfileTables:
         self._has_books = bool(config.groups) and not self.summed
 
         levels = [spec.level for spec in planner.tails] + [spec.level for spec in planner.periods]
+        self.backtested = [
+            (name, measure.level, int(planned["index"]) + len(planner.tails) * bool(measure.over))
+            for (name, measure), planned in zip(
+                config.measures.items(), planner.plan.measures, strict=True
+            )
+            if isinstance(measure, TailMeasure)
+        ]
         window = profile.backtest_window
         self.portfolios = PortfolioTable(
             lookups=np.zeros(0, LOOKUP),
@@ -233,6 +236,7 @@ class ProfileTables:
         rows: Table,
         traced: Table | None,
         undo: Callable[[Stop, int], None],
+        keeps_closes: bool,
         summed: tuple[Table, Entries] = _NO_STEPS,
     ) -> Output:
         """Apply the events of the names that have a row here, tracing the names so marked.
@@ -261,7 +265,7 @@ class ProfileTables:
             traced = traced & (rows >= 0)
             lines = int(np.count_nonzero(traced[batch.portfolio]))
             self.portfolios.lookups["traced"][rows[traced]] = True
-        out = self._run(events, lines, undo)
+        out = self._run(events, lines, undo, keeps_closes)
         if traced is not None:
             self.portfolios.lookups["traced"][rows[traced]] = False
         if finished := int(out.progress["warmups"][0]):
@@ -270,8 +274,11 @@ class ProfileTables:
             self.retired.difference_update(rows[out.touched].tolist())
         return out
 
-    def _run(self, events: Events, lines: int, undo: Callable[[Stop, int], None]) -> Output:
+    def _run(
+        self, events: Events, lines: int, undo: Callable[[Stop, int], None], keeps_closes: bool
+    ) -> Output:
         shape = (lines, len(self.estimators.specs))
+        widths = self.portfolios.limits.shape[1], self.portfolios.tallies.shape[1]
         out = Output(
             progress=np.zeros(1, PROGRESS),
             touched=np.zeros(len(events.rows), np.bool_),
@@ -282,6 +289,7 @@ class ProfileTables:
             readings=np.zeros(shape, READING),
             exceptions=np.zeros(shape, np.bool_),
             changes=np.zeros(len(events.pnl) * self._has_books, changes.CHANGE),
+            **(_room_for_closes(16, *widths) if keeps_closes else _NO_CLOSES),
         )
         queue = Queue(
             names=events.rows.argsort(),  # Memory is read fastest from one end to the other.
@@ -304,6 +312,11 @@ class ProfileTables:
                 self.calendar.cover(int(out.progress["ts"][0]))
             elif stop == Stop.ALERTS_FULL:
                 out = out._replace(alerts=np.resize(out.alerts, 4 * len(out.alerts)))
+            elif stop == Stop.CLOSES_FULL:
+                more = _room_for_closes(4 * len(out.closes), *widths)
+                for name, table in more.items():
+                    table[: len(out.closes)] = getattr(out, name)
+                out = out._replace(**more)
             else:
                 undo(Stop(stop), int(out.progress["row"][0]))
 
@@ -318,7 +331,8 @@ class ProfileTables:
 
     def _resize(self, capacity: int) -> None:
         portfolios, every = self.portfolios, np.arange(len(self.names))
-        running = np.flatnonzero(portfolios.tallies["observations"].any(axis=1))
+        scored = portfolios.tallies["observations"] | portfolios.tallies["closed_observations"]
+        running = np.flatnonzero(scored.any(axis=1))
         patterned = np.flatnonzero(portfolios.patterns["days"])
         self.estimators.resize(capacity)
         more_limits = grown(portfolios.limits, every, capacity)
@@ -346,33 +360,15 @@ class ProfileTables:
         return new
 
 
-def _spec_of(measure: Measure) -> measure_specs.MeasureSpec:
-    if isinstance(measure, StatisticMeasure):
-        not_default = measure.model_dump(exclude_defaults=True)
-        return measure_specs.statistic_spec(measure.kind, measure.model_dump(), not_default)
-    if isinstance(measure, DistortionMeasure):
-        return measure_specs.distortion_spec(measure.build())
-    if isinstance(measure, TailMeasure) and measure.over:
-        length = 0 if measure.over == "close" else duration_ns(measure.over) // MILLISECOND
-        source = Source.PERIOD_VAR if measure.kind == "var" else Source.PERIOD_ES
-        return measure_specs.MeasureSpec(
-            source, measure_specs.PeriodSpec(length, measure.level), math.inf
-        )
-    recursion = Recursion(**measure.recursion.model_dump()) if measure.recursion else None
-    if isinstance(measure, TailMeasure):
-        tail_spec = measure_specs.var_spec if measure.kind == "var" else measure_specs.es_spec
-        return tail_spec(measure.level, recursion)
-    if isinstance(measure, ShortfallMeasure):
-        return measure_specs.shortfall_spec(
-            measure.build(), measure.threshold, measure.scale, recursion
-        )
-    return measure_specs.oce_spec(measure.build(), measure.scale, recursion)
+def _room_for_closes(lines: int, slots: int, levels: int) -> dict[str, Table]:
+    return {
+        "closes": np.zeros(lines, closes.CLOSE),
+        "peaks": np.zeros((lines, slots), limits.PEAK),
+        "counts": np.zeros((lines, levels), closes.COUNTS),
+    }
 
 
-def _options_of(profile: Profile) -> EstimatorOptions:
-    return EstimatorOptions(
-        profile.mode, profile.memory, profile.warmup, profile.tolerance, profile.quantizer_points
-    )
+_NO_CLOSES = _room_for_closes(0, 0, 0)
 
 
 def _severities_kept(window: int, levels: Sequence[float]) -> int:
