@@ -50,7 +50,7 @@ POLICY = f"{_OWN_POLICY}; frame-ancestors 'none'"
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "＠")
 _CLEARED = {
-    "value": "the figure fell",
+    "value": "the risk fell",
     "day_ended": "the day ended",
     "limit_changed": "the limit was changed",
     "limit_removed": "the limit was removed",
