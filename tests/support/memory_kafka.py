@@ -11,10 +11,12 @@ from dataclasses import dataclass, field
 from aiokafka import TopicPartition
 from aiokafka.errors import CommitFailedError, OffsetOutOfRangeError
 
+from tailwatch.service.errors import DeniedError
 from tailwatch.service.kafka.cluster import Topic
 from tailwatch.service.kafka.membership import Membership
 from tailwatch.service.kafka.reader import Reader
 from tailwatch.service.kafka.records import Fetched, Record, Records
+from tailwatch.service.kafka.writer import TooLargeError
 from tailwatch.service.topics.clients import KafkaClients
 from tailwatch.service.topics.layout import ensure_topics
 
@@ -49,19 +51,23 @@ class MemoryKafka:
     Attributes:
         journal: The topic, key and value of everything that workers wrote, in order.
         kill_at: The length of the journal at which whoever writes next is killed.
+        denied: Pairs of an operation, Create or Write, and a topic.
+        limits: The most bytes in a message, of the topics that have a limit.
+        stalled: Topics whose writes wait.
     """
 
     def __init__(self):
         self.topics, self.logs, self.journal = {}, defaultdict(Log), []
         self.configs, self.copies, self.brokers = defaultdict(dict), {}, {1: None}
         self.members, self.generation, self.kill_at = [], 0, None
+        self.denied, self.limits, self.stalled = set(), {}, set()
         self._rebalancing, self._ids = asyncio.Lock(), itertools.count()
 
     async def connect(self, settings):
         topics, process = await ensure_topics(self, settings), Process(self)
         membership = Membership(process, settings)
         readers = [Reader(Fetcher(self)) for _ in range(4)]
-        writers = [process] * 3
+        writers = [process] * 4
         return KafkaClients(settings, topics, self, membership, Fetcher(self), *writers, *readers)
 
     def now(self):
@@ -103,6 +109,8 @@ class MemoryKafka:
         return self.topics.get(name)
 
     async def ensure(self, name, partitions, config, needs=None):
+        if name not in self.topics and ("Create", name) in self.denied:
+            raise DeniedError("Create", f"topic {name}")
         self.configs[name] = {"cleanup.policy": "delete"} | config | self.configs[name]
         return self.topics.setdefault(name, Topic(name, f"id-{next(self._ids)}", partitions))
 
@@ -125,6 +133,13 @@ class Process:
         self._kafka, self._killed = kafka, False
 
     async def write(self, topic, messages):
+        if ("Write", topic) in self._kafka.denied:
+            raise DeniedError("Write", f"topic {topic}")
+        while topic in self._kafka.stalled:
+            await asyncio.sleep(TICK)
+        for each in messages if topic in self._kafka.limits else ():
+            if len(each.value) > self._kafka.limits[topic]:
+                raise TooLargeError(topic, each, len(each.value))
         offsets = defaultdict(list)
         for key, value, partition, _ in messages:
             if len(self._kafka.journal) == self._kafka.kill_at:

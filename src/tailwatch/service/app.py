@@ -13,6 +13,7 @@ from tailwatch.config.kafka import KafkaSettings, seconds
 from tailwatch.config.unused_limits import sentences
 from tailwatch.monitor import compile_kernels, kernels_cached
 from tailwatch.service.errors import ServiceError
+from tailwatch.service.heartbeats import Heartbeats, own_url
 from tailwatch.service.kafka.records import read_batches
 from tailwatch.service.process import in_background
 from tailwatch.service.topics.clients import KafkaClients
@@ -94,15 +95,18 @@ class App(faust.App):  # type: ignore[misc]
         kafka = await self._connect(self._settings)
         self.async_exit_stack.push_async_callback(kafka.close)
         self.live.partition_count = kafka.topics.routed.partitions
+        url = await own_url(self._server.host, self._server.port, self._settings.broker)
         worker = Worker(kafka, self.live.config, self.live, self.live.registry)
         self.live.health_probes.append(worker.health.problem)
         self.live.readiness_probes.append(worker.health.unreadiness)
         self.live.readiness_probes.append(worker.groups.unreadiness)
         self.live.group_delay = worker.groups.delay
+        self._heartbeats = Heartbeats(kafka, worker, self.live, url)
         _calm_the_collector()
         log.info("Reading %s; the live page is at %s", self.live.source, self._server.url)
         self.worker.set_result(worker)
         await self.add_runtime_dependency(worker)
+        worker.add_future(self._heartbeats.run())
 
     async def _work(self, polls: AsyncIterator[Poll]) -> None:
         async for poll in polls:
@@ -140,8 +144,12 @@ class App(faust.App):  # type: ignore[misc]
         log.info("Reloaded the config")
 
     async def _finish(self, worker: Worker) -> None:
+        async def finish() -> None:
+            await worker.finish()
+            await self._heartbeats.send()
+
         patience = seconds(self._settings.shutdown_timeout)
-        finishing = worker.add_future(worker.finish())
+        finishing = worker.add_future(finish())
         deadline = max(patience - _GOODBYE_SECONDS, patience / 2)
         await self.wait(asyncio.shield(finishing), timeout=deadline)
         if self.crashed:

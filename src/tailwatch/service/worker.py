@@ -23,6 +23,7 @@ from tailwatch.service.health import CHECKPOINT_DURATION, LATENCY, RESTORE_DURAT
 from tailwatch.service.kafka.membership import REBALANCE_SECONDS
 from tailwatch.service.kafka.records import Fetched
 from tailwatch.service.routing.router import Router
+from tailwatch.service.shards.audit_log import AuditLog
 from tailwatch.service.shards.changes import ChangeSender
 from tailwatch.service.shards.checkpoints import Checkpointer
 from tailwatch.service.shards.commands import CommandRouter
@@ -63,19 +64,21 @@ class Worker(faust.Service):  # type: ignore[misc]
         self._source, self._routed = kafka.settings.events_topic, kafka.topics.routed.name
         self._lock, self._ticking = StateLock(), asyncio.Lock()
         self._router = Router(kafka, config, listener)
-        self._processor = ShardProcessor(kafka, listener, LATENCY.register(registry))
+        self.audit = AuditLog(kafka, config, self._is_busy)
+        self._processor = ShardProcessor(kafka, listener, LATENCY.register(registry), self.audit)
         self._shards = self._processor.shards
         self._changes = ChangeSender(kafka)
-        self.groups = GroupOwner(kafka, listener, self.add_future)
+        self.groups = GroupOwner(kafka, listener, self.add_future, self.audit)
         self._checkpointer = Checkpointer(
             kafka,
             self._lock,
             Pacer(_CHECKPOINTING_SHARE, self._is_busy),
             CHECKPOINT_DURATION.register(registry),
             self._changes,
+            self.audit,
         )
         self._publisher = Publisher(kafka, Pacer(_PUBLISHING_SHARE, self._is_busy), self._owns)
-        self._commands = CommandRouter(kafka, self._shards)
+        self._commands = CommandRouter(kafka, self._shards, self.audit)
         self._restore_duration = RESTORE_DURATION.register(registry)
         self.health = Health(kafka, self._router, self._shards)
         registry.register(self.health)
@@ -96,6 +99,14 @@ class Worker(faust.Service):  # type: ignore[misc]
     def _all_shards(self) -> dict[int, Shard]:
         return self.groups.shards | self._shards
 
+    def lags(self) -> dict[int, float]:
+        """Of the routed partitions that it has restored, and surely still owns."""
+        shards = self._shards.items()
+        return {number: each.lag for number, each in shards if each.is_live and self._owns(each)}
+
+    def group_delay(self) -> float | None:
+        return self.groups.delay() if self._membership.is_confirmed else None
+
     async def on_start(self) -> None:
         settings = self._kafka.settings
         await self._prepare_for(self._config)
@@ -109,6 +120,7 @@ class Worker(faust.Service):  # type: ignore[misc]
             (TICK_SECONDS / _CHANGES_A_TICK, self._send_changes),
             (seconds(settings.checkpoint_interval), self.groups.checkpoint),
             (TICK_SECONDS, self._route_commands),
+            (TICK_SECONDS / 4, self.audit.flush),
             (1, self._watch_health),
             (1, self._kafka.follow_brokers),
             (self._membership.session / 2, self._look_for_losses),
@@ -123,6 +135,7 @@ class Worker(faust.Service):  # type: ignore[misc]
             async with asyncio.timeout(seconds(self._kafka.settings.shutdown_timeout) / 8):
                 await self._drain()
         await self._hand_over(repeats=sys.maxsize)
+        await self.audit.flush()
         self._membership.end()
 
     async def reload(self, config: Config) -> None:
@@ -135,6 +148,7 @@ class Worker(faust.Service):  # type: ignore[misc]
             if any(group.name in shard.monitor for shard in self._shards.values()):
                 raise ConfigError(clash(group.name))
         self._config = config
+        self.audit.note_config(config)
         self._router.reconfigure(config)
         for shard in list(self._shards.values()):
             began = time.monotonic()
@@ -170,6 +184,7 @@ class Worker(faust.Service):  # type: ignore[misc]
                     self._pause_those_ahead()
                 if events or applied:
                     self._processed_at = time.monotonic()
+        await self.audit.make_room()
 
     def on_assigned(self, *, unbroken: bool) -> None:
         self._stop_reading()

@@ -41,7 +41,11 @@ def test_a_reversed_spike_leaves_the_group_as_if_only_the_net_had_come(
     for name in ("fx", "firm"):
         record, expected = (each.record(name) for each in monitors)
         assert record["feed"]["reversed"] == 1
-        assert_same_figures(record, expected, "reversed", "warnings", "breaches", rel=1e-4)
+        alarmed = ["reversed", "warnings", "breaches"]
+        if amount < 0:  # A loss raised a real alert, so it stays the day's peak.
+            assert record["limits"][0]["peak"]["value"] == pytest.approx(-amount, rel=1e-3)
+            alarmed.append("peak")
+        assert_same_figures(record, expected, *alarmed, rel=1e-4)
 
 
 @pytest.mark.parametrize("second_is_undone", [True, False])

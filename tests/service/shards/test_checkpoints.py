@@ -12,6 +12,7 @@ from tailwatch.config.kafka import KafkaSettings
 from tailwatch.service import ServiceError
 from tailwatch.service.health import CHECKPOINT_DURATION
 from tailwatch.service.process import event_loop
+from tailwatch.service.shards.audit_log import AuditLog
 from tailwatch.service.shards.changes import ChangeSender
 from tailwatch.service.shards.checkpoints import Checkpointer
 from tailwatch.service.shards.pacing import Pacer
@@ -27,8 +28,9 @@ class Bench:
         self.config = load_config(group.config)
         self.kafka, self.lock = self.run(KafkaClients.open(self.config.kafka)), StateLock()
         duration = CHECKPOINT_DURATION.register(CollectorRegistry())
+        audit = AuditLog(self.kafka, self.config, bool)
         self.checkpointer = Checkpointer(
-            self.kafka, self.lock, Pacer(0.5, bool), duration, ChangeSender(self.kafka)
+            self.kafka, self.lock, Pacer(0.5, bool), duration, ChangeSender(self.kafka), audit
         )
         group.client.produce(group.routed, [(None, b"")] * 10)
 

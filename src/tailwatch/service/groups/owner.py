@@ -10,7 +10,7 @@ from aiokafka.errors import OffsetOutOfRangeError
 
 from tailwatch.config import Config
 from tailwatch.config.clock import MILLISECOND
-from tailwatch.config.kafka import Incident, seconds
+from tailwatch.config.kafka import Incident
 from tailwatch.config.root import for_groups
 from tailwatch.monitor.listener import GROUPS, Listener
 from tailwatch.monitor.outputs.outcome import Outcome
@@ -20,6 +20,7 @@ from tailwatch.service.groups.checkpoints import parts_of, restore_groups
 from tailwatch.service.groups.shard import GroupShard
 from tailwatch.service.kafka.records import Fetched
 from tailwatch.service.kafka.writer import Message
+from tailwatch.service.shards.audit_log import AuditLog
 from tailwatch.service.shards.commands import carry_out, report
 from tailwatch.service.shards.processor import raise_alerts
 from tailwatch.service.shards.shard import Shard, StateLock, rules_of
@@ -50,15 +51,16 @@ class GroupOwner:
         kafka: KafkaClients,
         listener: Listener,
         supervised: Callable[[Awaitable[None]], asyncio.Future[None]],
+        audit: AuditLog,
     ) -> None:
         self._kafka, self._listener, self._supervised = kafka, listener, supervised
-        self._fetcher = kafka.group_reader.fetcher
+        self._fetcher, self._audit = kafka.group_reader.fetcher, audit
         self._lock, self._storing = StateLock(), asyncio.Lock()
         self._shard: GroupShard | None = None
         self._topics: GroupTopics | None = None
         self._holding: asyncio.Future[None] | None = None
         self._restoring = False
-        self._held_since = self._stored_at = 0.0
+        self._stored_at = 0.0
 
     @property
     def shards(self) -> dict[int, Shard]:
@@ -66,12 +68,7 @@ class GroupOwner:
 
     def delay(self) -> float | None:
         """The seconds, beyond the grace, since every partition was last known to be read."""
-        if not (self._shard and self._shard.monitor.groups):
-            return None
-        if self._shard.ticked < 0:
-            return time.time() - self._held_since
-        grace = seconds(self._shard.monitor.config.input.grace)
-        return max(time.time() - self._shard.ticked / 1000 - grace, 0)
+        return self._shard.lag if self._shard and self._shard.monitor.groups else None
 
     def unreadiness(self) -> str | None:
         return "restoring the groups" if self._restoring else None
@@ -105,6 +102,7 @@ class GroupOwner:
                     return
                 parts, position = parts_of(shard, topics.largest), shard.position
                 shard.unsaved.remove(shard.portfolios)
+            await self._audit.flush()
             await self._kafka.state_writer.write(topics.checkpoints, parts)
             old, shard.obsolete = shard.obsolete, [part.key or b"" for part in parts]
             shard.checkpointed, self._stored_at = position, began
@@ -150,7 +148,7 @@ class GroupOwner:
             )
         shard.position, shard.live_from = min(max(shard.position, held.start), held.stop), held.stop
         shard.repeat_all()
-        self._shard, self._held_since, self._stored_at = shard, time.time(), time.monotonic()
+        self._shard, self._stored_at, shard.monitor.keeps_closes = shard, time.monotonic(), True
         self._listener.attach(shard.monitor, GROUPS)
         return shard
 
@@ -174,6 +172,7 @@ class GroupOwner:
                 logged_until = (await asyncio.shield(writing))[0][0] + 1
             for fetched in await self._fetcher.poll():
                 await self._in_one_go(self._process(shard, fetched))
+            await self._audit.make_room()
 
     async def _in_one_go(self, work: Awaitable[None]) -> None:
         """A hand-over must not cut a change of state off from its alerts."""
@@ -206,7 +205,7 @@ class GroupOwner:
             if not (isinstance(command, Command) and shard.admit_group_command(entry)):
                 return []
             alerts, refusal = carry_out(shard, command, self._listener)
-            await report(self._kafka, command, refusal)
+            await report(self._kafka, self._audit, command, refusal)
             return alerts
         if isinstance(entry, BookChanges):
             groups.add(shard.admit_changes(entry), entry.arrived * MILLISECOND)
@@ -225,6 +224,7 @@ class GroupOwner:
         for outcome in outcomes:
             if len(outcome.changed):  # As time passes for one, another's books may fall silent.
                 shard.note_changed(shard.portfolios)
+            self._audit.note_closes(outcome.closed)
             self._listener.note_outcome(outcome, GROUPS)
             alerts += outcome.alerts
         return alerts
@@ -232,6 +232,7 @@ class GroupOwner:
     def _reconfigure(self, shard: GroupShard, config: Config) -> list[Alert]:
         monitor, before = shard.monitor, shard.monitor.portfolios
         alerts = monitor.reconfigure(config)
+        self._audit.note_closes(monitor.take_days_cut_short())
         shard.rules = rules_of(config)
         shard.note_changed(shard.portfolios)
         self._listener.note_alerts(alerts)

@@ -140,6 +140,7 @@ class Writer:
                         self._note_loss(topic, number)
                     producer.allowance = 0
                 case BaseException():
+                    producer.allowance = 0  # Likewise, should the caller carry on.
                     raise result
                 case _:
                     first = result.offset

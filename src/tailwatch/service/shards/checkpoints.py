@@ -17,6 +17,7 @@ from prometheus_client import Histogram
 
 from tailwatch.service.kafka.writer import Message
 from tailwatch.service.shards.ahead import encode_counted
+from tailwatch.service.shards.audit_log import AuditLog
 from tailwatch.service.shards.changes import ChangeSender
 from tailwatch.service.shards.pacing import Pacer
 from tailwatch.service.shards.shard import Shard, StateLock
@@ -84,8 +85,9 @@ class Checkpointer:
         pacer: Pacer,
         duration: Histogram,
         changes: ChangeSender,
+        audit: AuditLog,
     ) -> None:
-        self._changes = changes
+        self._changes, self._audit = changes, audit
         self._kafka, self._lock, self._pacer = kafka, lock, pacer
         self._duration = duration
         self._one_at_a_time = asyncio.Lock()
@@ -100,7 +102,7 @@ class Checkpointer:
                         await self._commit(shard)
 
     async def _commit(self, shard: Shard) -> None:
-        """The order is what makes a crash harmless: alerts and changes, snapshots, the manifest."""
+        """The order is what makes a crash harmless: what events cause, snapshots, the manifest."""
         async with self._lock:
             manifest, todo, began = self._manifest(shard), shard.unsaved.members(), time.monotonic()
         async for snapshots in self._pacer.writes(todo, partial(_snapshots, shard), self._lock):
@@ -131,6 +133,7 @@ class Checkpointer:
     async def _write(self, shard: Shard, messages: list[Message]) -> bool:
         """Whether Kafka still has the earlier writes. If not, everything is to be stored again."""
         await self._changes.send([shard])
+        await self._audit.flush()
         topic = self._kafka.topics.checkpoints
         offsets = (await self._kafka.state_writer.write(topic, messages))[shard.partition]
         expected = range(shard.stored_until, shard.stored_until + len(offsets))

@@ -12,6 +12,7 @@ from tailwatch.monitor.schema import Alert
 from tailwatch.service.errors import DeniedError, ServiceError
 from tailwatch.service.kafka.records import Record
 from tailwatch.service.kafka.writer import Message, TooLargeError
+from tailwatch.service.shards.audit_log import AuditLog
 from tailwatch.service.shards.shard import Shard
 from tailwatch.service.topics.clients import KafkaClients
 from tailwatch.service.topics.commands import (
@@ -34,8 +35,8 @@ class CommandRouter:
     In the log a command has one place among the events, whatever crashes.
     """
 
-    def __init__(self, kafka: KafkaClients, shards: dict[int, Shard]) -> None:
-        self._kafka, self._shards = kafka, shards
+    def __init__(self, kafka: KafkaClients, shards: dict[int, Shard], audit: AuditLog) -> None:
+        self._kafka, self._shards, self._audit = kafka, shards, audit
         self._waiting: deque[tuple[int, int, RoutedCommand]] = deque()
         self._reading_for: tuple[object, SourcePartition] | None = None
         self._next = 0
@@ -60,9 +61,8 @@ class CommandRouter:
             try:
                 await self._kafka.routed_writer.write(self._kafka.topics.routed.name, [message])
             except TooLargeError as error:
-                await report(
-                    self._kafka, msgspec.json.decode(command.value, type=Command), str(error)
-                )
+                refused = msgspec.json.decode(command.value, type=Command)
+                await report(self._kafka, self._audit, refused, str(error))
             self._waiting.popleft()
 
     async def _read(self, epoch: object) -> None:
@@ -112,8 +112,11 @@ def carry_out(shard: Shard, command: Command, listener: Listener) -> tuple[list[
     return alerts, None
 
 
-async def report(kafka: KafkaClients, command: Command, refusal: str | None) -> None:
-    """Tell the log and whoever sent it."""
+async def report(
+    kafka: KafkaClients, audit: AuditLog, command: Command, refusal: str | None
+) -> None:
+    """Tell the audit, the log and whoever sent it."""
+    audit.note_command(command, refusal)
     log.info(
         "%s of %s by %s (%s): %s",
         command.action.capitalize(),

@@ -4,14 +4,15 @@ import asyncio
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import AbstractAsyncContextManager, nullcontext
-
-from tailwatch.service.kafka.writer import Message
+from typing import TypeVar
 
 _MESSAGES_A_WRITE = 128
 """A write has a cost of its own, which a short slice would not be worth."""
 
 _STEP = 4
 _SHORTEST, _UNHURRIED, _LONGEST = 0.001, 0.02, 0.1
+
+Message = TypeVar("Message")
 
 Work = Callable[[list[int]], list[Message]]
 """Builds the messages for some portfolios, given by number."""
@@ -40,7 +41,7 @@ class Pacer:
     async def writes(
         self,
         todo: list[int],
-        work: Work,
+        work: Work[Message],
         lock: AbstractAsyncContextManager[None] | None = None,
     ) -> AsyncIterator[list[Message]]:
         """The messages for some portfolios, a write's worth at a time. A slice holds the lock."""
@@ -53,7 +54,7 @@ class Pacer:
                 messages = []
             await asyncio.sleep(_SHORTEST / self._odds if self._busy() else 0)
 
-    def slice(self, todo: list[int], work: Work) -> list[Message]:
+    def slice(self, todo: list[int], work: Work[Message]) -> list[Message]:
         """Work on portfolios from the end of the list, removing them, until the time is up."""
         now = time.thread_time()
         earned = (now - self._ended_at) * self._odds

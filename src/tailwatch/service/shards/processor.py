@@ -16,6 +16,7 @@ from tailwatch.monitor.schema import Alert
 from tailwatch.service.errors import stop_unless_accepted
 from tailwatch.service.kafka.records import Fetched, Record
 from tailwatch.service.kafka.writer import Message
+from tailwatch.service.shards.audit_log import AuditLog
 from tailwatch.service.shards.commands import carry_out, report
 from tailwatch.service.shards.repair import missed_before
 from tailwatch.service.shards.shard import Shard, rules_of
@@ -41,18 +42,21 @@ async def raise_alerts(kafka: KafkaClients, alerts: list[Alert]) -> None:
 
 
 class ShardProcessor:
-    """Its coroutines return once all that they cause is acknowledged.
+    """Its coroutines return once all that they cause is acknowledged, or is with the audit log.
 
     Attributes:
         shards: By routed partition.
     """
 
-    def __init__(self, kafka: KafkaClients, listener: Listener, latency: Histogram) -> None:
+    def __init__(
+        self, kafka: KafkaClients, listener: Listener, latency: Histogram, audit: AuditLog
+    ) -> None:
         self._kafka, self._listener, self._latency = kafka, listener, latency
+        self._audit = audit
         self.shards: dict[int, Shard] = {}
 
     def adopt(self, shard: Shard) -> None:
-        self.shards[shard.partition] = shard
+        self.shards[shard.partition], shard.monitor.keeps_closes = shard, True
         self._listener.attach(shard.monitor, shard.partition)
 
     def release(self, partition: int) -> None:
@@ -125,6 +129,7 @@ class ShardProcessor:
         outcome = shard.monitor.apply(batch, self._listener.history_wanted(batch))
         if len(outcome.changed) or outcome.rejects:
             shard.note_changed(outcome.changed)
+        self._audit.note_closes(outcome.closed)
         self._listener.note_outcome(outcome, shard.partition)
         return outcome
 
@@ -137,7 +142,8 @@ class ShardProcessor:
             return []
         alerts, refusal = carry_out(shard, command, self._listener)
         shard.outgoing.add(shard.monitor.take_changes(), [routed.source], routed.offset)
-        await report(self._kafka, command, refusal)
+        self._audit.note_closes(shard.monitor.take_days_cut_short())
+        await report(self._kafka, self._audit, command, refusal)
         return alerts
 
     def _unpack(self, fetched: Fetched, record: Record) -> RoutedBatch | None:

@@ -11,6 +11,7 @@ from xxhash import xxh3_64_hexdigest
 
 from tailwatch.config import Config
 from tailwatch.config.clock import MILLISECOND
+from tailwatch.config.kafka import seconds
 from tailwatch.config.root import rules_text
 from tailwatch.events.batch import EventBatch
 from tailwatch.monitor import BatchMonitor
@@ -109,6 +110,7 @@ class Shard:
         self.checkpointed: int | None = None
         self.obsolete: list[bytes] = []
         self.live_from = 0
+        self._made_at = time.time()
         self.unsaved = DirtySet()
         self.unsaved_since: float | None = None
         self.unpublished = DirtySet()
@@ -127,6 +129,13 @@ class Shard:
     def ticked(self) -> int:
         """The time of the latest tick, in milliseconds."""
         return self.source_offsets.get(_CLOCK, 0) - 1
+
+    @property
+    def lag(self) -> float:
+        """The seconds since the latest tick, beyond the grace; with none, since it was restored."""
+        if self.ticked < 0:
+            return time.time() - self._made_at
+        return max(time.time() - self.ticked / 1000 - seconds(self.monitor.config.input.grace), 0)
 
     def names_of(self, numbers: list[int]) -> list[str]:
         """Leaves out those that are retired."""

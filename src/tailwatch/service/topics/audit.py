@@ -1,10 +1,11 @@
 """Checking that the topics are set up so as to keep what is written to them."""
 
 import logging
+from contextlib import suppress
 
 from tailwatch.config import Config
 from tailwatch.config.kafka import Incident
-from tailwatch.service.errors import ServiceError, stop_unless_accepted
+from tailwatch.service.errors import DeniedError, ServiceError, stop_unless_accepted
 from tailwatch.service.kafka.cluster import SAFE_COPIES
 from tailwatch.service.topics.clients import KafkaClients
 
@@ -51,7 +52,8 @@ class TopicAudit:
     async def _count_copies(self) -> None:
         cluster = self._kafka.cluster
         for name in list(cluster.copies):
-            await cluster.describe(name)
+            with suppress(DeniedError):  # A worker can do without some of them.
+                await cluster.describe(name)
         wanted = self._kafka.settings.replication or (
             SAFE_COPIES if len(cluster.brokers) > 1 else 1
         )

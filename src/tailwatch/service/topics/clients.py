@@ -28,6 +28,7 @@ class KafkaClients:
         routed_writer: Writes routed events, the decoder's rejects and the changes of books.
         alert_writer: Writes alerts and the monitor's rejects.
         state_writer: Writes records, checkpoints and source offsets.
+        report_writer: Writes heartbeats and the audit.
         state_reader: Reads checkpoints and source offsets.
         reject_reader: Reads the original bytes of the monitor's rejects, and events that the
             routed topic has lost.
@@ -43,6 +44,7 @@ class KafkaClients:
     routed_writer: Writer
     alert_writer: Writer
     state_writer: Writer
+    report_writer: Writer
     state_reader: Reader
     reject_reader: Reader
     command_reader: Reader
@@ -67,7 +69,7 @@ class KafkaClients:
         topics = await ensure_topics(cluster, settings)
         membership = Membership(GroupConsumer(settings), settings)
         fetcher = Fetcher(settings, wait_ms=100, partition_bytes=1 << 20)
-        writers = Writer(settings), Writer(settings), Writer(settings)
+        writers = Writer(settings), Writer(settings), Writer(settings), Writer(settings)
         new_fetcher = partial(Fetcher, settings, wait_ms=10, partition_bytes=4 << 20)
         readers = Reader(new_fetcher()), Reader(new_fetcher()), Reader(new_fetcher())
         changes = Reader(Fetcher(settings, wait_ms=100, partition_bytes=4 << 20))
@@ -86,7 +88,7 @@ class KafkaClients:
 
     @property
     def writers(self) -> tuple[Writer, ...]:
-        return self.routed_writer, self.alert_writer, self.state_writer
+        return self.routed_writer, self.alert_writer, self.state_writer, self.report_writer
 
     @property
     def fetchers(self) -> tuple[Fetcher, ...]:

@@ -27,6 +27,9 @@ _USUAL_MESSAGE_LIMIT = 1 << 20
 _BOTH = "Read and Write"
 _ROOMY = {"max.message.bytes": 8 << 20}
 
+HEARTBEATS = {"cleanup.policy": "delete", "retention.ms": 60 * _MINUTE, "segment.ms": 10 * _MINUTE}
+AUDIT = {"cleanup.policy": "delete", "retention.ms": -1, "retention.bytes": -1} | _ROOMY
+
 
 @dataclass(frozen=True, slots=True)
 class Topics:
@@ -80,11 +83,11 @@ async def ensure_group_topics(cluster: Cluster, settings: KafkaSettings) -> Grou
     changes, checkpoints = names = group_topic_names(settings)
     await cluster.ensure(changes, 1, _ROUTED | _ROOMY, _BOTH)
     await cluster.ensure(checkpoints, 1, _COMPACTED, _BOTH)
-    limits = [await _message_limit(cluster, name) - BATCH_OVERHEAD for name in names]
+    limits = [await message_limit(cluster, name) - BATCH_OVERHEAD for name in names]
     return GroupTopics(changes, checkpoints, min(MAX_BYTES, *limits))
 
 
-async def _message_limit(cluster: Cluster, topic: str) -> int:
+async def message_limit(cluster: Cluster, topic: str) -> int:
     return int((await cluster.config(topic)).get("max.message.bytes", _USUAL_MESSAGE_LIMIT))
 
 
@@ -107,5 +110,5 @@ async def ensure_topics(cluster: Cluster, settings: KafkaSettings) -> Topics:
             f"{checkpoints.name} has fewer partitions than {routed.name}. "
             "To start afresh from the events topic, set a new kafka.group"
         )
-    limits = [await _message_limit(cluster, n) for n in (settings.rejected_topic, routed.name)]
+    limits = [await message_limit(cluster, n) for n in (settings.rejected_topic, routed.name)]
     return Topics(routed, checkpoints.name, offsets.name, *limits)

@@ -24,12 +24,13 @@ DOCUMENTED = [
     for operation in operations.split(", ")
 ]
 COMMANDS = "tailwatch.commands"
+REPORTS = ["tailwatch.heartbeats", "tailwatch.audit"]
 TOPICS = [name for kind, name in dict.fromkeys(acl[:2] for acl in DOCUMENTED) if kind == "topic"]
 
 
 def resource(group, kind, name):
-    if name == COMMANDS:
-        return f"{group.group}.commands"
+    if name in (COMMANDS, *REPORTS):
+        return name.replace("tailwatch", group.group)
     return group.group if kind == "group" else getattr(group, name.split(".")[1])
 
 
@@ -89,6 +90,7 @@ def test_each_documented_acl_is_needed_and_named_when_missing(cluster, group, se
 
     optional = [("topic", name, "DescribeConfigs") for name in [*TOPICS, COMMANDS]]
     optional += [("topic", COMMANDS, operation) for operation in ("Create", "Read", "Write")]
+    optional += [("topic", name, each) for name in REPORTS for each in ("Create", "Write")]
     allow(cluster, group, DOCUMENTED + optional)
     worker = group.start()
     group.assert_matches_replay()
