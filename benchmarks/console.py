@@ -105,7 +105,8 @@ def backlog(kafka: Kafka, stores: Stores, count: int) -> None:
     def is_complete(db: Connection) -> bool:
         for name, values in zip(names, pnl.T, strict=True):
             kept = history.figures_of(db, name)["day_pnl"]
-            found = min(kept["low"]), max(kept["high"]), kept["last"][-1]
+            low, high = (np.array(kept[key], float) for key in ("low", "high"))
+            found = np.nanmin(low), np.nanmax(high), kept["last"][-1]
             if found != (values.min(), values.max(), values[-1]):
                 return False
         return {record for record, _ in records.latest_records(db)} == set(rounds[-1])
@@ -241,10 +242,9 @@ class Month:
         for session in self._sessions:
             records.add_records(db, [read_record(each, 0) for each in session])
         check(records.age(db, self.today, 10) == 1, "the older day was thinned")
-        db.exec_driver_sql(
-            "CREATE TABLE pattern AS SELECT period, h.day, start, figures "
-            "FROM history h JOIN days d ON d.day = h.day"
-        )
+        # Without the periods before the open, in which a limit peaked during the warm-up.
+        copy = "CREATE TABLE pattern AS SELECT period, start, figures FROM history h JOIN days d "
+        db.execute(text(f"{copy} ON d.day = h.day WHERE start / 3600000 % 24 >= {OPEN.hour}"))
         records.add_records(db, [read_record(each, 0) for each in self._latest])
         db.exec_driver_sql("DELETE FROM history")
         db.execute(tables.days.delete().where(tables.days.c.day < str(self.today)))
