@@ -179,7 +179,8 @@ def alert_delays(kafka: Kafka, kind: str, place: str, rate: int, duration: int) 
                 min(elapsed - SETTLING_SECONDS, duration) * BREACHES_A_SECOND, BOOKS
             ):
                 sent[key := name_of(len(sent))] = time.time()
-                send(key, -2 * DAY_LOSS_LIMIT, adjustment=True)
+                # The page lists only the worst breaches, so each is worse than the last.
+                send(key, -(1 + len(sent)) * DAY_LOSS_LIMIT, adjustment=True)
             producer.poll(0)
             time.sleep(0.002)
         for page in pages:
