@@ -115,11 +115,16 @@ export class CaseView {
     this.#onWritten();
     if (id !== this.id) return;
     if (!(answer instanceof Error)) this.#show(answer);
-    else if (this.#unconfirmed)
-      patch(byId("case-problem"), element("strong", "Not confirmed; your text is kept."), " ", answer.message);
+    else if (this.#unconfirmed) patch(byId("case-problem"), whyNotStored(answer));
     if (byId("case").open) this.#poll.now();
   }
 }
+
+const whyNotStored = ({ status, message }) => [
+  element("strong", status >= 400 && status < 500 ? "Refused: " : "Not confirmed: "),
+  message,
+  element("small", " What you typed is still here."),
+];
 
 const pathOf = (id) => `api/breaches/${encodeURIComponent(id)}`;
 

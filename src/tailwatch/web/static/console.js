@@ -69,7 +69,7 @@ export class Console {
       byId("attention-counts"),
       counts.open > 0 && badge("warning", `${whole(counts.open)} to acknowledge`),
       counts.acknowledged > 0 && badge("neutral", `${whole(counts.acknowledged)} to close`),
-      total > cases.length && element("small", `The ${whole(cases.length)} most urgent are here`),
+      total > cases.length && element("small", `The first ${whole(cases.length)}; “Breaches” has all`),
       state.store_problem ? badge("breach", "New ones may be missing") : !total && badge("neutral", "None"),
     );
     keepingFocus(byId("cases"), cases.length > 0 && caseTable(cases, today));

@@ -31,8 +31,8 @@ export function showFigures(view) {
     view.owner_problem &&
       element(
         "li",
-        element("strong", "Its worker cannot be asked."),
-        ` These are the last figures that it published: ${view.owner_problem}`,
+        element("strong", "Last published figures:"),
+        ` ${view.owner_problem}`,
       ),
     record.doubts.map((doubt) =>
       element("li", element("strong", doubt), " ", whose(doubt), meanings[doubt]),

@@ -8,6 +8,7 @@ import { headlineMeasures, measureLabel, userText } from "./widgets.js";
 
 const POLL_MS = 10_000;
 const MOST_DOTS = 40;
+const SHORTEST_AXIS_MS = 900_000;
 const GAP_IN_STEPS = 5; // Across a pause this much longer than is usual, no line is drawn.
 
 export class StoredChart {
@@ -83,7 +84,7 @@ export class StoredChart {
       `${day}, in periods of ${duration(figures.period_seconds)}; times are UTC. `,
       "Lines join the periods’ last values, and bands span their lowest and highest. ",
       this.#temporary && "Kept only until Tailwatch stops. ",
-      reportLinks(day, "That day’s report").map((link) => [link, " "]),
+      reportLinks(day, "That day’s report").map((link, at) => [at > 0 && " · ", link]),
     );
   }
 }
@@ -129,7 +130,7 @@ function moneyPanel(name, series) {
   const size = Math.max(...series.high.map(Math.abs), ...series.low.map(Math.abs));
   return {
     title: name,
-    axis: moneyAxis(size, { zeroline: true, zerolinecolor: colour("loss") }),
+    axis: moneyAxis(size, { rangemode: "tozero", zeroline: true, zerolinecolor: colour("loss") }),
     lines: [{ name, series, color: colour("muted"), format: money }],
     marks: [],
   };
@@ -137,7 +138,7 @@ function moneyPanel(name, series) {
 
 function drawPanels(box, panels, { ts, period_seconds: period }) {
   const times = ts.map(Date.parse);
-  const margin = 1000 * period;
+  const margin = Math.max(1000 * period, (SHORTEST_AXIS_MS - times.at(-1) + times[0]) / 2);
   const range = [times[0] - margin, times.at(-1) + margin].map((at) => new Date(at).toISOString());
   const xaxis = axis({ type: "date", range, fixedrange: true, tickformat: "%H:%M", anchor: "free" });
   const layout = { xaxis, shapes: [] };
@@ -185,7 +186,7 @@ function bandAndLine({ name, series: { last, low, high }, color, dash, format },
       y: along((at) => last[at]),
       text: along(tip),
       line: { color, dash, width: 1.6 },
-      marker: { color, size: 4 },
+      marker: { color, size: 5 },
     },
   ];
 }
