@@ -80,7 +80,7 @@ def test_cases_do_not_depend_on_how_alerts_are_batched(site, rng):
     pnl = {name: rng.normal(0, 60, 300) - 0.1 for name in "abc"}
     alerts = (
         site.monitor.apply(batch_of(pnl)).alerts
-        + site.monitor.apply(batch_of(dict.fromkeys("abc", (-1e6, 2e6)), NOON + 300)).alerts
+        + site.monitor.apply(batch_of(dict.fromkeys("abc", (-150, 150)), NOON + DAY)).alerts
     )
     while alerts[(stored := site.live.alerts.totals.total()) :]:
         site.publish(alerts=alerts[max(stored - 3, 0) : stored + rng.integers(1, 8)])
@@ -92,6 +92,13 @@ def test_cases_do_not_depend_on_how_alerts_are_batched(site, rng):
         if alert["state"] == "breach"
     }
     assert {case["id"]: case["peak"] for case in cases(site, limit=1000)} == expected
+
+
+def test_the_page_leads_with_the_worst_of_those_that_last_and_are_unseen(site):
+    site.feed(batch_of({"seen": [-900], "worst": [-300], "mild": [-110], "over": [-800, 790]}))
+    site.note(cases(site, portfolio="seen")[0]["id"], action="acknowledge", user="risk")
+    shown = site.get("/page/console").json()["cases"]
+    assert [case["portfolio"] for case in shown] == ["worst", "mild", "seen", "over"]
 
 
 def test_filters_and_pages(site):

@@ -3,11 +3,10 @@
 import logging
 import math
 from collections import Counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from tailwatch.config import Config, ConfigError, parse_config
@@ -25,7 +24,7 @@ from tailwatch.service.topics.reports import Heartbeat
 from tailwatch.service.topics.routed import owners_of
 from tailwatch.web.alerts import FEED_LENGTH
 from tailwatch.web.live import LiveState
-from tailwatch.web.ranking import STATES, Ranking
+from tailwatch.web.ranking import STATES, Columns, Ranking
 
 log = logging.getLogger(__name__)
 
@@ -39,19 +38,6 @@ class _Row(NamedTuple):
     ts: int
     text: bytes
     heard_at: float
-
-
-class _Columns:
-    def __init__(self, rows: dict[str, _Row]) -> None:
-        severity, trusted, utilisation, ts = [*zip(*rows.values(), strict=True)][:4] or [()] * 4
-        self.names = list(rows)
-        self.severity: NDArray[np.int64] = np.array(severity, np.int64)
-        self.trusted: NDArray[np.bool_] = np.array(trusted, np.bool_)
-        self.utilisation: NDArray[np.float64] = np.array(utilisation, np.float64)
-        self.ts: NDArray[np.int64] = np.array(ts, np.int64)
-
-    def overview(self) -> "_Columns":
-        return self
 
 
 class Firm(LiveState):
@@ -132,7 +118,7 @@ class Firm(LiveState):
         return self._usage.unused()
 
     def ranking(self) -> Ranking:
-        self._ranking = self._ranking or Ranking([_Columns(self._rows)])
+        self._ranking = self._ranking or Ranking([_columns(self._rows)])
         return self._ranking
 
     def record_of(self, portfolio: str) -> Record | None:
@@ -175,3 +161,9 @@ def _row_of(latest: records.Latest) -> _Row:
         record.text,
         latest.heard_at / 1000,
     )
+
+
+def _columns(rows: dict[str, _Row]) -> Columns:
+    kinds = enumerate((np.int64, np.bool_, np.float64, np.int64))
+    columns: list[Any] = [np.array([row[at] for row in rows.values()], kind) for at, kind in kinds]
+    return Columns(list(rows), *columns)

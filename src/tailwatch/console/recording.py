@@ -15,6 +15,7 @@ from tailwatch.console.routes import StoreRoutes
 from tailwatch.console.store.database import Store, StoreError
 from tailwatch.console.store.intake import Intake
 from tailwatch.console.store.messages import read_alert, read_record
+from tailwatch.console.store.tables import time_text
 from tailwatch.monitor import BatchMonitor
 from tailwatch.monitor.outputs.outcome import Outcome
 from tailwatch.monitor.schema import Alert
@@ -38,6 +39,8 @@ class RecordedState(LiveState):
         super().__init__(config, source=source, simulated=simulated)
         self._keeper, self._temporary = Keeper(store), temporary
         self._intake = Intake()
+        # A simulation warms up on days that nobody was there to handle.
+        self._first_day = time_text(self._now)[:10] if simulated else ""
         self._changed: dict[int, None] = {}
         self.health_probes.append(self._keeper.problem)
         self._note_config()
@@ -49,12 +52,13 @@ class RecordedState(LiveState):
     def note_outcome(self, outcome: Outcome, partition: int = 0) -> None:
         super().note_outcome(outcome, partition)
         self._changed |= dict.fromkeys(outcome.changed.tolist())
-        if closes := outcome.closes:
+        if closes := [close for close in outcome.closes if close["day"] >= self._first_day]:
             self._intake.entries.append(ClosesEntry(at=self._now, worker=_SOURCE, closes=closes))
 
     def note_alerts(self, alerts: Sequence[Alert]) -> None:
         super().note_alerts(alerts)
-        self._intake.alerts += [read_alert(msgspec.json.encode(each), self._now) for each in alerts]
+        raised = (read_alert(msgspec.json.encode(each), self._now) for each in alerts)
+        self._intake.alerts += (each for each in raised if each.day >= self._first_day)
 
     def note_reload(self, config: Config) -> None:
         super().note_reload(config)
@@ -70,12 +74,13 @@ class RecordedState(LiveState):
         async with Server(self, routes) as server:
             ending = asyncio.Event()
             recording = asyncio.create_task(self._record(ending))
-            upkeep = asyncio.gather(self._keeper.watch(), self._keeper.age())
+            upkeep = [*map(asyncio.create_task, (self._keeper.watch(), self._keeper.age()))]
             try:
                 yield server
             finally:
                 ending.set()
-                upkeep.cancel()
+                for task in upkeep:
+                    task.cancel()
                 while not (await asyncio.wait([recording], timeout=PATIENCE_SECONDS))[0]:
                     if problem := self._keeper.problem():
                         raise StoreError(f"The last alerts and figures were not kept. {problem}")

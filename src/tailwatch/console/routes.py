@@ -124,8 +124,8 @@ class StoreRoutes:
 
     async def _breaches(self, request: web.Request) -> web.Response:
         query = parse(request, BreachQuery)
-        chosen = {"states": query.state, "day": query.day and query.day.isoformat()}
-        chosen |= query.model_dump(include={"portfolio", "offset", "limit"})
+        chosen = query.model_dump(mode="json")
+        chosen["states"] = chosen.pop("state")
         found, total = await answer_from(self._keeper, partial(cases.find_cases, **chosen))
         return reply({"breaches": found, "total": total})
 
@@ -181,7 +181,7 @@ class StoreRoutes:
 
     async def _figures(self, request: web.Request) -> web.Response:
         query = parse(request, FiguresQuery)
-        day = query.day and query.day.isoformat()
+        day = query.day.isoformat() if query.day else None
         figures = partial(history.figures_of, portfolio=query.portfolio, day=day)
         if (found := await answer_from(self._keeper, figures)) is None:
             raise unknown(query.portfolio)

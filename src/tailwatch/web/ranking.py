@@ -3,20 +3,21 @@
 import heapq
 from collections.abc import Container, Iterable
 from itertools import chain
-from typing import Protocol
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.events.batch import NO_TIME
+from tailwatch.monitor import BatchMonitor
 from tailwatch.monitor.schema import State
 
 STATES: tuple[State, ...] = ("ok", "warning", "breach")
 """In order of severity."""
 
 
-class Columns(Protocol):
-    """The part of a monitor's ``Overview`` that a ranking reads."""
+class Columns(NamedTuple):
+    """In place of a monitor: the part of its ``Overview`` that a ranking reads."""
 
     names: list[str]
     severity: NDArray[np.int64]
@@ -24,15 +25,14 @@ class Columns(Protocol):
     utilisation: NDArray[np.float64]
     ts: NDArray[np.int64]
 
-
-class Ranked(Protocol):
-    def overview(self) -> Columns: ...
+    def overview(self) -> Self:
+        return self
 
 
 class Ranking:
     """The portfolios of some monitors at one moment."""
 
-    def __init__(self, monitors: Iterable[Ranked]) -> None:
+    def __init__(self, monitors: Iterable[BatchMonitor | Columns]) -> None:
         parts = [monitor.overview() for monitor in monitors]
         self._names = list(chain.from_iterable(part.names for part in parts))
         self._severity = np.concatenate([np.empty(0, int), *(part.severity for part in parts)])

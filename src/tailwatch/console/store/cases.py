@@ -59,7 +59,7 @@ def _open_and_clear(db: Connection, raised: Sequence[Raised]) -> None:
         if alert.state == "breach":
             case = dict.fromkeys(_OUTCOME) | {"id": alert.id, "day": day, "stage": 0}
             case |= {"portfolio": alert.portfolio, "limit_name": alert.limit}
-            case |= {"opened_at": ts, "peak": alert.value}
+            case |= {"opened_at": ts, "threshold": alert.threshold, "peak": alert.value}
             lasting[alert.portfolio, alert.limit] = case
             opened.append(case)
     if cleared:
@@ -159,12 +159,14 @@ def needing_attention(db: Connection, count: int) -> tuple[list[Case], dict[str,
     """The first of those not closed, and how many are open and acknowledged.
 
     Those that last come before those that have cleared, and then open before acknowledged.
+    Among those that last, the furthest past its limit is first.
     """
     rows: list[Row[Any]] = []
-    for lasts in (_UNCLEARED, ~_UNCLEARED):
+    gravest = (cases.c.peak / cases.c.threshold).desc().nulls_last()
+    for lasts, first in ((_UNCLEARED, gravest), (~_UNCLEARED, cases.c.cleared_at.desc())):
         for stage in range(_CLOSED):
-            newest = cases.c.cleared_at.desc(), cases.c.number.desc()
-            some = select(cases).where(cases.c.stage == stage, lasts).order_by(*newest)
+            some = select(cases).where(cases.c.stage == stage, lasts)
+            some = some.order_by(first, cases.c.number.desc())
             rows += db.execute(some.limit(count - len(rows)))
     by_stage = select(cases.c.stage, func.count()).where(cases.c.stage < _CLOSED)
     counts = {STATES[stage]: n for stage, n in db.execute(by_stage.group_by(cases.c.stage))}
@@ -217,7 +219,7 @@ def _case(row: Row[Any], opening: bytes, written: list[Note]) -> Case:
         state=STATES[row.stage],
         opened_at=time_text(row.opened_at),
         value=alert.value,
-        threshold=alert.threshold,
+        threshold=row.threshold,
         peak=row.peak,
         cleared_at=None if row.cleared_at is None else time_text(row.cleared_at),
         cleared_by=row.cleared_by,

@@ -51,7 +51,7 @@ class AlertPart(Struct, gc=False):
     measure: str
     state: State
     value: float | None
-    threshold: float
+    threshold: Annotated[float, Meta(gt=0)]
     ts: Time | None
     component: str | None = None
     currency: str | None = None

@@ -83,7 +83,8 @@ def latest_records(db: Connection) -> list[tuple[bytes, int]]:
 
 
 def latest_day(db: Connection) -> str | None:
-    return db.scalar(select(func.max(days.c.day)))
+    latest: str | None = db.scalar(select(func.max(days.c.day)))
+    return latest
 
 
 def closes_of(db: Connection, day: str) -> Iterator[KeptDay]:

@@ -104,6 +104,7 @@ cases = Table(
     Column("limit_name", AnyText, nullable=False),
     Column("day", Text, nullable=False),
     Column("opened_at", BigInteger, nullable=False),
+    Column("threshold", Double, nullable=False),
     Column("peak", Double),  # only rises
     Column("cleared_at", BigInteger),  # set once, like the next two
     Column("last_day", Text),

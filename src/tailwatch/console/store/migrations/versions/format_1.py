@@ -44,6 +44,7 @@ def upgrade() -> None:
         _number(),
         _id(),
         *_needed(portfolio=Text, limit_name=Text, day=Text, opened_at=BigInteger, stage=Integer),
+        *_needed(threshold=Double),
         *_optional(peak=Double, cleared_at=BigInteger, last_day=Text, cleared_by=Text),
     )
     op.create_table(
