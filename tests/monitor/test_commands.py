@@ -29,7 +29,10 @@ def test_a_seed_is_warm_and_silent_and_leaves_today_alone(history, live_first, h
     assert len(replayed.update_many(*history)) > 100
     desk.trade([-30] * 10 * live_first)
     assert desk.monitor.seed(*history) == []
-    assert learnt(desk.monitor) == learnt(replayed)
+    expected = learnt(replayed)
+    for test in expected["backtest"].values():  # The history's last day is not today.
+        test["today"] |= {"observations": 0, "exceptions": 0}
+    assert learnt(desk.monitor) == expected
     assert (desk.record["day_pnl"], desk.record["events"]) == (-300 * live_first, 10 * live_first)
     desk.trade([-5])
     assert desk.record["day_pnl"] == -300 * live_first - 5
