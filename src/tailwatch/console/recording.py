@@ -25,11 +25,12 @@ from tailwatch.web.live import LiveState
 from tailwatch.web.server import Server
 
 _ROUND_SECONDS, _RECORDS_A_ROUND = 0.5, 200
+_MOST_WAITING = 50_000
 _SOURCE = "this process"
 
 
 class RecordedState(LiveState):
-    """Alerts and closes are all kept. Records take turns, so that the feed is not held up."""
+    """Every alert is kept. Records take turns, so that the feed is not held up."""
 
     has_store = True
 
@@ -38,7 +39,7 @@ class RecordedState(LiveState):
     ) -> None:
         super().__init__(config, source=source, simulated=simulated)
         self._keeper, self._temporary = Keeper(store), temporary
-        self._intake = Intake()
+        self._intake, self._waiting = Intake(), 0
         # A simulation warms up on days that nobody was there to handle.
         self._first_day = time_text(self._now)[:10] if simulated else ""
         self._changed: dict[int, None] = {}
@@ -47,12 +48,13 @@ class RecordedState(LiveState):
 
     def attach(self, monitor: BatchMonitor, partition: int = 0) -> None:
         super().attach(monitor, partition)
-        monitor.keeps_closes = True
+        monitor.keeps_closes = not self._temporary  # A file of daily bars has one in every row.
 
     def note_outcome(self, outcome: Outcome, partition: int = 0) -> None:
         super().note_outcome(outcome, partition)
         self._changed |= dict.fromkeys(outcome.changed.tolist())
-        if closes := [close for close in outcome.closes if close["day"] >= self._first_day]:
+        if closes := outcome.closes:
+            self._waiting += len(closes)
             self._intake.entries.append(ClosesEntry(at=self._now, worker=_SOURCE, closes=closes))
 
     def note_alerts(self, alerts: Sequence[Alert]) -> None:
@@ -65,6 +67,10 @@ class RecordedState(LiveState):
         self._note_config()
         monitor = self.monitors[0]
         self._changed = dict.fromkeys(map(monitor.number_of, monitor.names))
+
+    async def make_room(self) -> None:
+        while self._waiting + len(self._intake) > _MOST_WAITING and not self._keeper.problem():
+            await asyncio.sleep(_ROUND_SECONDS / 10)
 
     @asynccontextmanager
     async def serving(self) -> AsyncIterator[Server]:
@@ -89,7 +95,7 @@ class RecordedState(LiveState):
     async def _record(self, ending: asyncio.Event) -> None:
         monitor = self.monitors[0]
         while not ending.is_set() or (not self._temporary and (self._intake or self._changed)):
-            intake, self._intake = self._intake, Intake()
+            intake, self._intake, self._waiting = self._intake, Intake(), 0
             for number in list(islice(self._changed, _RECORDS_A_ROUND)):
                 del self._changed[number]
                 if (name := monitor.name_of(number)) in monitor:

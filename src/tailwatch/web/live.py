@@ -117,6 +117,9 @@ class LiveState(Listener):
         partitions = {"held": self.held, "total": self.partition_count}
         return {"partial": self.partial, "partitions": partitions}
 
+    async def make_room(self) -> None:
+        """Wait, if what it has been told is being stored more slowly than it comes."""
+
     async def match_limits(self) -> None:
         """Do the work of ``unused_limits`` in turns, so that events flow meanwhile."""
         if self.config.limits and len(self._usage) != self.portfolio_count:

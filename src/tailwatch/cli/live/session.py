@@ -78,6 +78,7 @@ class Session:
                     if self._stop.is_set():
                         return
                     self._screen.draw()
+                    await self._live.make_room()
                 self._sum(NEVER)
 
     def _heed_signals(self) -> None:

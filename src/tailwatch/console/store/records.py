@@ -83,7 +83,7 @@ def latest_records(db: Connection) -> list[tuple[bytes, int]]:
 
 
 def latest_day(db: Connection) -> str | None:
-    latest: str | None = db.scalar(select(func.max(days.c.day)))
+    latest: str | None = db.scalar(select(func.max(portfolios.c.day)))
     return latest
 
 
