@@ -347,7 +347,7 @@ def main() -> None:
     options = parser.parse_args()
     if options.days < records.FINE_DAYS + 2:
         parser.error(f"--days: it takes {records.FINE_DAYS + 2} for one to be thinned")
-    with running_kafka() as kafka, Postgres() as postgres:
+    with running_kafka() as kafka, Postgres(durable=True) as postgres:
         stores = {
             "SQLite": lambda: str(kafka.folder / f"{time.time_ns()}.db"),
             "PostgreSQL": postgres.new_database,

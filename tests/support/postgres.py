@@ -25,10 +25,14 @@ def programs():
 
 
 class Postgres:
-    """As a context manager it starts on new data, which is gone at the end."""
+    """As a context manager it starts on new data, which is gone at the end.
 
-    def __init__(self):
+    Unless it is ``durable``, its data outlives its own crash but not the machine's.
+    """
+
+    def __init__(self, *, durable=False):
         require(programs(), NEEDS)
+        self._options = ["-k", ""] + ([] if durable else ["-F"])
         self.port, self.password = free_port(), secrets.token_hex(12)
         self.process = None
         self._numbers = itertools.count(1)
@@ -78,7 +82,11 @@ class Postgres:
         log = self.folder / "postgres.log"
         with log.open("a") as output:
             self.process = subprocess.Popen(
-                [*command, "-k", ""], cwd=self.folder, stdout=output, stderr=output, **self._account
+                [*command, *self._options],
+                cwd=self.folder,
+                stdout=output,
+                stderr=output,
+                **self._account,
             )
         deadline = time.monotonic() + 120
         while subprocess.call([programs() / "pg_isready", "-q", *self._address()]):

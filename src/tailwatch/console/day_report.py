@@ -22,6 +22,7 @@ from tailwatch.console.store import audit
 from tailwatch.console.store.cases import find_cases
 from tailwatch.console.store.records import KeptDay, closes_of
 from tailwatch.console.store.tables import milliseconds, time_text
+from tailwatch.files.values.formulas import spreadsheet_text
 from tailwatch.web.documents import STATIC
 
 Row = Mapping[str, Any]
@@ -48,7 +49,6 @@ _OWN_POLICY = (
 POLICY = f"{_OWN_POLICY}; frame-ancestors 'none'"
 """The Content-Security-Policy header to send with the HTML."""
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "＠")
 _CLEARED = {
     "value": "the risk fell",
     "day_ended": "the day ended",
@@ -175,7 +175,7 @@ def as_csv(report: DayReport) -> bytes:
 
 def _field(value: object) -> object:
     if isinstance(value, str):
-        return "'" + value if value.lstrip("' ").startswith(_FORMULA_STARTS) else value
+        return spreadsheet_text(value)
     return json.dumps(value, ensure_ascii=False) if isinstance(value, bool | dict) else value
 
 

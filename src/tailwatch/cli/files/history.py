@@ -8,9 +8,8 @@ import polars as pl
 
 from tailwatch.config import Config
 from tailwatch.events.batch import NO_TIME
+from tailwatch.files.values.formulas import spreadsheet_text
 from tailwatch.monitor.outputs.outcome import History
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "＠")
 
 
 class HistoryWriter:
@@ -44,14 +43,3 @@ class HistoryWriter:
             rows, include_header=False, datetime_format="%Y-%m-%dT%H:%M:%S%.fZ"
         )
         self._stream.write(rows.getbuffer())
-
-
-def spreadsheet_text(text: str) -> str:
-    """Put an apostrophe before what a spreadsheet would run as a formula.
-
-    Text that already has one there gets another, so that two names never become one.
-
-    >>> [spreadsheet_text(text) for text in ("fx-1", "=1+1", "'=1+1")]
-    ['fx-1', "'=1+1", "''=1+1"]
-    """
-    return "'" + text if text.lstrip("' ").startswith(_FORMULA_STARTS) else text

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from datetime import date, timedelta
 from typing import Any, get_args
 
 import msgspec
@@ -52,7 +53,9 @@ def _open_and_clear(db: Connection, raised: Sequence[Raised]) -> None:
             # A second breach ends the first too, should the alert between them have expired.
             cause = None if alert.state == "breach" else alert.cause
             peaks = (peak for peak in (case["peak"], alert.peak) if peak is not None)
-            last_day = case["day"] if cause == "day_ended" else max(day, case["day"])
+            # An alert at the end of a day is dated in the next.
+            ended = date.fromisoformat(day) - timedelta(cause == "day_ended")
+            last_day = max(ended.isoformat(), case["day"])
             case.update(zip(_OUTCOME, (max(peaks, default=None), ts, last_day, cause), strict=True))
             if "number" in case:
                 cleared.append({key: case[key] for key in _OUTCOME} | {"which": case["number"]})
