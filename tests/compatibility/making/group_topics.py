@@ -31,7 +31,7 @@ def make():
             reset = Command(id="1", action="reset", portfolio="odd", user="", reason="", at=0)
             await group.kafka.ensure("tailwatch.commands", 1, {})
             group.kafka.append("tailwatch.commands", *message_of(reset)[:3])
-            await until(lambda: group.records()["firm"]["events"] == 100)
+            await until(lambda: group.records()["firm"]["ts"] == "2026-01-05T23:51:33Z")
             await asyncio.sleep(0.1)
             group.kafka.kill_at = len(group.kafka.journal)
             await asyncio.wait([worker.exit])
