@@ -67,6 +67,17 @@ def test_why_a_breach_cleared(site):
     assert {case["portfolio"] for case in cases(site, day="2026-01-06")} == {"raised", "removed"}
 
 
+def test_a_breach_whose_end_was_never_read_can_be_closed_once_a_record_shows_it(site):
+    site.feed(batch_of({"book": [-1]}))
+    site.publish(alerts=site.monitor.apply(batch_of({"book": [-150, 150]}, NOON + 1)).alerts[:1])
+    close = {"case": cases(site)[0]["id"], "action": "close", "cause": "data", "user": "risk"}
+    assert site.note(**close).status == 409
+    site.publish(site.monitor.records())
+    assert len(cases(site, day="2026-01-06")) == 1
+    assert site.note(**close).status == 201
+    assert [len(cases(site, day=day)) for day in ("2026-01-05", "2026-01-06")] == [1, 0]
+
+
 def test_alerts_that_come_again_change_nothing(site):
     alerts = site.feed(batch_of({"book": [-150, 140, -140, 145, -200]})).alerts
     before = cases(site), site.get("/api/alerts").json()

@@ -3,7 +3,7 @@
 import asyncio
 import uuid
 from collections.abc import Callable
-from datetime import date
+from datetime import date, datetime
 from functools import partial
 from typing import Annotated, TypeVar
 
@@ -164,10 +164,14 @@ class StoreRoutes:
         """The alert that cleared it may have expired unread, so its record is asked too."""
         if case["cleared_at"] or case["state"] == "closed":
             return
-        record = self._live.record_of(case["portfolio"])
-        states = {limit["name"]: limit["state"] for limit in record["limits"]} if record else {}
-        is_newer = bool(record and (record.get("day") or "") > case["day"])
-        if states.get(case["limit"]) == "breach" or not is_newer:
+        if record := self._live.record_of(case["portfolio"]):
+            states = {limit["name"]: limit["state"] for limit in record["limits"]}
+            times = record["ts"] or case["opened_at"], case["opened_at"]
+            at, opened = map(datetime.fromisoformat, times)
+            lasts = states.get(case["limit"]) == "breach" or at <= opened
+        else:
+            lasts = bool(self._live.readiness_problems())
+        if lasts:
             raise RefusalError(409, "the limit is still in breach: acknowledge it, and close later")
 
     async def _audit(

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from typing import Any, get_args
 
 import msgspec
-from sqlalchemy import ColumnElement, Connection, Row, bindparam, func, insert, or_, select, update
+from sqlalchemy import ColumnElement, Connection, Row, bindparam, func, insert, select, update
 
 from tailwatch.console.shapes import Action, Case, CaseState, Note, Proof
 from tailwatch.console.store.messages import ALERT, Published, Raised
@@ -152,7 +152,8 @@ def find_cases(
     if portfolio is not None:
         wanted.append(cases.c.portfolio == portfolio)
     if day is not None:
-        wanted += [cases.c.day <= day, or_(cases.c.last_day.is_(None), cases.c.last_day >= day)]
+        lasts = cases.c.last_day.is_(None) & ((cases.c.stage < _CLOSED) | (cases.c.day == day))
+        wanted += [cases.c.day <= day, lasts | (cases.c.last_day >= day)]
     page = select(cases).where(*wanted).order_by(cases.c.number.desc()).offset(offset).limit(limit)
     total = db.scalar(select(func.count()).select_from(cases).where(*wanted))
     return _described(db, db.execute(page).all()), total or 0
