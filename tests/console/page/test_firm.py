@@ -6,8 +6,8 @@ from tests.support.web import DAY_LIMIT, NOON, batch_of
 
 
 def test_partitions_that_nobody_holds_or_that_lag_are_named(serve, page):
-    site = serve()
-    site.feed(batch_of({"fx": -1}))
+    site = serve(http={"stale_after": "1h"})
+    site.feed(batch_of({"fx": -1}, start=now_ms() // 1000))
     nowhere = {"url": f"{site.url}/no-worker", "partitions": 8}
     site.beat(held={0: 0.0, 1: 60.0}, **nowhere)
     site.beat(worker="worker-2", held=(5, 6), rules="other", problems=["disk full"], **nowhere)
@@ -21,6 +21,7 @@ def test_partitions_that_nobody_holds_or_that_lag_are_named(serve, page):
     expect(page.locator("#record-rows tr", has_text="worker-2")).to_contain_text("5–6")
     site.pass_time(3600)
     expect(page.locator("#notices")).to_contain_text("No worker is heard from")
+    expect(page.locator("#heading")).to_contain_text("Stale: its worker is gone or behind")
 
 
 def test_breaches_changes_and_commands_are_on_record(serve, page):

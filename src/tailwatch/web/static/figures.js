@@ -61,7 +61,7 @@ export function showFigures(view) {
   );
 }
 
-function heading({ record, stale, silence }) {
+function heading({ record, stale, silence, unwatched }) {
   const facts = [
     record.currency && `In ${record.currency}`,
     record.horizon ? `Observed every ${record.horizon}` : "Observed at each event",
@@ -74,7 +74,7 @@ function heading({ record, stale, silence }) {
     element("h2", element("bdi", record.portfolio)),
     stateBadge(record),
     record.status === "warming" && badge("neutral", "Warming up"),
-    stale && badge("warning", `Stale: no event ${quiet}`),
+    stale && badge("warning", unwatched ? "Stale: its worker is gone or behind" : `Stale: no event ${quiet}`),
     (record.group || parents.length > 0) &&
       element(
         "p.parents",

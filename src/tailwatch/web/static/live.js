@@ -78,7 +78,8 @@ function show(overview, view) {
   showOverview({ ...overview, portfolios: overview.portfolios.map(latest) });
   const absentGroup = whyNoGroup(overview.groups, choice.portfolio, overview.console);
   if (view) {
-    detail.show({ ...view, console: overview.console });
+    const recent = view.silence !== null && view.silence <= status.stale_after;
+    detail.show({ ...view, console: overview.console, unwatched: view.stale && recent });
     whatIf.show(view.record);
   } else if (absentGroup) {
     detail.explain(...absentGroup);
