@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -51,7 +52,7 @@ class Store:
         self.name = str(url.database) if self._is_file else public
         self._engine = _sqlite(url) if self._is_file else _postgresql(url)
         self._writer, self._readers = ThreadPoolExecutor(1), ThreadPoolExecutor(3)
-        self._is_prepared = False
+        self._is_prepared, self._preparing = False, threading.Lock()
 
     def prepare(self, *, create: bool = True) -> None:
         """Make the tables, or bring them up to this release's format."""
@@ -81,8 +82,9 @@ class Store:
 
     def run(self, work: Callable[[Connection], T], *, writing: bool = False) -> T:
         """In one transaction, which has been made durable when this returns."""
-        if not self._is_prepared:
-            self.prepare()
+        with self._preparing:
+            if not self._is_prepared:
+                self.prepare()
         return self._run(work, writing=writing)
 
     async def read(self, work: Callable[[Connection], T]) -> T:
