@@ -63,6 +63,9 @@ def resume_groups(sample):
     """The groups' records from a worker that finds their topics, and nothing else."""
     shown = {}
 
+    def times(records):
+        return {name: record["ts"] for name, record in records.items()}
+
     @in_a_loop
     async def resume():
         async with MemoryGroup(sample["rules"]) as group:
@@ -73,7 +76,7 @@ def resume_groups(sample):
             for key, value in sample["checkpoint"]:
                 group.kafka.append(state, key, value, 0)
             group.start()
-            await until(lambda: group.records().keys() == sample["shown"].keys())
+            await until(lambda: times(group.records()) == times(sample["shown"]))
             shown.update(group.records())
 
     resume()

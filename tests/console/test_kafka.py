@@ -131,6 +131,7 @@ def test_started_late_it_shows_two_workers_firm_and_who_raised_a_limit(group, tm
     console.wait_for(lambda: get(console, "/api/workers")["unheld"] == [0, 1, 2, 3])
 
 
+@pytest.mark.long
 def test_while_kafka_is_down_it_says_so_and_then_recovers(tmp_path):
     compile_all()
     with (

@@ -32,7 +32,7 @@ def test_a_handled_breach_outlives_a_restart_and_is_in_the_report(start, tailwat
     for stopped in (first.finish(signal.SIGTERM), watching().finish(signal.SIGTERM)):
         assert (stopped.status, "Traceback" in stopped.err) == (0, False)
 
-    assert tailwatch("report", "--store", place, "--day", case["day"]).status == 0
+    assert tailwatch("report", "--store", place).status == 0
     rows = Path(f"tailwatch-{case['day']}.csv").read_text("utf-8-sig").splitlines()
     assert sum(row.startswith("breach,") for row in rows) == 1
     assert any("A bad mark" in row for row in rows)

@@ -16,7 +16,8 @@ from tests.support.scraped import AWKWARD_NAMES
 
 BOARDS = {path.stem: json.loads(path.read_bytes()) for path in dashboards.FOLDER.iterdir()}
 PORTFOLIO_BOARD = BOARDS["tailwatch-portfolio"]
-DECLARED = {metric.name for group in metrics.SECTIONS.values() for metric in group}
+OF_A_WORKER = [group for title, group in metrics.SECTIONS.items() if title != "The console"]
+DECLARED = {metric.name for group in OF_A_WORKER for metric in group}
 
 
 def answer(stack, target, portfolio="sim-credit"):

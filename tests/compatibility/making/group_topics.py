@@ -1,4 +1,4 @@
-"""The groups' two topics as a killed worker left them: a checkpoint, and every kind of message."""
+"""The groups' two topics as a kill would leave them: a checkpoint, and every kind of message."""
 
 import asyncio
 
@@ -8,6 +8,11 @@ from tests.support.feed import GROUPS, RULES, feed, take
 from tests.support.memory_group import MemoryGroup, in_a_loop, until
 
 LATER = (RULES + GROUPS).replace("limit = 10_000", "limit = 5_000")
+LAST_STEP = "2026-01-05T23:51:38Z"
+
+
+def groups_of(group):
+    return {name: record for name, record in group.records().items() if "members" in record}
 
 
 def make():
@@ -33,12 +38,12 @@ def make():
             group.kafka.append("tailwatch.commands", *message_of(reset)[:3])
             await until(lambda: group.records()["firm"]["ts"] == "2026-01-05T23:51:33Z")
             await asyncio.sleep(0.1)
-            group.kafka.kill_at = len(group.kafka.journal)
-            await asyncio.wait([worker.exit])
-            sample["shown"] = {n: each for n, each in group.records().items() if "members" in each}
             sample["start"] = log.start
             sample["changes"] = [each.value for each in log.records[log.start :]]
             sample["checkpoint"] = [*map(list, group.kafka.table(GROUP_TOPICS[1]).items())]
+            # Left alive, it closes the open steps once the grace has passed, as its heir must.
+            await until(lambda: {each["ts"] for each in groups_of(group).values()} == {LAST_STEP})
+            sample["shown"] = groups_of(group)
 
     crash()
     assert resume_groups(sample) == sample["shown"]

@@ -11,7 +11,10 @@ from tailwatch.cli.flags import ConfigFlag, StoreFlag
 
 
 def report(
-    day: Annotated[str, Option("--day", metavar="YYYY-MM-DD", help="The trading day.")],
+    day: Annotated[
+        str | None,
+        Option("--day", metavar="YYYY-MM-DD", help="The trading day; the latest unless set."),
+    ] = None,
     store: StoreFlag = None,
     config: ConfigFlag = None,
     out: Annotated[
@@ -24,12 +27,14 @@ def report(
     from tailwatch.cli.store import open_store
 
     try:
-        wanted = date.fromisoformat(day)
+        asked = None if day is None else date.fromisoformat(day)
     except ValueError:
         raise UsageError(f"--day: {day!r} is not a date such as 2026-03-02") from None
     with open_store(load_settings(config), store, create=False) as opened:
         from tailwatch.console.day_report import NoSuchDayError, as_csv, as_html, gather
+        from tailwatch.console.store.records import latest_day
 
+        wanted = asked or date.fromisoformat(opened.run(latest_day) or str(date.today()))
         try:
             found = opened.run(lambda db: gather(db, wanted))
         except NoSuchDayError as error:
