@@ -32,6 +32,8 @@ def test_every_command_runs_and_prints_what_the_page_shows(tailwatch, start):
                 watch = start(*shlex.split(command), "--port", 0)
                 wait_to_see(watch, "sim-fx")
             elif command:
+                if command.startswith("report"):  # The store is half a second behind the screen.
+                    watch.wait_for(lambda w=watch: w.get("/api/breaches")["total"])
                 result = tailwatch(*shlex.split(command))
                 assert result.status == 0, result.err
                 printed = result.out
