@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, IPvAnyNetwork, SecretStr, field_validator, model_validator
 
 from tailwatch.config.http import as_token
-from tailwatch.config.section import Name, Section
+from tailwatch.config.section import Name, Section, split_words
 
 
 class ConsoleSettings(Section):
@@ -36,10 +36,7 @@ class ConsoleSettings(Section):
             raise ValueError("must be NAME=TOKEN, or several with different names joined by commas")
         return named
 
-    @field_validator("trusted_proxies", mode="before")
-    @classmethod
-    def _split_at_commas(cls, proxies: object) -> object:
-        return proxies.replace(",", " ").split() if isinstance(proxies, str) else proxies
+    _as_list = field_validator("trusted_proxies", mode="before")(split_words)
 
     @field_validator("tokens")
     @classmethod

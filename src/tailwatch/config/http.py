@@ -3,7 +3,7 @@
 from pydantic import Field, SecretStr, field_validator
 
 from tailwatch.config.clock import Duration
-from tailwatch.config.section import Section
+from tailwatch.config.section import Section, split_words
 
 
 class HttpSettings(Section):
@@ -27,11 +27,7 @@ class HttpSettings(Section):
         1000, ge=0, description="Portfolios with their own series, beyond those in alert."
     )
 
-    @field_validator("allowed_hosts", mode="before")
-    @classmethod
-    def _split_at_commas(cls, hosts: object) -> object:
-        # An environment variable can hold a list in no other way.
-        return hosts.replace(",", " ").split() if isinstance(hosts, str) else hosts
+    _as_list = field_validator("allowed_hosts", mode="before")(split_words)
 
     @field_validator("token")
     @classmethod

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, SecretStr, field_validator, model_validator
 
 from tailwatch.config.clock import SECOND, Duration, duration_ns
-from tailwatch.config.section import Section
+from tailwatch.config.section import Section, split_words
 
 KafkaName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9._-]*$", max_length=200)]
 
@@ -78,10 +78,7 @@ class KafkaSettings(Section):
                 raise ValueError("must be HOST:PORT, or several joined by commas")
         return ",".join(addresses)
 
-    @field_validator("accept", mode="before")
-    @classmethod
-    def _split_words(cls, accept: object) -> object:
-        return accept.replace(",", " ").split() if isinstance(accept, str) else accept
+    _as_list = field_validator("accept", mode="before")(split_words)
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

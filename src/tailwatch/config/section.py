@@ -13,6 +13,11 @@ def _as_events_spell_it(name: str) -> str:
 Name = Annotated[str, AfterValidator(_as_events_spell_it), Field(min_length=1, max_length=256)]
 
 
+def split_words(given: object) -> object:
+    """Read text as a list, since an environment variable can hold one in no other way."""
+    return given.replace(",", " ").split() if isinstance(given, str) else given
+
+
 class Section(BaseModel):
     """Immutable settings that refuse unknown keys, NaN and infinity."""
 
