@@ -7,10 +7,10 @@ from pathlib import Path
 from tailwatch.config.console import ConsoleSettings
 from tailwatch.config.currencies import Currencies
 from tailwatch.config.http import HttpSettings
+from tailwatch.config.input import InputSettings
 from tailwatch.config.kafka import KafkaSettings
 from tailwatch.config.limits import Limit
 from tailwatch.config.profile import Profile
-from tailwatch.config.root import InputSettings
 
 PAGE = Path(__file__).parents[1] / "config.md"
 SECTIONS = {

@@ -25,8 +25,9 @@ class Profile(Section):
     seasonal: bool = Field(
         True, description="In tracking mode, learn the time of day and the jump after a gap."
     )
-    feed: Literal["increment", "running"] = Field(
-        "increment", description="Whether `pnl` is a change or the day's total so far."
+    feed: Literal["increment", "running", "cumulative"] = Field(
+        "increment",
+        description="Whether `pnl` is a change, the day's total, or a level that never resets.",
     )
     currency: Currency | None = Field(
         None, description="What its figures and limits are in. Default: `currencies.base`."

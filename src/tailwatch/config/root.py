@@ -5,11 +5,11 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from tailwatch.config.clock import Duration
 from tailwatch.config.console import ConsoleSettings
 from tailwatch.config.currencies import Currencies
 from tailwatch.config.groups import MAX_GROUPS, Group, Tree
 from tailwatch.config.http import HttpSettings
+from tailwatch.config.input import InputSettings
 from tailwatch.config.kafka import KafkaSettings
 from tailwatch.config.limits import LOSS_MEASURES, Limit
 from tailwatch.config.measures import DEFAULT_MEASURES, Measure
@@ -19,18 +19,6 @@ from tailwatch.config.section import Name, Section
 
 # The other columns of a history file, and what limits can name beside measures.
 _RESERVED = frozenset({"ts", "portfolio", "loss", *LOSS_MEASURES})
-
-
-class InputSettings(Section):
-    """The ``[input]`` section: how long to wait for events, and the limits on them."""
-
-    max_future: Duration = Field("1h", description="How far `ts` may be ahead of the clock.")
-    grace: Duration = Field(
-        "2s", description="How long the clock's ticks and groups' steps wait for slow events."
-    )
-    max_portfolios: int = Field(
-        1_000_000, ge=1, description="Portfolios in one file, or in one partition."
-    )
 
 
 class Config(Section):
@@ -59,6 +47,10 @@ class Config(Section):
     def currency_of(self, portfolio: str) -> str | None:
         """What a portfolio's figures are in, if the config says."""
         return self.profile_of(portfolio).currency or self.currencies.base
+
+    @property
+    def has_cumulative_feed(self) -> bool:
+        return any(each.feed == "cumulative" for each in (self.defaults, *self.portfolios))
 
     @model_validator(mode="after")
     def _keep_readers_from_writing(self) -> Self:

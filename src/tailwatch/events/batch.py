@@ -88,6 +88,7 @@ class EventBatch:
         raw_id: The ids as they were written, for sending the events on.
         flags: What the reader knows beyond the event's own fields; ``None`` if nothing.
         raw_currency: The currencies as they were written, if the amounts are left unconverted.
+        flow: Money paid in since the last event, 0 for none; ``None`` if no event has any.
     """
 
     names: list[str]
@@ -101,6 +102,7 @@ class EventBatch:
     raw_id: Sequence[str | int | None] | None = None
     flags: NDArray[np.uint8] | None = None
     raw_currency: Sequence[object] | None = None
+    flow: NDArray[np.float64] | None = None
 
     def __len__(self) -> int:
         return len(self.pnl)
@@ -119,6 +121,7 @@ class EventBatch:
             None if self.raw_id is None else [self.raw_id[i] for i in index.tolist()],
             None if self.flags is None else self.flags[index],
             None if self.raw_currency is None else [self.raw_currency[i] for i in index.tolist()],
+            None if self.flow is None else self.flow[index],
         )
 
 
@@ -144,6 +147,7 @@ def joined(batches: list[EventBatch]) -> EventBatch:
         _filled(batches, [batch.adjustment for batch in batches], np.bool_),
         _joined_components(batches),
         flags=_filled(batches, [batch.flags for batch in batches], np.uint8),
+        flow=_filled(batches, [batch.flow for batch in batches], np.float64),
     )
 
 

@@ -1,6 +1,8 @@
 """From messages, in any format, to a batch of checked events."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -36,6 +38,10 @@ class Decoder:
         self.exchange = Exchange(config)
         self._zones = Zones(config)
         self._max_future = duration_ns(config.input.max_future)
+        self._has_flows = config.has_cumulative_feed
+        self._is_cumulative = lru_cache(maxsize=1 << 16)(
+            lambda name: config.profile_of(name).feed == "cumulative"
+        )
 
     def decode(
         self,
@@ -79,6 +85,12 @@ class Decoder:
             validator.components([message.components for message in messages]),
             None if ids is None else raw_ids,
         )
+        if self._has_flows:
+            flow = validator.flows(
+                [message.flow for message in messages],
+                lambda row: bool(names) and self._is_cumulative(names[portfolio[row]]),
+            )
+            batch = replace(batch, flow=flow)
         if self.exchange.is_needed:
             currencies = [message.currency for message in messages]
             batch = self.exchange.convert(batch, currencies, validator)

@@ -21,6 +21,7 @@ class EventFields(msgspec.Struct, gc=False, omit_defaults=True):
     adjustment: bool | None = None
     components: dict[str, float | str | None] | None = None
     currency: Any = None  # Only a portfolio that has a currency asks for text.
+    flow: Any = None  # Only a cumulative feed asks for a number.
 
 
 @dataclass(frozen=True, slots=True)

@@ -67,7 +67,10 @@ class Exchange:
         for row in np.flatnonzero(np.isnan(factors)).tolist():
             name = batch.names[batch.portfolio[row]]
             validator.refuse([row], self._refusal(currencies[row], name))
-        pnl = _scaled(batch.pnl, factors, np.arange(len(batch)), "pnl", validator)
+        every = np.arange(len(batch))
+        pnl = _scaled(batch.pnl, factors, every, "pnl", validator)
+        if batch.flow is not None:
+            batch = replace(batch, flow=_scaled(batch.flow, factors, every, "flow", validator))
         if parts := batch.components:
             rows = np.repeat(np.arange(len(batch)), np.diff(parts.start))
             parts = replace(parts, pnl=_scaled(parts.pnl, factors, rows, "a component", validator))

@@ -69,6 +69,10 @@ def read_amount(value: object, field: str = "pnl") -> float:
     raise EventError(f"{field} is {show(value)}; its size must be under 1e18", Reason.BAD_NUMBER)
 
 
+def read_flow(value: object) -> float:
+    return 0.0 if value is None else read_amount(value, "flow")
+
+
 def _to_float(value: object, field: str) -> float:
     if value is None:
         raise EventError(f"{field} is missing", Reason.MISSING_FIELD)

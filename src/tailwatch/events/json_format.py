@@ -141,6 +141,7 @@ def encode_events(batch: EventBatch) -> list[bytes]:
         absent if batch.adjustment is None else [bool(flag) or None for flag in batch.adjustment],
         absent if batch.components is None else _objects(batch.components),
         absent if batch.raw_currency is None else batch.raw_currency,
+        absent if batch.flow is None else [flow or None for flow in batch.flow.tolist()],
     )
     return list(map(msgspec.json.encode, messages))
 

@@ -68,3 +68,6 @@ class Event(BaseModel):
     currency: Any = Field(
         None, description="A code such as EUR. Ignored if the portfolio has no currency."
     )
+    flow: Any = Field(
+        None, description="Money paid in since the last event. Only a cumulative feed reads it."
+    )

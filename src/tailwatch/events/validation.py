@@ -25,7 +25,7 @@ from tailwatch.events.batch import (
     Reason,
     Reject,
 )
-from tailwatch.events.fields import hash_id, read_amount, read_components, read_name
+from tailwatch.events.fields import hash_id, read_amount, read_components, read_flow, read_name
 from tailwatch.events.numbering import factorise
 from tailwatch.events.times import format_time
 
@@ -96,6 +96,18 @@ class Validator:
             for row in np.flatnonzero(~usable).tolist():
                 self.attempt(row, lambda pnl: read_amount(pnl, field), float(amounts[row]), 0.0)
         return amounts + 0.0
+
+    def flows(
+        self, values: Sequence[object], is_read: Callable[[int], bool]
+    ) -> NDArray[np.float64] | None:
+        """Read the flows of the rows for which ``is_read`` holds, if there are any."""
+        if values.count(None) == len(values):
+            return None
+        flows = np.zeros(len(values))
+        for row, value in enumerate(values):
+            if value is not None and value != 0 and is_read(row):
+                flows[row] = self.attempt(row, read_flow, value, 0.0)
+        return flows if flows.any() else None
 
     def ids(self, values: Sequence[object]) -> NDArray[np.uint64] | None:
         """Hash the ids, if there are any."""

@@ -1,8 +1,11 @@
 """``tailwatch check``."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from tailwatch.cli.flags import ConfigFlag
+from typer import Argument, Option
+
+from tailwatch.cli.errors import UsageError
+from tailwatch.cli.flags import ConfigFlag, FileFlags, with_file_flags
 from tailwatch.cli.terminal.streams import say
 from tailwatch.cli.terminal.text import counted
 
@@ -10,14 +13,48 @@ if TYPE_CHECKING:
     from tailwatch.config import Config
 
 
-def check(config: ConfigFlag = None) -> None:
-    """Validate a config, and print the settings in force."""
+CheckedFile = Annotated[
+    str | None, Argument(metavar="FILE", help="Show how this file of P&L will be read.")
+]
+CheckedBroker = Annotated[
+    str | None,
+    Option("--broker", metavar="HOST:PORT", help="Show how the latest messages will be read."),
+]
+
+
+@with_file_flags
+def check(
+    file: CheckedFile = None,
+    *,
+    config: ConfigFlag = None,
+    broker: CheckedBroker = None,
+    file_flags: FileFlags,
+) -> None:
+    """Check a config, a file of P&L or a Kafka topic. Nothing is changed."""
+    from tailwatch.cli.settings import load_settings
+
+    if file is not None and broker is not None:
+        raise UsageError("check takes a FILE or --broker, not both")
+    if file is None and file_flags:
+        raise UsageError("the flags that say how to read a file need a FILE")
+    settings = load_settings(config, broker=broker)
+    if file is not None:
+        from tailwatch.cli.checks.file import check_file
+
+        check_file(file, file_flags, settings)
+    elif broker is not None:
+        from tailwatch.cli.checks.topic import check_topic
+
+        check_topic(settings)
+    else:
+        _print_settings(settings, config)
+
+
+def _print_settings(settings: "Config", config: ConfigFlag) -> None:
     import tomli_w
 
-    from tailwatch.cli.settings import load_settings
     from tailwatch.config.unused_limits import LimitUsage
 
-    settings = load_settings(config)
     print("".join(map(_escape, tomli_w.dumps(_as_toml(settings)))), end="", flush=True)
     for hidden in LimitUsage(settings).always_hidden:
         say(str(hidden))

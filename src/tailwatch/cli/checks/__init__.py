@@ -1,0 +1,1 @@
+"""What ``tailwatch check`` shows of a file and of a topic."""
