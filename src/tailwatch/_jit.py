@@ -18,8 +18,8 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from llvmlite.binding import Linkage
-from numba.core import caching, ccallback, codegen, compiler
+from llvmlite.binding import Linkage, create_new_module_pass_manager, parse_assembly
+from numba.core import caching, ccallback, cgutils, codegen, compiler
 from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
@@ -58,9 +58,11 @@ def counted(function: _Function) -> _Function:
     return kernel(function, _nrt=True)
 
 
-def entry(function: _Function) -> _Function:
+def entry(function: _Function, **options: bool) -> _Function:
     """A kernel that Python calls. It releases the GIL, and is cached with all that it calls."""
-    dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
+    dispatcher = numba.njit(
+        function, nogil=True, pipeline_class=_EntryCompiler, **_OPTIONS | options
+    )
     if cache_folder() is not None:
         dispatcher._cache = _Cache(function)
     return cast(_Function, dispatcher)
@@ -166,7 +168,25 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, compiled)
 
 
-class _LinkOnlyLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+class _EntryLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """Optimises once, as a whole. Numba would first optimise each function, and then twice more."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+        self._run(module, "sroa", "simplify_cfg")
+
+    def _optimize_final_module(self) -> None:
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+    def _run(self, module: Any, *names: str) -> None:
+        passes = create_new_module_pass_manager()
+        for name in names:
+            getattr(passes, f"add_{name}_pass")()
+        passes.run(module, self._codegen._pass_builder())
+
+
+class _LinkOnlyLibrary(_EntryLibrary):
     """Leaves optimisation and machine code to the entries that link it.
 
     Numba would do both for every kernel with all its callees, which triples the compile time.
@@ -174,21 +194,29 @@ class _LinkOnlyLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
 
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
-            own = "tailwatch" in function.name and function.linkage == Linkage.external
-            if own and b"alwaysinline" not in b" ".join(function.attributes):
+            if function.is_declaration or function.linkage == Linkage.internal:
+                continue
+            ours = "tailwatch" in function.name and function.linkage == Linkage.external
+            if ours and b"alwaysinline" not in b" ".join(function.attributes):
                 function.add_function_attribute("noinline")
-        self._shared_module = self._final_module.clone()
-        for module, linkage in (
-            (self._shared_module, "linkonce_odr"),
-            (self._final_module, "internal"),
-        ):
-            for function in module.functions:
-                if not function.is_declaration and function.linkage != Linkage.internal:
-                    function.linkage = linkage
-        super()._optimize_final_module()
+            function.linkage = "linkonce_odr"
+        # Numba still wants a module of its own to run, where it puts its Python-side variables.
+        self._shared_module, kept = self._final_module, self._codegen._create_empty_module("")
+        for variable in self._shared_module.global_variables:
+            if variable.linkage == Linkage.common:
+                own = cgutils.add_global_variable(kept, cgutils.voidptr_t, variable.name)
+                own.linkage, own.initializer = "common", cgutils.voidptr_t(None)
+        self._final_module = parse_assembly(str(kept))
 
 
-class _LinkOnlyCompiler(compiler.Compiler):  # type: ignore[misc]
+class _EntryCompiler(compiler.Compiler):  # type: ignore[misc]
+    library: type[_EntryLibrary] = _EntryLibrary
+
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
         return super().compile_extra(function)
+
+
+class _LinkOnlyCompiler(_EntryCompiler):
+    library = _LinkOnlyLibrary

@@ -8,7 +8,14 @@ from numpy.typing import ArrayLike, NDArray
 from tailwatch.config import Config
 from tailwatch.events.batch import NO_TIME, EventBatch, EventError
 from tailwatch.events.exchange import Exchange
-from tailwatch.events.fields import hash_id, read_amount, read_components, read_name, show
+from tailwatch.events.fields import (
+    hash_id,
+    read_amount,
+    read_components,
+    read_flow,
+    read_name,
+    show,
+)
 from tailwatch.events.numbering import factorise
 from tailwatch.events.times import EARLIEST, END_OF_TIME, read_time
 from tailwatch.events.validation import Validator, pack_components
@@ -16,7 +23,11 @@ from tailwatch.events.zones import to_utc
 
 
 def column_events(
-    config: Config, portfolio: str | Sequence[str], pnl: ArrayLike, ts: ArrayLike | None
+    config: Config,
+    portfolio: str | Sequence[str],
+    pnl: ArrayLike,
+    ts: ArrayLike | None,
+    flow: ArrayLike | None = None,
 ) -> EventBatch:
     """Check events by the rules for one, a column at a time.
 
@@ -42,12 +53,18 @@ def column_events(
     if len(codes) != count or (ts is not None and np.shape(ts) != (count,)):
         raise EventError("portfolio, pnl and ts must have the same length")
     names, codes = validator.names(written, codes)
+    flows = None
+    if flow is not None:
+        if np.shape(flow) != (count,):
+            raise EventError("pnl and flow must have the same length")
+        flows = validator.flows(np.asarray(flow).tolist(), lambda row: True)
 
     times = np.full(count, NO_TIME)
     if ts is not None and not validator.faults():
         zones = [config.profile_of(name).timezone for name in names]
         times = _times(validator, np.asarray(ts), zones, codes)
-    batch, rejects = validator.finish(EventBatch(names, codes, times, amounts, np.arange(count)))
+    batch = EventBatch(names, codes, times, amounts, np.arange(count), flow=flows)
+    batch, rejects = validator.finish(batch)
     if rejects:
         raise EventError(f"event {rejects[0].position}: {rejects[0].detail}", rejects[0].reason)
     return batch
@@ -81,6 +98,7 @@ def single_event(
     adjustment: object = False,
     components: object = None,
     currency: object = None,
+    flow: object = None,
 ) -> EventBatch:
     """Check one event by the rules for messages, but for the clock: there is none here.
 
@@ -97,7 +115,7 @@ def single_event(
     hashed = hash_id(id)
     if not isinstance(adjustment, bool | np.bool_ | None):
         raise EventError(f"adjustment must be true or false, not {show(adjustment)}")
-    parts = read_components(components)
+    parts, paid_in = read_components(components), read_flow(flow)
     batch = EventBatch(
         [name],
         np.zeros(1, np.int32),
@@ -107,6 +125,7 @@ def single_event(
         np.array([hashed], np.uint64) if hashed else None,
         np.ones(1, np.bool_) if adjustment else None,
         pack_components([parts]) if parts else None,
+        flow=np.array([paid_in]) if paid_in else None,
     )
     own = None if currency is None else config.currency_of(name)
     if own is None or (isinstance(currency, str) and currency == own):

@@ -1,5 +1,6 @@
 """Events in columns, the one form in which they reach the monitor."""
 
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+from xxhash import xxh3_64_intdigest
 
 from tailwatch.estimators.options import MAX_LOSS
 from tailwatch.events.numbering import factorise
@@ -123,6 +125,18 @@ class EventBatch:
             None if self.raw_currency is None else [self.raw_currency[i] for i in index.tolist()],
             None if self.flow is None else self.flow[index],
         )
+
+
+def with_flow_ids(batch: EventBatch, flow: NDArray[np.float64]) -> NDArray[np.uint64]:
+    """The ids, and one made from its content for each dated event that has a flow and none.
+
+    A level that is sent twice does no harm, but its flow would count twice.
+    """
+    ids = np.zeros(len(batch), np.uint64) if batch.id is None else batch.id.copy()
+    rows = np.flatnonzero((flow != 0) & (ids == 0) & (batch.ts != NO_TIME))
+    contents = zip(*(column[rows].tolist() for column in (batch.ts, batch.pnl, flow)), strict=True)
+    ids[rows] = [xxh3_64_intdigest(struct.pack("<qdd", *each)) or 1 for each in contents]
+    return ids
 
 
 def _take_components(components: Components, index: NDArray[np.intp]) -> Components:

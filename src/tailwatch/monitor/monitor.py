@@ -90,6 +90,7 @@ class Monitor:
         adjustment: bool = False,
         components: Mapping[str, object] | None = None,
         currency: str | None = None,
+        flow: object = None,
     ) -> list[Alert]:
         """Take one event, and give the alerts that it raises.
 
@@ -101,6 +102,7 @@ class Monitor:
             "adjustment": adjustment,
             "components": components,
             "currency": currency,
+            "flow": flow,
         }
         outcome = self._apply(single_event(self._config, portfolio, pnl, ts, **fields))
         if outcome.rejects:
@@ -109,14 +111,19 @@ class Monitor:
         return outcome.alerts + self._sum()
 
     def update_many(
-        self, portfolio: str | Sequence[str], pnl: ArrayLike, ts: ArrayLike | None = None
+        self,
+        portfolio: str | Sequence[str],
+        pnl: ArrayLike,
+        ts: ArrayLike | None = None,
+        *,
+        flow: ArrayLike | None = None,
     ) -> list[Alert]:
         """Take events in order, given as columns: far faster than one at a time.
 
         Raises:
             EventError: An event cannot be used. None has been taken.
         """
-        batch = column_events(self._config, portfolio, pnl, ts)
+        batch = column_events(self._config, portfolio, pnl, ts, flow)
         for name in filter(self._directory.tree.__contains__, batch.names if self._groups else ()):
             raise EventError(admission.clash(name), Reason.BAD_PORTFOLIO)
         admission.require_room(self._directory, batch.names, self._config.input.max_portfolios)
@@ -144,7 +151,12 @@ class Monitor:
         return self._sum(NEVER)
 
     def seed(
-        self, portfolio: str | Sequence[str], pnl: ArrayLike, ts: ArrayLike | None = None
+        self,
+        portfolio: str | Sequence[str],
+        pnl: ArrayLike,
+        ts: ArrayLike | None = None,
+        *,
+        flow: ArrayLike | None = None,
     ) -> list[Alert]:
         """Replace estimators by ones warmed on a history, given as for `update_many`.
 
@@ -156,7 +168,7 @@ class Monitor:
             EventError: An event cannot be used. Nothing has changed.
         """
         past = Monitor(for_history(self._config))
-        past.update_many(portfolio, pnl, ts)
+        past.update_many(portfolio, pnl, ts, flow=flow)
         past.flush()
         histories = map(past._store, past.portfolios)
         return self._seed([each for each in histories if not self._missing_from(each)])

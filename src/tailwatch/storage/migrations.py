@@ -113,6 +113,7 @@ MIGRATIONS: dict[int, Migration] = {
             "spike.spans_days": True,
         }
     ),
+    5: Migration(added=_zeros("feed", "levelled levelled_at")),
 }
 """By the format that each leads to. That of a released format is never changed."""
 

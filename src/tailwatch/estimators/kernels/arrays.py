@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from tailwatch._jit import Floats, Table, struct
 from tailwatch.estimators.kernels.distortion import DISTORTION
+from tailwatch.estimators.kernels.linking import by_reference
 from tailwatch.estimators.kernels.penalty import PENALTY
 from tailwatch.estimators.kernels.recursion import SCHEDULE
 from tailwatch.estimators.kernels.volatility import VOLATILITY
@@ -49,6 +50,7 @@ HEAD = struct(
 )
 
 
+@by_reference
 class Plan(NamedTuple):
     """What is estimated, alike for every row. Tails are in order of level."""
 
@@ -60,6 +62,7 @@ class Plan(NamedTuple):
     statistics: Table
 
 
+@by_reference
 class Rows(NamedTuple):
     """The state. A row of zeros is a stream with no observation."""
 
@@ -75,6 +78,7 @@ class Rows(NamedTuple):
     statistic_states: Table
 
 
+@by_reference
 class Scratch(NamedTuple):
     """Room for the working values of kernels, which do not allocate."""
 
@@ -87,6 +91,7 @@ class Scratch(NamedTuple):
     statistic_states: Table
 
 
+@by_reference
 class Tables(NamedTuple):
     plan: Plan
     rows: Rows

@@ -13,6 +13,7 @@ from tailwatch._jit import Floats, Struct, Table, counted, entry, kernel
 from tailwatch.estimators.kernels import components, distortion, distribution, quantizer, shrinkage
 from tailwatch.estimators.kernels.arrays import Stage
 from tailwatch.estimators.kernels.components import Joint
+from tailwatch.estimators.kernels.linking import by_reference
 
 NODES = 9
 """Equally spaced points that stand for the normal distribution within a cell."""
@@ -25,6 +26,7 @@ _NODE_WEIGHTS = tuple(density / sum(_DENSITIES) for density in _DENSITIES)
 MOST_STRETCH = 4.0
 
 
+@by_reference
 class Room(NamedTuple):
     """Scratch. All but ``slabs`` have at least an element an axis."""
 

@@ -14,6 +14,7 @@ from tailwatch.estimators.kernels import (
     tail,
 )
 from tailwatch.estimators.kernels.arrays import Source, Stage, Tables
+from tailwatch.estimators.kernels.linking import deferred
 from tailwatch.estimators.kernels.observing import root_distribution, sample_distribution
 
 
@@ -147,7 +148,7 @@ def _recent_distribution(tables: Tables, row: int) -> Table:
     return losses[:size]
 
 
-@kernel
+@deferred
 def _costly_value(tables: Tables, row: int, measure: Struct) -> float:
     if measure.source == Source.QUANTIZER:
         losses = quantized_distribution(tables, row)

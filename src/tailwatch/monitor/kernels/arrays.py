@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from tailwatch._jit import Floats, Table, struct
 from tailwatch.estimators.kernels.attribution import Room
+from tailwatch.estimators.kernels.linking import by_reference
 
 CLOSED_DAY = struct(
     known="?",
@@ -59,16 +60,18 @@ FEED = struct(
     day_end="i8",
     day_pnl="f8",
     peak="f8",
-    base="f8",  # in a running feed, the total less the day's P&L
+    base="f8",  # in a running or cumulative feed, the total less the day's P&L
     last_loss="f8",
     timed="?",  # whether any event has had a time
     based="?",  # whether a running total has been seen
+    levelled="?",  # whether a cumulative feed's first level has, which was at ``levelled_at``
     between_days="?",  # from the end of a day until the first event of another
     reset_early="?",  # whether the running total has been reset for tomorrow already
     live="?",  # whether the newest event was sent as it happened
     saturdays="?",  # whether an event has ever fallen on one
     retired="?",
     bucket_open="?",
+    levelled_at="i8",
     bucket_start="i8",
     bucket_pnl="f8",
     gaps="i8",
@@ -98,7 +101,8 @@ FEED = struct(
 )
 
 FEED_RULES = struct(
-    running="?",
+    running="?",  # whether events are totals, as those of a cumulative feed are too
+    cumulative="?",
     summed="?",  # whether these are groups, whose events are steps
     horizon="i8",
     max_future="i8",
@@ -162,6 +166,7 @@ PROGRESS = struct(
     ts="i8",  # the time at which the event counts
     admitted="?",
     behind="?",  # whether it carries on from before a jump
+    only_flow="?",  # whether it is stale, and so counts for its flow alone
     last="?",  # whether the step in hand is the event itself, and not a deadline before it
     unfinished="?",  # whether that step has yet to be observed and judged
     observed="?",  # whether it gave an observation, which is the next two
@@ -187,6 +192,7 @@ PROGRESS = struct(
 """How far a batch has got, and what has happened in it."""
 
 
+@by_reference
 class PortfolioTable(NamedTuple):
     """The state that is not an estimator's, a row a portfolio."""
 
@@ -204,6 +210,7 @@ class PortfolioTable(NamedTuple):
     periods: Table
 
 
+@by_reference
 class Rules(NamedTuple):
     feed: Table
     boundaries: Table  # of trading days
@@ -211,6 +218,7 @@ class Rules(NamedTuple):
     periods: Table
 
 
+@by_reference
 class Splits(NamedTuple):
     """The portfolios with components, and scratch as wide as the widest can be."""
 
@@ -220,6 +228,7 @@ class Splits(NamedTuple):
     room: Room
 
 
+@by_reference
 class Entries(NamedTuple):
     """A batch's components. Event ``i`` has the entries ``start[i]:start[i + 1]``."""
 
@@ -228,6 +237,7 @@ class Entries(NamedTuple):
     pnl: Floats
 
 
+@by_reference
 class Events(NamedTuple):
     """A batch. ``rows`` gives each name's row, or -1. A column that no event has is empty."""
 
@@ -237,11 +247,13 @@ class Events(NamedTuple):
     pnl: Floats
     id: Table
     adjustment: Table
+    flow: Floats
     flags: Table
     entries: Entries
     steps: Table
 
 
+@by_reference
 class Queue(NamedTuple):
     """A batch sorted by portfolio: the names, and their events, each a ``QUEUED``, in that order.
 
@@ -253,6 +265,7 @@ class Queue(NamedTuple):
     events: Table
 
 
+@by_reference
 class Output(NamedTuple):
     progress: Table
     touched: Table  # by name

@@ -53,6 +53,10 @@ def hold(slots: Table, change: Struct, day: int, restated: bool) -> float:
     slot = slots[index]
     moved += slot.retired + change.level - slot.level
     slot.level, slot.in_doubt = slot.retired + change.level, change.doubts & doubts.SPIKE > 0
+    following = slots[1 - index]
+    if change.kind == Kind.ADJUSTMENT and following.used and following.day > day:
+        following.level += change.amount
+        moved += change.amount
     return float(moved)
 
 

@@ -39,7 +39,7 @@ CHANGE = struct(
     step="i8",  # the second of the book's newest event
     day="i8",  # the start of the book's day that ``level`` is of, or ``NO_TIME``
     level="f8",
-    amount="f8",  # what is observed
+    amount="f8",  # what is observed or, in an adjustment, how far it moves the following day
     book="i4",
     patience="f4",  # the seconds after the step at which the book would be silent
     uncounted="f4",
@@ -57,12 +57,13 @@ def begin(change: Struct, feed: Struct) -> None:
 
 @inline
 def note_booked(
-    change: Struct, feed: Struct, booked: tuple[Effect, float, Role], straggler: bool
+    change: Struct, feed: Struct, booked: tuple[Effect, float, Role], straggler: bool, today: float
 ) -> None:
+    """``today`` is how far the event has moved today's P&L."""
     effect, amount, role = booked
     change.flags = STRAGGLER * straggler
     if effect == Effect.NOTHING:
-        change.kind = Kind.ADJUSTMENT.value
+        change.kind, change.amount = Kind.ADJUSTMENT.value, today if straggler else 0.0
         return
     change.kind, change.amount = Kind.OBSERVATION.value, amount
     if role == Role.REVERSAL:

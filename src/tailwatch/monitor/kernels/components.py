@@ -13,9 +13,10 @@ from tailwatch._jit import Floats, Struct, Table, counted, kernel, struct
 from tailwatch.estimators.kernels import attribution, clvq, components, values
 from tailwatch.estimators.kernels.arrays import Plan, Stage, Tables
 from tailwatch.estimators.kernels.components import Joint
+from tailwatch.estimators.kernels.linking import deferred
 from tailwatch.estimators.kernels.machine import pointer
 from tailwatch.estimators.kernels.vector_grid import SPREAD, Grid
-from tailwatch.monitor.kernels.arrays import Entries, Splits
+from tailwatch.monitor.kernels.arrays import Splits
 from tailwatch.monitor.kernels.feed import Effect, Role
 from tailwatch.monitor.kernels.spikes import UNDONE, Undo, log_of
 
@@ -127,6 +128,15 @@ def _apply_parts(
 
 
 @kernel
+def _holds_flow(split: Split, axes: Table, amounts: Floats, change: float, flow: float) -> bool:
+    """Whether the parts' totals have moved with a flow, and not with the P&L alone."""
+    excess = -change
+    for entry, axis in enumerate(axes):
+        excess += amounts[entry] - split.parts[axis].total
+    return abs(excess - flow) < abs(excess)
+
+
+@kernel
 def _close(split: Split) -> None:
     """What is pending becomes the next observation."""
     state = split.state[0]
@@ -147,27 +157,27 @@ def _observe_parts(split: Split, loss: float, settings: Struct, head: Struct) ->
     components.observe(split.joint, settings, head)
 
 
-@kernel
+@deferred
 def apply(
     tables: Tables,
     splits: Splits,
     row: int,
     lookup: Struct,
-    entries: Entries,
-    event: int,
+    parts: tuple[Table, Floats, float, bool],
     feed: Struct,
-    running: bool,
     booked: tuple[Effect, float, Role],
 ) -> None:
-    """Take an event's components. ``booked`` is what the feed rules made of the event."""
-    effect, change, role = booked
+    """Take an event's components. ``booked`` is what the feed rules made of the event.
+
+    ``parts`` are their axes and amounts, the event's flow, and whether the amounts are totals.
+    """
+    (axes, amounts, flow, running), (effect, change, role) = parts, booked
     split = _attach(splits.addresses[lookup.split], splits.vector, splits.scales)
-    first, last = (entries.start[event], entries.start[event + 1]) if len(entries.start) else (0, 0)
     if not split.state[0].active:
-        if first == last:
+        if not len(axes):
             return
         _activate(tables, row, split)
-    for axis in entries.axis[first:last]:
+    for axis in axes:
         if not split.joint.axes[axis].named:
             components.name(split.joint, axis, tables.plan.settings[0].tracking)
 
@@ -177,7 +187,8 @@ def apply(
     if is_spike:
         for part in split.parts:
             part.spike = part.pending
-    axes, amounts = entries.axis[first:last], entries.pnl[first:last]
+    if flow and _holds_flow(split, axes, amounts, change, flow):
+        effect = Effect.NOTHING  # Which part the money went to is not known.
     _apply_parts(split, axes, amounts, feed.events, change, effect, running)
     if is_spike:
         for part in split.parts:
@@ -198,7 +209,7 @@ def _reverse(split: Split, spike: Struct, log_address: int) -> None:
             part.pending = 0.0  # The two events did not split their amounts alike.
 
 
-@kernel
+@deferred
 def observe(
     splits: Splits, lookup: Struct, spike: Struct, loss: float, settings: Struct, head: Struct
 ) -> None:
@@ -221,7 +232,7 @@ def observe(
         _observe_parts(split, loss, settings, head)
 
 
-@kernel
+@deferred
 def contribution(
     plan: Plan, splits: Splits, split_index: int, rule: Struct, published: float
 ) -> float:

@@ -22,7 +22,8 @@ def close(feed: Struct) -> None:
     closed.pnl, closed.peak, closed.base = feed.day_pnl, feed.peak, feed.base
     closed.uncounted, closed.doubts = feed.uncounted, feed.doubts & _DOUBTS_OF_THE_DAY
     feed.uncounted = feed.uncounted_next
-    feed.day_pnl = feed.peak = feed.base = feed.uncounted_next = 0.0
+    feed.base = feed.base + feed.day_pnl if feed.levelled else 0.0
+    feed.day_pnl = feed.peak = feed.uncounted_next = 0.0
     feed.doubts &= ~_DOUBTS_OF_THE_DAY
     feed.between_days, feed.reset_early, feed.spike.today = True, False, False
     feed.day_resets += 1
@@ -49,7 +50,8 @@ def roll_back(feed: Struct, ts: int, boundaries: Table) -> None:
         # A running total already holds what was booked ahead.
         ahead = 0.0 if feed.based else feed.day_pnl
         feed.jump.undone_ts, feed.jump.undone_pnl = feed.ts, ahead
-        feed.day_pnl, feed.base = closed.pnl + ahead, closed.base
+        flows = feed.base - (closed.base + closed.pnl) if feed.levelled else 0.0
+        feed.day_pnl, feed.base = closed.pnl + ahead - flows, closed.base + flows
         feed.peak = max(closed.peak, feed.day_pnl)
         feed.uncounted += closed.uncounted
         feed.doubts = feed.doubts & ~doubts.NOT_RESET | closed.doubts & ~doubts.SPIKE

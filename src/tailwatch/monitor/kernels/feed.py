@@ -4,7 +4,7 @@ from enum import IntEnum
 
 from tailwatch._jit import Struct, Table, inline, kernel
 from tailwatch.events.batch import NO_TIME
-from tailwatch.monitor.kernels import clock, days, doubts, spikes
+from tailwatch.monitor.kernels import clock, days, doubts, levels, spikes
 from tailwatch.monitor.kernels.spikes import Undo
 
 _IN_A_ROW = 3
@@ -64,7 +64,8 @@ def is_stale(feed: Struct, ts: int) -> bool:
     """Whether a running total is older than one that its day already has."""
     if not feed.timed or ts == NO_TIME or ts >= feed.ts:
         return False
-    return not (days.is_of_closed_day(feed, ts) and ts >= feed.closed.ts)
+    last_of_day = days.is_of_closed_day(feed, ts) and ts >= feed.closed.ts
+    return not last_of_day or levels.is_before_base(feed, ts)
 
 
 @kernel
@@ -89,20 +90,21 @@ def book(
     silences: Table,
     rules: Struct,
     boundaries: Table,
-    event: tuple[int, float, bool, bool],
+    event: tuple[int, float, float, bool, bool],
     progress: Struct,
 ) -> tuple[Effect, float, Role]:
     """Book an event whose deadlines have passed. Gives the change that the estimators get.
 
-    ``event`` is its time, its P&L, whether it is an adjustment, and whether it has an id.
+    ``event`` is its time, its P&L, its flow, whether it is an adjustment, and whether it has an id.
     """
-    ts, pnl, adjustment, has_id = event
+    ts, pnl, flow, adjustment, has_id = event
     feed.events += 1
     feed.adjustments += adjustment
     totals_were_dropped = feed.repeats > 0
     feed.repeats, feed.retired = 0, False
     feed.doubts &= ~(doubts.SILENT | doubts.REPEATED)
-    if adjustment or rules.running:
+    resets = rules.running and not rules.cumulative
+    if adjustment or resets:  # No later level makes up for a flow that was rejected.
         feed.doubts &= ~doubts.REJECTED
     if adjustment:
         feed.uncounted = 0.0
@@ -126,7 +128,10 @@ def book(
         feed.timed, feed.ts, feed.clock = True, ts, ts
 
     change, observed, role = pnl, not adjustment, Role.ORDINARY
-    if rules.running:
+    if rules.cumulative:
+        observed &= feed.levelled and (feed.between_days or not straggler)
+        change, feed.based = levels.take(feed, ts, pnl, flow, straggler), True
+    elif resets:
         observed &= feed.based
         change, feed.based = pnl - (feed.day_pnl + feed.base), True
         if straggler:
@@ -144,7 +149,7 @@ def book(
         clock.move_to(feed, silences, ts)
 
     reversal = spikes.reverses(feed, change, adjustment)
-    if rules.running and observed and today and not (reversal or opens_day):
+    if resets and observed and today and not (reversal or opens_day):
         if feed.uncounted and 10 * abs(change + feed.uncounted) < abs(feed.uncounted):
             feed.uncounted = 0.0  # The source has its total back.
         elif days.falls_to_zero(feed, pnl) and days.absorbs_reset(
@@ -159,6 +164,8 @@ def book(
     is_spike = False
     if reversal:
         progress.reversed += 1
+        if rules.cumulative and today and not feed.spike.today:
+            feed.uncounted += max(change, 0.0)  # Today may have begun from a wrong level.
         change = spikes.reverse(feed, lookup.log, change, rules.running, today)
         observed, role = True, Role.REVERSAL
     else:
@@ -170,6 +177,21 @@ def book(
     if is_spike:
         spikes.begin(feed, change, before, today)
     return effect, change, role
+
+
+@kernel
+def book_flow(
+    feed: Struct, lookup: Struct, rules: Struct, ts: int, flow: float, progress: Struct
+) -> tuple[Effect, float, Role]:
+    """Book the flow of a stale level, which the level after it has shown as P&L."""
+    today = levels.take_stale_flow(feed, ts, flow)
+    if not levels.explains_spike(feed, flow):
+        if feed.spike.stage != Undo.NONE:
+            spikes.follow(feed, -flow, today)
+        return Effect.NOTHING, -flow, Role.ORDINARY
+    progress.reversed += 1
+    change = spikes.reverse(feed, lookup.log, -flow, True, today)
+    return bucket(feed, rules.horizon, change), change, Role.REVERSAL
 
 
 @inline
@@ -191,7 +213,8 @@ def _add_to_day(
     if today:
         feed.day_pnl = pnl - feed.base if running else feed.day_pnl + pnl
         feed.peak = max(feed.peak, feed.day_pnl)
-        if feed.base and not feed.reset_early and feed.clock - feed.day_start > days.RESET_WINDOW:
+        carries_on = feed.base and not (feed.reset_early or feed.levelled)
+        if carries_on and feed.clock - feed.day_start > days.RESET_WINDOW:
             feed.doubts |= doubts.NOT_RESET
     elif straggler:
         closed = feed.closed

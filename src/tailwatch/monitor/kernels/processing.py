@@ -6,6 +6,7 @@ from enum import IntEnum
 from tailwatch._jit import Struct, Table, entry, inline, kernel
 from tailwatch.estimators.kernels import observing, values, volatility
 from tailwatch.estimators.kernels.arrays import Source, Stage, Tables
+from tailwatch.estimators.kernels.linking import deferred
 from tailwatch.estimators.kernels.machine import prefetch
 from tailwatch.events.batch import NO_TIME
 from tailwatch.monitor.kernels import (
@@ -208,7 +209,7 @@ def _note_exception(
     backtest.note_exception(portfolios.tallies[row, index], marks, severities, loss, es)
 
 
-@kernel
+@deferred
 def _trace(
     tables: Tables, portfolios: PortfolioTable, rules: Rules, row: int, loss: float, out: Output
 ) -> None:

@@ -5,6 +5,7 @@ import math
 from tailwatch._jit import Struct, Table, entry, inline, kernel
 from tailwatch.estimators.kernels import readings, values, volatility
 from tailwatch.estimators.kernels.arrays import Source, Tables
+from tailwatch.estimators.kernels.linking import deferred
 from tailwatch.monitor.kernels import backtest, pattern, periods, spikes
 from tailwatch.monitor.kernels.arrays import PortfolioTable, Rules
 
@@ -94,7 +95,7 @@ def read_row(
         read(tables, portfolios, rules, row, measure, out[index])
 
 
-@kernel
+@deferred
 def breach_probability(
     tables: Tables, portfolios: PortfolioTable, row: int, threshold: float
 ) -> float:
@@ -131,7 +132,7 @@ def _is_day_over(feed: Struct, state: Struct) -> bool:
     return pattern.is_new_day(state, start // 1_000_000)
 
 
-@kernel
+@deferred
 def _forecast(
     tables: Tables, portfolios: PortfolioTable, rules: Rules, row: int, index: int, new_day: bool
 ) -> tuple[float, float, float]:
@@ -147,7 +148,7 @@ def _forecast(
     return periods.forecast(state, portfolios.slots[row], recent, tracking, length, whole_day)[:3]
 
 
-@kernel
+@deferred
 def _read_period(
     tables: Tables, portfolios: PortfolioTable, rules: Rules, row: int, measure: Struct, out: Struct
 ) -> None:
@@ -165,7 +166,7 @@ def _read_period(
         out.stderr = out.low = out.high = math.nan
 
 
-@kernel
+@deferred
 def _follow_periods(
     tables: Tables, portfolios: PortfolioTable, rules: Rules, row: int, loss: float, moment: int
 ) -> None:

@@ -13,6 +13,7 @@ from tailwatch.monitor.kernels import (
     days,
     doubts,
     groups,
+    levels,
     limits,
 )
 from tailwatch.monitor.kernels import feed as feeds
@@ -94,12 +95,17 @@ def _admits(
         if feed.timed and (ts <= feed.clock or not feed.live):
             progress.ts = ts = NO_TIME
     progress.behind = clock.is_behind_jump(feed, ts)
-    if feed_rules.running and not progress.behind and feeds.is_stale(feed, ts):
+    stale = feed_rules.running and not progress.behind and feeds.is_stale(feed, ts)
+    progress.only_flow = stale
+    if stale:
         feed.stale, progress.stale = feed.stale + 1, progress.stale + 1
         feeds.note_lateness(feed)
-        return False
+        if not (_flow(events, queued.event) and levels.is_owed(feed, ts)):
+            return False
     if has_id:
         feeds.remember(feed, portfolios.ids[row], events.id[queued.event])
+    if stale:
+        return True
 
     if feed.timed and ts > feed.clock and float(ts) - float(feed.clock) > clock.far(feed):
         due = clock.next_deadline(feed, portfolios.lookups[row], feed_rules.horizon, rules.limits)
@@ -119,6 +125,11 @@ def _admits(
 @inline
 def _has_id(events: Events, event: int) -> bool:
     return bool(len(events.id) > 0 and events.id[event] > 0)
+
+
+@inline
+def _flow(events: Events, event: int) -> float:
+    return float(events.flow[event]) if len(events.flow) else 0.0
 
 
 @kernel
@@ -147,10 +158,11 @@ def _book(
     row, ts = progress.row, progress.ts
     feed, lookup = portfolios.feeds[row], portfolios.lookups[row]
     adjustment = len(events.adjustment) > 0 and events.adjustment[event]
-    progress.events += 1
-    progress.adjustments += adjustment
+    flow, counts = _flow(events, event), not progress.only_flow
+    progress.events += counts
+    progress.adjustments += adjustment and counts
 
-    closed = feed.closed.pnl, feed.closed.peak
+    closed, day_pnl = (feed.closed.pnl, feed.closed.peak), feed.day_pnl
     silences, judged_at = portfolios.silences[row], ts
     if feed_rules.summed:
         step = events.steps[event]
@@ -158,8 +170,12 @@ def _book(
         reversal, straggler = step.retractions > 0, feed.closed.pnl != closed[0]
         judged_at = min(ts if ts != NO_TIME else feed.clock, feed.closed.end - 1)
     else:
-        fields = ts, queued.pnl, adjustment, _has_id(events, event)
-        booked = feeds.book(feed, lookup, silences, feed_rules, rules.boundaries, fields, progress)
+        fields = ts, queued.pnl, flow, adjustment, _has_id(events, event)
+        starts = rules.boundaries
+        if counts:
+            booked = feeds.book(feed, lookup, silences, feed_rules, starts, fields, progress)
+        else:
+            booked = feeds.book_flow(feed, lookup, feed_rules, ts, flow, progress)
         reversal, straggler = booked[2] == Role.REVERSAL, days.is_of_closed_day(feed, ts)
     effect, change, _ = booked
     if ts == feed.ts:
@@ -173,9 +189,12 @@ def _book(
     if straggler:
         limits.judge_closed_day(portfolios, rules.limits, row, judged_at, closed, out)
     if lookup.member:
-        changes.note_booked(out.changes[event], feed, booked, straggler)
+        changes.note_booked(out.changes[event], feed, booked, straggler, feed.day_pnl - day_pnl)
     if lookup.split:
-        running = feed_rules.running
-        components.apply(tables, splits, row, lookup, events.entries, event, feed, running, booked)
+        entries = events.entries
+        given = counts and len(entries.start) > 0
+        first, last = (entries.start[event], entries.start[event + 1]) if given else (0, 0)
+        parts = entries.axis[first:last], entries.pnl[first:last], flow, feed_rules.running
+        components.apply(tables, splits, row, lookup, parts, feed, booked)
     if effect == Effect.OBSERVED:
         progress.observed, progress.loss, progress.moment = True, -change + 0.0, ts

@@ -10,6 +10,7 @@ import numpy as np
 
 from tailwatch._jit import Floats, Struct, Table, entry, inline, kernel, struct
 from tailwatch.config.clock import SECOND
+from tailwatch.estimators.kernels.linking import by_reference
 from tailwatch.events.batch import EARLY, LIVE, NO_TIME
 from tailwatch.monitor.kernels import books, days
 from tailwatch.monitor.kernels.arrays import STEP, Entries
@@ -37,6 +38,7 @@ CALENDAR = struct(days=("i8", 2), latest="i8", day="i8")
 """The two days whose totals are kept, which of them was last wanted, and the step's own day."""
 
 
+@by_reference
 class Books(NamedTuple):
     """``held`` is by book, then by calendar with the book's own last, then two days."""
 
@@ -46,6 +48,7 @@ class Books(NamedTuple):
     links: Table
 
 
+@by_reference
 class Sums(NamedTuple):
     """All of this can be worked out again from the books."""
 
@@ -59,6 +62,7 @@ class Sums(NamedTuple):
     opened: Table  # the groups that are open, after their count
 
 
+@by_reference
 class Steps(NamedTuple):
     """A group's event for each step in which it has changes. ``written`` counts them."""
 

@@ -235,7 +235,9 @@ class Serializer:
             state["closed"]["end"] = min(state["closed"]["end"], state["day_start"])
         if stored.basis != self._basis:
             state["bucket_open"], state["spike"]["stage"] = False, Undo.NONE
-            state["base"] = state["seed"] = 0
+            state["seed"] = 0
+        if stored.basis.feed != self._basis.feed:
+            state["base"], state["levelled"] = 0, False
 
     def _restore_estimators(self, row: int, stored: StoredPortfolio) -> None:
         estimators = self._tables.estimators

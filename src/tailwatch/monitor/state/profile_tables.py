@@ -15,7 +15,7 @@ from tailwatch.config.measures import (
 from tailwatch.config.profile import Profile
 from tailwatch.estimators.kernels.readings import READING
 from tailwatch.estimators.table import EstimatorTable, grown, lazy_zeros
-from tailwatch.events.batch import NO_TIME, EventBatch
+from tailwatch.events.batch import NO_TIME, EventBatch, with_flow_ids
 from tailwatch.monitor.kernels import (
     backtest,
     changes,
@@ -87,7 +87,8 @@ class ProfileTables:
         stop_loss = any(limit.measure == "day_loss" for limit in config.limits)
         self.patterned = profile.is_seasonal or stop_loss or bool(planner.periods)
         rules = {
-            "running": profile.feed == "running",
+            "running": profile.feed != "increment",
+            "cumulative": profile.feed == "cumulative",
             "summed": self.summed,
             "horizon": self.horizon,
             "max_future": duration_ns(config.input.max_future),
@@ -244,7 +245,9 @@ class ProfileTables:
         ``undo`` saves or restores a row's estimators when the kernel stops for that. ``summed``
         has the ``STEP`` and the components of each event of a group.
         """
-        use_ids = batch.id is not None and self.profile.id_window > 0
+        flow = batch.flow if self.profile.feed == "cumulative" else None
+        ids = batch.id if flow is None else with_flow_ids(batch, flow)
+        use_ids = ids is not None and self.profile.id_window > 0
         if use_ids:
             self.expect_ids()
         events = Events(
@@ -252,8 +255,9 @@ class ProfileTables:
             _column(batch.portfolio, np.int32),
             _column(batch.ts, np.int64),
             _column(batch.pnl, np.float64),
-            _column(batch.id if use_ids else None, np.uint64),
+            _column(ids if use_ids else None, np.uint64),
             _column(batch.adjustment, np.bool_),
+            _column(flow, np.float64),
             _column(batch.flags, np.uint8),
             entries_of(self.splits, batch.components, rows[batch.portfolio])
             if batch.components

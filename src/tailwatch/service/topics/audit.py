@@ -37,14 +37,14 @@ class TopicAudit:
         await self._count_copies()
 
     def note_compaction(self, sign: str) -> None:
-        """A later total makes up for an earlier one, but nothing does for an increment."""
+        """A later total makes up for an earlier one, but nothing does for a change or a flow."""
         config = self.config
         profiles = [config.defaults, *(each.over(config.defaults) for each in config.portfolios)]
         if any(each.feed != "running" for each in profiles) and self._is_new(Incident.COMPACTED):
             stop_unless_accepted(
                 self._kafka.settings,
                 Incident.COMPACTED,
-                f"{sign}. Compaction drops increments of P&L, so the topic should have "
+                f"{sign}. Compaction drops increments of P&L and flows, so the topic should have "
                 "cleanup.policy=delete",
                 "count only the events that it leaves",
             )

@@ -141,6 +141,7 @@ class _Packed(msgspec.Struct, array_like=True):
     watermarks: Watermarks | None = None
     command: RoutedCommand | None = None
     progress: SourceProgress | None = None
+    flow: bytearray | None = None
 
 
 def owners_of(portfolios: list[str], partitions: int) -> NDArray[np.int16]:
@@ -218,6 +219,7 @@ def unpack(value: bytes | None) -> RoutedBatch:
         None if packed.adjustment is None else np.frombuffer(packed.adjustment, np.bool_),
         components,
         flags=None if packed.flags is None else np.frombuffer(packed.flags, np.uint8),
+        flow=None if packed.flow is None else np.frombuffer(packed.flow, "<f8"),
     )
     return RoutedBatch(
         batch,
@@ -271,6 +273,7 @@ def _packed(routed: RoutedBatch, batch: EventBatch, receipts: list[Receipt]) -> 
         routed.watermarks,
         routed.command,
         routed.progress,
+        _raw(batch.flow, "<f8") if batch.flow is not None and batch.flow.any() else None,
     )
 
 
