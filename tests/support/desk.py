@@ -19,7 +19,7 @@ class Desk:
     def __init__(self, now, feed="increment", limits=(STOP,), restarts=False, **settings):
         self.monitor = monitor_with(feed=feed, limits=list(limits), **settings)
         self.now, self.total, self.alerts = now, 0.0, []
-        self._running, self._restarts = feed == "running", restarts
+        self._running, self._restarts = feed != "increment", restarts
 
     def send(self, pnl, at=None, **fields):
         ts = round(1000 * (MIDNIGHT + (self.now if at is None else at)))

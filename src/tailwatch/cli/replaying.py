@@ -1,6 +1,7 @@
 """Running a whole file through a monitor."""
 
 from collections.abc import Container
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -8,13 +9,13 @@ from tailwatch.cli.errors import UsageError
 from tailwatch.cli.files.outputs import write_json_lines
 from tailwatch.cli.files.reading import Source
 from tailwatch.cli.files.rejects import RejectLog
-from tailwatch.cli.terminal.progress import prepare_kernels
+from tailwatch.cli.terminal.progress import explaining_compilation, prepare_kernels
 from tailwatch.config import Config
 from tailwatch.events.batch import EventBatch, Reason
 from tailwatch.events.flags import with_rejects
 from tailwatch.monitor import BatchMonitor
 from tailwatch.monitor.groups.spool import Spool
-from tailwatch.monitor.outputs.outcome import Outcome
+from tailwatch.monitor.outputs.outcome import AllValues, Outcome
 
 if TYPE_CHECKING:
     from tailwatch.cli.files.history import HistoryWriter
@@ -34,9 +35,14 @@ class Sinks:
 def replay_source(source: Source, config: Config, sinks: Sinks) -> BatchMonitor:
     """Apply every event, writing the outputs a chunk at a time. Groups follow at the end."""
     rejects = RejectLog(sinks.rejects)
-    with source.read_through(config) as chunks, Spool() as spool:
+    with ExitStack() as stack:
+        chunks, spool = (
+            stack.enter_context(source.read_through(config)),
+            stack.enter_context(Spool()),
+        )
         writers = _Writers(sinks, config, source.name)
-        prepare_kernels(groups=bool(config.groups))
+        prepare_kernels(everything=False)
+        stack.enter_context(explaining_compilation())
         monitor = BatchMonitor(config)
         for chunk in chunks:
             batch = with_rejects(chunk.batch, chunk.rejects)
@@ -75,8 +81,10 @@ class _Writers:
 
     def wanted(self, batch: EventBatch) -> bool | Container[str]:
         """Whose history to ask for. It costs far more than the estimates themselves."""
-        charted = self._report.wanted(batch) if self._report else False
-        return True if self._history else charted
+        charted = self._report.wanted(batch) if self._report else None
+        if self._history:
+            return AllValues(charted or ())
+        return False if charted is None else charted
 
     def add(self, outcome: Outcome) -> None:
         if self._history and outcome.history:

@@ -3,10 +3,11 @@ import csv
 import subprocess
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 
-from tailwatch.monitor import BatchMonitor
+from tailwatch.monitor import BatchMonitor, compile_kernels
 from tailwatch.monitor.schema import DOUBTS
 from tests.support.command import EXAMPLES, json_lines, write_loss_limit, write_pnl
 
@@ -147,7 +148,9 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(tailwatch):
 
 @pytest.mark.parametrize(("cached", "lines"), [(True, 0), (False, 1)])
 def test_only_a_first_run_mentions_compiling(tailwatch, monkeypatch, cached, lines):
-    monkeypatch.setattr("tailwatch.monitor.kernels_cached", lambda: cached)
+    compile_kernels()
+    if not cached:
+        monkeypatch.setattr("tailwatch.monitor.compiling.compile_basics", numba.njit(lambda: None))
     assert len(tailwatch("replay", write_pnl([("a", 1)])).err.splitlines()) == lines
 
 

@@ -54,7 +54,7 @@ class Session:
 
     def run(self, chunks: Iterator[Chunk]) -> None:
         """``chunks`` may block, but must yield several times a second, if only an empty one."""
-        prepare_kernels(groups=True)
+        prepare_kernels(everything=True)
         self._live.attach(self._monitor)
         self._live.alert_listeners.append(self._announce)
         asyncio.run(self._follow(chunks))

@@ -3,7 +3,8 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import cache
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
@@ -14,6 +15,8 @@ from tailwatch.cli.terminal.text import percent, printable
 Advance = Callable[[int, int | None], None]
 
 _SECONDS_BETWEEN_LINES = 5.0
+_BASIC_FUNCTIONS, _FUNCTIONS_IN_ALL = 200, 330
+"""About how many this process compiles, which numba cannot say beforehand."""
 
 
 @contextmanager
@@ -45,10 +48,25 @@ def _line_writer(name: str) -> Advance:
     return advance
 
 
-def prepare_kernels(*, groups: bool) -> None:
-    """Load the kernels, saying why it takes long if they have to be compiled first."""
-    from tailwatch.monitor import compile_kernels, kernels_cached  # Loads numba.
+def prepare_kernels(*, everything: bool) -> None:
+    """Load the kernels that all runs need, or every one. Show how compiling goes, if it must."""
+    from tailwatch.monitor import compiling  # Loads numba.
 
-    if not kernels_cached():
-        say("Compiling the estimators for this machine. This happens once, and may take a minute.")
-    compile_kernels(groups=groups)
+    total = _FUNCTIONS_IN_ALL if everything else _BASIC_FUNCTIONS
+    with ExitStack() as shown:
+
+        @cache
+        def bar() -> Advance:
+            say("Compiling the estimators for this machine. This happens once.")
+            return shown.enter_context(progress_bar("Compiling"))
+
+        with compiling.counting_compilations(lambda done: bar()(min(done, total - 1), total)):
+            compiling.compile_kernels(groups=True) if everything else compiling.compile_basics()
+
+
+def explaining_compilation() -> AbstractContextManager[None]:
+    """Say once why a run pauses, if it needs a kernel that has not been compiled yet."""
+    from tailwatch.monitor.compiling import counting_compilations
+
+    explain = cache(lambda: say("Compiling more that this run needs. This happens once."))
+    return counting_compilations(lambda done: explain())

@@ -46,6 +46,8 @@ def distort(shape: Struct, knots: Table, survival: float) -> float:
 def risk(shape: Struct, knots: Table, distribution: Table) -> float:
     if not len(distribution):
         return math.nan
+    if shape.family == Family.EXPONENTIAL:
+        return _exponential_risk(shape.parameter, distribution)
     total = survival = 0.0
     for index in range(len(distribution) - 1, 0, -1):
         survival += distribution[index].weight
@@ -53,6 +55,18 @@ def risk(shape: Struct, knots: Table, distribution: Table) -> float:
             shape, knots, survival
         )
     return float(distribution[0].point + total)
+
+
+@kernel
+def _exponential_risk(rate: float, distribution: Table) -> float:
+    """The default measure, which a history reads at every observation. exp is the quicker."""
+    total = survival = 0.0
+    for index in range(len(distribution) - 1, 0, -1):
+        survival += distribution[index].weight
+        power = -rate * min(survival, 1.0)
+        bent = math.exp(power) - 1 if power < -0.01 else math.expm1(power)
+        total += (distribution[index].point - distribution[index - 1].point) * bent
+    return float(distribution[0].point + total / math.expm1(-rate))
 
 
 @kernel

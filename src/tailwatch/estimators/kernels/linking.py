@@ -1,15 +1,20 @@
 """Two ways to give numba less to compile: tables passed by reference, and kernels linked late."""
 
 import ctypes
+import hashlib
+import os
 import pickle
 from collections.abc import Callable
-from typing import Any, TypeVar, get_type_hints
+from contextlib import suppress
+from enum import IntEnum
+from importlib import import_module
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 from llvmlite import binding, ir
-from numba import extending, types
+from numba import extending, typeof, types
 from numba.core import cgutils, typing
 
-from tailwatch._jit import entry
+from tailwatch._jit import cache_folder, entry
 
 _Class = TypeVar("_Class", bound=type)
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -82,6 +87,7 @@ def _load_constant(builder: Any, address: Any) -> Any:
 DEFERRED: dict[tuple[str, str], Any] = {}
 """The entry behind each deferred kernel, by its module and name."""
 
+_requests: set[bytes] = set()
 _failures: list[BaseException] = []
 
 
@@ -92,20 +98,20 @@ def deferred(function: _Function) -> _Function:
     """
     name = function.__module__, function.__name__
     DEFERRED[name] = entry(function, no_cpython_wrapper=True)
-    result = extending.as_numba_type(get_type_hints(function)["return"])
 
     class _Call(typing.templates.AbstractTemplate):  # type: ignore[misc]
         key = function
 
         def generic(self, arguments: Any, keywords: Any) -> Any:
+            result = _numba_type(get_type_hints(function)["return"])
             return None if keywords else result(*map(types.unliteral, arguments))
 
     typing.templates.infer_global(function, types.Function(_Call))
 
     @extending.lower_builtin(function, types.VarArg(types.Any))  # type: ignore[untyped-decorator]
     def lower_call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kinds = signature.args
-        address = _address_of(context, builder, pickle.dumps((name, result(*kinds))))
+        result, kinds = signature.return_type, signature.args
+        address = _address_of(context, builder, _note(pickle.dumps((name, result(*kinds)))))
         pointer = context.call_conv.get_function_type(result, kinds).as_pointer()
         callee = builder.bitcast(address, pointer)
         status, value = context.call_conv.call_function(builder, callee, result, kinds, values)
@@ -114,6 +120,53 @@ def deferred(function: _Function) -> _Function:
         return value
 
     return function
+
+
+def link(function: Callable[..., None], *examples: object) -> None:
+    """Compile or load a deferred kernel now, for arguments like these."""
+    signature = types.none(*map(typeof, examples))
+    _resolve(pickle.dumps(((function.__module__, function.__name__), signature)))
+
+
+def link_all() -> None:
+    """Compile or load every deferred kernel that any code compiled so far may call."""
+    done: set[bytes] = set()
+    while requests := (_requests | _stored_requests()) - done:
+        for request in requests:
+            _resolve(request)
+        done |= requests
+
+
+def _numba_type(annotation: Any) -> Any:
+    if get_origin(annotation) is tuple:
+        return types.BaseTuple.from_types([*map(_numba_type, get_args(annotation))])
+    if issubclass(annotation, IntEnum):
+        return types.IntEnumMember(annotation, types.int64)
+    return extending.as_numba_type(annotation)
+
+
+def _note(request: bytes) -> bytes:
+    """Keep it beside the compiled code, since a process that loads that sees no calls."""
+    _requests.add(request)
+    if folder := cache_folder():
+        with suppress(OSError):
+            (draft := folder / f"{os.getpid()}.draft").write_bytes(request)
+            draft.replace(folder / f"{hashlib.sha256(request).hexdigest()[:16]}.call")
+    return request
+
+
+def _stored_requests() -> set[bytes]:
+    folder = cache_folder()
+    return {path.read_bytes() for path in folder.glob("*.call")} if folder else set()
+
+
+def _resolve(request: bytes) -> int:
+    (module, function), signature = pickle.loads(request)
+    import_module(module)
+    dispatcher = DEFERRED[module, function]
+    dispatcher.compile(signature)
+    compiled = dispatcher.overloads[signature.args]
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
 
 def _address_of(context: Any, builder: Any, request: bytes) -> Any:
@@ -135,10 +188,7 @@ def _address_of(context: Any, builder: Any, request: bytes) -> Any:
 def _link(request: int, size: int) -> int | None:
     """The request is a constant of the calling kernel's own code."""
     try:
-        name, signature = pickle.loads(ctypes.string_at(request, size))
-        DEFERRED[name].compile(signature)
-        compiled = DEFERRED[name].overloads[signature.args]
-        return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+        return _resolve(ctypes.string_at(request, size))
     except BaseException as failure:  # Such as Ctrl-C, which ctypes would only print.
         _failures.append(failure)
         return None

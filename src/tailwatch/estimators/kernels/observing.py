@@ -15,6 +15,7 @@ from tailwatch.estimators.kernels import (
     volatility,
 )
 from tailwatch.estimators.kernels.arrays import Stage, Tables
+from tailwatch.estimators.kernels.linking import deferred
 
 
 @inline
@@ -35,7 +36,7 @@ def observe(tables: Tables, row: int, loss: float, multiplier: float) -> None:
         sample.add(tables.rows.sample[row], tables.rows.ranking[row], head.sampled, loss)
         head.sampled += 1
         if head.sampled >= tables.plan.settings[0].warmup:
-            _end_warmup(tables, row)
+            end_warmup(tables, row)
 
 
 @entry
@@ -106,7 +107,7 @@ def _feed(tables: Tables, row: int, standard: float, loss: float, stage: Stage) 
         _update_statistics(tables, row, loss, stage)
 
 
-@kernel
+@deferred
 def _catch_up(tables: Tables, row: int, forecast: Struct, stage: Stage) -> bool:
     """Feed the still losses that have waited, if they are due. True if the latest loss is too."""
     owed = volatility.owed(forecast)
@@ -127,7 +128,7 @@ def _look_for_carry(tables: Tables, row: int, loss: float) -> None:
             volatility.recentre(forecast)
 
 
-@kernel
+@deferred
 def _update_statistics(tables: Tables, row: int, loss: float, stage: Stage) -> None:
     rows, growth = tables.rows, tables.plan.settings[0].growth
     for index, spec in enumerate(tables.plan.statistics):
@@ -136,7 +137,7 @@ def _update_statistics(tables: Tables, row: int, loss: float, stage: Stage) -> N
             statistic.update(progress, spec, rows.statistic_states[row], loss, growth)
 
 
-@kernel
+@deferred
 def _update_root(state: Struct, spec: Struct, settings: Struct, loss: float, slabs: Table) -> None:
     if state.stage == Stage.RUNNING:
         if not settings.tracking:
@@ -145,8 +146,8 @@ def _update_root(state: Struct, spec: Struct, settings: Struct, loss: float, sla
             recursion.update(state.paper, spec.schedule, loss, state.scale)
 
 
-@kernel
-def _end_warmup(tables: Tables, row: int) -> None:
+@deferred
+def end_warmup(tables: Tables, row: int) -> None:
     plan, rows = tables.plan, tables.rows
     head = rows.heads[row]
     for index, spec in enumerate(plan.tails):

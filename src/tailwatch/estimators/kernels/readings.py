@@ -16,6 +16,7 @@ from tailwatch.estimators.kernels import (
     volatility,
 )
 from tailwatch.estimators.kernels.arrays import Source, Stage, Tables
+from tailwatch.estimators.kernels.linking import deferred
 from tailwatch.estimators.kernels.penalty import Family
 
 READING = struct(
@@ -136,7 +137,7 @@ def _read_distortion(tables: Tables, row: int, measure: Struct, out: Struct) -> 
     out.converged &= few < 1
 
 
-@kernel
+@deferred
 def _read_statistic(tables: Tables, row: int, measure: Struct, out: Struct) -> None:
     """A statistic takes losses in money, so the error of volatility does not touch it."""
     _read_gain(tables, tables.rows.statistics[row, measure.index].gain, out)
@@ -182,7 +183,7 @@ def _read_root(tables: Tables, row: int, measure: Struct, out: Struct) -> None:
     out.converged &= out.effective_n * solved.first**2 >= 4 * FEWEST * solved.second * count
 
 
-@kernel
+@deferred
 def _cross_check(
     tables: Tables, row: int, state: Struct, spec: Struct, losses: Table, out: Struct
 ) -> None:

@@ -13,6 +13,7 @@ import math
 
 from tailwatch._jit import Struct, Table, inline, kernel, struct
 from tailwatch.estimators.kernels import distribution
+from tailwatch.estimators.kernels.linking import deferred
 from tailwatch.estimators.kernels.penalty import Family, evaluate
 from tailwatch.estimators.kernels.recursion import RECURSION
 
@@ -59,6 +60,17 @@ def risk(state: Struct, spec: Struct) -> float:
     if spec.shortfall:
         return float(state.root)
     return float(state.root + state.scale * state.penalty / state.count)
+
+
+@inline
+def exponential_risk(spec: Struct, losses: Table, scale: float) -> float:
+    """What `fit` and then `risk` give for an exponential slope, in one pass."""
+    penalty, top, total = spec.penalty, losses[-1].point, 0.0
+    rate = penalty.rate / scale
+    for slab in losses:
+        total += slab.weight * math.exp(rate * (slab.point - top))
+    root = top + math.log(penalty.factor * total / penalty.target) / rate
+    return float(root if spec.shortfall else root + scale * (penalty.target / penalty.rate - 1))
 
 
 @kernel
@@ -121,7 +133,7 @@ def _exponential_step(state: Struct, penalty: Struct, losses: Table, count: floa
     return float(top + math.log(total / ((state.count + count) * penalty.target)) / penalty.rate)
 
 
-@kernel
+@deferred
 def _implicit_step(state: Struct, penalty: Struct, losses: Table, count: float) -> float:
     """Newton's method, falling back on doubling and on bisection where it makes slow progress."""
     past, wanted = state.count * penalty.target, (state.count + count) * penalty.target

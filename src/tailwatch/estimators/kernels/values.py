@@ -16,6 +16,7 @@ from tailwatch.estimators.kernels import (
 from tailwatch.estimators.kernels.arrays import Source, Stage, Tables
 from tailwatch.estimators.kernels.linking import deferred
 from tailwatch.estimators.kernels.observing import root_distribution, sample_distribution
+from tailwatch.estimators.kernels.penalty import Family
 
 
 @inline
@@ -161,6 +162,10 @@ def _costly_value(tables: Tables, row: int, measure: Struct) -> float:
         state, spec = tables.rows.roots[row, index], tables.plan.roots[index]
         if state.paper.count:
             return float(state.paper.root if spec.shortfall else state.paper.risk)
+        tracks = state.stage == Stage.RUNNING and tables.plan.settings[0].tracking
+        if tracks and spec.penalty.family == Family.EXPONENTIAL and state.scale:
+            losses = _recent_distribution(tables, row)
+            return root.exponential_risk(spec, losses, state.scale) if len(losses) else math.nan
         solved = solved_root(tables, row, index)
         return root.risk(solved, spec) if solved.count else math.nan
 
@@ -170,7 +175,7 @@ def _costly_value(tables: Tables, row: int, measure: Struct) -> float:
     return float(mean + (1 - measure.mean_share) * (shortfall(tables, row, index) - mean))
 
 
-@kernel
+@deferred
 def _statistic(tables: Tables, row: int, index: int) -> float:
     rows, spec = tables.rows, tables.plan.statistics[index]
     if rows.statistics[row, index].stage == Stage.RUNNING:

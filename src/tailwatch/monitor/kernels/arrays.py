@@ -108,6 +108,7 @@ FEED_RULES = struct(
     max_future="i8",
     patterned="?",  # whether anything needs the daily pattern
     seasonal="?",  # whether the estimators do
+    typical="u8",  # a bit for each measure whose typical value a limit judges
     small_hours="i8",  # the milliseconds from the day's start to when clocks are changed
 )
 
@@ -119,7 +120,7 @@ LOOKUP = struct(
     log_size="i8",
     doubts="i4",
     temporary="?",
-    traced="?",
+    traced="u1",
     member="?",
 )
 """Where to find what belongs to a portfolio. It is not part of the state.
@@ -127,7 +128,7 @@ LOOKUP = struct(
 ``split`` indexes the addresses of its components, and is 0 if it has none. ``log`` is the address
 of its observations since a spike, with room for ``log_size`` numbers.
 ``temporary`` says whether any of its limits is, and ``member`` whether it is in a group.
-``doubts`` are those that a group has from its books.
+``traced`` is a `Trace`. ``doubts`` are those that a group has from its books.
 """
 
 STEP = struct(
@@ -147,6 +148,17 @@ STEP = struct(
 QUEUED = struct(event="i8", ts="i8", pnl="f8")
 
 OBSERVATION = struct(event="i8", ts="i8", loss="f8")
+
+
+FIGURES = struct(value="f8", typical="f8", low="f8", high="f8")
+
+
+class Trace(IntEnum):
+    """How much of a portfolio's history is wanted."""
+
+    NOTHING = 0
+    VALUES = 1  # and the typical values that limits judge
+    INTERVALS = 2
 
 
 class Closing(IntEnum):
@@ -271,8 +283,9 @@ class Output(NamedTuple):
     touched: Table  # by name
     alerts: Table
     observations: Table  # of traced portfolios, like the two that follow
-    readings: Table
+    figures: Table
     exceptions: Table
+    reading: Table  # scratch
     changes: Table  # by event, if any portfolio is in a group
     closes: Table  # empty unless they are wanted, like the two that follow
     peaks: Table

@@ -9,6 +9,7 @@ from enum import IntEnum
 
 from tailwatch._jit import Struct, Table, entry, inline, struct
 from tailwatch.config.clock import SECOND
+from tailwatch.estimators.kernels.linking import deferred
 from tailwatch.events.batch import LIVE, NO_TIME
 from tailwatch.monitor.kernels import clock, doubts
 from tailwatch.monitor.kernels.arrays import PortfolioTable
@@ -73,7 +74,7 @@ def note_booked(
         change.kind = Kind.SPIKE.value
 
 
-@inline
+@deferred
 def finish(change: Struct, portfolios: PortfolioTable, row: int) -> None:
     """Complete an event's change. One that did not count has none, unless it raised a doubt."""
     feed, step, bits, uncounted = (

@@ -1,6 +1,7 @@
 """A day's peaks and backtest counts: setting them aside as it ends, and giving them out."""
 
 from tailwatch._jit import Struct, kernel, struct
+from tailwatch.estimators.kernels.linking import deferred
 from tailwatch.monitor.kernels.arrays import Closing, Output, PortfolioTable
 
 CLOSE = struct(row="i8", start="i8", pnl="f8")
@@ -25,7 +26,7 @@ def finish_step(portfolios: PortfolioTable, row: int, out: Output) -> None:
         _give_out(portfolios, row, out)
 
 
-@kernel
+@deferred
 def reopen(portfolios: PortfolioTable, row: int) -> None:
     """The closed day is today again, with all that was booked ahead of it."""
     portfolios.feeds[row].spike.spans_days = True
@@ -49,7 +50,7 @@ def _copy(peak: Struct, to: Struct) -> None:
     set_peak(to, peak.value, peak.threshold, peak.utilisation, peak.ts)
 
 
-@kernel
+@deferred
 def _give_out(portfolios: PortfolioTable, row: int, out: Output) -> None:
     """A run of stragglers leaves one close, the last."""
     closed, progress = portfolios.feeds[row].closed, out.progress[0]

@@ -2,6 +2,7 @@
 
 from tailwatch._jit import Struct, Table, inline, kernel
 from tailwatch.config.clock import SECOND
+from tailwatch.estimators.kernels.linking import deferred
 from tailwatch.monitor.kernels import doubts
 
 RESET_WINDOW = 300 * SECOND
@@ -42,7 +43,7 @@ def begin(feed: Struct, ts: int, boundaries: Table) -> None:
     feed.between_days, jump.undone_pnl = False, 0.0
 
 
-@kernel
+@deferred
 def roll_back(feed: Struct, ts: int, boundaries: Table) -> None:
     """Return to the day that holds a time, with all that was booked ahead of it."""
     closed = feed.closed
@@ -73,7 +74,7 @@ def is_plain_straggler(feed: Struct, ts: int) -> bool:
     return bool(soon and ts >= max(feed.closed.start, feed.ts - RESET_WINDOW))
 
 
-@kernel
+@deferred
 def first_total(feed: Struct, ts: int, total: float, volatility: float) -> tuple[float, bool]:
     """The change that a day's first running total shows, and whether it is from zero."""
     closed = feed.closed
@@ -94,7 +95,7 @@ def falls_to_zero(feed: Struct, total: float) -> bool:
     return bool(_NEARER * abs(total) < abs(total - feed.day_pnl - feed.base))
 
 
-@kernel
+@deferred
 def absorbs_reset(feed: Struct, total: float, change: float, volatility: float) -> bool:
     """Whether a total that falls to near zero is the source's reset of the day, off its time.
 

@@ -3,6 +3,7 @@
 from enum import IntEnum
 
 from tailwatch._jit import Struct, Table, inline, kernel
+from tailwatch.estimators.kernels.linking import deferred
 from tailwatch.events.batch import NO_TIME
 from tailwatch.monitor.kernels import clock, days, doubts, levels, spikes
 from tailwatch.monitor.kernels.spikes import Undo
@@ -36,7 +37,7 @@ def is_repeat(feed: Struct, ids: Table, id: int) -> bool:
     return matches > 0
 
 
-@kernel
+@deferred
 def drop_repeat(feed: Struct, running: bool, ts: int, pnl: float) -> None:
     """An old id with a new time may be a source that has restarted its numbering."""
     feed.duplicates += 1
@@ -179,7 +180,7 @@ def book(
     return effect, change, role
 
 
-@kernel
+@deferred
 def book_flow(
     feed: Struct, lookup: Struct, rules: Struct, ts: int, flow: float, progress: Struct
 ) -> tuple[Effect, float, Role]:

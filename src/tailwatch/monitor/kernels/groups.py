@@ -1,12 +1,13 @@
 """A group's feed rules. Its books have applied theirs, so a step is taken as it is given."""
 
-from tailwatch._jit import Struct, Table, inline, kernel
+from tailwatch._jit import Struct, Table, inline
+from tailwatch.estimators.kernels.linking import deferred
 from tailwatch.events.batch import NO_TIME
 from tailwatch.monitor.kernels import clock, days, doubts
 from tailwatch.monitor.kernels.feed import Effect, Role, bucket
 
 
-@kernel
+@deferred
 def book(
     feed: Struct,
     silences: Table,

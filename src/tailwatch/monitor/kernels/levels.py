@@ -4,7 +4,8 @@ The day's P&L is the level less a base, which is the last level of the day befor
 flows. So a level that is lost, repeated or wrong leaves no trace once the next has come.
 """
 
-from tailwatch._jit import Struct, inline, kernel
+from tailwatch._jit import Struct, inline
+from tailwatch.estimators.kernels.linking import deferred
 from tailwatch.events.batch import NO_TIME
 from tailwatch.monitor.kernels import days
 from tailwatch.monitor.kernels.spikes import Undo
@@ -18,7 +19,7 @@ def is_before_base(feed: Struct, ts: int) -> bool:
     return bool(feed.levelled and NO_TIME < ts < feed.levelled_at)
 
 
-@kernel
+@deferred
 def take(feed: Struct, ts: int, level: float, flow: float, straggler: bool) -> float:
     """Move the bases for a level that is not stale, and give the P&L that it shows."""
     closed = feed.closed

@@ -6,6 +6,7 @@ from enum import IntEnum
 from tailwatch._jit import Struct, Table, inline, kernel, struct
 from tailwatch.estimators.kernels import values
 from tailwatch.estimators.kernels.arrays import Source, Stage, Tables
+from tailwatch.estimators.kernels.linking import deferred
 from tailwatch.events.batch import NO_TIME
 from tailwatch.monitor.kernels import closes, components, doubts, risk
 from tailwatch.monitor.kernels.arrays import Closing, Output, PortfolioTable, Rules, Splits
@@ -185,7 +186,7 @@ def _release(portfolios: PortfolioTable, rules: Table, row: int, slot: int, out:
     limit.withheld = 0
 
 
-@kernel
+@deferred
 def forget_withheld(portfolios: PortfolioTable, row: int, impatient: bool) -> None:
     """What was in doubt was wrong. ``impatient``: a state that it raised need not linger."""
     for slot, limit in enumerate(portfolios.limits[row]):
@@ -196,7 +197,7 @@ def forget_withheld(portfolios: PortfolioTable, row: int, impatient: bool) -> No
             limit.held = -(2**62)
 
 
-@kernel
+@deferred
 def judge_closed_day(
     portfolios: PortfolioTable,
     rules: Table,

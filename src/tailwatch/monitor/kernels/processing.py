@@ -27,6 +27,7 @@ from tailwatch.monitor.kernels.arrays import (
     Queue,
     Rules,
     Splits,
+    Trace,
 )
 from tailwatch.monitor.kernels.limits import MOST_WITHHELD, judge_row
 from tailwatch.monitor.kernels.spikes import Undo
@@ -99,7 +100,7 @@ def process(
                 reconfigured = math.isnan(queued.pnl) and progress.ts == NO_TIME
                 moved = reconfigured or progress.observed or spike.stage == Undo.REPLAYING
                 while progress.observed or spike.stage == Undo.REPLAYING:
-                    _observe(tables, portfolios, splits, rules, row, out)
+                    take_observation(tables, portfolios, splits, rules, row, out)
                 judge_row(tables, portfolios, splits, rules, row, moved, reconfigured, out)
                 if progress.closing:
                     closes.finish_step(portfolios, row, out)
@@ -153,8 +154,8 @@ def _sort_by_portfolio(events: Events, queue: Queue) -> None:
         ends[name] += 1
 
 
-@inline
-def _observe(
+@deferred
+def take_observation(
     tables: Tables, portfolios: PortfolioTable, splits: Splits, rules: Rules, row: int, out: Output
 ) -> None:
     """Take the step's observation or, before it, one of those since a spike that was undone."""
@@ -220,10 +221,32 @@ def _trace(
     observation.event, observation.ts, observation.loss = progress.event, progress.moment, loss
     scored = not volatility.is_quiet(tables.rows.heads[row].volatility)
     for index, measure in enumerate(tables.plan.measures):
-        risk.read(tables, portfolios, rules, row, measure, out.readings[line, index])
+        figures = out.figures[line, index]
+        if portfolios.lookups[row].traced == Trace.INTERVALS:
+            _trace_interval(tables, portfolios, rules, row, measure, out.reading[0], figures)
+        else:
+            figures.value = risk.value(tables, portfolios, rules, row, measure, False)
+            figures.typical = figures.low = figures.high = math.nan
+            if rules.feed[0].typical >> index & 1:
+                figures.typical = risk.value(tables, portfolios, rules, row, measure, True)
         if measure.source == Source.VAR or measure.source == Source.ES:
             tally = portfolios.tallies[row, measure.index]
             out.exceptions[line, index] = scored and 0 < tally.latest == tally.observations
+
+
+@deferred
+def _trace_interval(
+    tables: Tables,
+    portfolios: PortfolioTable,
+    rules: Rules,
+    row: int,
+    measure: Struct,
+    reading: Struct,
+    out: Struct,
+) -> None:
+    risk.read(tables, portfolios, rules, row, measure, reading)
+    out.value, out.typical = reading.value, reading.typical
+    out.low, out.high = reading.low, reading.high
 
 
 @entry

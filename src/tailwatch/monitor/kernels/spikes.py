@@ -10,6 +10,7 @@ from enum import IntEnum
 from numba import carray, types
 
 from tailwatch._jit import Floats, Struct, counted, inline, kernel
+from tailwatch.estimators.kernels.linking import deferred
 from tailwatch.estimators.kernels.machine import pointer
 from tailwatch.monitor.kernels import doubts
 from tailwatch.monitor.kernels.clock import BORNE_OUT, SETTLED
@@ -59,7 +60,7 @@ def reverses(feed: Struct, change: float, adjustment: bool) -> bool:
     return bool(abs(change + spike.amount) <= UNDONE * abs(spike.amount))
 
 
-@kernel
+@deferred
 def reverse(feed: Struct, log_address: int, change: float, running: bool, today: bool) -> float:
     """Take the spike out, and give the change that is left for the estimators."""
     spike, net = feed.spike, change + feed.spike.amount
@@ -130,7 +131,7 @@ def begin(feed: Struct, change: float, before: tuple[float, float], today: bool)
     feed.doubts = feed.doubts | doubts.SPIKE if change > 0 else feed.doubts & ~doubts.SPIKE
 
 
-@kernel
+@deferred
 def note_observed(spike: Struct, log_address: int, loss: float, moment: float, more: bool) -> bool:
     """Log an observation, or count it as replayed. True if the log has thereby run out.
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from tailwatch._jit import Table
 from tailwatch.events.batch import EventBatch, Reject
-from tailwatch.monitor.kernels.arrays import PROGRESS, Output
+from tailwatch.monitor.kernels.arrays import PROGRESS, Output, Trace
 from tailwatch.monitor.outputs.alerts import alert_of
 from tailwatch.monitor.outputs.closes import ClosedDays
 from tailwatch.monitor.schema import Alert, DayClose
@@ -94,10 +94,25 @@ _counts_of = itemgetter(*(list(PROGRESS.names or ()).index(name) for name in Cou
 """Picks the counts from a ``PROGRESS`` as a tuple, which is far quicker than field by field."""
 
 
-def traced_among(names: list[str], history: bool | Container[str]) -> NDArray[np.bool_] | None:
+@dataclass(frozen=True, slots=True)
+class AllValues:
+    """Asks for every portfolio's history, with intervals only for some, since they cost most."""
+
+    with_intervals: Container[str] = ()
+
+    def __contains__(self, name: object) -> bool:
+        return True
+
+
+def traced_among(names: list[str], history: bool | Container[str]) -> NDArray[np.uint8] | None:
+    """The `Trace` of each name."""
     if isinstance(history, bool):
-        return np.ones(len(names), np.bool_) if history else None
-    return np.fromiter(map(history.__contains__, names), np.bool_, len(names))
+        return np.full(len(names), Trace.INTERVALS, np.uint8) if history else None
+    others = Trace.NOTHING
+    if isinstance(history, AllValues):
+        history, others = history.with_intervals, Trace.VALUES
+    chosen = np.fromiter(map(history.__contains__, names), np.bool_, len(names))
+    return np.where(chosen, Trace.INTERVALS, others).astype(np.uint8)
 
 
 def gather(
@@ -137,17 +152,17 @@ def _history(batch: EventBatch, results: Results) -> History:
     outputs = [(out, out.progress[0]["traced"]) for _, out in results]
     observations = _joined([out.observations[:lines] for out, lines in outputs])
     order = np.argsort(observations["event"], kind="stable")
-    readings = _joined([out.readings[:lines] for out, lines in outputs])
+    figures = _joined([out.figures[:lines] for out, lines in outputs]).take(order, axis=0)
     return History(
         names=batch.names,
         measures=list(results[0][0].config.measures),
         portfolio=batch.portfolio[observations["event"][order]],
         ts=observations["ts"][order],
         loss=observations["loss"][order],
-        values=readings["value"][order] + 0.0,
-        typical=readings["typical"][order] + 0.0,
-        low=readings["low"][order],
-        high=readings["high"][order],
+        values=figures["value"] + 0.0,
+        typical=figures["typical"] + 0.0,
+        low=figures["low"],
+        high=figures["high"],
         exception=_joined([out.exceptions[:lines] for out, lines in outputs])[order],
     )
 

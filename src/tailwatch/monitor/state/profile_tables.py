@@ -31,6 +31,7 @@ from tailwatch.monitor.kernels import (
 from tailwatch.monitor.kernels.arrays import (
     FEED,
     FEED_RULES,
+    FIGURES,
     LOOKUP,
     OBSERVATION,
     PROGRESS,
@@ -86,6 +87,7 @@ class ProfileTables:
         self.period_specs = period_table(planner.periods, memory)
         stop_loss = any(limit.measure == "day_loss" for limit in config.limits)
         self.patterned = profile.is_seasonal or stop_loss or bool(planner.periods)
+        typical = {limit.measure for limit in config.limits if limit.basis == "typical"}
         rules = {
             "running": profile.feed != "increment",
             "cumulative": profile.feed == "cumulative",
@@ -94,6 +96,7 @@ class ProfileTables:
             "max_future": duration_ns(config.input.max_future),
             "patterned": self.patterned,
             "seasonal": profile.is_seasonal,
+            "typical": sum(1 << at for at, name in enumerate(config.measures) if name in typical),
             "small_hours": self.calendar.small_hours // MILLISECOND,
         }
         self._feed_rules = np.array([tuple(map(rules.get, FEED_RULES.names or ()))], FEED_RULES)
@@ -266,35 +269,45 @@ class ProfileTables:
         )
         lines = 0
         if traced is not None:
-            traced = traced & (rows >= 0)
+            traced = traced * (rows >= 0)
             lines = int(np.count_nonzero(traced[batch.portfolio]))
-            self.portfolios.lookups["traced"][rows[traced]] = True
-        out = self._run(events, lines, undo, keeps_closes)
+            self.portfolios.lookups["traced"][rows[traced > 0]] = traced[traced > 0]
+        out = self._run(
+            events, self.room_for_output(len(rows), len(batch), lines, keeps_closes), undo
+        )
         if traced is not None:
-            self.portfolios.lookups["traced"][rows[traced]] = False
+            self.portfolios.lookups["traced"][rows[traced > 0]] = 0
         if finished := int(out.progress["warmups"][0]):
             self._release_samples(finished, rows[out.touched])
         if self.retired:
             self.retired.difference_update(rows[out.touched].tolist())
         return out
 
-    def _run(
-        self, events: Events, lines: int, undo: Callable[[Stop, int], None], keeps_closes: bool
-    ) -> Output:
+    def room_for_output(self, names: int, events: int, lines: int, keeps_closes: bool) -> Output:
+        """``lines`` is how many of the events are traced."""
         shape = (lines, len(self.estimators.specs))
-        widths = self.portfolios.limits.shape[1], self.portfolios.tallies.shape[1]
-        out = Output(
+        return Output(
             progress=np.zeros(1, PROGRESS),
-            touched=np.zeros(len(events.rows), np.bool_),
+            touched=np.zeros(names, np.bool_),
             alerts=np.zeros(
                 16 + processing.ALERTS_A_STEP * self.portfolios.limits.shape[1], limits.ALERT
             ),
             observations=np.zeros(lines, OBSERVATION),
-            readings=np.zeros(shape, READING),
+            figures=np.empty(shape, FIGURES),
             exceptions=np.zeros(shape, np.bool_),
-            changes=np.zeros(len(events.pnl) * self._has_books, changes.CHANGE),
-            **(_room_for_closes(16, *widths) if keeps_closes else _NO_CLOSES),
+            reading=self._readings,
+            changes=np.zeros(events * self._has_books, changes.CHANGE),
+            **self._room_for_closes(16 * keeps_closes),
         )
+
+    def _room_for_closes(self, lines: int) -> dict[str, Table]:
+        return {
+            "closes": np.zeros(lines, closes.CLOSE),
+            "peaks": np.zeros((lines, self.portfolios.limits.shape[1]), limits.PEAK),
+            "counts": np.zeros((lines, self.portfolios.tallies.shape[1]), closes.COUNTS),
+        }
+
+    def _run(self, events: Events, out: Output, undo: Callable[[Stop, int], None]) -> Output:
         queue = Queue(
             names=events.rows.argsort(),  # Memory is read fastest from one end to the other.
             ends=np.empty(len(events.rows), np.int64),
@@ -317,7 +330,7 @@ class ProfileTables:
             elif stop == Stop.ALERTS_FULL:
                 out = out._replace(alerts=np.resize(out.alerts, 4 * len(out.alerts)))
             elif stop == Stop.CLOSES_FULL:
-                more = _room_for_closes(4 * len(out.closes), *widths)
+                more = self._room_for_closes(4 * len(out.closes))
                 for name, table in more.items():
                     table[: len(out.closes)] = getattr(out, name)
                 out = out._replace(**more)
@@ -362,17 +375,6 @@ class ProfileTables:
         used = states["withheld"].nonzero()
         new[used] = old[used]
         return new
-
-
-def _room_for_closes(lines: int, slots: int, levels: int) -> dict[str, Table]:
-    return {
-        "closes": np.zeros(lines, closes.CLOSE),
-        "peaks": np.zeros((lines, slots), limits.PEAK),
-        "counts": np.zeros((lines, levels), closes.COUNTS),
-    }
-
-
-_NO_CLOSES = _room_for_closes(0, 0, 0)
 
 
 def _severities_kept(window: int, levels: Sequence[float]) -> int:
