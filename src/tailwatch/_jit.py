@@ -171,19 +171,31 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
 class _EntryLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
     """Optimises once, as a whole. Numba would first optimise each function, and then twice more."""
 
+    _final_module: Any
+
     def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-        self._run(module, "sroa", "simplify_cfg")
+        module.data_layout, passes = self._codegen._data_layout, create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(module, self._codegen._pass_builder())
 
     def _optimize_final_module(self) -> None:
         passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
 
-    def _run(self, module: Any, *names: str) -> None:
-        passes = create_new_module_pass_manager()
-        for name in names:
-            getattr(passes, f"add_{name}_pass")()
-        passes.run(module, self._codegen._pass_builder())
+    def serialize_using_object_code(self) -> Any:
+        """Without its bitcode, which is slow to load. So no kernel may call an entry."""
+        self._shared_module = self._names_only(Linkage.common, Linkage.external)
+        return super().serialize_using_object_code()
+
+    def _names_only(self, *linkages: Linkage) -> Any:
+        """A module that defines some of the same symbols, which is all that numba looks for."""
+        module = self._codegen._create_empty_module(self.name)
+        for symbol in (*self._final_module.functions, *self._final_module.global_variables):
+            if symbol.linkage in linkages and not symbol.is_declaration:
+                variable = cgutils.add_global_variable(module, cgutils.voidptr_t, symbol.name)
+                variable.linkage, variable.initializer = "common", cgutils.voidptr_t(None)
+        return parse_assembly(str(module))
 
 
 class _LinkOnlyLibrary(_EntryLibrary):
@@ -200,13 +212,8 @@ class _LinkOnlyLibrary(_EntryLibrary):
             if ours and b"alwaysinline" not in b" ".join(function.attributes):
                 function.add_function_attribute("noinline")
             function.linkage = "linkonce_odr"
-        # Numba still wants a module of its own to run, where it puts its Python-side variables.
-        self._shared_module, kept = self._final_module, self._codegen._create_empty_module("")
-        for variable in self._shared_module.global_variables:
-            if variable.linkage == Linkage.common:
-                own = cgutils.add_global_variable(kept, cgutils.voidptr_t, variable.name)
-                own.linkage, own.initializer = "common", cgutils.voidptr_t(None)
-        self._final_module = parse_assembly(str(kept))
+        self._shared_module = self._final_module
+        self._final_module = self._names_only(Linkage.common)
 
 
 class _EntryCompiler(compiler.Compiler):  # type: ignore[misc]

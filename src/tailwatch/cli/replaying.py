@@ -36,10 +36,8 @@ def replay_source(source: Source, config: Config, sinks: Sinks) -> BatchMonitor:
     """Apply every event, writing the outputs a chunk at a time. Groups follow at the end."""
     rejects = RejectLog(sinks.rejects)
     with ExitStack() as stack:
-        chunks, spool = (
-            stack.enter_context(source.read_through(config)),
-            stack.enter_context(Spool()),
-        )
+        chunks = stack.enter_context(source.read_through(config))
+        spool = stack.enter_context(Spool())
         writers = _Writers(sinks, config, source.name)
         prepare_kernels(everything=False)
         stack.enter_context(explaining_compilation())

@@ -65,6 +65,8 @@ def compile_estimators(everything: bool) -> None:
     state = estimators, tables.portfolios, tables.splits.arrays, tables.rules
     link(processing.take_observation, *state, 0, out)
     link(observing.end_warmup, estimators, 0)
+    tables.add(["first"])
+    tables.estimators.quantized(0)
     if everything:
         link_all()
 

@@ -113,7 +113,12 @@ MIGRATIONS: dict[int, Migration] = {
             "spike.spans_days": True,
         }
     ),
-    5: Migration(added=_zeros("feed", "levelled levelled_at")),
+    5: Migration(
+        added={
+            **_zeros("feed", "levelled levelled_at"),
+            **_zeros("parts", "rule share beta size age shocks number span"),
+        }
+    ),
 }
 """By the format that each leads to. That of a released format is never changed."""
 

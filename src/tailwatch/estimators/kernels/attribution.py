@@ -9,7 +9,7 @@ Last, `shrinkage` takes out what noise it can.
 import math
 from typing import NamedTuple
 
-from tailwatch._jit import Floats, Struct, Table, counted, entry, kernel
+from tailwatch._jit import Floats, Struct, Table, counted, entry, inline, kernel
 from tailwatch.estimators.kernels import components, distortion, distribution, quantizer, shrinkage
 from tailwatch.estimators.kernels.arrays import Stage
 from tailwatch.estimators.kernels.components import Joint
@@ -85,7 +85,7 @@ def project(
     """Lay out the distribution of the loss at other holdings. Gives its size, stretch and shift."""
     shape = measures[0].distortion
     stretch = contribute(joint, room, tracking, shape, knots, published)
-    usual = _deviations(_lay_out(joint, room), shape, knots)
+    usual = _deviations(_sorted(joint, room), shape, knots)
     shift = correction = 0.0
     for axis, holding in enumerate(holdings):
         shift += holding * room.shifts[axis]
@@ -93,7 +93,7 @@ def project(
     # To correct a component's share is to add so much of the total to it.
     for axis, holding in enumerate(holdings):
         room.holdings[axis] = holding + correction
-    losses = _lay_out(joint, room)
+    losses = _sorted(joint, room)
     own, within = _deviations(losses, shape, knots), _regress(joint, room)[1]
     reshape = shrinkage.towards_total(joint, losses, own, usual, within)
     return len(losses), reshape * _share(stretch, _kinship(joint, room, False)), shift
@@ -113,7 +113,14 @@ def contribute(
     for axis in range(len(joint.axes)):
         room.holdings[axis], room.contributions[axis] = 1.0, 0.0
         room.fits[axis].correction = 0.0
-    losses = _lay_out(joint, room)
+    losses, fits = _lay_out(joint, room), room.fits[: len(joint.axes)]
+    trusted, deviation, variance = shrinkage.trust(joint), 0.0, 0.0
+    if trusted:
+        deviation, variance = shrinkage.fit(joint, losses, room.means, room.slopes, fits)
+    if shape.family == distortion.Family.ES:
+        _gather_tail(room.slabs, len(losses), shape.parameter)
+    else:
+        _sort(room.slabs, len(losses))
     concentration = _weigh(joint, room, losses, shape, knots)
 
     risk = mean = gross = 0.0
@@ -128,11 +135,10 @@ def contribute(
         share = abs(contribution) / gross if gross else 1.0 * (axis == 0)
         centre, room.shifts[axis] = room.means[axis], share * left
         room.contributions[axis] = centre + stretch * (contribution - centre) + share * left
-    if shrinkage.trust(joint) and min(risk, published) - mean > 1e-9 * gross:
-        fits, excess = room.fits[: len(joint.axes)], published - mean
+    if trusted and min(risk, published) - mean > 1e-9 * gross:
+        excess = published - mean
         error = shrinkage.tail_error(joint, tracking, concentration) / (risk - mean)
-        deviation = shrinkage.fit(joint, losses, room.means, room.slopes, fits)
-        shrinkage.towards_betas(joint, losses, fits, room.contributions, excess, error)
+        shrinkage.towards_betas(joint, variance, fits, room.contributions, excess, error)
         if joint.state[0].regression.span:
             shrinkage.towards_tracked_betas(joint, fits, deviation)
         for axis, fit in enumerate(fits):
@@ -186,6 +192,7 @@ def _weigh(joint: Joint, room: Room, losses: Table, shape: Struct, knots: Table)
     Gives that density's mean square: by so much the measure narrows the sample.
     """
     top, survival, distorted, concentration = len(losses), 0.0, 0.0, 0.0
+    points, scales = _points(joint), joint.scales
     while top and distorted < 1:
         bottom, mass = top, 0.0
         while bottom and _tied(losses[bottom - 1].point, losses[top - 1].point):
@@ -195,9 +202,11 @@ def _weigh(joint: Joint, room: Room, losses: Table, shape: Struct, knots: Table)
         above, distorted = distorted, distortion.distort(shape, knots, survival if bottom else 1.0)
         for slab in losses[bottom:top]:
             weight = (distorted - above) * slab.weight / mass
-            for axis, loss in enumerate(_points(joint)[slab.cell]):
+            for axis in range(len(scales)):
                 within = slab.radius * room.slopes[axis]
-                room.contributions[axis] += weight * (joint.scales[axis] * loss + within)
+                room.contributions[axis] += weight * (
+                    scales[axis] * points[slab.cell, axis] + within
+                )
         top, concentration = bottom, concentration + (distorted - above) ** 2 / mass
     return concentration
 
@@ -217,7 +226,7 @@ def _points(joint: Joint) -> Floats:
 
 @counted
 def _lay_out(joint: Joint, room: Room) -> Table:
-    """The loss at ``holdings``, as slabs. A radius is the distance from the cell's mean."""
+    """The loss at ``holdings``, as slabs, cell by cell. A radius is the distance from its mean."""
     warming, points = joint.state[0].stage == Stage.WARMING, _points(joint)
     cells, total = joint.grid.cells, joint.grid.state[0].gain.total
     (along, across), net, gross = _regress(joint, room), 0.0, 0.0
@@ -245,8 +254,14 @@ def _lay_out(joint: Joint, room: Room) -> Table:
             )
             slab.cell = index
             size += 1
-    _sort(room.slabs, size)
     return room.slabs[:size]
+
+
+@counted
+def _sorted(joint: Joint, room: Room) -> Table:
+    losses = _lay_out(joint, room)
+    _sort(room.slabs, len(losses))
+    return losses
 
 
 @counted
@@ -255,7 +270,7 @@ def _alone(joint: Joint, room: Room, axis: int) -> Table:
     for other in range(len(joint.axes)):
         room.holdings[other] = other == axis
     if joint.state[0].stage == Stage.WARMING:
-        return _lay_out(joint, room)
+        return _sorted(joint, room)
     state, points, cells = (
         joint.axes[axis].quantizer,
         joint.axis_points[axis],
@@ -285,6 +300,39 @@ def _regress(joint: Joint, room: Room) -> tuple[float, float]:
         room.slopes[axis] = room.slopes[axis] / whole if whole > 0 else 0.0
     along, total = shared * (shared / whole) if whole > 0 else 0.0, joint.grid.state[0].gain.total
     return along / total, max(variance - along, 0.0) / total
+
+
+@kernel
+def _gather_tail(slabs: Table, size: int, tail: float) -> None:
+    """Quickselect. ES weighs the slabs of its tail alike, so only its edge need be in place."""
+    low, high, above = 0, size, 0.0
+    while high - low > 1:
+        pivot = slabs[(low + high) // 2].point
+        lower, index, higher, over, level = low, low, high, 0.0, 0.0
+        while index < higher:
+            point, weight = slabs[index].point, slabs[index].weight
+            if _tied(point, pivot):
+                index, level = index + 1, level + weight
+            elif point < pivot:
+                _swap(slabs[index], slabs[lower])
+                index, lower = index + 1, lower + 1
+            else:
+                higher, over = higher - 1, over + weight
+                _swap(slabs[index], slabs[higher])
+        if lower == higher or above + over < tail <= above + over + level:
+            return
+        if above + over >= tail:
+            low = higher
+        else:
+            high, above = lower, above + over + level
+
+
+@inline
+def _swap(one: Struct, other: Struct) -> None:
+    one.point, other.point = other.point, one.point
+    one.radius, other.radius = other.radius, one.radius
+    one.weight, other.weight = other.weight, one.weight
+    one.cell, other.cell = other.cell, one.cell
 
 
 @kernel

@@ -184,7 +184,6 @@ def _address_of(context: Any, builder: Any, request: bytes) -> Any:
     return builder.load(slot)
 
 
-@ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_void_p, ctypes.c_ssize_t)
 def _link(request: int, size: int) -> int | None:
     """The request is a constant of the calling kernel's own code."""
     try:
@@ -199,4 +198,5 @@ class _NotLinkedError(Exception):
         raise _failures.pop()
 
 
-binding.add_symbol("tailwatch_link", ctypes.cast(_link, ctypes.c_void_p).value)
+_LINK = ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_void_p, ctypes.c_ssize_t)(_link)
+binding.add_symbol("tailwatch_link", ctypes.cast(_LINK, ctypes.c_void_p).value)

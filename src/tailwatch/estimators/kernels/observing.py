@@ -107,7 +107,7 @@ def _feed(tables: Tables, row: int, standard: float, loss: float, stage: Stage) 
         _update_statistics(tables, row, loss, stage)
 
 
-@deferred
+@kernel
 def _catch_up(tables: Tables, row: int, forecast: Struct, stage: Stage) -> bool:
     """Feed the still losses that have waited, if they are due. True if the latest loss is too."""
     owed = volatility.owed(forecast)

@@ -41,33 +41,44 @@ UNRESOLVED = 0.6
 
 
 @kernel
-def fit(joint: Joint, losses: Table, means: Floats, slopes: Floats, fits: Table) -> float:
-    """Regress each component on the total, weighted as in `betas`. Gives the total's deviation."""
-    mean, level = distribution.mean(losses), math.inf
-    for _ in range(4):
-        ceiling, level = betas.CEILING * level, 0.0
-        for slab in losses:
-            level += slab.weight * min((slab.point - mean) ** 2, ceiling)
-    for own in fits:
+def fit(
+    joint: Joint, losses: Table, means: Floats, slopes: Floats, fits: Table
+) -> tuple[float, float]:
+    """Regress each component on the total, weighted as in `betas`. ``losses`` are cell by cell.
+
+    Gives the total's weighted deviation, and its plain variance.
+    """
+    mean = mass = weighted = 0.0
+    for axis, own in enumerate(fits):
+        mean += means[axis]
         own.beta = own.plain = own.residual = 0.0
-    mass = weighted = 0.0
-    for slab in losses:
-        total = slab.point - mean
-        weight = slab.weight * level / (level + total * total / betas.SHOULDER)
-        mass, weighted = mass + weight, weighted + weight * total * total
-        for axis, scale in enumerate(joint.scales):
-            move = scale * joint.grid.points[slab.cell, axis] - means[axis]
-            product = (move + slab.radius * slopes[axis]) * total
-            fits[axis].beta += weight * product
-            fits[axis].plain += slab.weight * product
-            fits[axis].residual += weight * move * move
-    whole = variance(losses)
+    level = whole = _mean_square(losses, mean, math.inf)
+    for _ in range(3):
+        level = _mean_square(losses, mean, betas.CEILING * level)
+    index = 0
+    while index < len(losses):
+        cell = losses[index].cell
+        cell_mass = moment = spread = plain_moment = plain_spread = 0.0
+        while index < len(losses) and losses[index].cell == cell:
+            slab, index = losses[index], index + 1
+            total = slab.point - mean
+            weight = slab.weight * level / (level + total * total * (1 / betas.SHOULDER))
+            cell_mass, weighted = cell_mass + weight, weighted + weight * total * total
+            moment, spread = moment + weight * total, spread + weight * total * slab.radius
+            plain_moment += slab.weight * total
+            plain_spread += slab.weight * total * slab.radius
+        mass += cell_mass
+        for axis, own in enumerate(fits):
+            move = joint.scales[axis] * joint.grid.points[cell, axis] - means[axis]
+            own.beta += move * moment + slopes[axis] * spread
+            own.plain += move * plain_moment + slopes[axis] * plain_spread
+            own.residual += cell_mass * move * move
     for axis, scale in enumerate(joint.scales):
         own = fits[axis]
         own.beta, own.plain = own.beta / weighted, own.plain / whole
         within = scale * scale * joint.grid.scatter[axis, axis] / joint.grid.state[0].gain.total
         own.residual = math.sqrt(max(within + (own.residual - own.beta**2 * weighted) / mass, 0.0))
-    return math.sqrt(weighted / mass)
+    return math.sqrt(weighted / mass), whole
 
 
 @kernel
@@ -80,13 +91,14 @@ def tail_error(joint: Joint, tracking: bool, concentration: float) -> float:
 
 @kernel
 def towards_betas(
-    joint: Joint, losses: Table, fits: Table, contributions: Floats, excess: float, error: float
+    joint: Joint, whole: float, fits: Table, contributions: Floats, excess: float, error: float
 ) -> None:
     """Shrink the tail's departure from the grid's own betas.
 
-    ``excess`` is the risk less the mean. A share's standard error is ``error`` times the residual.
+    ``whole`` is the total's variance, and ``excess`` its risk less its mean. A share's standard
+    error is ``error`` times the residual.
     """
-    risk, information = 0.0, variance(losses) * _sample_size(joint)
+    risk, information = 0.0, whole * _sample_size(joint)
     for contribution in contributions[: len(fits)]:
         risk += contribution
     for axis, own in enumerate(fits):
@@ -146,9 +158,14 @@ def _sample_size(joint: Joint) -> float:
 
 @kernel
 def variance(losses: Table) -> float:
-    mean, square = distribution.mean(losses), 0.0
+    return _mean_square(losses, distribution.mean(losses), math.inf)
+
+
+@kernel
+def _mean_square(losses: Table, mean: float, ceiling: float) -> float:
+    square = 0.0
     for slab in losses:
-        square += slab.weight * (slab.point - mean) ** 2
+        square += slab.weight * min((slab.point - mean) ** 2, ceiling)
     return square
 
 

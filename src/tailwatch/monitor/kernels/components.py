@@ -4,14 +4,13 @@ Few portfolios have components, and their number varies, so each such portfolio 
 own. Its row holds their addresses.
 """
 
-import math
 from typing import NamedTuple
 
 from numba import carray, types
 
 from tailwatch._jit import Floats, Struct, Table, counted, kernel, struct
-from tailwatch.estimators.kernels import attribution, clvq, components, values
-from tailwatch.estimators.kernels.arrays import Plan, Stage, Tables
+from tailwatch.estimators.kernels import clvq, components, values
+from tailwatch.estimators.kernels.arrays import Stage, Tables
 from tailwatch.estimators.kernels.components import Joint
 from tailwatch.estimators.kernels.linking import deferred
 from tailwatch.estimators.kernels.machine import pointer
@@ -33,6 +32,14 @@ PART = struct(
     pending="f8",  # its P&L in the open bucket
     ready="f8",  # its P&L in the observation to be made
     spike="f8",  # its P&L in the portfolio's latest spike
+    rule="i8",  # the limit that last worked out its share, and that share
+    share="f8",
+    beta="f8",  # how it stood then
+    size="f8",
+    age="i8",  # the observations since, and their weight in the tail
+    shocks="f8",
+    number="i8",  # the joint distribution's count and span, at the latest of those
+    span="f8",
 )
 
 ADDRESSES = struct(
@@ -64,7 +71,7 @@ class Split(NamedTuple):
 
 
 @counted
-def _attach(at: Struct, vector: Floats, scales: Floats) -> Split:
+def attach(at: Struct, vector: Floats, scales: Floats) -> Split:
     width, rows = at.width, at.grid_rows
     grid = Grid(
         carray(pointer(at.quantizer), 1, clvq.QUANTIZER),
@@ -172,7 +179,7 @@ def apply(
     ``parts`` are their axes and amounts, the event's flow, and whether the amounts are totals.
     """
     (axes, amounts, flow, running), (effect, change, role) = parts, booked
-    split = _attach(splits.addresses[lookup.split], splits.vector, splits.scales)
+    split = attach(splits.addresses[lookup.split], splits.vector, splits.scales)
     if not split.state[0].active:
         if not len(axes):
             return
@@ -214,7 +221,7 @@ def observe(
     splits: Splits, lookup: Struct, spike: Struct, loss: float, settings: Struct, head: Struct
 ) -> None:
     """Observe what is pending or, in the replay after a spike, a line of the log."""
-    split = _attach(splits.addresses[lookup.split], splits.vector, splits.scales)
+    split = attach(splits.addresses[lookup.split], splits.vector, splits.scales)
     state, logging = split.state[0], spike.stage == Undo.LOGGING
     if spike.stage != Undo.REPLAYING:
         _close(split)
@@ -230,23 +237,6 @@ def observe(
                 part.ready = line[LOGGED + axis] if LOGGED + axis < spike.width else 0.0
     if state.active:
         _observe_parts(split, loss, settings, head)
-
-
-@deferred
-def contribution(
-    plan: Plan, splits: Splits, split_index: int, rule: Struct, published: float
-) -> float:
-    """A component's part in a published risk. NaN if the portfolio has never had it."""
-    split = _attach(splits.addresses[split_index], splits.vector, splits.scales)
-    joint, room = split.joint, splits.room
-    if not (joint.state[0].sampled or joint.grid.state[0].size):
-        return math.nan
-    for axis, part in enumerate(split.parts):
-        if part.key == rule.component and joint.axes[axis].named:
-            shape, tracking = plan.measures[rule.measure].distortion, plan.settings[0].tracking
-            attribution.contribute(joint, room, tracking, shape, plan.knots, published)
-            return float(room.contributions[axis])
-    return math.nan
 
 
 @kernel

@@ -8,7 +8,7 @@ from tailwatch.estimators.kernels import values
 from tailwatch.estimators.kernels.arrays import Source, Stage, Tables
 from tailwatch.estimators.kernels.linking import deferred
 from tailwatch.events.batch import NO_TIME
-from tailwatch.monitor.kernels import closes, components, doubts, risk
+from tailwatch.monitor.kernels import closes, contributions, doubts, risk
 from tailwatch.monitor.kernels.arrays import Closing, Output, PortfolioTable, Rules, Splits
 
 
@@ -276,15 +276,13 @@ def judge_row(
         ):
             value = _measure(tables, portfolios, rules, row, rule, limit)
             if rule.subject == Subject.CONTRIBUTION:
-                known = lookup.split and not math.isnan(value)
-                value = (
-                    components.contribution(tables.plan, splits, lookup.split, rule, value)
-                    if known
-                    else math.nan
-                )
+                anew = reconfigured or limit.key != rule.key
+                value = _contribution(tables, portfolios, splits, row, rule, value, anew, out)
         else:
             # A figure that stands from yesterday is in use today too.
-            if not feed.between_days:
+            if not (feed.between_days or limit.peak.threshold):
+                if out.progress[0].estimated:
+                    replace_estimates(tables, portfolios, splits, rules, row, out)
                 _note_peak(limit.peak, limit.value, rule.threshold, limit.utilisation, now)
             continue
 
@@ -299,6 +297,51 @@ def judge_row(
             _change(portfolios, rules.limits, row, judged, severity, now, cause, hold, out)
         elif severity == Severity.BREACH and value > limit.highest:
             limit.highest = value
+
+
+@deferred
+def _contribution(
+    tables: Tables,
+    portfolios: PortfolioTable,
+    splits: Splits,
+    row: int,
+    rule: Struct,
+    total: float,
+    anew: bool,
+    out: Output,
+) -> float:
+    """An estimate, if any figure within its margin would leave the limit as it is."""
+    feed, limit = portfolios.feeds[row], portfolios.limits[row, rule.slot]
+    plan, split = tables.plan, portfolios.lookups[row].split
+    if not split or math.isnan(total):
+        return math.nan
+    if not (anew or limit.withheld):
+        value, margin = contributions.estimate(plan, splits, split, rule, total, feed.last_loss)
+        low, high, current = value - margin, value + margin, limit.severity
+        stays = _severity(rule, low, rule.clear) >= current >= _severity(rule, high, 1.0)
+        if stays and high < (limit.highest if current == Severity.BREACH else math.inf):
+            if len(out.closes) and (high > limit.peak.value or not limit.peak.threshold):
+                # The day's peak will be reported. It is kept from changing the limit's state.
+                found = contributions.exact(plan, splits, split, rule, total, False)
+                value = min(max(found, low), high)
+            out.progress[0].estimated = True
+            return value
+    return contributions.exact(plan, splits, split, rule, total, True)
+
+
+@deferred
+def replace_estimates(
+    tables: Tables, portfolios: PortfolioTable, splits: Splits, rules: Rules, row: int, out: Output
+) -> None:
+    """Give limits on components their exact values, which is all that anybody reads."""
+    lookup, out.progress[0].estimated = portfolios.lookups[row], False
+    for rule in rules.limits[lookup.first_rule : lookup.first_rule + lookup.rules]:
+        limit = portfolios.limits[row, rule.slot]
+        judged = limit.key == rule.key and not math.isnan(limit.value)
+        if rule.subject == Subject.CONTRIBUTION and judged:
+            total = _measure(tables, portfolios, rules, row, rule, limit)
+            limit.value = contributions.exact(tables.plan, splits, lookup.split, rule, total, False)
+            limit.utilisation = limit.value / rule.threshold
 
 
 @kernel
