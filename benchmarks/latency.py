@@ -1,32 +1,32 @@
 """Time from producing an event to receiving its alert, under a steady load, beside a bare relay.
 
-The two take turns, since the machine's speed drifts.
+The relay, one worker and two workers take turns, since the machine's speed drifts.
 """
 
 import argparse
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import numpy as np
 
 from benchmarks.rig.audit import audit_worker
-from benchmarks.rig.contenders import Contender, Peer, Worker
+from benchmarks.rig.contenders import Contender, Peer, Workers
 from benchmarks.rig.feed import Feed
 from benchmarks.rig.kafka import Kafka, running_kafka
 from benchmarks.rig.probes import SETTLING_SECONDS, Probes
-from benchmarks.rig.table import show
+from benchmarks.rig.table import show, spread
 from tailwatch.config import Config
 
 PORTFOLIOS = 1000
 WARM_UP = Feed.warm_up(PORTFOLIOS, Config().defaults.warmup + 1)
 REHEARSALS = 2
-"""TimeSlices that do not count, while the broker's JIT is at work."""
+"""Turns that do not count, while the broker's JIT is at work."""
 
 
 def take_turns(
     kafka: Kafka, contender: Contender, source: str, answers: str, loads: list[Feed], rate: int
 ) -> Iterator[np.ndarray]:
-    """The delays under each load, in milliseconds."""
+    """The median and the 99th percentile of the delays under each load, in milliseconds."""
     kafka.load(source, WARM_UP)
     events = len(WARM_UP)
     contender.reach(events)
@@ -36,14 +36,15 @@ def take_turns(
             events += len(load)
             contender.reach(events + len(probes.sent))
             contender.come_to_rest()
-            yield 1000 * delays
+            yield 1000 * np.quantile(delays, [0.5, 0.99])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rate", type=int, default=20_000, help="events a second")
-    parser.add_argument("--seconds", type=int, default=12, help="of each turn")
-    parser.add_argument("--turns", type=int, default=6)
+    parser.add_argument("--seconds", type=int, default=10, help="of each turn")
+    parser.add_argument("--turns", type=int, default=5)
+    parser.add_argument("--workers", type=int, nargs="+", default=[1, 2])
     options = parser.parse_args()
 
     events = options.rate * (SETTLING_SECONDS + options.seconds)
@@ -51,27 +52,32 @@ def main() -> None:
         Feed.shuffled(PORTFOLIOS, events, first=len(WARM_UP) + turn * events)
         for turn in range(REHEARSALS + options.turns)
     ]
-    with running_kafka() as kafka:
-        kafka.create("to-relay", "to-worker")
-        with Peer(kafka, "relay", "to-relay") as relay, Worker(kafka, "tw", "to-worker") as worker:
-            theirs = take_turns(kafka, relay, "to-relay", relay.sink, loads, options.rate)
-            ours = take_turns(kafka, worker, "to-worker", worker.alerts, loads, options.rate)
-            turns = list(zip(theirs, ours, strict=True))[REHEARSALS:]
-            worker.stop()
-        audit_worker(kafka.latest(worker.estimates), WARM_UP, *loads)
+    with running_kafka() as kafka, ExitStack() as running:
+        kafka.create("to-relay", *(f"to-{count}" for count in options.workers))
+        relay = running.enter_context(Peer(kafka, "relay", "to-relay"))
+        turns = {
+            "Bare relay": take_turns(kafka, relay, "to-relay", relay.sink, loads, options.rate)
+        }
+        teams = []
+        for count in options.workers:
+            team = running.enter_context(Workers(kafka, f"tw-{count}", f"to-{count}", count))
+            team.share_partitions()
+            teams.append(team)
+            delays = take_turns(kafka, team, f"to-{count}", team.alerts, loads, options.rate)
+            turns[f"Tailwatch, {count} worker{'s' * (count > 1)}"] = delays
+        figures = np.array(list(zip(*turns.values(), strict=True))[REHEARSALS:])
+        for team in teams:
+            team.finish(0)
+            audit_worker(kafka.latest(team.estimates), WARM_UP, *loads)
 
-    bare, whole = (
-        np.quantile(np.concatenate(delays), [0.5, 0.99, 1]) for delays in zip(*turns, strict=True)
-    )
-    results = [("Tailwatch, ms", whole), ("bare relay, ms", bare), ("ratio", whole / bare)]
     show(
-        f"{options.rate:,} events a second, {options.turns} turns of {options.seconds} s each; "
-        "target: p99 ratio up to 5",
-        ["", "median", "p99", "longest"],
-        ([name, *(f"{figure:.1f}" for figure in figures)] for name, figures in results),
+        f"{options.rate:,} events a second, {options.turns} turns of {options.seconds} s each",
+        ["", "median, ms", "p99, ms", "median over the relay's", "p99 over the relay's"],
+        (
+            [name, *(spread(each, ".1f") for each in (*own.T, *(own / figures[:, 0]).T))]
+            for name, own in zip(turns, figures.swapaxes(0, 1), strict=True)
+        ),
     )
-    ratios = (np.quantile(slow, 0.99) / np.quantile(quick, 0.99) for quick, slow in turns)
-    print("The ratio of p99 in each turn:", ", ".join(f"{ratio:.1f}" for ratio in ratios))
 
 
 if __name__ == "__main__":

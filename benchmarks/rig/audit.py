@@ -1,5 +1,6 @@
 """Checks that what a contender published is the right answer for the feed."""
 
+import math
 from functools import reduce
 
 import numpy as np
@@ -30,4 +31,6 @@ def audit_peer(estimates: dict[str, dict], feed: Feed) -> None:
     for number in numbers[:20]:
         published = estimates[name_of(number)]
         losses = (-feed.pnl_of(number)[: published["events"]]).tolist()
-        check(published == reduce(update, losses, START), f"{name_of(number)} has the right VaR")
+        expected = reduce(update, losses, START)  # Java's pow may round the other way.
+        agrees = all(math.isclose(published[key], expected[key], rel_tol=1e-9) for key in START)
+        check(agrees, f"{name_of(number)} has the right VaR")

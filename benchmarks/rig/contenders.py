@@ -7,16 +7,17 @@ import sys
 import time
 import urllib.request
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import ClassVar, Self
 
 import psutil
 
 from benchmarks.peers.job import Job
 from benchmarks.rig.feed import Feed
 from benchmarks.rig.kafka import PARTITIONS, Kafka, check
-from tests.support.broker import free_port
+from tests.support.broker import fetch_jars, free_port
 
 START_UP_EVENTS = 20_000
 DAY_LOSS_LIMIT = 1e8
@@ -100,7 +101,13 @@ class Contender:
         raise NotImplementedError
 
     def mark(self) -> Mark:
-        return Mark(self.events(), time.perf_counter(), sum(self.process.cpu_times()[:2]))
+        return Mark(self.events(), time.perf_counter(), self.cpu_seconds())
+
+    def cpu_seconds(self) -> float:
+        return sum(self.process.cpu_times()[:2])
+
+    def check_running(self) -> None:
+        check(self.process.poll() is None, f"it kept running:\n{self._log.read_text()[-3000:]}")
 
     def megabytes(self) -> float:
         return self.process.memory_info().rss / 1e6
@@ -114,7 +121,7 @@ class Contender:
     def wait_until(self, condition: Callable[[], object], seconds: float) -> bool:
         deadline = time.monotonic() + seconds
         while not condition():
-            check(self.process.poll() is None, f"it kept running:\n{self._log.read_text()[-3000:]}")
+            self.check_running()
             if time.monotonic() > deadline:
                 return False
             time.sleep(self.poll_interval)
@@ -130,8 +137,8 @@ class Contender:
 
 
 class Peer(Contender):
-    def __init__(self, kafka: Kafka, module: str, source: str) -> None:
-        self.sink = f"{source}-{module}"
+    def __init__(self, kafka: Kafka, module: str, source: str, name: str = "") -> None:
+        self.sink = name or f"{source}-{module}"
         folder = kafka.folder / self.sink
         super().__init__(
             folder, f"benchmarks.peers.{module}", kafka.address, source, self.sink, folder
@@ -142,6 +149,28 @@ class Peer(Contender):
 
     def events(self) -> int:
         return self._counter[0]
+
+
+class KafkaStreams(Peer):
+    """It needs a JDK. Larger polls and the throughput collector are its quickest settings here."""
+
+    TUNING: ClassVar = {
+        "commit.interval.ms": 10_000,  # as Tailwatch's checkpoints
+        "consumer.max.poll.records": 10_000,
+        "buffered.records.per.partition": 10_000,
+        "consumer.receive.buffer.bytes": -1,
+        "enable.metrics.push": "false",
+    }
+
+    def __init__(self, kafka: Kafka, source: str, name: str, settings: dict) -> None:
+        super().__init__(kafka, "streams", source, name)
+        program = Path(__file__).parents[1] / "peers" / "KafkaStreamsPeer.java"
+        self._command[:3] = [
+            *("java", "-XX:+UseParallelGC", "-Xms1g", "-Xmx1g"),
+            "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
+            *("-cp", str(fetch_jars("kafka-streams") / "*"), str(program)),
+        ]
+        self._command += [f"{key}={value}" for key, value in (self.TUNING | settings).items()]
 
 
 class Worker(Contender):
@@ -163,10 +192,11 @@ class Worker(Contender):
             "port": free_port(),
             "rules": rules,
         }
-        self._config = kafka.folder / f"{name}.toml"
+        own = f"{name}-{self._settings['port']}"
+        self._config = kafka.folder / f"{own}.toml"
         self._config.write_text(CONFIG.format(**self._settings, cap=0))
         super().__init__(
-            kafka.folder / name,
+            kafka.folder / own,
             "tailwatch",
             "serve",
             "--config",
@@ -225,3 +255,48 @@ class Worker(Contender):
         """Let it publish and checkpoint, as SIGTERM does."""
         self.process.terminate()
         check(self.process.wait(180) == 0, f"it stopped cleanly:\n{self._log.read_text()[-3000:]}")
+
+
+class Workers(Contender):
+    """The members of one consumer group, watched as one."""
+
+    def __init__(self, kafka: Kafka, name: str, source: str, count: int) -> None:
+        self.members = [Worker(kafka, name, source) for _ in range(count)]
+        self.estimates, self.alerts = self.members[0].estimates, self.members[0].alerts
+        self._running = ExitStack()
+
+    def __enter__(self) -> Self:
+        for member in self.members:
+            self._running.enter_context(member)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._running.close()
+
+    def events(self) -> int:
+        return sum(member.events() for member in self.members)
+
+    def cpu_seconds(self) -> float:
+        return sum(member.cpu_seconds() for member in self.members)
+
+    def check_running(self) -> None:
+        for member in self.members:
+            member.check_running()
+
+    def come_to_rest(self) -> None:
+        for member in self.members:
+            member.come_to_rest()
+
+    def share_partitions(self) -> None:
+        def is_shared() -> bool:
+            held = [member.total("assigned_partitions") for member in self.members]
+            return all(held) and sum(held) == PARTITIONS
+
+        check(self.wait_until(is_shared, 120), "every worker took some partitions")
+
+    def finish(self, events: int) -> None:
+        """Stop them once they have handled and published so many."""
+        self.reach(events)
+        self.come_to_rest()
+        for member in self.members:
+            member.stop()

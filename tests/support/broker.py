@@ -18,6 +18,7 @@ import uuid
 from pathlib import Path
 
 VERSION = "4.3.1"
+BROKER = "kafka_2.13"
 NEEDS = "Java 17 or later and Maven (Debian: apt-get install default-jre-headless maven)"
 
 POM = f"""<project>
@@ -25,7 +26,7 @@ POM = f"""<project>
   <groupId>tailwatch</groupId><artifactId>broker</artifactId><version>1</version>
   <dependencies>
     <dependency>
-      <groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId>
+      <groupId>org.apache.kafka</groupId><artifactId>{{artifact}}</artifactId>
       <version>{VERSION}</version>
     </dependency>
     <dependency>
@@ -61,9 +62,9 @@ class BrokerError(RuntimeError):
     """The broker could not be fetched or started."""
 
 
-def jar_folder():
+def jar_folder(artifact=BROKER):
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return cache / "tailwatch" / f"kafka-{VERSION}"
+    return cache / "tailwatch" / f"{artifact.partition('_')[0]}-{VERSION}"
 
 
 def available():
@@ -71,22 +72,22 @@ def available():
     return bool(shutil.which("java") and (jar_folder().is_dir() or shutil.which("mvn")))
 
 
-def fetch_jars():
+def fetch_jars(artifact=BROKER):
     """One process at a time, since Maven's own cache is not safe to share."""
     jar_folder().parent.mkdir(parents=True, exist_ok=True)
     with (jar_folder().parent / "kafka.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        return _resolve_jars()
+        return _resolve_jars(artifact)
 
 
-def _resolve_jars():
+def _resolve_jars(artifact):
     """Have Maven resolve Kafka into the cache, unless it is there already."""
-    jars = jar_folder()
+    jars = jar_folder(artifact)
     if jars.is_dir():
         return jars
     print(f"Fetching Apache Kafka {VERSION} into {jars}", file=sys.stderr)
     with tempfile.TemporaryDirectory(dir=jars.parent) as scratch:
-        Path(scratch, "pom.xml").write_text(POM)
+        Path(scratch, "pom.xml").write_text(POM.format(artifact=artifact))
         goal = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
         run(["mvn", "-B", "-q", goal, "-DincludeScope=runtime", "-DoutputDirectory=jars"], scratch)
         # Renamed last, so that a broken download leaves no cache.
