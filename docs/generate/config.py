@@ -1,4 +1,4 @@
-"""The tables of keys in docs/config.md. ``python -m docs.generate.config`` rewrites them."""
+"""``python -m docs.generate.config`` rewrites the tables of keys in docs/reference/config.md."""
 
 import json
 import re
@@ -12,7 +12,7 @@ from tailwatch.config.kafka import KafkaSettings
 from tailwatch.config.limits import Limit
 from tailwatch.config.profile import Profile
 
-PAGE = Path(__file__).parents[1] / "config.md"
+PAGE = Path(__file__).parents[1] / "reference" / "config.md"
 SECTIONS = {
     model.__name__: model
     for model in (

@@ -1,4 +1,4 @@
-"""The tables of docs/metrics.md. ``python -m docs.generate.metrics`` rewrites them."""
+"""The tables of docs/reference/metrics.md. ``python -m docs.generate.metrics`` rewrites them."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ from tailwatch.console import metrics as console
 from tailwatch.service import health as worker
 from tailwatch.web.metrics import breaches, doubts, portfolios, recent, totals, trading_day
 
-PAGE = Path(__file__).parents[1] / "metrics.md"
+PAGE = Path(__file__).parents[1] / "reference" / "metrics.md"
 MARKER = "<!-- The rest is written by `python -m docs.generate.metrics`. -->\n"
 
 

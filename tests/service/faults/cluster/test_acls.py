@@ -1,4 +1,4 @@
-"""The ACLs of docs/operations.md: together they suffice, and each is missed by name."""
+"""The ACLs of docs/reference/operations.md: together they suffice, and each is missed by name."""
 
 import re
 
@@ -20,7 +20,7 @@ from tests.support.kafka import Client, wait_until
 _ROW = re.compile(r"^\| (Topic|Group) `([\w.]+)` \| ([\w, ]+) \|", re.MULTILINE)
 DOCUMENTED = [
     (kind.lower(), name, operation)
-    for kind, name, operations in _ROW.findall((ROOT / "docs/operations.md").read_text())
+    for kind, name, operations in _ROW.findall((ROOT / "docs/reference/operations.md").read_text())
     for operation in operations.split(", ")
 ]
 COMMANDS = "tailwatch.commands"
