@@ -5,7 +5,7 @@ KAFKA_PORT ?= 9092
 PYTHONS = $(or $(PYTHON),python3 python python3.14 python3.13 python3.12 python3.11)
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: help demo test test-long test-cluster kafka lint
+.PHONY: help demo test test-long test-cluster kafka lint docs
 
 help:
 	@echo "make demo    watch simulated desks, in the terminal and in a browser"
@@ -14,6 +14,7 @@ help:
 	@echo "make test-cluster   run the fault suite on three brokers; needs Java 17 and Maven"
 	@echo "make kafka   run Apache Kafka on 127.0.0.1:$(KAFKA_PORT); needs Java 17 and Maven"
 	@echo "make lint    check style, types and layers"
+	@echo "make docs    build the manual as a site, in build/docs"
 	@echo "ARGS goes to the demo and to pytest, as in: make demo ARGS='--port 9500'"
 
 demo: $(VENV)/installed
@@ -38,6 +39,10 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(VENV)/installed-docs
+	$(BIN)/zensical build --clean --strict
+	@echo "To read and search it: $(BIN)/python -m http.server --bind 127.0.0.1 --directory build/docs"
+
 $(VENV)/installed: pyproject.toml | $(BIN)/pip
 	@echo "Installing Tailwatch in $(VENV), which takes a minute or so."
 	@$(INSTALL) --editable '.[console]'
@@ -47,6 +52,11 @@ $(VENV)/installed-dev: pyproject.toml | $(BIN)/pip
 	@echo "Installing Tailwatch and its development tools in $(VENV), which takes a few minutes."
 	@$(INSTALL) --editable '.[dev]'
 	@touch $(VENV)/installed $@
+
+$(VENV)/installed-docs: pyproject.toml | $(BIN)/pip
+	@echo "Installing the tools that build the manual in $(VENV)."
+	@$(INSTALL) --editable '.[docs]'
+	@touch $@
 
 # Debian's Python cannot put pip in a new environment without python3-venv, but its own pip can.
 $(BIN)/pip:

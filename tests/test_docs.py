@@ -11,9 +11,13 @@ import pytest
 import tailwatch
 from docs.generate import config, metrics
 from tailwatch.monitor import schema
+from tests.compatibility.interface.library import ELSEWHERE
 
 ROOT = Path(__file__).parents[1]
-PAGES = {page.name: page for page in [*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")]}
+DOCS = ROOT / "docs"
+MANUAL = {page.relative_to(DOCS).as_posix(): page for page in sorted(DOCS.rglob("*.md"))}
+OTHERS = ["README.md", "CONTRIBUTING.md", "examples/README.md"]
+PAGES = MANUAL | {name: ROOT / name for name in OTHERS}
 TEXTS = {name: page.read_text(encoding="utf-8") for name, page in PAGES.items()}
 
 
@@ -26,7 +30,7 @@ def test_python_examples_print_what_they_show(name):
 
 def test_config_examples_are_valid():
     examples = [e for text in TEXTS.values() for e in re.findall(r"```toml\n(.*?)```", text, re.S)]
-    kinds = re.findall(r"\| `(\{ kind.*?)` \|", TEXTS["config.md"])
+    kinds = re.findall(r"\| `(\{ kind.*?)` \|", TEXTS["reference/config.md"])
     assert examples
     assert kinds
     for example in [*examples, *(f"measures.example = {kind}" for kind in kinds)]:
@@ -38,21 +42,35 @@ def test_config_examples_are_valid():
 
 @pytest.mark.parametrize("script", [config, metrics])
 def test_a_reference_lists_what_the_code_declares(script):
-    assert TEXTS[script.PAGE.name] == script.render(), f"run: python -m {script.__name__}"
+    page = script.PAGE.read_text(encoding="utf-8")
+    assert page == script.render(), f"run: python -m {script.__name__}"
 
 
 def test_every_field_of_a_record_or_alert_is_explained():
     elsewhere = (schema.Distribution, schema.WhatIf)
     shapes = [s for s in vars(schema).values() if is_typeddict(s) and s not in elsewhere]
     fields = {field for shape in shapes for field in shape.__annotations__}
-    assert {field for field in fields if f"`{field}`" not in TEXTS["records.md"]} == set()
+    assert {field for field in fields if f"`{field}`" not in TEXTS["reference/records.md"]} == set()
 
 
 def test_every_public_name_and_member_of_the_monitor_is_listed():
     members = [name for name in dir(tailwatch.Monitor) if not name.startswith("_")]
-    listed = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", TEXTS["library.md"]))))
+    code = re.findall(r"`[^`\n]+`", TEXTS["reference/library.md"])
+    listed = set(re.findall(r"\w+", " ".join(code)))
     assert {*tailwatch.__all__, *members} - listed == set()
     assert all(hasattr(tailwatch, name) for name in tailwatch.__all__)
+
+
+def test_the_api_pages_have_every_public_name_and_no_other():
+    public = {f"{m.__name__}.{name}" for m in (tailwatch, tailwatch.measures) for name in m.__all__}
+    public |= {"tailwatch.measures", *ELSEWHERE} - {"tailwatch.config.parse_config"}  # An alias.
+    assert set(re.findall(r"^::: (\S+)", "\n".join(TEXTS.values()), re.M)) == public
+
+
+def test_every_page_is_in_the_navigation_and_the_overview():
+    navigation = (ROOT / "zensical.toml").read_text(encoding="utf-8")
+    assert set(re.findall(r'"(\S+\.md)"', navigation)) == set(MANUAL)
+    assert {"index.md", *re.findall(r"\((\S+\.md)\)", TEXTS["index.md"])} == set(MANUAL)
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -60,6 +78,7 @@ def test_links_lead_somewhere(name):
     for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", TEXTS[name]):
         target = PAGES[name].parent / path if path else PAGES[name]
         assert target.exists(), path
+        assert name in OTHERS or target.resolve().is_relative_to(DOCS), f"{path} is not on the site"
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

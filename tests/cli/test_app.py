@@ -77,7 +77,8 @@ def test_the_manual_has_every_flag_and_no_other():
         "--version",
         "--no-losses",
     }
-    manual = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    pages = [ROOT / "docs" / "reference" / name for name in ("commands.md", "files.md")]
+    manual = "".join(page.read_text(encoding="utf-8") for page in pages)
     assert set(re.findall(r"--[a-z][a-z-]+", manual)) == flags
 
 
