@@ -1,5 +1,7 @@
 """Live intraday risk from a stream of P&L.
 
+`Monitor` takes P&L events of many portfolios, and gives their risk and the alerts of their limits.
+`VarEs`, `Oce`, `ShortfallRisk` and `Quantizer` each estimate the risk of one stream of losses.
 The exact mathematics on a whole sample is in `tailwatch.measures`.
 """
 

@@ -31,12 +31,12 @@ class Estimator:
 
     @property
     def count(self) -> int:
-        """The number of losses taken."""
+        """How many losses it has been given."""
         return self._count
 
     @property
     def warming(self) -> bool:
-        """Whether results are still the exact ones of the losses so far."""
+        """Whether it is still in its warm-up, during which it keeps every loss and is exact."""
         return self._count < self._table.options.warmup
 
     def update(self, loss: Any) -> None:
@@ -44,7 +44,7 @@ class Estimator:
         self.update_many([loss])
 
     def update_many(self, losses: ArrayLike | Iterable[float]) -> None:
-        """Take losses in order. One bad loss raises ValueError, and then none is taken."""
+        """Take many losses, in order. If one is bad, it raises ValueError and takes none."""
         checked = as_losses(losses)
         self._observe(checked)
         self._count += len(checked)

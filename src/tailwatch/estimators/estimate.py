@@ -8,19 +8,19 @@ from tailwatch._jit import Struct
 
 @dataclass(frozen=True)
 class Estimate:
-    """What is not known yet is ``None``.
+    """A risk figure, and how far it can be trusted. What is not known yet is ``None``.
 
     Attributes:
         value: The risk, in the losses' units.
         stderr: Its standard error, for independent losses.
-        ci: Its 95% interval.
+        ci: Its 95% confidence interval, as (low, high).
         converged: Whether the error is within the tolerance, and the tail light enough for the
             error itself to be believed.
-        warming: Whether the value is still the exact one of a short sample.
-        heavy_tail: Whether the tail is evidently too heavy for this measure to settle.
+        warming: Whether the value still rests on the small sample of the warm-up.
+        heavy_tail: Whether the tail is evidently too heavy for this measure ever to converge.
         effective_n: The size of an unweighted sample that would be as precise.
         gain: The weight of the newest observation.
-        residual: The mean of the equation that the recursion solves; near 0 when it is solved.
+        residual: How far the estimator has been from solving its equation. Near 0 is good.
     """
 
     value: float | None

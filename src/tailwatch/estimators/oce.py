@@ -20,7 +20,7 @@ from tailwatch.measures import ExponentialUtility, LossFunction, Utility
 class _RootFinder(Estimator):
     @property
     def risk(self) -> float | None:
-        """``None`` before the first loss."""
+        """The risk, in the units of the losses, or ``None`` before the first loss."""
         return known(self._read()["value"])
 
     @property
@@ -57,12 +57,15 @@ class _RootFinder(Estimator):
 
 
 class Oce(_RootFinder):
-    """The risk −(η + E[u(X − η)]) of the P&L X = −L, where the root η solves E[u′(X − η)] = 1.
+    """The risk of a stream of losses under a utility u, by its optimized certainty equivalent.
+
+    For the P&L X = −L, the risk is −(η + E[u(X − η)]), where the root η solves E[u′(X − η)] = 1.
 
     Args:
-        utility: From `tailwatch.measures`. The default gives the entropic risk.
-        scale: The utility is applied to X/scale. By default it is the warm-up's spread.
-        recursion: Run Hamm, Salfeld and Weber's projected recursion, not the self-tuning one.
+        utility: A `Utility` from `tailwatch.measures`. The default gives the entropic risk.
+        scale: The amount of money that counts as 1: the utility is applied to X/scale. By default
+            it is the spread of the warm-up's losses.
+        recursion: For study: run Hamm, Salfeld and Weber's recursion in place of the default one.
 
     The other arguments are those of `VarEs`.
 
@@ -90,14 +93,20 @@ class Oce(_RootFinder):
 
     @property
     def root(self) -> float | None:
-        """η, in P&L."""
+        """The root η, as P&L, or ``None`` before the first loss."""
         return known(-self._read()["root"])
 
 
 class ShortfallRisk(_RootFinder):
-    """The least cash m for which E[ℓ((L − m)/scale)] is at most the threshold.
+    """The least cash that keeps the expected penalty on a stream of losses within a threshold.
 
-    The arguments after the loss function ℓ and the threshold are those of `Oce`.
+    That is the least m for which E[ℓ((L − m)/scale)] is at most the threshold.
+
+    Args:
+        loss_function: The penalty ℓ, a `LossFunction` from `tailwatch.measures`.
+        threshold: The largest expected penalty that is acceptable.
+
+    The other arguments are those of `Oce`.
 
     >>> from tailwatch.measures import PowerLoss
     >>> shortfall = ShortfallRisk(PowerLoss(2), threshold=2, scale=1)

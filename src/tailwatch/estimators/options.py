@@ -18,10 +18,12 @@ MAX_LOSS = 1e18
 
 @dataclass(frozen=True)
 class Recursion:
-    """A paper's own Robbins–Monro recursion, to run in place of the self-tuning one.
+    """Makes an estimator run its source paper's own Robbins–Monro recursion, for study.
+
+    The default recursion tunes itself, and is far more accurate.
 
     The n-th step is multiplied by gain/n^exponent. The root (VaR, an OCE's η or the shortfall
-    risk) begins at ``start`` and is projected on ``bounds``.
+    risk) begins at ``start`` and is kept within ``bounds``.
     """
 
     gain: float = 1.0

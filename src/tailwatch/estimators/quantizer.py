@@ -29,16 +29,18 @@ from tailwatch.measures import Distortion, distortion_risk
 
 
 class Quantizer(Estimator):
-    """Points and weights that keep E|L − nearest point|^order small, by competitive learning.
+    """Sums up a stream of losses as a few points, each with a probability.
 
-    Any distortion measure can be read from it, as Nakano shows.
+    Any distortion measure can be read from those, as Nakano shows. The points are placed by
+    competitive learning, so as to keep E|L − nearest point|^order small.
 
     Args:
-        points: How many points it may use.
+        points: How many points it may use: 64 by default.
         order: The power p of the distance, from 1 to 10.
-        dimension: The length of each observation. Above 1, tracking only lets the past fade.
-        recursion: Run Nakano's recursion with the step gain/(1 + n)^exponent, started on the
-            first observations, not the self-tuning one.
+        dimension: How many numbers each observation has, such as one for each asset. Above 1,
+            tracking mode lets the past fade, but does not follow volatility.
+        recursion: For study: run Nakano's recursion in place of the default one. It starts on the
+            first observations, and its step is gain/(1 + n)^exponent.
 
     The other arguments are those of `VarEs`.
 
@@ -75,7 +77,7 @@ class Quantizer(Estimator):
 
     @property
     def points(self) -> Floats:
-        """Of shape (n,) and rising, or (n, dimension) in order of their coordinates' sum."""
+        """The points, lowest first: of shape (n,), or (n, dimension) in order of their sums."""
         return self._distribution()[0]
 
     @property
@@ -85,13 +87,16 @@ class Quantizer(Estimator):
 
     @property
     def distortion(self) -> float | None:
-        """The mean of distance^order from an observation to its point."""
+        """The error of quantizing: the mean distance^order from an observation to its point."""
         return known(self._distribution()[2])
 
     def risk(
         self, measure: Distortion, loss: Callable[[Floats], float] | None = None
     ) -> float | None:
-        """A distortion measure of the loss: a function of a point, by default its sum."""
+        """The risk under a distortion measure, or ``None`` before the first observation.
+
+        ``loss`` turns a point into the portfolio's loss. By default that is the point's sum.
+        """
         if self._grid is None and loss is None:
             return self.estimate(measure).value
         points, weights, _ = self._distribution()

@@ -18,17 +18,21 @@ from tailwatch.estimators.options import (
 
 
 class VarEs(Estimator):
-    """VaR and ES at one level, by Robbins–Monro in bounded memory.
+    """Value at risk and expected shortfall of a stream of losses, in a fixed amount of memory.
 
-    VaR is the smallest x with P(L ≤ x) ≥ level, and ES = VaR + E[(L − VaR)⁺]/(1 − level).
+    VaR is the smallest x with P(L ≤ x) ≥ level, and ES = VaR + E[(L − VaR)⁺]/(1 − level). They
+    are estimated by the Robbins–Monro recursion. A loss L is P&L with its sign changed.
 
     Args:
-        level: The confidence.
+        level: The share of losses that should not exceed VaR.
         mode: "stationary" converges on a fixed distribution; "tracking" follows a moving market.
-        memory: In tracking mode, the age in observations at which one counts half.
-        warmup: Losses kept whole at first: 250, or 1 with a ``recursion``.
-        tolerance: The largest relative half-width of a converged interval.
-        recursion: Run Frikha's recursion with this gain, not the self-tuning one.
+        memory: In tracking mode, the age in observations at which one counts half:
+            1,000 by default.
+        warmup: How many losses are kept before estimating starts: by default 250, or 1 with a
+            ``recursion``.
+        tolerance: A figure has converged only if its 95% interval is within this share of it, on
+            either side: 0.15 by default.
+        recursion: For study: run Frikha's recursion with these steps, in place of the default one.
 
     >>> risk = VarEs(level=0.9)
     >>> risk.update_many(range(1, 11))
@@ -56,15 +60,17 @@ class VarEs(Estimator):
 
     @property
     def level(self) -> float:
+        """The level that it was given."""
         return self._level
 
     @property
     def var(self) -> float | None:
-        """``None`` before the first loss."""
+        """Value at risk, or ``None`` before the first loss."""
         return known(self._read()[0])
 
     @property
     def es(self) -> float | None:
+        """Expected shortfall, or ``None`` before the first loss."""
         return known(self._read()[1])
 
     @property
@@ -74,6 +80,7 @@ class VarEs(Estimator):
 
     @property
     def es_estimate(self) -> Estimate:
+        """ES with its error and convergence."""
         return Estimate.of(self._table.read(0)[1])
 
     def update(self, loss: float) -> None:

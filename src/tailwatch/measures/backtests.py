@@ -22,7 +22,7 @@ _AMBER_RATIO, _RED_RATIO = (NormalDist().inv_cdf(start) ** 2 for start in (_AMBE
 
 
 class ChiSquareTest(NamedTuple):
-    """A test's statistic, and the chance of one as large if the forecasts are right."""
+    """A test's ``statistic``, and its ``p_value``: the chance of one as large, if all is right."""
 
     statistic: float
     p_value: float
@@ -57,7 +57,7 @@ def christoffersen(n00: int, n01: int, n10: int, n11: int) -> ChiSquareTest:
 
 
 def conditional_coverage(coverage: ChiSquareTest, independence: ChiSquareTest) -> ChiSquareTest:
-    """Both at once, from the results of `kupiec` and `christoffersen` (χ², two degrees)."""
+    """The joint test, from the results of `kupiec` and `christoffersen` (χ², two degrees)."""
     statistic = coverage.statistic + independence.statistic
     return ChiSquareTest(statistic, math.exp(-statistic / 2))
 
@@ -108,7 +108,18 @@ def z2(ratio_sum: float, observations: int, level: float) -> float:
 
 @dataclass(frozen=True)
 class Backtest:
-    """Every test of one series. ``z2`` is None without ES, or if an exception's ES was ≤ 0."""
+    """What `backtest` gives: every test of one series.
+
+    Attributes:
+        observations: How many losses were scored.
+        exceptions: How many of them were above VaR.
+        expected: How many exceptions a right forecast has on average.
+        kupiec: The test that exceptions come at the right rate.
+        independence: Christoffersen's test that they do not cluster.
+        conditional_coverage: Both tests together.
+        zone: Basel's traffic light: "green", "amber" or "red".
+        z2: The test of ES. ``None`` without ES, or if an exception's ES was ≤ 0.
+    """
 
     observations: int
     exceptions: int

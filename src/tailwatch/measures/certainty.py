@@ -13,7 +13,7 @@ from tailwatch.measures.utilities import ExponentialUtility, PiecewiseLinearUtil
 
 
 class OceResult(NamedTuple):
-    """``risk`` is −OCE, in units of loss. ``root`` is the maximiser η*, in units of P&L."""
+    """What `oce` gives: the ``risk`` as a loss, and the best η, called the ``root``, as P&L."""
 
     risk: float
     root: float
@@ -40,7 +40,9 @@ def entropic(losses: ArrayLike, weights: ArrayLike | None = None, *, scale: floa
 def oce(
     losses: ArrayLike, utility: Utility, weights: ArrayLike | None = None, *, scale: float = 1.0
 ) -> OceResult:
-    """Minus the maximum over η of η + scale·E[u((X − η)/scale)], for the P&L X = −L.
+    """The risk under a utility u: minus the optimized certainty equivalent (OCE).
+
+    For the P&L X = −L, the OCE is the maximum over η of η + scale·E[u((X − η)/scale)].
 
     ``losses`` and the optional relative ``weights`` have shape (n,). NaN is a ValueError.
     Unless u′(0) = 1, a sure loss c does not have the risk c.

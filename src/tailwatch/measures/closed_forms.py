@@ -35,15 +35,17 @@ class Gaussian:
         require_above("std", self.std)
 
     def var(self, level: float) -> float:
+        """The exact value at risk."""
         return self.mean + self.std * _normal_quantile(level)
 
     def es(self, level: float) -> float:
+        """The exact expected shortfall."""
         return self.mean + self.std * _NORMAL.pdf(_normal_quantile(level)) / tail_probability(level)
 
 
 @dataclass(frozen=True)
 class Student:
-    """location + scale·T, with T Student's t. ES is infinite for df ≤ 1.
+    """A loss of location + scale·T, where T is Student's t. ES is infinite for df ≤ 1.
 
     ``scale`` is not the standard deviation, which is scale·√(df/(df − 2)).
     """
@@ -58,9 +60,11 @@ class Student:
         require_above("scale", self.scale)
 
     def var(self, level: float) -> float:
+        """The exact value at risk."""
         return self.location + self.scale * self._standard_quantile(level)
 
     def es(self, level: float) -> float:
+        """The exact expected shortfall."""
         from scipy.special import beta
 
         df, quantile = self.df, self._standard_quantile(level)
@@ -90,11 +94,13 @@ class Laplace:
         require_above("scale", self.scale)
 
     def var(self, level: float) -> float:
+        """The exact value at risk."""
         tail = tail_probability(level)
         standard = -math.log(2 * tail) if level >= 0.5 else math.log(2 * level)
         return self.location + self.scale * standard
 
     def es(self, level: float) -> float:
+        """The exact expected shortfall."""
         tail = tail_probability(level)
         if level >= 0.5:
             return self.var(level) + self.scale
@@ -113,9 +119,11 @@ class Pareto:
         require_above("scale", self.scale)
 
     def var(self, level: float) -> float:
+        """The exact value at risk."""
         return self.scale * math.pow(tail_probability(level), -1 / self.index)
 
     def es(self, level: float) -> float:
+        """The exact expected shortfall."""
         quantile = self.var(level)
         return quantile * self.index / (self.index - 1) if self.index > 1 else math.inf
 
@@ -136,8 +144,10 @@ class Lognormal:
         require_above("log_std", self.log_std)
 
     def var(self, level: float) -> float:
+        """The exact value at risk."""
         return math.exp(self.log_mean + self.log_std * _normal_quantile(level))
 
     def es(self, level: float) -> float:
+        """The exact expected shortfall."""
         share = math.erfc((_normal_quantile(level) - self.log_std) / math.sqrt(2)) / 2
         return math.exp(self.log_mean + self.log_std**2 / 2) * share / tail_probability(level)

@@ -70,7 +70,7 @@ class FittedDistortion(IntegratedDistortion):
 
 @dataclass(frozen=True, eq=False)
 class CrossEntropyFit(DualFit):
-    """A fitted ``distortion``, with its ``multipliers``, their `covariance` and `wald` tests."""
+    """What `fit_distortion` gives: the fitted ``distortion``, and tests of the fit."""
 
     distortion: FittedDistortion
 
@@ -92,8 +92,9 @@ class CrossEntropyFit(DualFit):
 
 
 def fit_distortion(moments: Targets) -> CrossEntropyFit:
-    """The distortion of least cross-entropy under which each G(S(L)) has its target mean.
+    """The mildest distortion, by cross-entropy, under which each moment has the mean that you give.
 
+    A moment is G(S(L)), where S(L) is the probability of a loss larger than L.
     A key is a function G of one survival probability s, or a name: "linear" (s, which gives the
     exponential distortion), "square" (s²), "log" (ln s, the power one), "log_complement"
     (ln(1 − s), the dual power one) or "probit" (Φ⁻¹(s), Wang's). The distribution of L plays no

@@ -18,7 +18,7 @@ _FAR_TAIL = 1e-100
 class Distortion(ABC):
     """A function g that rises from g(0) = 0 to g(1) = 1, and so a risk measure.
 
-    The risk of a loss is its mean once each survival probability s is replaced by g(s).
+    The risk of a loss is its mean once each probability s of a larger loss is replaced by g(s).
     Distortions are immutable, compare by value, hash and pickle.
     """
 
@@ -97,7 +97,7 @@ def _integrate_error_constant(distortion: Distortion, order: float) -> float:
 
 @dataclass(frozen=True)
 class PowerDistortion(Distortion):
-    """g(s) = s^p, the proportional hazard transform. Coherent for p ≤ 1.
+    """The `Distortion` g(s) = s^p, the proportional hazard transform. Coherent for p ≤ 1.
 
     >>> PowerDistortion(0.5)([0, 0.25, 1]).tolist()
     [0.0, 0.5, 1.0]
@@ -122,7 +122,10 @@ class PowerDistortion(Distortion):
 
 @dataclass(frozen=True)
 class ExponentialDistortion(Distortion):
-    """g(s) = (1 − e^(−ps))/(1 − e^(−p)), for p > 0. It looks mostly at the worst 1/p of losses."""
+    """A `Distortion` that looks mostly at the worst 1/p of the losses.
+
+    g(s) = (1 − e^(−ps))/(1 − e^(−p)), for p > 0. It is always coherent.
+    """
 
     p: float
 
@@ -139,7 +142,10 @@ class ExponentialDistortion(Distortion):
 
 @dataclass(frozen=True)
 class DualPowerDistortion(Distortion):
-    """g(s) = 1 − (1 − s)^p: the expected worst of p independent losses. Coherent for p ≥ 1."""
+    """The `Distortion` whose risk is the expected worst of p independent losses.
+
+    g(s) = 1 − (1 − s)^p. Coherent for p ≥ 1.
+    """
 
     p: float
 
@@ -156,7 +162,7 @@ class DualPowerDistortion(Distortion):
 
 @dataclass(frozen=True)
 class WangDistortion(Distortion):
-    """g(s) = Φ(Φ⁻¹(s) + shift). Coherent for shift ≥ 0.
+    """The `Distortion` g(s) = Φ(Φ⁻¹(s) + shift), where Φ is the normal CDF. Coherent for shift ≥ 0.
 
     The risk of a normal loss is its mean plus ``shift`` standard deviations.
     """

@@ -10,7 +10,7 @@ from tailwatch.measures.closed_forms import Gaussian, Student
 
 
 class Elliptical:
-    """d component losses, jointly normal, or Student with ``df`` degrees of freedom.
+    """A portfolio of d losses that are jointly normal, or Student with ``df`` degrees of freedom.
 
     ``location`` has shape (d,) and ``dispersion`` (d, d). The dispersion is the covariance of
     normal losses, and (df − 2)/df of it for Student ones. ``holdings``, of shape (d,), say how
@@ -27,9 +27,11 @@ class Elliptical:
         self._standard = Gaussian() if df is None else Student(df)
 
     def var(self, level: float, holdings: ArrayLike | None = None) -> float:
+        """The portfolio's exact value at risk."""
         return self._total(self._standard.var(level), holdings)
 
     def es(self, level: float, holdings: ArrayLike | None = None) -> float:
+        """The portfolio's exact expected shortfall."""
         return self._total(self._standard.es(level), holdings)
 
     def var_contributions(self, level: float, holdings: ArrayLike | None = None) -> Floats:

@@ -9,7 +9,7 @@ from tailwatch.measures.distortions import Distortion
 
 
 def var(losses: ArrayLike, level: float, weights: ArrayLike | None = None) -> float:
-    """Value at risk: the smallest x with F(x) ≥ level.
+    """Value at risk: the smallest x with P(L ≤ x) ≥ level.
 
     ``losses`` and the optional relative ``weights`` have shape (n,). NaN is a ValueError.
 
@@ -23,7 +23,9 @@ def var(losses: ArrayLike, level: float, weights: ArrayLike | None = None) -> fl
 
 
 def es(losses: ArrayLike, level: float, weights: ArrayLike | None = None) -> float:
-    """Expected shortfall: VaR + E[(L − VaR)⁺]/(1 − level), which is right with ties too.
+    """Expected shortfall: the mean of the worst 1 − level of the losses.
+
+    It is computed as VaR + E[(L − VaR)⁺]/(1 − level), which is right even when losses tie.
 
     ``losses`` and the optional relative ``weights`` have shape (n,). NaN is a ValueError.
 
@@ -42,7 +44,9 @@ def es(losses: ArrayLike, level: float, weights: ArrayLike | None = None) -> flo
 def distortion_risk(
     losses: ArrayLike, distortion: Distortion, weights: ArrayLike | None = None
 ) -> float:
-    """x₁ + Σ (xᵢ − xᵢ₋₁)·g(Sᵢ) over the sorted losses, where Sᵢ is the weight of xᵢ and above.
+    """The mean loss, after a distortion g has given more weight to the worst losses.
+
+    It is x₁ + Σ (xᵢ − xᵢ₋₁)·g(Sᵢ) over the sorted losses, where Sᵢ is the weight of xᵢ and above.
 
     ``losses`` and the optional relative ``weights`` have shape (n,). NaN is a ValueError.
 
@@ -60,7 +64,9 @@ def distortion_risk(
 def worst_case_density(
     losses: ArrayLike, distortion: Distortion, weights: ArrayLike | None = None
 ) -> Floats:
-    """The density dQ/dP under which the mean loss is the risk (Xia and Xu, Theorem 7).
+    """How much extra weight a distortion measure gives to each loss.
+
+    This is the density dQ/dP under which the mean loss is the risk (Xia and Xu, Theorem 7).
 
     The result has the shape (n,) and order of ``losses``. Equal losses get equal density, and a
     loss of no weight gets none. The mean of density × a component's loss is that component's

@@ -27,7 +27,7 @@ class LossFunction(ABC):
 
 @dataclass(frozen=True)
 class ExponentialLoss(LossFunction):
-    """ℓ(x) = e^(βx)."""
+    """The `LossFunction` ℓ(x) = e^(βx)."""
 
     beta: float = 1.0
 
@@ -43,7 +43,7 @@ class ExponentialLoss(LossFunction):
 
 @dataclass(frozen=True)
 class PowerLoss(LossFunction):
-    """ℓ(x) = (x⁺)^p, for p > 1."""
+    """The `LossFunction` ℓ(x) = (x⁺)^p, for p > 1. It ignores gains."""
 
     p: float
 
@@ -65,7 +65,9 @@ def shortfall_risk(
     *,
     scale: float = 1.0,
 ) -> float:
-    """The m for which E[ℓ((L − m)/scale)] = threshold.
+    """The least cash that keeps the expected penalty ℓ on a loss within a threshold.
+
+    That is the m for which E[ℓ((L − m)/scale)] = threshold.
 
     ``losses`` and the optional relative ``weights`` have shape (n,). NaN is a ValueError.
 

@@ -28,7 +28,9 @@ from tailwatch.measures.distortions import Distortion
 
 @dataclass(frozen=True)
 class StepSpectrum(Distortion):
-    """φ is ``heights[i]`` from ``levels[i]`` to the next level (or 1), and 0 before the first.
+    """A `Distortion` in which the weight φ of each level is a step function.
+
+    φ is ``heights[i]`` from ``levels[i]`` to the next level (or 1), and 0 before the first.
 
     The heights are relative: they are scaled so that φ integrates to 1. Coherent if they never
     fall.
@@ -111,7 +113,9 @@ class IntegratedDistortion(Distortion):
 
 @dataclass(frozen=True)
 class Spectrum(IntegratedDistortion):
-    """φ is ``function(u)``, scaled to integrate to 1. Coherent if it never falls.
+    """A `Distortion` given by a function of your own, which says how much each level weighs.
+
+    The weight φ(u) is ``function(u)``, scaled to integrate to 1. Coherent if it never falls.
 
     The function is called with one level at a time. The spectrum pickles if the function does.
 

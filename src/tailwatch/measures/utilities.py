@@ -30,7 +30,7 @@ class Utility(ABC):
 
 @dataclass(frozen=True)
 class ExponentialUtility(Utility):
-    """u(t) = 1 − e^(−βt). With β = 1 the risk is the entropic one.
+    """The `Utility` u(t) = 1 − e^(−βt). With β = 1 the risk is the entropic one.
 
     >>> float(ExponentialUtility(2).marginal(0))
     2.0
@@ -53,8 +53,9 @@ class ExponentialUtility(Utility):
 
 @dataclass(frozen=True)
 class PiecewiseLinearUtility(Utility):
-    """u(t) = gain_slope·t for t > 0 and loss_slope·t otherwise, with 0 ≤ gain < 1 < loss.
+    """The `Utility` u(t) = gain_slope·t for t > 0, and loss_slope·t otherwise.
 
+    The slopes must satisfy 0 ≤ gain_slope < 1 < loss_slope.
     The risk is gain_slope·E[L] + (1 − gain_slope)·ES at `level`.
 
     >>> PiecewiseLinearUtility(0, 20).level
@@ -86,7 +87,7 @@ class PiecewiseLinearUtility(Utility):
 
 @dataclass(frozen=True)
 class QuarticUtility(Utility):
-    """u(t) = 1 − (1 − t)⁴ up to t = 1, and 1 beyond.
+    """The `Utility` u(t) = 1 − (1 − t)⁴ up to t = 1, and 1 beyond.
 
     >>> QuarticUtility().value([-1, 0, 2]).tolist()
     [-15.0, 0.0, 1.0]
@@ -105,7 +106,7 @@ class QuarticUtility(Utility):
 
 @dataclass(frozen=True, init=False)
 class CustomUtility(Utility):
-    """The user's own u, u′ and, if known, u″, each a function of one float.
+    """A `Utility` of your own: u, u′ and, if known, u″, each a function of one float.
 
     Without u″, a central difference of u′ stands in. It pickles if the functions do.
 

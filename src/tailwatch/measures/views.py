@@ -14,7 +14,7 @@ from tailwatch.measures.spectra import StepSpectrum
 
 @dataclass(frozen=True, eq=False)
 class JointFit(DualFit):
-    """The distribution f* that meets all targets.
+    """What `fit_views` gives: the distribution f* that meets all the targets.
 
     ``multipliers`` has the views' first, then the moments'.
     Both distributions are probabilities in the order of the losses given.

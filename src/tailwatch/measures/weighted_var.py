@@ -18,7 +18,9 @@ from tailwatch.measures.distortions import Distortion
 
 @dataclass(frozen=True)
 class WeightedVar(Distortion):
-    """Σ weight·ES(level). The weights must add up to 1; a single level is plain ES.
+    """A `Distortion` that is a weighted mean of ES at several levels: Σ weight·ES(level).
+
+    The weights must add up to 1. A single level is plain ES.
 
     >>> WeightedVar([0.9, 0.95], [0.5, 0.5])([0.05, 0.1]).tolist()
     [0.75, 1.0]
@@ -50,7 +52,7 @@ class WeightedVar(Distortion):
 
 @dataclass(frozen=True)
 class UniformWeightedVar(Distortion):
-    """The mean of ES over all levels from ``level`` to 1.
+    """A `Distortion` that is the mean of ES over all levels from ``level`` to 1.
 
     g(s) = r·(1 − ln r), with r = min(s/(1 − level), 1).
     """
