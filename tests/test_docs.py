@@ -35,8 +35,9 @@ def test_config_examples_are_valid():
     assert kinds
     for example in [*examples, *(f"measures.example = {kind}" for kind in kinds)]:
         settings = tomllib.loads(example)
-        if "sasl_username" in settings.get("kafka", {}):
-            settings["kafka"]["sasl_password"] = "from the environment"
+        for section, login in (("kafka", "sasl"), ("input", "schema_registry")):
+            if f"{login}_username" in settings.get(section, {}):
+                settings[section][f"{login}_password"] = "from the environment"
         tailwatch.parse_config(settings)
 
 

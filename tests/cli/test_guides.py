@@ -15,17 +15,21 @@ from tests.support.command import EXAMPLES, ROOT
 from tests.support.kafka import shared_broker
 from tests.support.requirements import require
 
-DOCS = ROOT / "docs"
+GUIDES = [
+    "getting-started/tutorial",
+    "how-to/set-limits-for-a-desk",
+    "how-to/warm-up-from-history",
+    "how-to/handle-a-breach",
+    "how-to/deploy",
+    "how-to/recover-from-an-incident",
+]
 _BLOCK = re.compile(r"^(<!-- not run: .+? -->\n)?```(\w+)\n((?s:.*?))^```", re.M)
 _COMMAND = re.compile(r"^((?:\w+=\S+ )*tailwatch .*)\n", re.M)
 
 
 def blocks(page):
-    found = _BLOCK.findall(page.read_text(encoding="utf-8"))
+    found = _BLOCK.findall((ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8"))
     return [(kind, block) for skip, kind, block in found if kind in ("sh", "text") and not skip]
-
-
-GUIDES = [DOCS / "getting-started" / "tutorial.md", *sorted((DOCS / "how-to").glob("*.md"))]
 
 
 def words(text):
@@ -105,10 +109,11 @@ class Reader:
             self._monkeypatch.setenv(f"TAILWATCH_{key.upper()}", value)
 
 
-@pytest.mark.parametrize("page", [page for page in GUIDES if blocks(page)], ids=lambda p: p.stem)
+@pytest.mark.parametrize("page", GUIDES)
 def test_every_command_runs_and_prints_what_the_page_shows(page, tailwatch, start, monkeypatch):
     Path("examples").symlink_to(EXAMPLES)
     reader = Reader(tailwatch, start, monkeypatch)
+    assert blocks(page)
     for kind, block in blocks(page):
         if kind == "sh":
             reader.type(block)
