@@ -1,71 +1,131 @@
-"""`tailwatch replay` of a long CSV, beside pandas with a rolling quantile, start-up included."""
+"""`tailwatch replay` of a CSV, start-up included: beside pandas, and what each option costs."""
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from benchmarks.findings import Finding, Table, publish
+from benchmarks.rig.kafka import check
+from benchmarks.rig.table import show, spread
 
-PORTFOLIOS, RUNS = 1000, 3
-CONFIG = '[[limits]]\nmeasure = "var_99"\nlimit = 50_000\n'
+PARTS = "abcd"
+ON_VAR = '[[limits]]\nmeasure = "var_99"\nlimit = 50_000\n'
+ON_A_PART = '[[limits]]\nmeasure = "es_975"\ncomponent = "a"\nlimit = {}\n'
+USUAL_CONTRIBUTION = 4000
 
 # It leaves the times as text, which is the least that pandas can do.
 PANDAS = """
 import sys, pandas
 rows = pandas.read_csv(sys.argv[1])
 var = -rows.groupby("portfolio")["pnl"].rolling(250).quantile(0.01)
-print(len(var))
+assert len(var) == len(rows)
 """
 
+Run = Callable[[], float]
 
-def write_events(path: Path, count: int) -> None:
+
+def write_events(path: Path, count: int, portfolios: int, *, parts: bool = False) -> Path:
     rng = np.random.default_rng(0)
-    names = pl.Series([f"desk-{number}" for number in range(PORTFOLIOS)])
+    names = pl.Series([f"desk-{number}" for number in range(portfolios)])
+    shape = count, len(PARTS) if parts else 1
+    amounts = (1000 * (rng.standard_t(4, shape) + parts * rng.standard_t(4, (count, 1)))).round(2)
     columns = {
         "ts": np.datetime64("2026-01-05", "ms") + 50 * np.arange(count),
-        "portfolio": names.gather(rng.integers(0, PORTFOLIOS, count)),
-        "pnl": (1000 * rng.standard_t(4, count)).round(2),
+        "portfolio": names.gather(rng.integers(0, portfolios, count)),
+        "pnl": amounts.sum(axis=1).round(2),
+        **(dict(zip(PARTS, amounts.T, strict=True)) if parts else {}),
     }
     pl.DataFrame(columns).write_csv(path, datetime_format="%FT%T%.3fZ")
+    return path
 
 
-def timed(*arguments: object) -> tuple[float, str]:
-    start = time.perf_counter()
-    output = subprocess.check_output([sys.executable, *map(str, arguments)], text=True)
-    return time.perf_counter() - start, output
+def timed(*arguments: object, **variables: object) -> tuple[float, bytes]:
+    environment = os.environ | {name: str(value) for name, value in variables.items()}
+    command, start = [sys.executable, *map(str, arguments)], time.perf_counter()
+    done = subprocess.run(command, env=environment, capture_output=True, check=False)
+    check(done.returncode == 0, f"it ran: {done.stderr.decode()}")
+    return time.perf_counter() - start, done.stdout
 
 
-def main() -> int:
+def replay(events: Path, count: int, limit: str, *flags: object, **variables: object) -> float:
+    config = events.with_suffix(".toml")
+    config.write_text(limit)
+    command = "-m", "tailwatch", "replay", events, "--config", config, "--format", "json"
+    seconds, output = timed(*command, *flags, **variables)
+    observed = sum(json.loads(line)["observations"] for line in output.splitlines())
+    check(observed == count, "every row was observed")
+    return seconds
+
+
+def first_start(events: Path, count: int) -> float:
+    with tempfile.TemporaryDirectory() as empty:
+        return replay(events, count, ON_VAR, TAILWATCH_CACHE_DIR=empty)
+
+
+def compare(title: str, contenders: dict[str, Run], runs: int) -> None:
+    """They take turns, after a run each that compiles what they need. The first is the base."""
+    for name, run in contenders.items():
+        if name != "The first start":
+            run()
+    seconds = np.array([[run() for run in contenders.values()] for _ in range(runs)]).T
+    rows = zip(contenders, seconds, seconds / seconds[0], strict=True)
+    show(
+        f"{title}, {runs} runs",
+        ["", "seconds", "over the first"],
+        ([name, spread(own, ".2f"), spread(ratios, ".2f")] for name, own, ratios in rows),
+    )
+
+
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=5_000_000)
-    count, ours, theirs = parser.parse_args().rows, [], []
-    with tempfile.TemporaryDirectory() as folder:
-        events, config = Path(folder, "pnl.csv"), Path(folder, "limits.toml")
-        write_events(events, count)
-        config.write_text(CONFIG)
-        for _ in range(RUNS):
-            seconds, output = timed(
-                "-m", "tailwatch", "replay", events, "--config", config, "--format", "json"
+    parser.add_argument("--rows", type=int, default=5_000_000, help="of the long file")
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--other", type=Path, help="a clone at another version, to run as well")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, many, few = Path(scratch), options.rows, 300_000
+        history = "--history", folder / "history.csv"
+        long = write_events(folder / "long.csv", many, 1000)
+        contenders: dict[str, Run] = {
+            "Plain": lambda: replay(long, many, ON_VAR),
+            "pandas": lambda: timed("-c", PANDAS, long)[0],
+            "With --history": lambda: replay(long, many, ON_VAR, *history),
+        }
+        if options.other:
+            source = options.other.resolve() / "src"
+            contenders["The other version"] = lambda: replay(long, many, ON_VAR, PYTHONPATH=source)
+        compare(f"{many:,} rows of 1,000 portfolios", contenders, options.runs)
+
+        short = write_events(folder / "short.csv", few, 10)
+        contenders = {
+            "Plain": lambda: replay(short, few, ON_VAR),
+            "With --history": lambda: replay(short, few, ON_VAR, *history),
+            "The first start": lambda: first_start(short, few),
+        }
+        compare(f"{few:,} rows of 10 portfolios", contenders, options.runs)
+
+        split = write_events(folder / "split.csv", few, 10, parts=True)
+        flags = [word for part in PARTS for word in ("--component-column", part)]
+
+        def under(limit: str) -> Run:
+            return lambda: replay(split, few, limit, *flags)
+
+        contenders = {"A limit on VaR": under(ON_VAR)} | {
+            f"On a contribution, at {times} times its usual size": under(
+                ON_A_PART.format(times * USUAL_CONTRIBUTION)
             )
-            assert sum(json.loads(line)["observations"] for line in output.splitlines()) == count
-            ours.append(seconds)
-            seconds, output = timed("-c", PANDAS, events)
-            assert int(output) == count
-            theirs.append(seconds)
-    cells = {
-        "Tailwatch, s": f"{min(ours):.2f}",
-        "pandas, s": f"{min(theirs):.2f}",
-        "Times as fast": f"{min(theirs) / min(ours):.2f}",
-    }
-    return publish([Table(f"Replay: {count:,} rows", [Finding(cells, min(ours) < min(theirs))])])
+            for times in (5, 2, 1)
+        }
+        compare(f"The same with {len(PARTS)} components", contenders, options.runs)
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    main()

@@ -8,7 +8,7 @@ import argparse
 import sys
 
 from tests.compatibility import stored
-from tests.compatibility.making import days, estimators, firm, group, group_topics, monitors
+from tests.compatibility.making import days, estimators, firm, group, group_topics, levels, monitors
 
 
 def write_monitors(folder):
@@ -36,7 +36,12 @@ def write_changes(folder):
     stored.write(folder / "changes.json.gz", group_topics.make())
 
 
+def write_levels(folder):
+    stored.write(folder / "levels.json.gz", levels.make())
+
+
 PARTS = {
+    "levels": write_levels,
     "firm": write_firm,
     "changes": write_changes,
     "monitor": write_monitors,

@@ -10,9 +10,11 @@ from tests.compatibility import stored
 from tests.compatibility.comparing import assert_same, under_todays_rules
 from tests.compatibility.resuming import resume_monitor
 
+KINDS = "monitor-*", "days*", "firm*", "levels*"
+
 
 @pytest.fixture(
-    params=[path for name in ("monitor-*", "days*", "firm*") for path in stored.paths(name)],
+    params=[path for kind in KINDS for path in stored.paths(kind)],
     ids=stored.label,
 )
 def sample(request):

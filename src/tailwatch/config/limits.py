@@ -38,7 +38,7 @@ class Limit(Section):
         None,
         ge=0,
         le=10**9,
-        description="Observations for which it must stay there: 20 on a tracking measure, else 0.",
+        description="Observations below that before it clears: 20 on a tracking measure, else 0.",
     )
     min_observations: int | None = Field(
         None, ge=1, le=10**9, description="Overrides the portfolio's `min_observations`."
@@ -48,7 +48,7 @@ class Limit(Section):
     )
     until: datetime | None = Field(None, description="Event time at which it has ended.")
     reason: str | None = Field(None, max_length=1000, description="Why, for the record of changes.")
-    approved_by: Name | None = Field(None, description="Who agreed to it, likewise.")
+    approved_by: Name | None = Field(None, description="Who agreed to it, for the same record.")
 
     @property
     def temporary(self) -> bool:

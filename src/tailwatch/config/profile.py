@@ -41,7 +41,7 @@ class Profile(Section):
         options.DEFAULT_WARMUP,
         ge=1,
         le=options.MAX_WARMUP,
-        description="Observations kept whole before the recursions start.",
+        description="The first observations, from which figures are worked out exactly.",
     )
     quantizer_points: int = Field(
         options.DEFAULT_POINTS,
@@ -62,7 +62,7 @@ class Profile(Section):
         options.DEFAULT_TOLERANCE,
         gt=0,
         le=1,
-        description="Largest relative half-width of a converged interval.",
+        description="A figure has converged once its 95% interval is within this share of it.",
     )
     min_observations: int = Field(
         30, ge=1, le=10**9, description="Observations before a limit on a measure is judged."

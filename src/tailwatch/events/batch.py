@@ -43,7 +43,7 @@ class Reason(StrEnum):
 
 
 class EventError(ValueError):
-    """An event that cannot be used. The message names the cause."""
+    """An event that cannot be used. The message names the cause, and ``reason`` gives its kind."""
 
     def __init__(self, detail: str, reason: Reason = Reason.MALFORMED) -> None:
         super().__init__(detail)

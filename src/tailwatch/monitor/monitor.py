@@ -44,8 +44,8 @@ class Monitor:
     clock, on how events are cut into batches, or on a snapshot and restore between them. A monitor
     is not safe to use from two threads at once. Asking for an unknown portfolio raises KeyError.
 
-    A group is read like a portfolio. It takes a second's changes once later events have passed
-    that by ``input.grace``, or at `advance` or `flush`. So give its books' events in order of time.
+    A group is read like a portfolio. It sums its books' events a second at a time: once an event
+    comes that is ``input.grace`` later, or at `advance` or `flush`. So give events in order of time.
 
     >>> from tailwatch import parse_config
     >>> monitor = Monitor(parse_config({"limits": [{"measure": "day_loss", "limit": 100}]}))
@@ -66,6 +66,7 @@ class Monitor:
 
     @property
     def config(self) -> Config:
+        """The settings in force."""
         return self._config
 
     @property
@@ -94,6 +95,17 @@ class Monitor:
     ) -> list[Alert]:
         """Take one event, and give the alerts that it raises.
 
+        Args:
+            portfolio: Its name. A new name starts a new portfolio.
+            pnl: A number or a decimal string, negative for a loss. The portfolio's ``feed`` says
+                whether it is a change, the day's total or a level.
+            ts: ISO 8601 text, an epoch or a datetime. With none, the portfolio's present time.
+            id: An event that repeats a recent id is ignored.
+            adjustment: Whether it is a correction, which moves the day's P&L and no estimate.
+            components: The P&L split by name.
+            currency: That of the amounts, if it is not the portfolio's.
+            flow: In a cumulative feed, the money paid in since the last event.
+
         Raises:
             EventError: The event cannot be used. Nothing has changed.
         """
@@ -119,6 +131,8 @@ class Monitor:
         flow: ArrayLike | None = None,
     ) -> list[Alert]:
         """Take events in order, given as columns: far faster than one at a time.
+
+        The arguments are as for `update`, with an element for each event. One name serves for all.
 
         Raises:
             EventError: An event cannot be used. None has been taken.
@@ -147,7 +161,7 @@ class Monitor:
         return alerts
 
     def flush(self) -> list[Alert]:
-        """Have groups take every change that is waiting, as at the end of the events."""
+        """Bring the groups up to date with their books, without waiting out ``input.grace``."""
         return self._sum(NEVER)
 
     def seed(
@@ -215,10 +229,11 @@ class Monitor:
         return record
 
     def records(self, portfolios: Iterable[str] | None = None) -> Iterator[Record]:
+        """The `record` of each of some portfolios, or of all."""
         return map(self.record, self.portfolios if portfolios is None else portfolios)
 
     def distribution(self, portfolio: str) -> Distribution:
-        """The quantized distribution of the portfolio's next loss."""
+        """The distribution of the portfolio's next loss, as a few dozen weighted points."""
         profile, row = self._directory.find(portfolio)
         points, weights, _ = profile.tables.estimators.quantized(row)
         return {"points": (points + 0.0).tolist(), "weights": weights.tolist()}
@@ -250,7 +265,7 @@ class Monitor:
             mean_loss: A view: the distribution is tilted as little as possible to have this mean.
 
         Raises:
-            WhatIfError: With the cause.
+            WhatIfError: It has no components, or a weight, the measure or the view is unusable.
         """
         profile, row = self._directory.find(portfolio)
         return what_if(profile.tables, row, weights, measure, mean_loss)
