@@ -132,5 +132,9 @@ def test_groups_are_stored_with_open_steps_pooled_members_and_a_spike(path):
 def test_a_level_is_stored_before_its_flow_and_with_the_flows_that_it_has_had(path):
     first, soon, last = (each["fund"] for each in records(stored.read(path)))
     assert first["day_pnl"] - soon["day_pnl"] == pytest.approx(20_000)
-    assert (soon["feed"]["stale"], soon["feed"]["duplicates"], soon["feed"]["reversed"]) == (1, 1, 1)
+    assert (soon["feed"]["stale"], soon["feed"]["duplicates"], soon["feed"]["reversed"]) == (
+        1,
+        1,
+        1,
+    )
     assert (soon["limits"][1]["state"], last["limits"][1]["state"]) == ("ok", "breach")

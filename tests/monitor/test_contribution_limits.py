@@ -7,7 +7,6 @@ from tailwatch import parse_config
 from tailwatch.events.batch import Components, EventBatch
 from tailwatch.monitor import BatchMonitor
 
-
 COUNT, START = 1500, 1_767_603_600 * 10**9
 MEASURES = {"es": {"kind": "es", "level": 0.975}}
 

@@ -184,7 +184,6 @@ PROGRESS = struct(
     observed="?",  # whether it gave an observation, which is the next two
     loss="f8",
     moment="i8",
-    estimated="?",  # whether a limit of the row in hand has an estimate for its value
     closing="i8",
     alerts="i8",
     closes="i8",

@@ -87,6 +87,9 @@ CHANGE = struct(
 )
 MOST_WITHHELD = 4
 
+_FOR_PEAK = 0.5
+"""The share of a contribution's margin that is kept from the day's peak, which raises no alert."""
+
 ALERT = struct(
     event="i8",
     row="i8",
@@ -277,12 +280,12 @@ def judge_row(
             value = _measure(tables, portfolios, rules, row, rule, limit)
             if rule.subject == Subject.CONTRIBUTION:
                 anew = reconfigured or limit.key != rule.key
-                value = _contribution(tables, portfolios, splits, row, rule, value, anew, out)
+                value = _contribution(tables, portfolios, splits, row, rule, value, anew)
         else:
             # A figure that stands from yesterday is in use today too.
             if not (feed.between_days or limit.peak.threshold):
-                if out.progress[0].estimated:
-                    replace_estimates(tables, portfolios, splits, rules, row, out)
+                if rule.subject == Subject.CONTRIBUTION:
+                    replace_estimates(tables, portfolios, splits, rules, row)
                 _note_peak(limit.peak, limit.value, rule.threshold, limit.utilisation, now)
             continue
 
@@ -308,7 +311,6 @@ def _contribution(
     rule: Struct,
     total: float,
     anew: bool,
-    out: Output,
 ) -> float:
     """An estimate, if any figure within its margin would leave the limit as it is."""
     feed, limit = portfolios.feeds[row], portfolios.limits[row, rule.slot]
@@ -319,22 +321,18 @@ def _contribution(
         value, margin = contributions.estimate(plan, splits, split, rule, total, feed.last_loss)
         low, high, current = value - margin, value + margin, limit.severity
         stays = _severity(rule, low, rule.clear) >= current >= _severity(rule, high, 1.0)
-        if stays and high < (limit.highest if current == Severity.BREACH else math.inf):
-            if len(out.closes) and (high > limit.peak.value or not limit.peak.threshold):
-                # The day's peak will be reported. It is kept from changing the limit's state.
-                found = contributions.exact(plan, splits, split, rule, total, False)
-                value = min(max(found, low), high)
-            out.progress[0].estimated = True
+        stays &= current != Severity.BREACH or high < limit.highest
+        if stays and limit.peak.threshold and value + _FOR_PEAK * margin < limit.peak.value:
             return value
     return contributions.exact(plan, splits, split, rule, total, True)
 
 
 @deferred
 def replace_estimates(
-    tables: Tables, portfolios: PortfolioTable, splits: Splits, rules: Rules, row: int, out: Output
+    tables: Tables, portfolios: PortfolioTable, splits: Splits, rules: Rules, row: int
 ) -> None:
     """Give limits on components their exact values, which is all that anybody reads."""
-    lookup, out.progress[0].estimated = portfolios.lookups[row], False
+    lookup = portfolios.lookups[row]
     for rule in rules.limits[lookup.first_rule : lookup.first_rule + lookup.rules]:
         limit = portfolios.limits[row, rule.slot]
         judged = limit.key == rule.key and not math.isnan(limit.value)

@@ -109,8 +109,8 @@ def process(
                 if portfolios.lookups[row].member and not math.isnan(queued.pnl):
                     changes.finish(out.changes[queued.event], portfolios, row)
                 progress.done, progress.admitted = progress.done + 1, False
-        if progress.estimated:
-            replace_estimates(tables, portfolios, splits, rules, row, out)
+        if portfolios.lookups[row].split:
+            replace_estimates(tables, portfolios, splits, rules, row)
     return Stop.DONE.value
 
 
