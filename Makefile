@@ -40,7 +40,7 @@ lint: $(VENV)/installed-dev
 
 $(VENV)/installed: pyproject.toml | $(BIN)/pip
 	@echo "Installing Tailwatch in $(VENV), which takes a minute or so."
-	@$(INSTALL) --editable '.[console]'
+	@$(INSTALL) --editable '.[console,registry]'
 	@touch $@
 
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/pip

@@ -13,7 +13,7 @@ RUN useradd --uid 10001 --create-home tailwatch \
 
 COPY pyproject.toml README.md LICENSE /usr/src/tailwatch/
 COPY src /usr/src/tailwatch/src
-RUN pip install --no-cache-dir '/usr/src/tailwatch[console]'
+RUN pip install --no-cache-dir '/usr/src/tailwatch[console,registry]'
 
 USER 10001
 WORKDIR /home/tailwatch

@@ -5,7 +5,7 @@ import logging
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +13,18 @@ from pydantic import ValidationError
 
 from tailwatch.config.console import ConsoleSettings
 from tailwatch.config.http import HttpSettings
+from tailwatch.config.input import REGISTRY_KEYS
 from tailwatch.config.kafka import KafkaSettings
 from tailwatch.config.problems import describe
 from tailwatch.config.root import Config
-from tailwatch.config.section import Section
 
 MAX_BYTES = 16 * 2**20
 
-_CONNECTIONS: dict[str, type[Section]] = {
-    "kafka": KafkaSettings,
-    "http": HttpSettings,
-    "console": ConsoleSettings,
+_CONNECTIONS: dict[str, Iterable[str]] = {
+    "kafka": KafkaSettings.model_fields,
+    "http": HttpSettings.model_fields,
+    "console": ConsoleSettings.model_fields,
+    "input": REGISTRY_KEYS,
 }
 
 _SERVICE_LINK = re.compile(r"(?:tcp|udp|sctp)://\S+:\d+")
@@ -71,8 +72,8 @@ def _validate(settings: Mapping[str, Any], variables: Mapping[str, str]) -> Conf
 def _apply_environment(settings: dict[str, Any]) -> dict[str, str]:
     """Lay the variables over the settings, and give the variable behind each key that they set."""
     variables = {}
-    for section, model in _CONNECTIONS.items():
-        for key in model.model_fields:
+    for section, keys in _CONNECTIONS.items():
+        for key in keys:
             name = "console_port" if (section, key) == ("console", "port") else key
             value = os.environ.get(variable := f"TAILWATCH_{name.upper()}")
             if key == "port" and _SERVICE_LINK.fullmatch(value or ""):

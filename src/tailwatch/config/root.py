@@ -9,7 +9,7 @@ from tailwatch.config.console import ConsoleSettings
 from tailwatch.config.currencies import Currencies
 from tailwatch.config.groups import MAX_GROUPS, Group, Tree
 from tailwatch.config.http import HttpSettings
-from tailwatch.config.input import InputSettings
+from tailwatch.config.input import REGISTRY_KEYS, InputSettings
 from tailwatch.config.kafka import KafkaSettings
 from tailwatch.config.limits import LOSS_MEASURES, Limit
 from tailwatch.config.measures import DEFAULT_MEASURES, Measure
@@ -117,6 +117,9 @@ def for_groups(config: Config) -> Config:
 def rules_text(config: Config) -> str:
     """All that bears on the figures, as JSON. Which keys an override sets is part of that."""
     rules = config.model_dump(mode="json", by_alias=True, exclude={"kafka", "http", "console"})
+    # With no mapping the text is as it has always been, since workers compare its digest.
+    for key in (*REGISTRY_KEYS, *([] if config.input.fields else ["fields"])):
+        del rules["input"][key]
     for section in ("portfolios", "groups"):
         rules[section] = [each.model_dump(exclude_unset=True) for each in getattr(config, section)]
     return json.dumps(rules)

@@ -1,6 +1,6 @@
 """From messages, in any format, to a batch of checked events."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -14,11 +14,12 @@ from tailwatch.config.clock import MILLISECOND, duration_ns
 from tailwatch.events.batch import NO_TIME, EventBatch, EventError, Reject
 from tailwatch.events.deserializer import Deserializer, EventFields, Payloads
 from tailwatch.events.exchange import Exchange
+from tailwatch.events.extraction import Envelope, Extractor
 from tailwatch.events.json_format import JsonDeserializer
 from tailwatch.events.numbering import UNKNOWN, Numbering, factorise
 from tailwatch.events.spelling import standard_spelling
 from tailwatch.events.time_column import Times, read_epochs, read_matrix, text_matrix
-from tailwatch.events.times import END_OF_TIME, read_time
+from tailwatch.events.times import EARLIEST, END_OF_TIME, Instant, WallTime, read_time
 from tailwatch.events.validation import Validator
 from tailwatch.events.zones import Zones
 
@@ -29,11 +30,24 @@ _WORTH_BULK = 10
 class Decoder:
     """Decodes messages under one config. The result never depends on how they are batched.
 
+    Args:
+        deserializer: Takes the place of JSON, and of the config's mapping.
+        warn: Is told, once for each schema, of configured paths that its messages lack.
+
     Attributes:
         exchange: Converts the amounts. It may be replaced between batches.
     """
 
-    def __init__(self, config: Config, deserializer: Deserializer | None = None) -> None:
+    def __init__(
+        self,
+        config: Config,
+        deserializer: Deserializer | None = None,
+        warn: Callable[[str], None] | None = None,
+    ) -> None:
+        self.extractor = Extractor(config, warn)
+        self._is_plain = bool(deserializer) or not (
+            config.input.fields or config.input.schema_registry
+        )
         self._deserializer = deserializer or JsonDeserializer()
         self.exchange = Exchange(config)
         self._zones = Zones(config)
@@ -50,6 +64,7 @@ class Decoder:
         now: int,
         record_times: NDArray[np.int64] | None = None,
         known: Numbering | None = None,
+        envelope: Envelope | None = None,
     ) -> tuple[EventBatch, list[Reject]]:
         """Turn each message into an event or a reject, whose ``position`` is its offset.
 
@@ -60,20 +75,22 @@ class Decoder:
             known: Valid names, which need no checking again. New ones are added, and all
                 become the batch's ``names``.
         """
-        validator = Validator()
-        messages = self._deserializer.deserialize_all(values) or self._each(values, validator)
-        written = [message.portfolio for message in messages]
+        validator, envelope = Validator(), envelope or Envelope()
+        if self._is_plain and not envelope.schemas:
+            fields = self._columns(values, validator)
+        else:
+            fields = self.extractor.columns(values, envelope, validator)
+        written = fields["portfolio"]
         if known is None:
             names, portfolio = validator.names(*factorise(written))
         else:
             names, portfolio = known.names, _number(written, known, validator)
-        pnl = validator.amounts([message.pnl for message in messages])
-        times = _read_times([message.ts for message in messages], record_times, validator)
+        pnl = validator.amounts(fields["pnl"])
+        times = _read_times(fields["ts"], record_times, validator)
         self._zones.localise(times, names, portfolio)
         validator.refuse_future(times.ts, now, self._max_future)
-        raw_ids = [message.id for message in messages]
+        raw_ids, adjustments = fields["id"], fields["adjustment"]
         ids = validator.ids(raw_ids)
-        adjustments = [message.adjustment for message in messages]
         batch = EventBatch(
             names,
             portfolio,
@@ -82,19 +99,31 @@ class Decoder:
             np.asarray(offsets, np.int64),
             ids,
             np.array(adjustments, np.bool_) if any(adjustments) else None,
-            validator.components([message.components for message in messages]),
+            validator.components(fields["components"]),
             None if ids is None else raw_ids,
         )
         if self._has_flows:
             flow = validator.flows(
-                [message.flow for message in messages],
+                fields["flow"],
                 lambda row: bool(names) and self._is_cumulative(names[portfolio[row]]),
             )
             batch = replace(batch, flow=flow)
         if self.exchange.is_needed:
-            currencies = [message.currency for message in messages]
-            batch = self.exchange.convert(batch, currencies, validator)
+            batch = self.exchange.convert(batch, fields["currency"], validator)
         return validator.finish(batch)
+
+    def _columns(self, values: Payloads, validator: Validator) -> dict[str, list[Any]]:
+        messages = self._deserializer.deserialize_all(values) or self._each(values, validator)
+        return {
+            "portfolio": [message.portfolio for message in messages],
+            "ts": [message.ts for message in messages],
+            "pnl": [message.pnl for message in messages],
+            "id": [message.id for message in messages],
+            "adjustment": [message.adjustment for message in messages],
+            "components": [message.components for message in messages],
+            "currency": [each.currency for each in messages] if self.exchange.is_needed else [],
+            "flow": [message.flow for message in messages] if self._has_flows else [],
+        }
 
     def _each(self, values: Payloads, validator: Validator) -> list[EventFields]:
         messages: list[EventFields] = []
@@ -144,6 +173,8 @@ def _read_in_bulk(values: list[Any]) -> Times:
     kinds = set(map(type, values))
     if kinds == {int} and min(values) >= 0 and max(values) < END_OF_TIME:
         return read_epochs(np.array(values, np.int64))
+    if kinds in ({Instant}, {WallTime}) and min(values) >= EARLIEST and max(values) < END_OF_TIME:
+        return Times(np.array(values, np.int64), np.full(len(values), kinds == {WallTime}))
     if kinds != {str}:
         values = [str(value) if type(value) in (str, int) else "" for value in values]
     return read_matrix(text_matrix(values), standard_spelling)

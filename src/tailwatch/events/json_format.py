@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from tailwatch.config.paths import Steps
 from tailwatch.events.batch import (
     MAX_DEPTH,
     MAX_MESSAGE_BYTES,
@@ -22,11 +23,17 @@ from tailwatch.events.times import format_time
 
 PARSE_ERRORS = (msgspec.MsgspecError, UnicodeDecodeError)
 
+FRAME_BYTES = 5
+NO_REGISTRY = (
+    "it begins with a zero byte, as Avro, Protobuf and JSON Schema do in Confluent's framing, "
+    "but the config has no input.schema_registry"
+)
+
 _ALWAYS_WITHIN_LIMITS = 2 * MAX_DEPTH
 """A valid message of up to this many bytes is neither too large nor too deep."""
 
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
-_PORTFOLIO = re.compile(rb'"portfolio"\s*+:\s*+("(?:[^"\\]++|\\.)*+")')
+_NAME = re.compile(rb'"(?:[^"\\]++|\\.)*+"|[0-9]{1,20}+(?=\s*+[,}])')
 _NOT_FINITE = re.compile(rb":\s*+(-?Infinity|NaN)\b")
 _FIELD = re.compile(r"at `\$\.(\w+)")
 _REASONS = {
@@ -63,20 +70,33 @@ class JsonDeserializer(Deserializer):
             raise explain(value, error) from None
 
     def portfolio_of(self, value: bytes) -> str | None:
-        if found := _PORTFOLIO.search(value, 0, MAX_MESSAGE_BYTES):
-            with suppress(*PARSE_ERRORS):
-                return msgspec.json.decode(found[1], type=str)
-        return None
+        name = text_at(value, ("portfolio",))
+        return name if isinstance(name, str) else None
 
     def deserialize_all(self, values: Payloads) -> list[EventFields] | None:
-        if _are_plain_objects(values):
+        if are_plain_objects(values):
             with suppress(*PARSE_ERRORS):
                 events = _PARSER.decode_lines(values.text.data)
                 return events if len(events) == len(values) else None
         return None
 
 
-def _are_plain_objects(values: Payloads) -> bool:
+def text_at(message: bytes, steps: Steps) -> str | int | None:
+    """The name that JSON which cannot be parsed seems to have at a path."""
+    at = 0
+    for step in steps:
+        key = re.compile(re.escape(msgspec.json.encode(step)) + rb"\s*+:\s*+")
+        if not (found := key.search(message, at, MAX_MESSAGE_BYTES)):
+            return None
+        at = found.end()
+    if found := _NAME.match(message, at, MAX_MESSAGE_BYTES):
+        with suppress(*PARSE_ERRORS):
+            name: str | int = msgspec.json.decode(found[0])
+            return name
+    return None
+
+
+def are_plain_objects(values: Payloads) -> bool:
     """Whether all are within the limits, and each is in braces.
 
     No JSON value can hold "}", a newline and "{". So such messages cannot run into each other,
@@ -95,13 +115,17 @@ def _are_plain_objects(values: Payloads) -> bool:
     return bool((data[last] == ord("}")).all())
 
 
-def check_limits(message: bytes) -> None:
-    """Refuse a message that is too large or too deeply nested."""
+def check_size(message: bytes) -> None:
     if len(message) > MAX_MESSAGE_BYTES:
         raise EventError(
             f"{len(message):,} bytes are more than the limit of {MAX_MESSAGE_BYTES:,}",
             Reason.OVER_LIMIT,
         )
+
+
+def check_limits(message: bytes) -> None:
+    """Refuse a message that is too large or too deeply nested."""
+    check_size(message)
     if message.count(b"{") + message.count(b"[") > MAX_DEPTH and _depth(message) > MAX_DEPTH:
         raise EventError(f"the JSON is nested more than {MAX_DEPTH} deep", Reason.OVER_LIMIT)
 
@@ -116,6 +140,8 @@ def explain(message: bytes, error: Exception) -> EventError:
     """Say why a message could not be parsed."""
     if not message:
         return EventError("the message is empty")
+    if message[0] == 0 and len(message) >= FRAME_BYTES:
+        return EventError(NO_REGISTRY)
     if isinstance(error, UnicodeDecodeError) or "UTF-8" in str(error):
         return EventError("the text is not UTF-8 (for a file, pass --encoding)")
     if isinstance(error, msgspec.ValidationError):
@@ -131,8 +157,12 @@ def explain(message: bytes, error: Exception) -> EventError:
 
 def encode_events(batch: EventBatch) -> list[bytes]:
     """The JSON of each event. One with ``NO_TIME`` gets no ``ts``."""
+    return list(map(msgspec.json.encode, fields_of(batch)))
+
+
+def fields_of(batch: EventBatch) -> Iterator[EventFields]:
     absent: Iterable[Any] = repeat(None)
-    messages = map(
+    return map(
         EventFields,
         [batch.names[code] for code in batch.portfolio.tolist()],
         map(format_time, batch.ts.tolist()),
@@ -143,7 +173,6 @@ def encode_events(batch: EventBatch) -> list[bytes]:
         absent if batch.raw_currency is None else batch.raw_currency,
         absent if batch.flow is None else [flow or None for flow in batch.flow.tolist()],
     )
-    return list(map(msgspec.json.encode, messages))
 
 
 def _objects(components: Components) -> Iterator[dict[str, Any] | None]:

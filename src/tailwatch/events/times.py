@@ -31,6 +31,14 @@ _NUMBER = re.compile(r"[0-9]+(?:\.[0-9]*)?(?:[eE][+-]?[0-9]{1,2})?")
 _BASIC_DATE = re.compile(r"(?:19|20)[0-9]{6}")
 
 
+class Instant(int):
+    """Nanoseconds since 1970, from a schema that states the unit, which is then not guessed."""
+
+
+class WallTime(Instant):
+    """Likewise, on a wall clock whose zone is not named."""
+
+
 def read_time(value: object) -> tuple[int, bool]:
     """Read any ``ts``. Gives the time, and whether it is on a wall clock whose zone is not named.
 
@@ -41,6 +49,13 @@ def read_time(value: object) -> tuple[int, bool]:
         return _read_text(value.strip())
     if value is None:
         return NO_TIME, False
+    if isinstance(value, Instant):
+        if EARLIEST <= value < END_OF_TIME:
+            return int(value), isinstance(value, WallTime)
+        raise EventError(
+            f"ts is no time of the years {FIRST_YEAR} to {LAST_YEAR}",
+            Reason.FUTURE_TIME if value > 0 else Reason.BAD_TIME,
+        )
     if isinstance(value, int | Integral) and not isinstance(value, bool):
         return read_epoch(show(int(value))), False
     if isinstance(value, date):

@@ -47,6 +47,9 @@ class Validator:
         for row in rows:
             self._faults.setdefault(int(row), (error.reason, str(error)))
 
+    def has_refused(self, row: int) -> bool:
+        return row in self._faults
+
     def faults(self) -> dict[int, EventError]:
         return {row: EventError(detail, reason) for row, (reason, detail) in self._faults.items()}
 

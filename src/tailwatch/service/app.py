@@ -163,7 +163,7 @@ class App(faust.App):  # type: ignore[misc]
 def compile_all() -> None:
     """Compile or load every kernel that a worker needs."""
     compile_kernels(groups=True)
-    read_batches(b"", 0, [])
+    read_batches(b"", 0, [])[0].header("any")
 
 
 def _calm_the_collector() -> None:

@@ -11,6 +11,10 @@ class ServiceError(Exception):
     """A failure that one line explains."""
 
 
+class RegistryError(ServiceError):
+    """The schema registry gave no answer that can be relied on."""
+
+
 class DeniedError(ServiceError):
     """An ACL is missing."""
 

@@ -105,6 +105,8 @@ class Health(Collector):
             return "Kafka does not acknowledge writes"
         if now - (self._membership.outside_since or now) > patience + REBALANCE_SECONDS:
             return "the worker cannot join its consumer group"
+        if problem := self._kafka.schemas.problem:
+            return f"events are waiting, since {problem}"
         for fetcher in self._kafka.fetchers:
             for topic, partition in fetcher.failing(patience):
                 return f"{topic} partition {partition} has no leader that answers"

@@ -14,7 +14,8 @@ from tailwatch.config import Config
 from tailwatch.config.clock import SECOND
 from tailwatch.config.kafka import KafkaSettings, patience_of
 from tailwatch.events.batch import NO_TIME, EventBatch
-from tailwatch.events.json_format import encode_events
+from tailwatch.events.json_format import encode_events, fields_of
+from tailwatch.events.mapping import FieldMap, MappingError
 from tailwatch.service.errors import ServiceError
 from tailwatch.service.kafka.cluster import Cluster
 from tailwatch.service.kafka.connection import check_reachable
@@ -34,13 +35,15 @@ def send(
 ) -> int:
     """Produce events, keyed by portfolio, and count them. The topic is created if need be.
 
+    They are JSON, with each field where ``[input.fields]`` looks for it.
+
     Args:
         batches: Each is acknowledged before the next is asked for.
         rate: Events a second.
         speed: How many times as fast as the events' own times.
 
     Raises:
-        ServiceError: Kafka cannot be reached or refuses the events.
+        ServiceError: Kafka cannot be reached or refuses the events, or they do not fit the paths.
     """
     quieten_libraries()
     if rate:
@@ -49,6 +52,7 @@ def send(
         batches = when_due(at_speed(batches, speed))
     settings, sent = config.kafka, 0
     patience = patience_of(settings)
+    mapping = FieldMap(config.input.fields) if config.input.fields else None
     with event_loop() as loop:
 
         def run(work: Coroutine[Any, Any, T]) -> T:
@@ -63,7 +67,8 @@ def send(
         writer = run(_connect(settings))
         try:
             for batch in batches:
-                run(writer.write(settings.events_topic, _messages(batch)))
+                messages = _mapped(batch, mapping) if mapping else _messages(batch)
+                run(writer.write(settings.events_topic, messages))
                 sent += len(batch)
         finally:
             with suppress(TimeoutError):
@@ -89,6 +94,14 @@ def _messages(batch: EventBatch) -> list[Message]:
     return list(
         map(Message, [keys[code] for code in batch.portfolio.tolist()], encode_events(batch))
     )
+
+
+def _mapped(batch: EventBatch, mapping: FieldMap) -> list[Message]:
+    try:
+        written = map(mapping.write, fields_of(batch))
+        return [Message(key, value, None, headers) for key, value, headers in written]
+    except MappingError as error:
+        raise ServiceError(f"Cannot send what input.fields would read back: {error}") from None
 
 
 Schedule = Iterator[tuple[EventBatch, NDArray[np.float64]]]

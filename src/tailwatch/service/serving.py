@@ -11,6 +11,7 @@ from tailwatch.config import Config
 from tailwatch.service.errors import ServiceError
 from tailwatch.service.kafka.connection import check_reachable
 from tailwatch.service.process import event_loop, set_up_logs
+from tailwatch.service.registry.schemas import connect
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +51,7 @@ async def _serve(config: Config, reload: Callable[[], Config] | None) -> None:
     loop.add_signal_handler(signal.SIGTERM, stop.set)
     loop.add_signal_handler(signal.SIGINT, stop.set)
     loop.add_signal_handler(signal.SIGHUP, hangup.set)
+    connect(config.input)  # to refuse at once if the registry's extra is missing
     await check_reachable(config.kafka)
     # Faust and numba take seconds to import, which a missing broker should not wait for.
     from tailwatch.service.app import App

@@ -22,6 +22,7 @@ from tailwatch.service.groups.owner import GroupOwner
 from tailwatch.service.health import CHECKPOINT_DURATION, LATENCY, RESTORE_DURATION, Health
 from tailwatch.service.kafka.membership import REBALANCE_SECONDS
 from tailwatch.service.kafka.records import Fetched
+from tailwatch.service.registry.schemas import connect
 from tailwatch.service.routing.router import Router
 from tailwatch.service.shards.audit_log import AuditLog
 from tailwatch.service.shards.changes import ChangeSender
@@ -221,6 +222,7 @@ class Worker(faust.Service):  # type: ignore[misc]
         log.info("Holding partitions %s, with %d portfolios", partitions, count)
 
     async def _prepare_for(self, config: Config) -> None:
+        connect(config.input)  # to refuse settings that cannot work, before anything changes
         if config.groups and not self._changes.topics:
             kafka = self._kafka
             self._changes.topics = await ensure_group_topics(kafka.cluster, kafka.settings)
@@ -235,7 +237,7 @@ class Worker(faust.Service):  # type: ignore[misc]
         known = (
             [shard.progress if shard else None for shard in shards] if self._config.groups else []
         )
-        ahead = self._router.times.far_ahead(known)
+        ahead = self._router.times.far_ahead(known) | self._router.waiting.partitions.keys()
         self._kafka.fetcher.paused = {TopicPartition(self._source, number) for number in ahead}
 
     async def _take_shard(self, partition: int) -> None:
@@ -293,6 +295,7 @@ class Worker(faust.Service):  # type: ignore[misc]
         await self._publisher.publish(self._all_shards, repeats)
 
     async def _route(self, poll: list[Fetched]) -> list[Fetched]:
+        poll = self._router.admit(poll)
         if poll and await self._router.source_changed(poll):
             self._start_over()
             return []

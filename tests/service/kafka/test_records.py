@@ -121,3 +121,26 @@ def test_damage_under_a_good_checksum_reads_nothing_outside_the_batch(place, dam
     except CorruptRecordException:
         return
     assert all((part or b"") in data for record in records for part in record[2:])
+
+
+HEADERS = st.lists(st.tuples(st.sampled_from(["book", "boot", "b", "böök"]), BYTES), max_size=4)
+
+
+@seeded
+@given(st.lists(st.tuples(BYTES, HEADERS), min_size=1, max_size=6), st.integers(0, 5))
+def test_the_last_header_of_a_name_is_found(messages, start):
+    builder = DefaultRecordBatchBuilder(2, 0, 0, -1, 0, 0, 1 << 30)
+    for offset, (value, headers) in enumerate(messages):
+        builder.append(offset, 0, value, value, headers)
+    records = read_batches(bytes(builder.build()), start, [])[0].before(5)
+    for name in ("book", "böök"):
+        found = records.header(name)
+        expected = [dict(headers).get(name) for _, headers in messages[start:5]]
+        assert [found[row] for row in range(len(found))] == expected
+
+
+def test_a_header_that_runs_past_its_record_is_refused():
+    data = bytearray(batch([(0, 0, None, b"value")]))
+    data[data.index(b"ignored") - 1] = 0x7E
+    with pytest.raises(CorruptRecordException, match="headers"):
+        read_batches(with_checksum(data), 0, [])[0].header("header")

@@ -14,7 +14,7 @@ from aiokafka.protocol.admin import CreateTopicsRequest, DescribeConfigsRequest
 from tailwatch.config.kafka import KafkaSettings, seconds
 from tailwatch.service.errors import DeniedError, ServiceError
 from tailwatch.service.kafka.connection import client_options
-from tailwatch.service.kafka.requests import DescribeTopic
+from tailwatch.service.kafka.requests import DescribeGroup, DescribeTopic, operations_in
 
 log = logging.getLogger(__name__)
 
@@ -79,6 +79,21 @@ class Cluster:
                     raise ServiceError(f"Cannot describe the topic {name}: {error.__name__}")
             await asyncio.sleep(_RETRY)
 
+    async def allowed_on_topic(self, name: str) -> set[str] | None:
+        """Which of Read and Write this user may do, if Kafka tells. The topic need not exist."""
+        answer = await self._ask(DescribeTopic(name, with_operations=True))
+        return operations_in(answer.to_object()["topics"][0]["operations"])
+
+    async def allowed_on_group(self, name: str) -> set[str] | None:
+        """Likewise. Each broker is asked, as a search for the coordinator can create a topic."""
+        for node in self.brokers:
+            ((code, *_, operations),) = (await self._ask(DescribeGroup(name), node)).groups
+            if errors.for_code(code) is errors.GroupAuthorizationFailedError:
+                return set()
+            if not code:
+                return operations_in(operations)
+        return None
+
     async def ensure(
         self, name: str, partitions: int, config: Mapping[str, object], needs: str = "Describe"
     ) -> Topic:
@@ -107,13 +122,15 @@ class Cluster:
             if known.isdisjoint(self.brokers.values()):
                 await _bootstrap_again(client)
 
-    async def _create(self, name: str, partitions: int, config: dict[str, str]) -> None:
+    async def _create(
+        self, name: str, partitions: int, config: dict[str, str], *, only_validate: bool = False
+    ) -> None:
         # Kafka counts a broker that is down, though it does not list it, so three are asked for.
         copies = self._settings.replication or SAFE_COPIES
         deadline = time.monotonic() + 2 * seconds(self._settings.session_timeout)
         while True:
             request = CreateTopicsRequest(
-                [(name, partitions, copies, [], list(config.items()))], _TIMEOUT_MS, False
+                [(name, partitions, copies, [], list(config.items()))], _TIMEOUT_MS, only_validate
             )
             ((_, code, reason),) = (await self._ask(request, self._controller)).topic_errors
             error, optional = errors.for_code(code), config.keys() - _ESSENTIAL
@@ -132,7 +149,9 @@ class Cluster:
                     keys = ", ".join(sorted(refused))
                     log.warning("%s takes the broker's default for %s: %s", name, keys, reason)
                 case _ if error.retriable or (
-                    error is errors.InvalidReplicationFactorError and time.monotonic() < deadline
+                    error is errors.InvalidReplicationFactorError
+                    and time.monotonic() < deadline
+                    and not only_validate
                 ):
                     self.obstacle = f"cannot create the topic {name}: {reason}"
                     await asyncio.sleep(_RETRY)

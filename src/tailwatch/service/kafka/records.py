@@ -40,12 +40,17 @@ class Record(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Records:
-    """Records in columns. A timestamp is in milliseconds, or -1 if there is none."""
+    """Records in columns. A timestamp is in milliseconds, or -1 if there is none.
+
+    Attributes:
+        unsplit: What they were taken from, in case a header is asked for.
+    """
 
     offsets: NDArray[np.int64]
     timestamps: NDArray[np.int64]
     keys: Payloads
     values: Payloads
+    unsplit: tuple[bytes, NDArray[np.void], int] | None = None
 
     @classmethod
     def of(cls, records: Sequence[Record]) -> Self:
@@ -65,7 +70,20 @@ class Records:
     def before(self, offset: int) -> "Records":
         count = int(self.offsets.searchsorted(offset))
         keys, values = self.keys.part(0, count), self.values.part(0, count)
-        return Records(self.offsets[:count], self.timestamps[:count], keys, values)
+        return Records(self.offsets[:count], self.timestamps[:count], keys, values, self.unsplit)
+
+    def header(self, name: str) -> Payloads:
+        """The value of each record's last header of that name."""
+        if not self.unsplit:
+            return Payloads.of([None] * len(self))
+        data, batches, start = self.unsplit
+        room = int(batches["count"].sum())
+        payload, nulls = np.empty(len(data), np.uint8), np.empty(room, np.bool_)
+        starts = np.empty(room + 1, np.int64)
+        bodies, wanted = np.frombuffer(data, np.uint8), np.frombuffer(name.encode(), np.uint8)
+        if kernel.find_header(bodies, batches, start, wanted, payload, starts, nulls) < len(self):
+            raise CorruptRecordException(f"the headers from offset {start} do not fit their record")
+        return Payloads(payload, starts, nulls).part(0, len(self))
 
 
 class Fetched(NamedTuple):
@@ -154,4 +172,4 @@ def _split(data: bytes, batches: NDArray[np.void], start: int) -> Records:
     if count == kernel.CORRUPT:
         raise CorruptRecordException(f"the records from offset {start} do not fit their batch")
     keys, values = map(Payloads, payloads, starts[:, : count + 1], nulls[:, :count])
-    return Records(offsets[:count], timestamps[:count], keys, values)
+    return Records(offsets[:count], timestamps[:count], keys, values, (data, batches, start))

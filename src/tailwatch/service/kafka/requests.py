@@ -1,4 +1,4 @@
-"""The requests that aiokafka lacks: for a topic's id, and for the end of a leader's epoch."""
+"""The requests that aiokafka lacks: for a topic's id, what a user may do, and an epoch's end."""
 
 from io import BytesIO
 
@@ -6,6 +6,7 @@ from aiokafka.protocol.api import Request, RequestStruct, Response
 from aiokafka.protocol.types import (
     Array,
     Boolean,
+    Bytes,
     CompactArray,
     CompactString,
     Int16,
@@ -27,6 +28,7 @@ class _Uuid:
         return data.read(16).hex()
 
 
+_OPERATIONS = {"Read": 3, "Write": 4}
 _TEXT = CompactString("utf-8")
 _NODES = CompactArray(Int32)
 _TAGS = ("tags", TaggedFields)
@@ -81,11 +83,48 @@ class _Request(RequestStruct):  # type: ignore[misc]
 class DescribeTopic(Request[_Request]):  # type: ignore[misc]
     API_KEY = 3
 
+    def __init__(self, name: str, with_operations: bool = False) -> None:
+        self._name, self._with_operations = name, with_operations
+
+    def build(self, struct: type[_Request]) -> _Request:
+        return struct([(bytes(16), self._name, {})], False, False, self._with_operations, {})
+
+
+class _GroupResponse(Response):  # type: ignore[misc]
+    API_KEY, API_VERSION = 15, 3
+    _NAMES = tuple((name, String("utf-8")) for name in ("id", "client", "host"))
+    _MEMBERS = Array(*_NAMES, ("metadata", Bytes), ("assignment", Bytes))
+    _STATE = tuple((name, String("utf-8")) for name in ("name", "state", "kind", "protocol"))
+    SCHEMA = Schema(
+        ("throttle_time_ms", Int32),
+        (
+            "groups",
+            Array(("error_code", Int16), *_STATE, ("members", _MEMBERS), ("operations", Int32)),
+        ),
+    )
+
+
+class _GroupRequest(RequestStruct):  # type: ignore[misc]
+    API_KEY, API_VERSION = 15, 3
+    RESPONSE_TYPE = _GroupResponse
+    SCHEMA = Schema(("groups", Array(String("utf-8"))), ("with_operations", Boolean))
+
+
+class DescribeGroup(Request[_GroupRequest]):  # type: ignore[misc]
+    """aiokafka's own drops the operations from the answer."""
+
+    API_KEY = 15
+
     def __init__(self, name: str) -> None:
         self._name = name
 
-    def build(self, struct: type[_Request]) -> _Request:
-        return struct([(bytes(16), self._name, {})], False, False, False, {})
+    def build(self, struct: type[_GroupRequest]) -> _GroupRequest:
+        return struct([self._name], True)
+
+
+def operations_in(bits: int) -> set[str] | None:
+    """What an answer says that the user may do, if it says."""
+    return None if bits < 0 else {name for name, bit in _OPERATIONS.items() if bits >> bit & 1}
 
 
 class _EpochResponse(Response):  # type: ignore[misc]

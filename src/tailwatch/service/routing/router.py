@@ -1,6 +1,7 @@
 """Decoding the source's messages, and writing their events to the routed topic."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -9,16 +10,21 @@ from operator import itemgetter
 
 import numpy as np
 from msgspec.structs import replace
+from numpy.typing import NDArray
 
 from tailwatch.config import Config
 from tailwatch.config.clock import MILLISECOND, duration_ns
+from tailwatch.config.paths import HEADER
 from tailwatch.events.batch import Reject
 from tailwatch.events.decoding import Decoder
 from tailwatch.events.deserializer import Payloads
+from tailwatch.events.extraction import Envelope
+from tailwatch.events.framing import Schemas
 from tailwatch.monitor.listener import Listener
 from tailwatch.service.kafka.cluster import Topic
 from tailwatch.service.kafka.records import Fetched, Record, Records
 from tailwatch.service.kafka.writer import Message, TooLargeError
+from tailwatch.service.registry.envelopes import envelope_of
 from tailwatch.service.routing.accumulator import BatchAccumulator, Partitioner
 from tailwatch.service.routing.offsets import (
     SourceOffset,
@@ -29,6 +35,7 @@ from tailwatch.service.routing.offsets import (
     resume,
 )
 from tailwatch.service.routing.progress import EventTimes
+from tailwatch.service.routing.waiting import SchemaQueue
 from tailwatch.service.topics.audit import TopicAudit
 from tailwatch.service.topics.clients import KafkaClients
 from tailwatch.service.topics.layout import BATCH_OVERHEAD, MAX_BYTES
@@ -42,6 +49,8 @@ from tailwatch.service.topics.routed import (
     flagged,
     pack_receipts,
 )
+
+log = logging.getLogger(__name__)
 
 _EVENTS_AT_ONCE = 4096
 """Few enough that the objects made to decode them stay in the processor's cache."""
@@ -59,12 +68,15 @@ class Router:
         offsets: Of the source partitions that this worker reads. Every event before one is
             acknowledged, as routed or as rejected.
         times: Kept only if there are groups.
+        waiting: What has been fetched, but lacks a schema.
     """
 
     def __init__(self, kafka: KafkaClients, config: Config, listener: Listener) -> None:
         self._kafka, self._listener = kafka, listener
-        self.audit = TopicAudit(kafka, config)
+        self.audit = TopicAudit(kafka.cluster, kafka.topics, config)
         self.reconfigure(config)
+        self.waiting = SchemaQueue(kafka.schemas, kafka.settings.events_topic)
+        self._admitted_with: tuple[Decoder, Schemas] = self._decoder, {}
         self._partitioner = Partitioner(kafka.topics.routed.partitions)
         self._source: Topic | None = None
         self._verified_at = 0.0
@@ -78,17 +90,19 @@ class Router:
 
     @property
     def is_holding(self) -> bool:
-        """Whether events that have been read are waiting for the next poll's."""
-        return self._held is not None
+        """Whether events that have been read are waiting only for the next round."""
+        return self._held is not None or self.waiting.has_work
 
     def release(self) -> None:
         """Forget the partitions. What is held lies past their offsets, so it is read again."""
         self._released |= self.offsets
         self.offsets, self._sent_at, self._held = {}, {}, None
         self.times = EventTimes()
+        self.waiting.clear()
 
     def reconfigure(self, config: Config) -> None:
-        self._decoder, self.audit.config = Decoder(config), config
+        self._kafka.schemas.configure(config.input)
+        self._decoder, self.audit.config = Decoder(config, warn=log.warning), config
         self._has_groups = bool(config.groups)
         self._grace = duration_ns(config.input.grace) // MILLISECOND
 
@@ -136,6 +150,12 @@ class Router:
             async with asyncio.timeout(self._kafka.membership.session):
                 return await self._any_lost(list(self.offsets.values()))
         return False
+
+    def admit(self, poll: list[Fetched]) -> list[Fetched]:
+        """What `route` may take next, of this poll and earlier ones. No reload comes between."""
+        ready, schemas = self.waiting.admit(poll, self._decoder)
+        self._admitted_with = self._decoder, schemas
+        return ready
 
     async def route(self, poll: list[Fetched], *, behind: bool) -> list[Fetched]:
         """Take in a poll, and send it on unless it is better sent with the next.
@@ -262,23 +282,30 @@ class Router:
         )
         times = np.concatenate([each.records.timestamps for each in poll])
         values = Payloads.joined([each.records.values for each in poll])
+        decoder, schemas = self._admitted_with
+        whole = envelope_of([each.records for each in poll], decoder, schemas)
         known, now = self._partitioner.known, time.time_ns()
         for first in range(0, len(values), _EVENTS_AT_ONCE):
             some = slice(first, first + _EVENTS_AT_ONCE)
-            events, rejects = self._decoder.decode(
-                values.part(some.start, some.stop), positions[some], now, times[some], known
+            part, envelope = values.part(first, some.stop), whole.part(first, some.stop)
+            events, rejects = decoder.decode(
+                part, positions[some], now, times[some], known, envelope
             )
             batch.add(
                 flagged(events, rejects, now, positions[some], times[some]), int(times[some].min())
             )
             self._listener.note_rejects(rejects)
             for reject in rejects:
-                yield self._reject_message(reject, by_index[reject.position >> OFFSET_BITS])
+                fetched = by_index[reject.position >> OFFSET_BITS]
+                headers = _headers(envelope, positions[some], reject.position)
+                yield self._reject_message(reject, fetched, headers)
 
-    def _reject_message(self, reject: Reject, fetched: Fetched) -> Message:
+    def _reject_message(
+        self, reject: Reject, fetched: Fetched, headers: list[tuple[str, bytes]]
+    ) -> Message:
         row = int(fetched.records.offsets.searchsorted(reject.position & OFFSET_MASK))
-        limit = self._kafka.topics.largest_reject
-        return reject_message(reject, fetched.topic, fetched.partition, fetched.records[row], limit)
+        original, limit = fetched.records[row], self._kafka.topics.largest_reject
+        return reject_message(reject, fetched.topic, fetched.partition, original, limit, headers)
 
     async def _send(self, values: list[tuple[int, bytes]]) -> list[Fetched]:
         topic = self._kafka.topics.routed.name
@@ -289,3 +316,15 @@ class Router:
             for partition, own in groupby(values, itemgetter(0))
             for (_, value), at in zip(own, offsets[partition], strict=True)
         ]
+
+
+def _headers(
+    envelope: Envelope, positions: NDArray[np.int64], position: int
+) -> list[tuple[str, bytes]]:
+    """Those of one message that paths name, without which it could not be sent again."""
+    return [
+        (source.removeprefix(HEADER), value)
+        for source, values in envelope.parts.items()
+        if source.startswith(HEADER)
+        and (value := values[int((positions == position).argmax())]) is not None
+    ]

@@ -8,6 +8,7 @@ from tailwatch.config.kafka import Incident
 from tailwatch.events.decoding import Decoder
 from tailwatch.service.errors import stop_unless_accepted
 from tailwatch.service.kafka.records import Records
+from tailwatch.service.registry.envelopes import envelope_of, ids_in
 from tailwatch.service.shards.shard import Shard
 from tailwatch.service.topics.clients import KafkaClients
 from tailwatch.service.topics.routed import (
@@ -38,7 +39,7 @@ async def missed_before(
         start = max(shard.source_offsets.get(source, 0), receipt.origin)
         if start < receipt.sent:
             async for records in _read_again(kafka, shard, source, start, receipt):
-                yield _own_events(kafka, shard, source, records)
+                yield await _own_events(kafka, shard, source, records)
             shard.source_offsets[source] = receipt.sent
 
 
@@ -89,12 +90,15 @@ async def _read_again(
         give_up(start, end)
 
 
-def _own_events(
+async def _own_events(
     kafka: KafkaClients, shard: Shard, source: SourcePartition, records: Records
 ) -> RoutedBatch:
     """The router has set the rejects aside already."""
+    decoder, store = Decoder(shard.monitor.config), kafka.schemas
+    schemas = await store.wait_for(ids_in(records, decoder, store), kafka.settings.events_topic)
+    envelope = envelope_of([records], decoder, schemas)
     now, offsets, times = time.time_ns(), records.offsets, records.timestamps
-    decoded = Decoder(shard.monitor.config).decode(records.values, offsets, now, times)
+    decoded = decoder.decode(records.values, offsets, now, times, envelope=envelope)
     events = flagged(*decoded, now, offsets, times)
     is_own = owners_of(events.names, kafka.topics.routed.partitions) == shard.partition
     return RoutedBatch(events.take(is_own[events.portfolio].nonzero()[0]), [source], 0)

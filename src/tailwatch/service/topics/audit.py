@@ -1,13 +1,14 @@
 """Checking that the topics are set up so as to keep what is written to them."""
 
 import logging
+from collections.abc import Callable
 from contextlib import suppress
 
 from tailwatch.config import Config
 from tailwatch.config.kafka import Incident
 from tailwatch.service.errors import DeniedError, ServiceError, stop_unless_accepted
-from tailwatch.service.kafka.cluster import SAFE_COPIES
-from tailwatch.service.topics.clients import KafkaClients
+from tailwatch.service.kafka.cluster import SAFE_COPIES, Cluster
+from tailwatch.service.topics.layout import Topics
 
 log = logging.getLogger(__name__)
 
@@ -15,13 +16,20 @@ log = logging.getLogger(__name__)
 class TopicAudit:
     """Each finding is reported once, however often it is made."""
 
-    def __init__(self, kafka: KafkaClients, config: Config) -> None:
-        self._kafka, self.config = kafka, config
+    def __init__(
+        self,
+        cluster: Cluster,
+        topics: Topics,
+        config: Config,
+        warn: Callable[[str], None] = log.warning,
+    ) -> None:
+        self._cluster, self._topics, self._settings = cluster, topics, config.kafka
+        self.config, self._report = config, warn
         self._reported: set[str] = set()
 
     async def run(self) -> None:
-        cluster, topics = self._kafka.cluster, self._kafka.topics
-        source, routed = self._kafka.settings.events_topic, topics.routed.name
+        cluster, topics = self._cluster, self._topics
+        source, routed = self._settings.events_topic, topics.routed.name
         if not (config := await cluster.config(source)):
             self._warn(
                 f"Without DescribeConfigs on the topic {source}, compaction is noticed only once "
@@ -42,7 +50,7 @@ class TopicAudit:
         profiles = [config.defaults, *(each.over(config.defaults) for each in config.portfolios)]
         if any(each.feed != "running" for each in profiles) and self._is_new(Incident.COMPACTED):
             stop_unless_accepted(
-                self._kafka.settings,
+                self._settings,
                 Incident.COMPACTED,
                 f"{sign}. Compaction drops increments of P&L, so the topic should have "
                 "cleanup.policy=delete",
@@ -50,13 +58,11 @@ class TopicAudit:
             )
 
     async def _count_copies(self) -> None:
-        cluster = self._kafka.cluster
+        cluster = self._cluster
         for name in list(cluster.copies):
             with suppress(DeniedError):  # A worker can do without some of them.
                 await cluster.describe(name)
-        wanted = self._kafka.settings.replication or (
-            SAFE_COPIES if len(cluster.brokers) > 1 else 1
-        )
+        wanted = self._settings.replication or (SAFE_COPIES if len(cluster.brokers) > 1 else 1)
         if few := [f"{name} has {n}" for name, n in cluster.copies.items() if n < wanted]:
             self._warn(
                 f"With fewer than {wanted} copies, losing a broker can stop a topic or lose "
@@ -65,7 +71,7 @@ class TopicAudit:
 
     def _warn(self, finding: str) -> None:
         if self._is_new(finding):
-            log.warning(finding)
+            self._report(finding)
 
     def _is_new(self, finding: str) -> bool:
         is_new = finding not in self._reported

@@ -1,7 +1,7 @@
 """A worker's connections to Kafka."""
 
 import asyncio
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Self
 
@@ -14,6 +14,7 @@ from tailwatch.service.kafka.membership import GroupConsumer, Membership
 from tailwatch.service.kafka.reader import Reader
 from tailwatch.service.kafka.rivals import warn_of_rivals
 from tailwatch.service.kafka.writer import Writer
+from tailwatch.service.registry.schemas import SchemaStore
 from tailwatch.service.topics.layout import Topics, ensure_topics
 
 START_SECONDS = 60
@@ -34,6 +35,7 @@ class KafkaClients:
             routed topic has lost.
         command_reader: Reads operators' commands.
         group_reader: Reads the changes of books, and the groups' checkpoints.
+        schemas: Has the connection to the schema registry, if the router's config names one.
     """
 
     settings: KafkaSettings
@@ -49,6 +51,7 @@ class KafkaClients:
     reject_reader: Reader
     command_reader: Reader
     group_reader: Reader
+    schemas: SchemaStore = field(default_factory=SchemaStore)
 
     @classmethod
     async def open(cls, settings: KafkaSettings) -> Self:
@@ -85,6 +88,7 @@ class KafkaClients:
 
     async def close(self) -> None:
         await asyncio.gather(self.cluster.stop(), *(client.stop() for client in self._others))
+        await self.schemas.close()
 
     @property
     def writers(self) -> tuple[Writer, ...]:

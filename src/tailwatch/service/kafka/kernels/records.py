@@ -61,6 +61,57 @@ def split(
     return count
 
 
+@entry
+def find_header(
+    data: Table,
+    batches: Table,
+    first: int,
+    name: Table,
+    payload: Table,
+    starts: Table,
+    nulls: Table,
+) -> int:
+    """Fill a column with the last header of that name, for records that `split` has passed."""
+    at = count = starts[0] = 0
+    for batch in batches:
+        for _ in range(batch.count):
+            length, at = _varint(data, at, batch.end)
+            end = at + length
+            _elapsed, at = _varint(data, at + 1, end)
+            later, at = _varint(data, at, end)
+            for _part in range(2):
+                size, at = _varint(data, at, end)
+                at += max(size, 0)
+            headers, at = _varint(data, at, end)
+            found, found_size = 0, -1
+            for _header in range(headers):
+                size, at = _varint(data, at, end)
+                if not 0 <= size <= end - at:
+                    return CORRUPT
+                is_named = _are_equal(data[at : at + size], name)
+                size, at = _varint(data, at + size, end)
+                if max(size, 0) > end - at:
+                    return CORRUPT
+                if is_named:
+                    found, found_size = at, size
+                at += max(size, 0)
+            nulls[count], size, start = found_size < 0, max(found_size, 0), starts[count]
+            _copy(data[found : found + size], payload[start : start + size])
+            payload[start + size] = _NEWLINE
+            starts[count + 1] = start + size + 1
+            count += batch.offset + later >= first
+            at = end
+    return count
+
+
+@inline
+def _are_equal(one: Table, other: Table) -> bool:
+    same = len(one) == len(other)
+    for index in range(len(one) if same else 0):
+        same &= one[index] == other[index]
+    return same
+
+
 @inline
 def _varint(data: Table, at: int, end: int) -> tuple[int, int]:
     """A number and the place after it, which is past ``end`` if the number is cut short."""

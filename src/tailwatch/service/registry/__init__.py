@@ -1,0 +1,1 @@
+"""Getting schemas from a schema registry. Only `client` needs the extra `registry`."""

@@ -1,0 +1,3 @@
+from tests.support.registry import registry, write
+
+__all__ = ["registry", "write"]
