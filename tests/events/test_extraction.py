@@ -66,6 +66,12 @@ def test_the_first_path_with_a_value_counts_and_a_flattened_name_is_found():
     assert [each.pnl for each in events] == [0.0, 2.0, 3.0]
 
 
+def test_a_later_path_is_not_judged_when_an_earlier_one_has_a_value():
+    config = config_of({"portfolio": ["book.code", "book"]})
+    events = read([message(book={"code": "new"}), message(book="old")], config)
+    assert [each.portfolio for each in events] == ["new", "old"]
+
+
 def test_union_wrappers_and_integer_codes_in_a_change_event():
     after = {
         "book": {"int": 42},
@@ -176,6 +182,18 @@ def test_damaged_messages_read_the_same_in_any_batch(damage):
     whole = b'{"book":{"code":"fx"},"note":"abc","n":1e5,"at":1767623400.5,"legs":[0,{"amount":2}]}'
     values = [whole[: at % len(whole)] + new + whole[at % len(whole) + 1 :] for at, new in damage]
     assert read([whole, *values], config_of(EVERY))[0].pnl == 2
+
+
+@settings(derandomize=True, deadline=None)
+@given(
+    st.lists(st.sampled_from([None, b"", b"a", "é".encode(), b"\xc3", b'"b"', b"c\nd"]), min_size=1)
+)
+def test_keys_read_the_same_in_any_batch(keys):
+    found = read([message()] * len(keys), config_of({"portfolio": ["$key", "portfolio"]}), keys)
+    names = {None: "a", b"a": "a", "é".encode(): "é", b'"b"': "b", b"c\nd": "c\nd"}
+    assert [None if isinstance(it, Reject) else it.portfolio for it in found] == [
+        *map(names.get, keys)
+    ]
 
 
 @pytest.mark.parametrize(

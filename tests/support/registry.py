@@ -14,11 +14,11 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
-import confluent_kafka.schema_registry
 import grpc_tools.protoc
 import pytest
 from confluent_kafka.schema_registry import SchemaRegistryClient
 from confluent_kafka.schema_registry.avro import AvroSerializer
+from confluent_kafka.schema_registry.confluent.types import decimal_pb2
 from confluent_kafka.schema_registry.json_schema import JSONSerializer
 from confluent_kafka.schema_registry.protobuf import ProtobufSerializer
 from confluent_kafka.serialization import SerializationContext
@@ -169,12 +169,13 @@ def compiled(**files):
         Path(grpc_tools.__file__).parent / "_proto",
         Path(money_pb2.__file__).parents[2],
     ]
-    decimal = confluent_kafka.schema_registry.common.protobuf.decimal_pb2.DESCRIPTOR
+    decimal = decimal_pb2.DESCRIPTOR
     with tempfile.TemporaryDirectory() as folder:
         for stem, text in files.items():
             Path(folder, f"{stem}.proto").write_text(text)
         known = descriptor_pb2.FileDescriptorSet()
-        decimal.CopyToProto(known.file.add())
+        for each in (*decimal.dependencies, decimal):
+            each.CopyToProto(known.file.add())
         Path(folder, "in").write_bytes(known.SerializeToString())
         options = [f"-I{each}" for each in (folder, *folders)]
         options += [f"--descriptor_set_in={folder}/in", f"--descriptor_set_out={folder}/out"]

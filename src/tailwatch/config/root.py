@@ -117,9 +117,10 @@ def for_groups(config: Config) -> Config:
 def rules_text(config: Config) -> str:
     """All that bears on the figures, as JSON. Which keys an override sets is part of that."""
     rules = config.model_dump(mode="json", by_alias=True, exclude={"kafka", "http", "console"})
-    # With no mapping the text is as it has always been, since workers compare its digest.
-    for key in (*REGISTRY_KEYS, *([] if config.input.fields else ["fields"])):
-        del rules["input"][key]
+    # A key that is not set stays out, so that an upgrade does not look like a change of rules.
+    rules["input"] = config.input.model_dump(
+        mode="json", exclude=set(REGISTRY_KEYS), exclude_none=True
+    )
     for section in ("portfolios", "groups"):
         rules[section] = [each.model_dump(exclude_unset=True) for each in getattr(config, section)]
     return json.dumps(rules)

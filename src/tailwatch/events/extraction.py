@@ -86,8 +86,8 @@ class Extractor:
         for name, paths in self.mapping.paths.items():
             column = [] if paths else [None] * len(values)
             for path in reversed(paths):
-                column = _either(coercion.column(name, found[name, path]), column)
-            fields[name] = column
+                column = _either(found[name, path], column)
+            fields[name] = coercion.column(name, column)
         fields["currency"] = coercion.currencies(fields["currency"])
         self._refuse_incomplete(fields, messages, validator)
         if self._warn and self.mapping.given:

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from tailwatch.events.batch import MAX_MESSAGE_BYTES, EventError
 from tailwatch.events.deserializer import Payloads
 from tailwatch.events.formats.base import Column, Faults, Format, Unreadable, Wanted
-from tailwatch.events.formats.text import Json
 from tailwatch.events.json_format import FRAME_BYTES, NO_REGISTRY, check_size
 
 UNFRAMED = -1
@@ -60,7 +59,7 @@ class Framed:
     def columns(self, wanted: tuple[Wanted, ...], faults: Faults) -> list[Column]:
         """For each place, what each message has there. A null message has nothing."""
         payloads = self.payloads
-        if isinstance(self._unframed, Json) and (found := self._unframed.in_bulk(payloads, wanted)):
+        if found := self._unframed.in_bulk(payloads, wanted):
             return found
         messages, rows_of = payloads.split(), defaultdict(list)
         passed_over = payloads.null | (np.diff(payloads.start) > MAX_MESSAGE_BYTES + 1)

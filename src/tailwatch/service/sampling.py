@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from aiokafka import TopicPartition
 
 from tailwatch.config import Config
 from tailwatch.config.kafka import KafkaSettings
@@ -23,7 +24,7 @@ from tailwatch.service.errors import RegistryError
 from tailwatch.service.kafka.fetcher import Fetcher
 from tailwatch.service.kafka.records import Fetched
 from tailwatch.service.registry.envelopes import envelope_of, ids_in
-from tailwatch.service.registry.schemas import SchemaStore
+from tailwatch.service.registry.schemas import LARGEST_ID, SchemaStore
 
 MOST_MESSAGES = 10
 PATIENCE_SECONDS = 10
@@ -74,7 +75,7 @@ async def read_sample(config: Config, store: SchemaStore, partitions: int) -> Sa
     schemas: dict[int, Format] = {}
     try:
         if store.client and not ids:
-            await store.client.fetch(1)  # Any answer shows that it is one, and takes the login.
+            await store.client.fetch(LARGEST_ID)  # Its own "no" shows that it takes the login.
         await store.look_up(ids, topic, schemas)
     except RegistryError as error:
         sample.faults.append(f"A worker would wait at the first message with a schema: {error}")
@@ -107,6 +108,7 @@ async def _latest_fetches(
                         )
                         if each.end >= unread[each.partition]:
                             del unread[each.partition]
+                            fetcher.paused.add(TopicPartition(topic, each.partition))
     except TimeoutError:
         numbers = sorted({place.partition for place in fetcher.failing(0)} or unread)
         sample.faults.append(
@@ -151,6 +153,8 @@ def _understand(
             )
         )
     _judge(decoder, sample)
+    if decoder.extractor.mapping.given.get("flow") and not config.has_cumulative_feed:
+        sample.warnings.append('input.fields.flow is not read, as no feed is "cumulative"')
 
 
 def _by_row(batch: EventBatch) -> dict[int, EventFields]:

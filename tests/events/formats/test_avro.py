@@ -25,16 +25,31 @@ UNIQUE = UUID(int=2**100 + 5)
     ("field", "kind", "value", "expected"),
     [
         ("pnl", logical("bytes", "decimal", precision=12, scale=2), Decimal("-1250.55"), -1250.55),
-        ("pnl", logical("fixed", "decimal", precision=9, scale=4, name="D", size=8), Decimal("0.1"), 0.1),
+        (
+            "pnl",
+            logical("fixed", "decimal", precision=9, scale=4, name="D", size=8),
+            Decimal("0.1"),
+            0.1,
+        ),
         ("pnl", ["null", "long", "string"], -3, -3.0),
         ("pnl", "float", 0.5, 0.5),
         ("ts", logical("long", "timestamp-millis"), MOMENT, AT),
         ("ts", logical("long", "timestamp-millis"), 5, "1970-01-01T00:00:00.005Z"),
         ("ts", logical("long", "timestamp-micros"), -1, "1969-12-31T23:59:59.999999Z"),
-        ("ts", logical("long", "timestamp-nanos"), 1_767_623_400_000_000_001, f"{AT[:-1]}.000000001Z"),
+        (
+            "ts",
+            logical("long", "timestamp-nanos"),
+            1_767_623_400_000_000_001,
+            f"{AT[:-1]}.000000001Z",
+        ),
         ("ts", logical("long", "local-timestamp-micros"), datetime(2026, 1, 5, 23, 30), AT),
         ("ts", logical("int", "date"), date(2026, 1, 6), "2026-01-05T15:00:00Z"),
-        ("ts", {"type": "int", "connect.name": "io.debezium.time.Date"}, 20459, "2026-01-05T15:00:00Z"),
+        (
+            "ts",
+            {"type": "int", "connect.name": "io.debezium.time.Date"},
+            20459,
+            "2026-01-05T15:00:00Z",
+        ),
         ("ts", ["null", logical("long", "timestamp-micros")], MOMENT, AT),
         ("ts", ["null", logical("long", "timestamp-micros")], None, None),
         ("ts", "long", 1_767_623_400_000, AT),
@@ -42,14 +57,29 @@ UNIQUE = UUID(int=2**100 + 5)
         ("id", logical("fixed", "uuid", name="U", size=16), UNIQUE.bytes, str(UNIQUE)),
         ("id", "bytes", b"\1\xff", "01ff"),
         ("id", logical("bytes", "decimal", precision=30), Decimal(10**25 + 1), 10**25 + 1),
-        ("portfolio", {"type": "enum", "name": "Desk", "symbols": ["FX", "RATES"]}, "RATES", "RATES"),
+        (
+            "portfolio",
+            {"type": "enum", "name": "Desk", "symbols": ["FX", "RATES"]},
+            "RATES",
+            "RATES",
+        ),
         ("portfolio", "int", 0, "0"),
         ("adjustment", ["null", "boolean"], True, True),
-        ("components", {"type": "map", "values": ["null", "double"]}, {"a": 1.0, "b": None}, {"a": 1.0}),
-        ("components", record("Parts", a=logical("bytes", "decimal", precision=3, scale=1)), {"a": Decimal("0.3")}, {"a": 0.3}),
+        (
+            "components",
+            {"type": "map", "values": ["null", "double"]},
+            {"a": 1.0, "b": None},
+            {"a": 1.0},
+        ),
+        (
+            "components",
+            record("Parts", a=logical("bytes", "decimal", precision=3, scale=1)),
+            {"a": Decimal("0.3")},
+            {"a": 0.3},
+        ),
         ("flow", logical("bytes", "decimal", precision=5, scale=1), Decimal("-0.7"), -0.7),
     ],
-)  # fmt: skip
+)
 def test_each_type(registry, write, field, kind, value, expected):
     sent = write.avro(record(**BASE | {field: kind}))({"portfolio": "a", "pnl": 1.0, field: value})
     config = config_of(url=registry.url, defaults={"timezone": "Asia/Tokyo", "feed": "cumulative"})

@@ -43,7 +43,7 @@ message Pnl {
   bool fix = 18;
 }
 message Other {
-  message Skipped {}
+  map<string, string> tags = 3;
   message Inner { Book book = 1; float plain = 2; }
   sint32 plain = 1;
   Book book = 2;

@@ -46,7 +46,8 @@ def test_avro_in_two_versions_and_with_a_reference(url):
 
 
 def test_json_schema(url):
-    value = Serializers(url, "json").json({"title": "Pnl", "type": "object"})(VALUE)
+    schema = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "Pnl"}
+    value = Serializers(url, "json").json(schema)(VALUE)
     assert read([value], config_of(FIELDS, url)) == [EVENT]
 
 

@@ -6,6 +6,7 @@ import shutil
 import ssl
 import sys
 from collections import Counter
+from types import SimpleNamespace
 
 import pytest
 
@@ -114,9 +115,14 @@ def test_a_missing_extra_gives_one_line(monkeypatch, library):
 
 @pytest.mark.parametrize(
     ("subject", "number", "messages"),
-    [("pnl.events-value", 987_654, 1), ("pnl.events-firm.Pnl", 987_654, 1), ("Pnl", 987_654, 5), ("Pnl", 3, 1)],
+    [
+        ("pnl.events-value", 987_654, 1),
+        ("pnl.events-firm.Pnl", 987_654, 1),
+        ("Pnl", 987_654, 5),
+        ("Pnl", 3, 1),
+    ],
     ids=["the topic's subject", "one of its subjects", "much used", "next in sequence"],
-)  # fmt: skip
+)
 def test_a_new_schema_is_found_among_made_up_ids_in_a_few_requests(
     registry, subject, number, messages
 ):
@@ -126,6 +132,22 @@ def test_a_new_schema_is_found_among_made_up_ids_in_a_few_requests(
     found = look_up(config_of(url=registry.url), ids + Counter({number: messages}))
     assert (real(found), len(found)) == ({number}, len(ids) + 1)
     assert len(registry.requests) <= MOST_MISSES + 8
+
+
+@pytest.mark.parametrize("status", [403, 503])
+def test_a_list_of_subjects_that_fails_for_a_while_is_waited_for(registry, monkeypatch, status):
+    usual = registry.get
+    monkeypatch.setattr(
+        registry,
+        "get",
+        lambda path, query: (status, {}) if "subjects" in path else usual(path, query),
+    )
+    ids, config = Counter(range(100)), config_of(url=registry.url)
+    if status == 403:
+        assert len(look_up(config, ids)) == 100
+    else:
+        with pytest.raises(RegistryError, match="HTTP 503"):
+            look_up(config, ids)
 
 
 def test_an_id_that_no_registry_could_have_is_not_asked_about(registry):
@@ -174,9 +196,7 @@ def test_requests_are_paced_however_fast_ids_come(registry, monkeypatch):
     async def sleep(seconds):
         clock[0] += max(seconds, 0)
 
-    monkeypatch.setattr(schemas, "time", type("Clock", (), {"monotonic": lambda: clock[0]}))
-    monkeypatch.setattr(
-        schemas, "asyncio", type("Loop", (), {"sleep": sleep, "Lock": asyncio.Lock})
-    )
+    monkeypatch.setattr(schemas, "time", SimpleNamespace(monotonic=lambda: clock[0]))
+    monkeypatch.setattr(schemas, "asyncio", SimpleNamespace(**vars(asyncio) | {"sleep": sleep}))
     in_turn(registry, *(range(100 * n, 100 * n + 100) for n in range(12)))
     assert 200 < len(registry.requests) <= 101 + 20 * (clock[0] - 1000)

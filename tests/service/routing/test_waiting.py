@@ -57,14 +57,14 @@ async def test_an_outage_delays_events_and_rejects_none(registry, write, caplog)
         worker = group.start()
         await group.matches_replay()
 
-        registry.failure = 404, b"<html>"
+        counted, registry.failure = worker.live.counts.events, (404, b"<html>")
         send(group, version(write, "New"), take(events, 100))
         send(group, version(write, "Old"), take(events, 100))
         (problem,) = await until(worker.live.health_problems)
         assert f"waiting, since the schema registry at {registry.url} answers HTTP 404" in problem
         asked = len(registry.requests)
         await until(lambda: len(registry.requests) > asked + 3)
-        assert worker.live.counts.events == 200
+        assert worker.live.counts.events == counted
         assert caplog.text.count("Events of pnl.events are waiting") == 1
 
         registry.failure = None
@@ -110,7 +110,7 @@ async def test_other_partitions_go_on_but_no_tick_or_step_passes_what_waits(regi
 
         registry.failure = None
         await until(lambda: group.records()["firm"]["day_pnl"] == -203)
-        assert {each["late"] for each in group.records().values()} == {0}
+        assert not any(each["feed"]["late"] for each in group.records().values())
 
 
 @in_a_loop

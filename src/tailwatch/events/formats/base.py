@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from tailwatch.config.paths import Steps
 from tailwatch.events.batch import EventError
+from tailwatch.events.deserializer import Payloads
 
 ABSENT: Any = object()
 
@@ -43,6 +44,10 @@ class Format(ABC):
     @abstractmethod
     def parse(self, body: bytes) -> Any:
         """All of a message as dictionaries, lists and values. Raises ``EventError``."""
+
+    def in_bulk(self, payloads: Payloads, wanted: tuple[Wanted, ...]) -> list[Column] | None:
+        """A faster way to the same `columns`, if these messages allow it."""
+        return None
 
     def columns(
         self, bodies: Sequence[bytes], wanted: tuple[Wanted, ...], faults: Faults

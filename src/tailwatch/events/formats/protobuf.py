@@ -12,6 +12,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from confluent_kafka.schema_registry.confluent.types import decimal_pb2
 from google.protobuf.descriptor_pb2 import FileDescriptorProto, FileDescriptorSet
 from google.protobuf.descriptor_pool import DescriptorPool
 from google.protobuf.json_format import MessageToDict
@@ -37,15 +38,29 @@ from tailwatch.events.times import Instant
 
 _OWN_NAME = "tailwatch.proto"
 _COMPILE_SECONDS = 30
-_BUILT_IN = {
+_MODULES = {
     "google.protobuf": "any source_context type api descriptor duration empty field_mask struct "
     "timestamp wrappers",
     "google.type": "calendar_period color date datetime dayofweek decimal expr fraction interval "
     "latlng money month phone_number postal_address quaternion timeofday",
-    "confluent_kafka.schema_registry.confluent": "meta types.decimal",
+    "confluent_kafka.schema_registry.confluent": "meta",
 }
-"""The files that a schema may import with no reference, each after those that it imports."""
 
+
+def _built_in() -> dict[str, Any]:
+    """The files that a schema may import with no reference."""
+    modules = [f"{package}.{it}_pb2" for package, names in _MODULES.items() for it in names.split()]
+    known = [*(import_module(it).DESCRIPTOR for it in modules), decimal_pb2.Decimal.DESCRIPTOR.file]
+    files = [FileDescriptorProto.FromString(each.serialized_pb) for each in known]
+    # Confluent's libraries have had its decimal under two names.
+    files[-1].name, other = "confluent/type/decimal.proto", "confluent/types/decimal.proto"
+    files.append(
+        FileDescriptorProto(name=other, dependency=[files[-1].name], public_dependency=[0])
+    )
+    return {file.name: file for file in files}
+
+
+_BUILT_IN = _built_in()
 _WRAPPERS = ("Double", "Float", "Int64", "UInt64", "Int32", "UInt32", "Bool", "String", "Bytes")
 _FREE_FORM = {f"google.protobuf.{name}" for name in ("Struct", "Value", "ListValue")}
 
@@ -80,7 +95,7 @@ class Protobuf(Format):
     name = "Protobuf"
 
     def __init__(self, schema: str, references: Mapping[str, str]) -> None:
-        files = _built_in()
+        files = dict(_BUILT_IN)
         try:
             for name, text in [*references.items(), (_OWN_NAME, schema)]:
                 if name not in files:
@@ -130,8 +145,7 @@ class Protobuf(Format):
             if not 0 <= index < len(choices):
                 raise EventError(f"the schema has no message at the indexes {list(indexes)}")
             names.append(choices[index].name)
-            # Confluent counts the types as they are written, so not those that stand for maps.
-            choices = sorted(choices[index].nested_type, key=lambda each: each.options.map_entry)
+            choices = list(choices[index].nested_type)
         return GetMessageClass(self._pool.FindMessageTypeByName(".".join(filter(None, names))))
 
 
@@ -203,20 +217,6 @@ def _plain_item(value: Any, field: Any) -> Any:
     return _plain_message(value) if field.message_type else value
 
 
-def _built_in() -> dict[str, Any]:
-    files = {}
-    for package, names in _BUILT_IN.items():
-        for name in names.split():
-            serialized = import_module(f"{package}.{name}_pb2").DESCRIPTOR.serialized_pb
-            file = FileDescriptorProto.FromString(serialized)
-            files[file.name] = file
-    # Confluent's Python and Java libraries have this one under different names.
-    for name in ("confluent/type/decimal.proto", "confluent/types/decimal.proto"):
-        files[name] = FileDescriptorProto.FromString(serialized)
-        files[name].name = name
-    return files
-
-
 def _imported_by(file: Any, files: Mapping[str, Any], found: dict[str, Any]) -> dict[str, Any]:
     """The file, after all that it needs."""
     for name in file.dependency:
@@ -235,10 +235,7 @@ def is_text(schema: str) -> bool:
 
 def _descriptor(schema: str, files: Mapping[str, Any]) -> Any:
     if is_text(schema):
-        named: dict[str, Any] = {}
-        for name in filter(schema.__contains__, files):
-            _imported_by(files[name], files, named)
-        return _compile(schema, list(named.values()))
+        return _compile(schema, list(files.values()))
     try:
         return FileDescriptorProto.FromString(base64.b64decode(schema))
     except (ValueError, DecodeError):

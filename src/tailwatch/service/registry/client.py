@@ -1,6 +1,7 @@
 """Asking a registry for one schema, and telling its "no" from a failure to answer."""
 
 import asyncio
+import inspect
 import logging
 import ssl
 import subprocess
@@ -8,7 +9,6 @@ from collections.abc import Awaitable
 from contextlib import suppress
 from typing import Any, TypeVar
 
-import httpx
 from confluent_kafka.schema_registry import AsyncSchemaRegistryClient, SchemaRegistryError
 
 from tailwatch.config.input import InputSettings
@@ -27,17 +27,22 @@ MAX_REFERENCES = 100
 MOST_SUBJECTS, MOST_VERSIONS = 10, 3
 
 _NO_SUBJECT, _NO_VERSION, _NO_SCHEMA = 40401, 40402, 40403
+_DECLINED = (400, 403, 404, 405, 422, 501)
 _NO_REGISTRY = "is it the URL of a schema registry?"
 
 T = TypeVar("T")
 
 
-class _NotFoundError(RegistryError):
-    """The registry itself says so. A proxy's 404 has none of its codes."""
-
-
 class _HttpError(RegistryError):
     """It answers, with a failure."""
+
+
+class _DeclinedError(_HttpError):
+    """It is up, but does not offer that, or not to this user."""
+
+
+class _NotFoundError(_DeclinedError):
+    """The registry itself says so. A proxy's 404 has none of its codes."""
 
 
 class Client:
@@ -75,23 +80,19 @@ class Client:
         except (OSError, subprocess.TimeoutExpired) as error:
             raise self._failure(f"gives schema {number} as text, and {error}") from None
 
-    async def subjects(self) -> list[str]:
-        subjects = await self._ask(self._client.get_subjects())
-        if not isinstance(subjects, list):
-            raise self._failure(f"answers with no subjects: {_NO_REGISTRY}")
-        return [each for each in subjects if isinstance(each, str)]
-
     async def latest_ids(self, topic: str) -> set[int]:
-        """Those of the last few versions under the topic's subjects, as far as it tells."""
+        """Those of the last few versions under the topic's subjects, as far as it will tell."""
         ids: set[int] = set()
         subjects = [f"{topic}-value", f"{topic}-key"]
-        with suppress(RegistryError):
-            subjects += [each for each in await self.subjects() if each.startswith(f"{topic}-")]
+        with suppress(_DeclinedError, TypeError):
+            listed = await self._ask(self._client.get_subjects())
+            subjects += [each for each in map(str, listed) if each.startswith(f"{topic}-")]
         for subject in [*dict.fromkeys(subjects)][:MOST_SUBJECTS]:
-            with suppress(RegistryError, TypeError):
+            with suppress(_DeclinedError, TypeError):
                 versions = await self._ask(self._client.get_versions(subject))
                 for version in sorted(versions)[-MOST_VERSIONS:]:
-                    ids.add((await self._ask(self._client.get_version(subject, version))).schema_id)
+                    found = await self._ask(self._client.get_version(subject, version))
+                    ids.add(int(found.schema_id))
         return ids
 
     async def _build(self, number: int, schema: Any) -> Format:
@@ -143,7 +144,9 @@ class Client:
 
     async def _ask(self, request: Awaitable[T], about: str = "what was asked for") -> T:
         self.requests += 1
-        self._client.clear_caches()  # They are not bounded, and ignore the format asked for.
+        # They are not bounded, and ignore the format asked for. In later releases it is a coroutine.
+        if inspect.isawaitable(clearing := self._client.clear_caches()):
+            await clearing
         try:
             # The client gives each URL its own time, but none to an answer that trickles.
             async with asyncio.timeout(PATIENCE_SECONDS * (str(self.url).count(",") + 2)):
@@ -152,13 +155,12 @@ class Client:
             status = error.http_status_code
             if status == 404 and error.error_code in (_NO_SUBJECT, _NO_VERSION, _NO_SCHEMA):
                 raise self._failure(f"lacks {about}", _NotFoundError) from None
-            raise self._failure(_explain_status(status), _HttpError) from None
-        except (TimeoutError, httpx.TimeoutException):
-            raise self._failure(f"gives no answer in {PATIENCE_SECONDS:g} s") from None
-        except (httpx.HTTPError, OSError) as error:
-            raise self._failure(_explain_connection(error)) from None
+            kind = _DeclinedError if status in _DECLINED else _HttpError
+            raise self._failure(_explain_status(status), kind) from None
         except (ValueError, TypeError, AttributeError):
             raise self._failure(f"answers with something else: {_NO_REGISTRY}") from None
+        except Exception as error:  # Its releases use different HTTP libraries.
+            raise self._failure(_explain_connection(error)) from None
 
     def _failure(self, cause: str, kind: type[RegistryError] = RegistryError) -> RegistryError:
         return kind(f"the schema registry at {self.url} {cause}")
@@ -174,10 +176,12 @@ def _explain_status(status: int) -> str:
 
 
 def _explain_connection(error: BaseException) -> str:
-    while cause := error.__cause__ or error.__context__:
-        if isinstance(error, ssl.SSLError):
-            break
+    while not isinstance(error, ssl.SSLError | TimeoutError) and (
+        cause := error.__cause__ or error.__context__
+    ):
         error = cause
+    if isinstance(error, TimeoutError):
+        return f"gives no answer in {PATIENCE_SECONDS:g} s"
     if isinstance(error, ssl.SSLCertVerificationError):
         return (
             f"has a certificate that is not trusted ({error.verify_message}): "

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+LARGEST_ID = 2**31 - 1
 MOST_KEPT = 1000
 MOST_MISSES = 16
 SECONDS_A_REQUEST = 0.05
@@ -27,7 +28,6 @@ RETRY_SECONDS = 1.0
 
 _BURST = 100
 _SECONDS_AFTER_A_MISS = 0.25
-_LARGEST_ID = 2**31 - 1
 _UNASKED = Unreadable(
     "it came among more unknown ids than the registry is asked about, and is not one of the "
     "topic's latest"
@@ -67,6 +67,7 @@ class SchemaStore:
         self._settings: list[object] = []
         self._known: dict[int, Format] = {}
         self._one_at_a_time = asyncio.Lock()
+        self._asker: asyncio.Task[object] | None = None
         self._free_at = self._missed_at = 0.0
 
     def configure(self, settings: InputSettings) -> None:
@@ -77,6 +78,8 @@ class SchemaStore:
                 self._known = {}
 
     async def close(self) -> None:
+        if self._asker:
+            self._asker.cancel()
         if self.client:
             await self.client.close()
 
@@ -91,6 +94,7 @@ class SchemaStore:
         if len(found) == len(ids):
             return found
         async with self._one_at_a_time:
+            self._asker = asyncio.current_task()
             try:
                 while True:
                     try:
@@ -105,7 +109,7 @@ class SchemaStore:
                             log.info("The schema registry answers again")
                         return found
             finally:
-                self.problem = None
+                self.problem = self._asker = None
 
     async def look_up(self, ids: Counter[int], topic: str, found: dict[int, Format]) -> None:
         """Add to ``found`` a schema for each id, or what rejects its messages.
@@ -121,7 +125,7 @@ class SchemaStore:
             return
         await asyncio.sleep(self._missed_at + _SECONDS_AFTER_A_MISS - time.monotonic())
         # Beyond that, a registry would not read the id as a number, and its 404 is a proxy's.
-        found |= {number: _unknown(client) for number in ids if number > _LARGEST_ID}
+        found |= {number: _unknown(client) for number in ids if number > LARGEST_ID}
         wanted, misses = Counter({n: count for n, count in ids.items() if n not in found}), 0
         sent, likely, known = client.requests, set[int](), self._known
         if len(wanted) > MOST_MISSES:
