@@ -113,9 +113,14 @@ def test_a_missing_field_is_named_with_those_that_the_message_has():
     config = config_of({"portfolio": "book.code", "pnl": "amount"})
     (reject,) = read(encoded(value), config, [b"fx"])
     assert reject.detail == (
-        "pnl is missing: there is no value at amount. "
+        "pnl is missing: there is no value at amount (input.fields.pnl). "
         "The message has book.code, amt, '\"a.b\"[0].c\\n', $key"
     )
+
+
+def test_the_fields_of_kafka_connects_json_are_listed_without_its_schema():
+    value = {"schema": {"type": "struct"}, "payload": {"book": "fx"}}
+    assert read(encoded(value), config_of({"pnl": "a"}))[0].detail.endswith("has payload.book")
 
 
 def test_a_wrong_path_of_an_optional_field_is_reported_once():

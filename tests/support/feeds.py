@@ -2,6 +2,8 @@
 
 import asyncio
 
+import pytest
+
 from tailwatch.config import parse_config
 from tailwatch.config.paths import HEADER, KEY
 from tailwatch.events.decoding import Decoder
@@ -11,6 +13,7 @@ from tailwatch.events.extraction import Envelope
 from tailwatch.events.json_format import fields_of
 from tailwatch.service.registry.schemas import SchemaStore
 from tests.support.events import FAR_FUTURE
+from tests.support.registry import Serializers, StandIn
 
 
 def config_of(fields=None, url=None, **sections):
@@ -57,3 +60,14 @@ def damaged(message, rng):
     """Copies in each of which one byte after the schema's id is dropped or replaced."""
     places = rng.integers(5, len(message), 300)
     return [message[:at] + rng.bytes(rng.integers(3)) + message[at + 1 :] for at in places]
+
+
+@pytest.fixture
+def registry():
+    with StandIn() as registry:
+        yield registry
+
+
+@pytest.fixture
+def write(registry):
+    return Serializers(registry.url)

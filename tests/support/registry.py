@@ -15,7 +15,6 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import grpc_tools.protoc
-import pytest
 from confluent_kafka.schema_registry import SchemaRegistryClient
 from confluent_kafka.schema_registry.avro import AvroSerializer
 from confluent_kafka.schema_registry.confluent.types import decimal_pb2
@@ -186,14 +185,3 @@ def compiled(**files):
     for file in made.file:
         pool.Add(file)
     return lambda name: message_factory.GetMessageClass(pool.FindMessageTypeByName(name))
-
-
-@pytest.fixture
-def registry():
-    with StandIn() as registry:
-        yield registry
-
-
-@pytest.fixture
-def write(registry):
-    return Serializers(registry.url)

@@ -103,7 +103,7 @@ class Extractor:
     ) -> str | None:
         trees = [tree for row in rows if VALUE in (tree := messages.parse(row, self._places))]
         lacking = [
-            f"{self.mapping.spelling(name)} (input.fields.{name})"
+            self._place(name)
             for name in fields
             if (paths := self.mapping.paths[name])
             and not any(_has(tree, path) for tree in trees for path in paths)
@@ -111,6 +111,9 @@ class Extractor:
         if not (trees and lacking):
             return None
         return f"No message has {' or '.join(lacking)}. The messages have {_listing(trees)}"
+
+    def _place(self, name: str) -> str:
+        return f"{self.mapping.spelling(name)} (input.fields.{name})"
 
     def _refuse_incomplete(
         self, fields: dict[str, Column], messages: "_Messages", validator: Validator
@@ -121,7 +124,7 @@ class Extractor:
             for row, value in enumerate(fields[name]):
                 if value is None and not validator.has_refused(row):
                     detail = (
-                        f"{name} is missing: there is no value at {self.mapping.spelling(name)}. "
+                        f"{name} is missing: there is no value at {self._place(name)}. "
                         f"The message has {_listing([messages.parse(row, self._places)])}"
                     )
                     validator.refuse([row], EventError(detail, Reason.MISSING_FIELD))
@@ -141,7 +144,7 @@ class Extractor:
                 self._surveyed.add(kind)
                 unseen = [n for n in self.mapping.given if is_empty([fields[n][r] for r in rows])]
                 if sentence := self._unmatched(messages, first, unseen):
-                    which = kind.name if schema == UNFRAMED else f"{kind.name} schema {schema}"
+                    which = kind.name if schema == UNFRAMED else f"{kind.name} with id {schema}"
                     warn(f"In the first messages of {which}: {sentence}")
 
 
@@ -191,12 +194,18 @@ def _has(parts: dict[str, Any], path: Path) -> bool:
     return find(parts, (path.source, *path.steps), ABSENT) is not ABSENT
 
 
+def _without_schema(tree: Any) -> Any:
+    """Kafka Connect's JSON describes itself first, at a length that would crowd out the fields."""
+    is_connects = type(tree) is dict and tree.keys() == {"schema", "payload"}
+    return {"payload": tree["payload"]} if is_connects else tree
+
+
 def _listing(messages: list[dict[str, Any]]) -> str:
     paths = dict.fromkeys(
         Path(source, steps)
         for parts in messages
         for source, tree in parts.items()
-        for steps in islice(leaves(tree), _LISTED + 1)
+        for steps in islice(leaves(_without_schema(tree)), _LISTED + 1)
         if steps or tree != {}
     )
     names = [str(path)[:_LONGEST_LISTED] for path in islice(paths, _LISTED)]

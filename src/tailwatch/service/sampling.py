@@ -22,7 +22,7 @@ from tailwatch.events.framing import UNFRAMED, schema_ids
 from tailwatch.events.json_format import fields_of
 from tailwatch.service.errors import RegistryError
 from tailwatch.service.kafka.fetcher import Fetcher
-from tailwatch.service.kafka.records import Fetched
+from tailwatch.service.kafka.records import Fetched, read_batches
 from tailwatch.service.registry.envelopes import envelope_of, ids_in
 from tailwatch.service.registry.schemas import LARGEST_ID, SchemaStore
 
@@ -78,7 +78,7 @@ async def read_sample(config: Config, store: SchemaStore, partitions: int) -> Sa
             await store.client.fetch(LARGEST_ID)  # Its own "no" shows that it takes the login.
         await store.look_up(ids, topic, schemas)
     except RegistryError as error:
-        sample.faults.append(f"A worker would wait at the first message with a schema: {error}")
+        sample.faults.append(f"Messages that need a schema would wait, since {error}")
         if ids:
             return sample
     if latest:
@@ -90,6 +90,7 @@ async def _latest_fetches(
     settings: KafkaSettings, partitions: int, sample: Sample
 ) -> list[Fetched]:
     topic, fetches = settings.events_topic, []
+    read_batches(b"", 0, [])  # Compiling its kernel must not count as Kafka's time.
     fetcher = Fetcher(settings, wait_ms=10, partition_bytes=1 << 20)
     unread = dict.fromkeys(range(partitions), 0)
     try:
@@ -170,7 +171,7 @@ def _judge(decoder: Decoder, sample: Sample) -> None:
     if not any(each.has_time for each in sample.readings):
         sample.paths.pop("ts", None)
     if not events:
-        sample.faults.append("A worker would reject every one of these messages")
+        sample.faults.append("Every one of these messages would be rejected")
     elif len(events) < count:
         sample.warnings.append(
             f"A worker would reject {count - len(events)} of these {count} messages"

@@ -1,3 +1,3 @@
-from tests.support.registry import registry, write
+from tests.support.feeds import registry, write
 
 __all__ = ["registry", "write"]

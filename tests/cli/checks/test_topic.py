@@ -53,8 +53,8 @@ def test_each_message_is_shown_as_a_worker_would_read_it_and_nothing_changes(
     assert row(result, "0/56") == ["Avro, id 1", "fx", "2026-01-05T14:30:00.250Z", "-1,250.5"]
     assert (row(result, "0/57")[1], row(result, "0/57")[2][-1]) == (r"\x1b[2J", "*")
     assert "0/49" not in result.out
-    assert re.search("0/58 is rejected as malformed: schema 77: .* has no schema", result.out)
-    assert "0/59 is rejected as missing_field: portfolio is missing" in result.out
+    assert re.search("Rejected at 0/58 as malformed: schema 77: .* has no schema", result.out)
+    assert "Rejected at 0/59 as missing_field: portfolio is missing" in result.out
     assert (
         "No message has ref (input.fields.id). The messages have book.code, at, amount"
         in result.err
@@ -101,7 +101,7 @@ def test_it_fails_if_the_registry_refuses(group, check, registry, values):
     result = check()
     assert (result.status, "refuses the login" in result.err) == (1, True)
     assert "s3same" not in result.out + result.err
-    assert "rejected as" not in result.out
+    assert "Rejected at" not in result.out
 
 
 def test_it_fails_on_topics_that_a_worker_would_refuse(group, check):

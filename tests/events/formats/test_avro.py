@@ -120,8 +120,8 @@ def test_versions_formats_and_plain_json_share_a_topic(registry, write):
     ]
     assert [each.split(":")[0].removeprefix("In the first messages of ") for each in warnings] == [
         "JSON",
-        "Avro schema 1",
-        "JSON Schema schema 3",
+        "Avro with id 1",
+        "JSON Schema with id 3",
     ]
 
 

@@ -1,5 +1,6 @@
 """``tailwatch check --broker``: the topics, the permissions and the latest messages."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -77,11 +78,11 @@ def _messages(sample: "Sample | None", topic: str) -> Iterator[Text]:
         kind = grid.figures if name in ("pnl", "flow") else grid.words
         columns.append(kind(name, [_cell(each, name) for each in readings]))
     yield from grid.table(columns, output_width())
-    notes = [
-        f"{_place(each)} is rejected as {each.reject.reason}: {each.reject.detail}"
-        for each in readings
-        if each.reject
-    ]
+    places = defaultdict(list)
+    for each in readings:
+        if each.reject:
+            places[f"as {each.reject.reason}: {each.reject.detail}"].append(_place(each))
+    notes = [f"Rejected at {', '.join(alike)} {cause}" for cause, alike in places.items()]
     if any(each.event and not each.has_time for each in readings):
         notes.insert(0, "* The message has no time of its own, so Kafka's stands in.")
     if sample.paths:

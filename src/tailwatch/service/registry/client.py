@@ -144,7 +144,7 @@ class Client:
 
     async def _ask(self, request: Awaitable[T], about: str = "what was asked for") -> T:
         self.requests += 1
-        # They are not bounded, and ignore the format asked for. In later releases it is a coroutine.
+        # Its caches are not bounded, and ignore the format. Later releases make this async.
         if inspect.isawaitable(clearing := self._client.clear_caches()):
             await clearing
         try:

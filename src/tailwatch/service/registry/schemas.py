@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tailwatch.config.input import REGISTRY_KEYS, InputSettings
+from tailwatch.config.input import InputSettings
 from tailwatch.events.formats.base import Format, Unreadable
 from tailwatch.service.errors import RegistryError, ServiceError
 
@@ -64,7 +64,6 @@ class SchemaStore:
     def __init__(self) -> None:
         self.client: Client | None = None
         self.problem: str | None = None
-        self._settings: list[object] = []
         self._known: dict[int, Format] = {}
         self._one_at_a_time = asyncio.Lock()
         self._asker: asyncio.Task[object] | None = None
@@ -72,10 +71,9 @@ class SchemaStore:
 
     def configure(self, settings: InputSettings) -> None:
         """Raises as `connect` does. Schemas outlive a new login, but not a new URL."""
-        if (wanted := [getattr(settings, key) for key in REGISTRY_KEYS]) != self._settings:
-            old, self.client, self._settings = self.client, connect(settings), wanted
-            if old and old.url != settings.schema_registry:
-                self._known = {}
+        old, self.client = self.client, connect(settings)
+        if old and old.url != settings.schema_registry:
+            self._known = {}
 
     async def close(self) -> None:
         if self._asker:
