@@ -9,7 +9,7 @@ def test_a_worker_is_unhealthy_only_while_it_has_work_and_makes_no_progress(monk
     monkeypatch.setattr(health, "time", Stub(monotonic=lambda: cluster.answered_at))
     topics = Stub(routed=Stub(name="routed"))
     kafka = Stub(settings=KafkaSettings(), topics=topics, cluster=cluster, writers=())
-    kafka.fetchers = ()
+    kafka.fetchers, kafka.schemas = (), Stub(problem=None)
     kafka.membership = Stub(outside_since=None)
     kafka.fetcher = Stub(lag=lambda _, __, at: log_end - at, paused=set())
     watched = health.Health(kafka, Stub(offsets={3: offset}), {})

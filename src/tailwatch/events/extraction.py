@@ -15,7 +15,16 @@ from tailwatch.config.paths import HEADER, KEY, VALUE, Path
 from tailwatch.events.batch import EventError, Reason
 from tailwatch.events.coercion import Coercion, is_empty
 from tailwatch.events.deserializer import Payloads
-from tailwatch.events.formats.base import ABSENT, Column, Faults, Format, Wanted, find, leaves
+from tailwatch.events.formats.base import (
+    ABSENT,
+    Column,
+    Faults,
+    Format,
+    Unreadable,
+    Wanted,
+    find,
+    leaves,
+)
 from tailwatch.events.formats.text import Json, Text
 from tailwatch.events.framing import UNFRAMED, Framed, Schemas, count_ids
 from tailwatch.events.mapping import REQUIRED, FieldMap
@@ -136,7 +145,7 @@ class Extractor:
         values = messages.framed(VALUE, _JSON)
         is_uniform = (values.ids == values.ids[:1]).all()
         for schema in (values.ids[:1] if is_uniform else np.unique(values.ids)).tolist():
-            if (kind := values.format_of(schema)) in self._surveyed:
+            if (kind := values.format_of(schema)) in self._surveyed or isinstance(kind, Unreadable):
                 continue
             rows = np.flatnonzero(values.ids == schema).tolist()
             first = rows[:_SURVEYED]

@@ -70,15 +70,15 @@ class Framed:
                 faults[row] = error
         rows = np.flatnonzero(~passed_over)
         for row, schema in zip(rows.tolist(), self.ids[rows].tolist(), strict=True):
-            rows_of[schema].append(row)
+            rows_of[self.format_of(schema)].append(row)
         columns: list[Column] = [[None] * len(messages) for _ in wanted]
-        for schema, own in rows_of.items():
-            start, broken = 0 if schema == UNFRAMED else FRAME_BYTES, Faults()
-            found = self.format_of(schema).columns(
-                [messages[n][start:] for n in own], wanted, broken
-            )
-            prefix = f"schema {schema}: " if schema in self._schemas else ""
-            faults |= {own[n]: EventError(f"{prefix}{it}", it.reason) for n, it in broken.items()}
+        for kind, own in rows_of.items():
+            start, broken = 0 if kind is self._unframed else FRAME_BYTES, Faults()
+            found = kind.columns([messages[row][start:] for row in own], wanted, broken)
+            for index, fault in broken.items():
+                schema = self.ids.item(row := own[index])
+                prefix = f"schema {schema}: " if schema in self._schemas else ""
+                faults[row] = EventError(f"{prefix}{fault}", fault.reason)
             if len(own) == len(messages):
                 return found
             for column, values in zip(columns, found, strict=True):

@@ -41,6 +41,7 @@ message Pnl {
   google.type.Date day = 15;
   oneof either { sint64 cents = 16; string text = 17; }
   bool fix = 18;
+  repeated double marks = 19;
 }
 message Other {
   map<string, string> tags = 3;
@@ -75,6 +76,8 @@ def serialize(write):
         ("pnl", "digits", {"digits": {"value": "-1.25e2"}}, -125.0),
         ("pnl", "scaled", {"scaled": {"value": b"\xcf\xc7", "scale": 2}}, -123.45),
         ("pnl", "legs[1].plain", {"legs": [{}, {"plain": 4}]}, 4.0),
+        ("pnl", "legs[9].plain", {"legs": [{}] * 10}, 0.0),
+        ("pnl", "marks[5]", {"marks": range(6)}, 5.0),
         ("pnl", "parts.spot", {"parts": {"spot": 3}}, 3.0),
         ("pnl", "free.a.b", {"free": {"a": {"b": 6}}}, 6.0),
         ("pnl", ["cents", "text"], {"text": "7.5"}, 7.5),
@@ -98,7 +101,7 @@ def test_each_type(registry, serialize, field, path, given, expected):
 
 
 def test_an_amount_that_can_be_told_from_zero_is_missing_when_unset(registry, serialize):
-    paths = ["maybe", "wrapped", "money", "cents", "legs[0].plain", "palin"]
+    paths = ["maybe", "wrapped", "money", "cents", "legs[0].plain", "parts[0]", "palin"]
     (reject,) = read([serialize(**FX)], config_of(FIELDS | {"pnl": paths}, registry.url))
     assert reject.reason == "missing_field"
     assert "The message has book.code, plain, maybe, wrapped" in reject.detail

@@ -38,6 +38,7 @@ from tailwatch.events.times import Instant
 
 _OWN_NAME = "tailwatch.proto"
 _COMPILE_SECONDS = 30
+_ITEMS_SHOWN = 4
 _MODULES = {
     "google.protobuf": "any source_context type api descriptor duration empty field_mask struct "
     "timestamp wrappers",
@@ -172,6 +173,11 @@ def _column(messages: Column, descriptor: Any, steps: Steps, purpose: str) -> Co
     values = [None if it is None else _get(it, field) for it in messages]
     if field.message_type and not field.is_repeated:
         return _column(values, field.message_type, steps[1:], purpose)
+    if steps[1:] and isinstance(at := steps[1], int) and field.is_repeated and not _is_map(field):
+        values = [items[at] if items and at < len(items) else None for items in values]
+        if field.message_type:
+            return _column(values, field.message_type, steps[2:], purpose)
+        return follow([None if it is None else _plain_item(it, field) for it in values], steps[2:])
     if field.is_repeated or field.enum_type:
         values = [None if value is None else _plain(value, field) for value in values]
     elif not field.has_presence and not all(values):
@@ -204,11 +210,16 @@ def _plain_message(message: Any) -> Any:
 def _plain(value: Any, field: Any) -> Any:
     if not field.is_repeated:
         return None if value is None else _plain_item(value, field)
-    if field.message_type and field.message_type.GetOptions().map_entry:
+    if _is_map(field):
         inner = field.message_type.fields_by_name["value"]
         # The library gives a map's entries in an order that differs from process to process.
         return {str(key): _plain_item(value[key], inner) for key in sorted(value)}
-    return [_plain_item(item, field) for item in value]
+    # No field of an event is a list, so this is only shown, and a long one would be slow.
+    return [_plain_item(item, field) for item in value[:_ITEMS_SHOWN]]
+
+
+def _is_map(field: Any) -> bool:
+    return bool(field.message_type and field.message_type.GetOptions().map_entry)
 
 
 def _plain_item(value: Any, field: Any) -> Any:

@@ -122,8 +122,9 @@ class SchemaStore:
         if not (client := self.client):
             return
         await asyncio.sleep(self._missed_at + _SECONDS_AFTER_A_MISS - time.monotonic())
+        unknown = Unreadable(f"the schema registry at {client.url} has no schema with this id")
         # Beyond that, a registry would not read the id as a number, and its 404 is a proxy's.
-        found |= {number: _unknown(client) for number in ids if number > LARGEST_ID}
+        found |= {number: unknown for number in ids if number > LARGEST_ID}
         wanted, misses = Counter({n: count for n, count in ids.items() if n not in found}), 0
         sent, likely, known = client.requests, set[int](), self._known
         if len(wanted) > MOST_MISSES:
@@ -139,11 +140,8 @@ class SchemaStore:
                 for oldest in [*islice(known, max(len(known) - MOST_KEPT, 0))]:
                     del known[oldest]
             else:
-                found[number], misses, self._missed_at = (
-                    _unknown(client),
-                    misses + 1,
-                    time.monotonic(),
-                )
+                found[number], self._missed_at = unknown, time.monotonic()
+                misses += 1
         await self._pace(client.requests - sent)
 
     async def _pace(self, requests: int) -> None:
@@ -151,10 +149,6 @@ class SchemaStore:
         now = time.monotonic()
         self._free_at = max(self._free_at, now) + requests * SECONDS_A_REQUEST
         await asyncio.sleep(self._free_at - _BURST * SECONDS_A_REQUEST - now)
-
-
-def _unknown(client: "Client") -> Format:
-    return Unreadable(f"the schema registry at {client.url} has no schema with this id")
 
 
 def _likeliest_first(wanted: Counter[int], likely: set[int], known: Iterable[int]) -> list[int]:
