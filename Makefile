@@ -45,7 +45,7 @@ docs: $(VENV)/installed-docs
 
 $(VENV)/installed: pyproject.toml | $(BIN)/pip
 	@echo "Installing Tailwatch in $(VENV), which takes a minute or so."
-	@$(INSTALL) --editable '.[console]'
+	@$(INSTALL) --editable '.[console,registry]'
 	@touch $@
 
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/pip

@@ -1,0 +1,3 @@
+from tests.support.feeds import registry, write
+
+__all__ = ["registry", "write"]
