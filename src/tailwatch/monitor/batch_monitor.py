@@ -2,7 +2,13 @@
 
 from collections.abc import Container, Iterable, Sequence
 
+import msgspec
+
+from tailwatch._jit import Table
+from tailwatch.config import Config
 from tailwatch.config.clock import SECOND
+from tailwatch.config.root import rules_text
+from tailwatch.monitor.directory import ProfileState
 from tailwatch.events.batch import NO_TIME, EventBatch
 from tailwatch.events.fields import show
 from tailwatch.monitor.groups.groups import Groups
@@ -14,12 +20,16 @@ from tailwatch.monitor.outputs.overview import Overview
 from tailwatch.monitor.schema import Alert, LimitRecord
 from tailwatch.monitor.snapshot import stored
 
+_NAMES_A_STEP = 250
+
 
 class BatchMonitor(Monitor):
     """Takes batches that a reader has checked, and is read and stored a part at a time.
 
     Its books' changes wait for `take_changes`, since their groups may be in another process.
     """
+
+    _successor: Monitor | None = None
 
     @property
     def groups(self) -> Groups | None:
@@ -130,14 +140,52 @@ class BatchMonitor(Monitor):
             self._groups.pass_doubts_up()
         return Overview([profile.tables for profile in self._directory.profiles])
 
-    def snapshot_portfolios(self, portfolios: Iterable[str]) -> list[bytes]:
+    def encoded_records(self, portfolios: Sequence[str]) -> list[bytes]:
+        """The JSON of each one's `record`, at a fraction of the cost. None may be retired."""
+
+        def encode(profile: ProfileState, rows: Table) -> list[bytes]:
+            if not self._groups:
+                return profile.records.encoded(rows)
+            names = map(profile.tables.names.__getitem__, rows.tolist())
+            if profile.tables.summed:
+                return [*map(msgspec.json.encode, self.records(names))]
+            return profile.records.encoded(rows, parents=map(self._directory.tree.parents, names))
+
+        return self._directory.by_profile(portfolios, encode)
+
+    def prepare(self, config: Config) -> bool:
+        """Do a little of the work of `reconfigure` ahead, and tell whether more is left.
+
+        That is finding each portfolio's settings, limits and groups. It changes no state, so
+        events may be applied between the calls.
+        """
+        if self._successor is None or self._successor.config is not config:
+            if config is self._config or rules_text(config) == rules_text(self._config):
+                self._successor = None
+                return False
+            self._successor = self._successor_for(config)
+            self._successor._config = config
+        successor, names = self._successor, self._directory.numbering.names
+        done = len(successor._directory.numbering.names)
+        successor._directory.add(names[done : done + _NAMES_A_STEP])
+        if self._groups and successor._groups:
+            return successor._groups.meet(self._groups, _NAMES_A_STEP) or done < len(names)
+        return done < len(names)
+
+    def snapshot_portfolios(self, portfolios: Sequence[str]) -> list[bytes]:
         """The state of each of some portfolios."""
-        return [stored.write(stored.PORTFOLIO, None, [self._store(name)]) for name in portfolios]
+        return [stored.write(stored.PORTFOLIO, None, [each]) for each in self._store(portfolios)]
 
     def restore_portfolios(self, snapshots: Iterable[bytes]) -> None:
         """Add portfolios, or replace those of the same name. Raises as `restore` does."""
         contents = (stored.read(stored.PORTFOLIO, each) for each in snapshots)
         self._load(state for each in contents for state in each.portfolios)
+
+    def _successor_for(self, config: Config) -> Monitor:
+        prepared, self._successor = self._successor, None
+        if prepared is not None and (prepared.config is config or rules_text(prepared.config) == rules_text(config)):
+            return prepared
+        return Monitor(config)
 
     def _sum(self, before: int | None = None) -> list[Alert]:
         """Only `advance` and `flush` sum here."""

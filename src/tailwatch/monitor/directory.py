@@ -2,8 +2,9 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,11 +21,14 @@ from tailwatch.monitor.outputs.alerts import removal_alert
 from tailwatch.monitor.outputs.closes import ClosedDays
 from tailwatch.monitor.outputs.records import RecordBuilder
 from tailwatch.monitor.schema import Alert
+from tailwatch.monitor.snapshot.moving import Move
 from tailwatch.monitor.snapshot.replacing import Replacer
 from tailwatch.monitor.snapshot.serializer import Serializer
 from tailwatch.monitor.state.profile_tables import ProfileTables
 
 _ROW_BITS = 32
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -107,6 +111,32 @@ class Directory:
             (self.profiles[index], np.where(indexes == index, rows, UNKNOWN))
             for index in np.unique(indexes[indexes >= 0]).tolist() or [0]
         ]
+
+    def by_profile(
+        self, names: Sequence[str], work: Callable[[ProfileState, Table], list[T]]
+    ) -> list[T]:
+        """What ``work`` gives for the rows of some portfolios, in the order of their names."""
+        numbers = np.array([*map(self.numbering.numbers.__getitem__, names)], np.int64)
+        found: dict[int, T] = {}
+        for profile, rows in self.rows_by_profile(numbers) if names else ():
+            lines = np.flatnonzero(rows >= 0)
+            found.update(zip(lines.tolist(), work(profile, rows[lines]), strict=True))
+        return [*map(found.__getitem__, range(len(names)))]
+
+    def take_books(self, old: "Directory") -> list[Alert]:
+        """Move the portfolios of another config here, where they have the same numbers.
+
+        Those that either config has as groups are left out. Gives the alerts of removed limits.
+        """
+        old_indexes, old_rows = np.divmod(np.array(old._addresses, np.int64), 1 << _ROW_BITS)
+        indexes, rows = np.divmod(np.array(self._addresses, np.int64), 1 << _ROW_BITS)
+        pairs, alerts = old_indexes * len(self.profiles) + indexes, []
+        order = pairs.argsort(kind="stable")
+        for some in np.split(order, np.flatnonzero(np.diff(pairs[order])) + 1) if len(order) else ():
+            was, now = old.profiles[old_indexes[some[0]]], self.profiles[indexes[some[0]]]
+            if not (was.tables.summed or now.tables.summed):
+                alerts += Move(was.serializer, old_rows[some], now.serializer, rows[some]).run()
+        return alerts
 
     def add(self, names: Iterable[str]) -> None:
         """Give each of some new portfolios a number and an empty row."""

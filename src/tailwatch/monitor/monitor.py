@@ -158,7 +158,7 @@ class Monitor:
         past = Monitor(for_history(self._config))
         past.update_many(portfolio, pnl, ts)
         past.flush()
-        histories = map(past._store, past.portfolios)
+        histories = past._store(past.portfolios)
         return self._seed([each for each in histories if not self._missing_from(each)])
 
     def reset(self, portfolio: str) -> list[Alert]:
@@ -252,13 +252,7 @@ class Monitor:
             ConfigError: It gives a group the name of a portfolio. Nothing has changed.
         """
         if config is not self._config and rules_text(config) != rules_text(self._config):
-            successor = Monitor(config)
-            successor._load(map(self._store, self._directory.numbering.names))
-            if self._groups and successor._groups:
-                successor._groups.restore(self._groups.store())
-            self._unsent += successor._unsent
-            self._directory.hand_closes_to(successor._directory)
-            self._directory, self._groups = successor._directory, successor._groups
+            self._hand_over_to(self._successor_for(config))
         self._config = config
         if self._groups:
             self._groups.restated = True
@@ -266,7 +260,7 @@ class Monitor:
 
     def snapshot(self) -> bytes:
         """All the state, for `restore`. It holds no code, and no connection settings."""
-        portfolios = map(self._store, self.portfolios)
+        portfolios = self._store(self.portfolios)
         groups = self._groups.store() if self._groups else None
         return stored.write(stored.MONITOR, rules_text(self._config), portfolios, groups)
 
@@ -354,12 +348,29 @@ class Monitor:
         is_group = history.name in self._directory.tree
         return self._groups.missing_from(history) if self._groups and is_group else None
 
-    def _store(self, portfolio: str) -> StoredPortfolio:
-        profile, row = self._directory.locate(portfolio)
-        state = profile.serializer.store(row)
-        if self._groups and profile.tables.summed:
-            state.books = self._groups.books_of(portfolio)
-        return state
+    def _store(self, names: Sequence[str]) -> list[StoredPortfolio]:
+        states = self._directory.by_profile(names, lambda each, rows: each.serializer.store_rows(rows))
+        for state in states if self._groups else ():
+            if self._groups and state.basis.feed == SUMMED:
+                state.books = self._groups.books_of(state.name)
+        return states
+
+    def _successor_for(self, config: Config) -> "Monitor":
+        """One with no state, though it may have numbered the first of the portfolios."""
+        return Monitor(config)
+
+    def _hand_over_to(self, successor: "Monitor") -> None:
+        old, new = self._directory, successor._directory
+        new.add(old.numbering.names[len(new.numbering.names) :])
+        numbers = old.numbering.numbers
+        groups = [name for name in old.tree.groups | new.tree.groups if name in numbers]
+        successor._load(iter(self._store(groups)))  # First, as only this can be refused.
+        alerts = successor._unsent + new.take_books(old)
+        self._unsent += sorted(alerts, key=lambda alert: numbers[alert["portfolio"]])
+        if self._groups and successor._groups:
+            successor._groups.restore(self._groups.store())
+        old.hand_closes_to(new)
+        self._directory, self._groups = new, successor._groups
 
     def _load(self, portfolios: Iterator[StoredPortfolio]) -> None:
         while some := {state.name: state for state in islice(portfolios, 1024)}:

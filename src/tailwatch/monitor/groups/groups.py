@@ -210,6 +210,11 @@ class Groups:
             spikes=self._retractions.spikes,
         )
 
+    def meet(self, old: "Groups", most: int) -> bool:
+        """Place some more of another's books in this tree, ahead of `restore`. Were there any?"""
+        known = len(self._members.names)
+        return len(self._members.number(old._members.names[known : known + most])) > 0
+
     def restore(self, stored: StoredGroups) -> None:
         """Carry on under this tree and these rates, once the groups' rows are restored."""
         members, calendars = self._members, [*stored.calendars, None]

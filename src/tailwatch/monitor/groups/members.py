@@ -103,17 +103,18 @@ class Members:
 
     def restore(self, names: list[str], state: Table, held: Mapping[str | None, Table]) -> None:
         """``held`` is by ``day_start``, and by ``None`` for the books' own days."""
-        self._add(names)
+        self.number(names)
         books = self.books
         books.state[:], books.held[:, -1] = state, held[None]
         for index, day_start in enumerate(self.day_starts):
             books.held[:, index] = held.get(day_start, np.zeros((), HELD))
-            for book in range(len(names)) if day_start not in held else ():
-                own = held[None][book]
-                if own["used"].any():
-                    slot = books.held[book, index]
-                    slot[0] = own[np.where(own["used"], own["day"] // 2, NO_TIME).argmax()]
-                    slot["day"][0] = self.day_of(index, int(state["step"][book]))
+            if day_start not in held:
+                own = held[None][used := np.flatnonzero(held[None]["used"].any(axis=1))]
+                latest = np.where(own["used"], own["day"] // 2, NO_TIME).argmax(axis=1)
+                books.held[used, index, 0] = own[np.arange(len(used)), latest]
+                steps, places = np.unique(state["step"][used], return_inverse=True)
+                days = np.array([self.day_of(index, step) for step in steps.tolist()], np.int64)
+                books.held["day"][used, index, 0] = days[places]
 
     def links_of(self, book: int) -> Table:
         place = self._books.places[book]

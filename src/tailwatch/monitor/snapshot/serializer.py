@@ -1,12 +1,15 @@
 """Moving portfolios between a profile's rows and their stored form."""
 
-import math
 import zlib
+from collections.abc import Iterable
 from dataclasses import asdict
+from functools import lru_cache
+from itertools import repeat
+from typing import Any
 
 import numpy as np
 
-from tailwatch._jit import Floats, Table
+from tailwatch._jit import Floats, Struct, Table
 from tailwatch.config.clock import duration_ns
 from tailwatch.config.groups import GroupProfile
 from tailwatch.config.limits import Limit
@@ -18,6 +21,7 @@ from tailwatch.monitor.kernels.limits import Cause
 from tailwatch.monitor.kernels.spikes import LOG_SIZE, Undo
 from tailwatch.monitor.outputs.alerts import removal_alert
 from tailwatch.monitor.schema import REMAINDER, Alert
+from tailwatch.monitor.snapshot.rows import columns, lines, maps, put, refilled, starts
 from tailwatch.monitor.snapshot.stored import (
     SUMMED,
     Basis,
@@ -51,93 +55,84 @@ class Serializer:
     """
 
     def __init__(self, tables: ProfileTables) -> None:
-        self._tables = tables
+        self.tables = tables
         self.undos: dict[int, tuple[bytes, Floats]] = {}
-        self._basis = basis_of(tables.profile)
+        self.basis = basis_of(tables.profile)
         planner = tables.estimators.planner
-        self._tails = [key_of(spec) for spec in planner.tails]
-        self._roots = [key_of(spec) for spec in planner.roots]
-        self._periods = [stable_key(asdict(spec)) for spec in planner.periods]
+        self.tails = [key_of(spec) for spec in planner.tails]
+        self.roots = [key_of(spec) for spec in planner.roots]
+        self.periods = [stable_key(asdict(spec)) for spec in planner.periods]
         spans = [slice(at["offset"], at["offset"] + at["size"]) for at in planner.plan.statistics]
-        self._statistics = [
-            (spec.key, f"statistic_{spec.kind}", span)
+        self.statistics = {
+            spec.key: (f"statistic_{spec.kind}", span)
             for spec, span in zip(planner.statistics, spans, strict=True)
-        ]
+        }
 
     def store(self, row: int) -> StoredPortfolio:
-        tables = self._tables
-        portfolios, rows = tables.portfolios, tables.estimators.rows
-        sampled, split = rows.heads["sampled"][row], tables.splits.by_row.get(row)
-        running = rows.heads["stage"][row] == Stage.RUNNING.value
-        return StoredPortfolio(
-            name=tables.names[row],
-            basis=self._basis,
-            day_start=tables.profile.day_start,
-            feed=portfolios.feeds[row, None].tobytes(),
-            ids=portfolios.ids[row, : portfolios.feeds["ids"][row]].tobytes(),
-            silences=silences if any(silences := portfolios.silences[row].tobytes()) else b"",
-            limits=self._store_limits(row),
-            head=rows.heads[row, None].tobytes(),
-            sample=rows.sample[row, :sampled].tobytes(),
-            ranking=rows.ranking[row, :sampled].tobytes(),
-            tails={
-                key: StoredTail(
-                    rows.tails[row, index, None].tobytes(), *self._store_backtest(row, index)
-                )
-                for index, key in enumerate(self._tails)
-                if running and rows.tails["stage"][row, index]
-            },
-            roots={
-                key: StoredRoot(rows.roots[row, index, None].tobytes())
-                for index, key in enumerate(self._roots)
-                if running
-            },
-            quantizer=self._store_quantizer(row) if running else None,
-            statistics={
-                key: {
-                    "statistic": rows.statistics[row, index, None].tobytes(),
-                    name: rows.statistic_states[row, span].tobytes(),
-                }
-                for index, (key, name, span) in enumerate(self._statistics)
-                if rows.statistics["stage"][row, index]
-            },
-            daily=self._store_pattern(row),
-            periods={
-                key: StoredPeriod(
-                    portfolios.periods[row, index, None].tobytes(),
-                    *self._store_backtest(row, len(self._tails) + index),
-                )
-                for index, key in enumerate(self._periods)
-            },
-            components=StoredComponents.of(split) if split else None,
-            undo=self._store_undo(row),
-            books=[],
-        )
+        return self.store_rows(np.array([row]))[0]
+
+    def store_rows(self, rows: Table) -> list[StoredPortfolio]:
+        """A table at a time, which costs far less than a portfolio at a time."""
+        tables, listed = self.tables, rows.tolist()
+        portfolios, estimators = tables.portfolios, tables.estimators.rows
+        heads = estimators.heads.take(rows)
+        running = heads["stage"] == Stage.RUNNING.value
+        backtests = portfolios.tallies, portfolios.marks, portfolios.severities
+        by_level = [*zip(*(columns(table, rows) for table in backtests), strict=True)]
+        tails = [
+            map(StoredTail, states, *by_level[index])
+            for index, states in enumerate(columns(estimators.tails, rows))
+        ]
+        periods = [
+            map(StoredPeriod, states, *by_level[index])
+            for index, states in enumerate(columns(portfolios.periods, rows), len(tails))
+        ]
+        roots = [map(StoredRoot, states) for states in columns(estimators.roots, rows)]
+        blank, splits = bytes(portfolios.silences[0].nbytes), tables.splits.by_row
+        fields: dict[str, Iterable[Any]] = {
+            "name": map(tables.names.__getitem__, listed),
+            "basis": repeat(self.basis),
+            "day_start": repeat(tables.profile.day_start),
+            "feed": lines(portfolios.feeds, rows),
+            "ids": starts(portfolios.ids, rows, portfolios.feeds["ids"][rows]),
+            "silences": [
+                b"" if each == blank else each for each in lines(portfolios.silences, rows)
+            ],
+            "limits": self._store_limits(rows),
+            "head": lines(estimators.heads, rows),
+            "sample": starts(estimators.sample, rows, heads["sampled"]),
+            "ranking": starts(estimators.ranking, rows, heads["sampled"]),
+            "tails": maps(self.tails, tails, running & estimators.tails["stage"][rows].T.astype(bool)),
+            "roots": maps(self.roots, roots, running),
+            "quantizer": self._store_quantizers(rows, running),
+            "statistics": self._store_statistics(rows),
+            "daily": self._store_patterns(rows),
+            "periods": maps(self.periods, periods, np.ones_like(running)),
+            "components": [
+                StoredComponents.of(splits[row]) if row in splits else None for row in listed
+            ],
+            "undo": [self._store_undo(row) if row in self.undos else None for row in listed],
+            "books": [[] for _ in listed],
+        }
+        return [*map(StoredPortfolio, *map(fields.__getitem__, StoredPortfolio.__struct_fields__))]
 
     def restore(self, row: int, stored: StoredPortfolio) -> list[Alert]:
         """Fill an empty row with all of a portfolio that still means the same.
 
         Gives an alert for each limit that was raised and is gone.
         """
-        tables = self._tables
+        tables = self.tables
         self._restore_feed(row, stored)
         names, alerts = tables.limit_sets[row].names, []
         for name, limit in stored.limits.items():
             if name in names:
-                _put(tables.portfolios.limits[row, names.index(name), None], limit.limit)
+                put(tables.portfolios.limits[row, names.index(name), None], limit.limit)
                 if limit.withheld:
                     changes = np.frombuffer(limit.withheld, tables.portfolios.withheld.dtype)
                     tables.portfolios.withheld[row, names.index(name), : len(changes)] = changes
-            elif raised := limit.raised:
-                gone = Limit.model_construct(
-                    name=name,
-                    measure=raised.measure,
-                    component=raised.component,
-                    limit=raised.threshold,
-                )
-                state = one("limit", limit.limit)
-                alerts.append(removal_alert(tables, row, gone, state, Cause.LIMIT_REMOVED))
-        if stored.basis == self._basis:
+            elif limit.raised:
+                alerts.append(self.close_limit(row, name, limit.raised, one("limit", limit.limit)))
+        if stored.basis == self.basis:
             self._restore_estimators(row, stored)
             if stored.components:
                 parts, arrays = stored.components.names, stored.components.read()
@@ -149,9 +144,47 @@ class Serializer:
                 )
         return alerts
 
+    def fit_feeds(self, rows: Table, day_start: str, basis: Basis) -> None:
+        """Bring feeds that were kept under these settings into line with the profile's."""
+        tables, feeds = self.tables, self.tables.portfolios.feeds
+        if day_start != tables.profile.day_start and len(timed := rows[feeds["timed"][rows]]):
+            clocks, ends = feeds["clock"][timed], feeds["closed"]["end"]
+            tables.calendar.day_of(int(clocks.min()))
+            tables.calendar.day_of(int(clocks.max()))
+            boundaries = tables.calendar.boundaries
+            after = boundaries.searchsorted(clocks, side="right")
+            feeds["day_start"][timed] = boundaries[after - 1]
+            feeds["day_end"][timed] = boundaries[after]
+            ends[timed] = np.minimum(ends[timed], boundaries[after - 1])
+        if basis != self.basis:
+            feeds["bucket_open"][rows], feeds["spike"]["stage"][rows] = False, Undo.NONE
+            feeds["base"][rows] = feeds["seed"][rows] = 0
+
+    def fit_backtests(self, tallies: Table, marks: Table, severities: Table) -> tuple[Table, Table]:
+        """The rings of any number of backtests, at this window's size. Tallies note what is lost."""
+        portfolios = self.tables.portfolios
+        if severities.shape[-1] != (room := portfolios.severities.shape[2]):
+            typical = tallies["severity"] / np.maximum(tallies["exceptions"], 1)
+            severities = refilled(severities, room, tallies["exceptions"], typical)
+        if (length := marks.shape[-1]) != (room := portfolios.marks.shape[2]):
+            bits = np.unpackbits(marks, axis=-1, bitorder="little")
+            bits = refilled(bits, 8 * room, tallies["latest"] + 1, 0)
+            tallies["forgotten"] = np.maximum(tallies["forgotten"], tallies["latest"] - 8 * length)
+            marks = np.packbits(bits, axis=-1, bitorder="little")
+        return marks, severities
+
+    def close_limit(self, row: int, name: str, raised: RaisedLimit, state: Struct) -> Alert:
+        """The alert for a limit that was in warning or breach, and that this config lacks."""
+        gone = _removed_limit(name, raised.measure, raised.component, raised.threshold)
+        return removal_alert(self.tables, row, gone, state, Cause.LIMIT_REMOVED)
+
+    def raised_limit(self, row: int, slot: int) -> RaisedLimit:
+        (limit,) = (rule.limit for rule in self.tables.rules_in_force(row) if rule.slot == slot)
+        return RaisedLimit(limit.measure, limit.component, limit.limit)
+
     def replace_estimators(self, row: int, stored: StoredPortfolio | None) -> None:
         """Give a row another's estimators and backtests, or fresh ones. All else stays."""
-        tables = self._tables
+        tables = self.tables
         tables.clear_estimators(row)
         if stored:
             self._restore_estimators(row, stored)
@@ -164,159 +197,157 @@ class Serializer:
 
     def keep_undo(self, row: int, before: bytes, logged: Floats) -> None:
         """Keep a compressed snapshot, and a log with room for more than has been logged."""
-        width = self._tables.portfolios.feeds[row]["spike"]["width"]
+        width = self.tables.portfolios.feeds[row]["spike"]["width"]
         log = np.empty(min(2 * len(logged) + 8 * width, LOG_SIZE))
         log[: len(logged)] = logged
         self.undos[row] = before, log
-        self._tables.portfolios.lookups[row]["log"] = log.ctypes.data
-        self._tables.portfolios.lookups[row]["log_size"] = len(log)
+        self.tables.portfolios.lookups[row]["log"] = log.ctypes.data
+        self.tables.portfolios.lookups[row]["log_size"] = len(log)
 
     def _store_undo(self, row: int) -> StoredUndo | None:
-        if row in self.undos:
-            spike, (before, log) = self._tables.portfolios.feeds[row]["spike"], self.undos[row]
-            if spike["stage"] == Undo.LOGGING:
-                return StoredUndo(
-                    [zlib.decompress(before)], log[: spike["logged"] * spike["width"]].tobytes()
-                )
-        return None
-
-    def _store_limits(self, row: int) -> dict[str, StoredLimit]:
-        tables, stored = self._tables, {}
-        for slot, name in enumerate(tables.limit_sets[row].names):
-            count = tables.portfolios.limits["withheld"][row, slot]
-            withheld = tables.portfolios.withheld[row, slot, :count].tobytes() if count else b""
-            state = tables.portfolios.limits[row, slot, None].tobytes()
-            stored[name] = StoredLimit(state, withheld, None)
-            if tables.portfolios.limits["severity"][row, slot]:
-                (limit,) = (rule.limit for rule in tables.rules_in_force(row) if rule.slot == slot)
-                stored[name].raised = RaisedLimit(limit.measure, limit.component, limit.limit)
-        return stored
-
-    def _store_backtest(self, row: int, index: int) -> list[bytes]:
-        portfolios = self._tables.portfolios
-        arrays = portfolios.tallies, portfolios.marks, portfolios.severities
-        return [table[row, index, None].tobytes() for table in arrays]
-
-    def _store_pattern(self, row: int) -> StoredPattern | None:
-        portfolios, size = self._tables.portfolios, pattern.SLOT.itemsize
-        if not portfolios.patterns["days"][row]:
+        spike, (before, log) = self.tables.portfolios.feeds[row]["spike"], self.undos[row]
+        if spike["stage"] != Undo.LOGGING:
             return None
-        slots = portfolios.slots[row].tobytes()
-        first = (len(slots) - len(slots.lstrip(b"\0"))) // size
-        end = math.ceil(len(slots.rstrip(b"\0")) / size)
-        state = portfolios.patterns[row, None].tobytes()
-        return StoredPattern(state, first, slots[first * size : end * size])
+        logged = log[: spike["logged"] * spike["width"]]
+        return StoredUndo([zlib.decompress(before)], logged.tobytes())
 
-    def _store_quantizer(self, row: int) -> StoredQuantizer | None:
-        rows = self._tables.estimators.rows
-        if rows.quantizers["stage"][row] == Stage.WARMING.value:
-            return None
-        state, size = rows.quantizers[row, None].tobytes(), rows.quantizers["size"][row]
-        points, cells = rows.points[row, :size].tobytes(), rows.cells[row, :size].tobytes()
-        return StoredQuantizer(rows.points.shape[1], state, points, cells)
+    def _store_limits(self, rows: Table) -> list[dict[str, StoredLimit]]:
+        portfolios, sets = self.tables.portfolios, self.tables.limit_sets
+        states = portfolios.limits.take(rows, axis=0)
+        slots = [
+            [StoredLimit(state, b"", None) for state in column]
+            for column in columns(portfolios.limits, rows)
+        ]
+        for line, slot in np.argwhere(states["withheld"]).tolist():
+            changes = portfolios.withheld[rows[line], slot, : states["withheld"][line, slot]]
+            slots[slot][line].withheld = changes.tobytes()
+        for line, slot in np.argwhere(states["severity"]).tolist():
+            slots[slot][line].raised = self.raised_limit(rows[line], slot)
+        names = [sets[row].names for row in rows.tolist()]
+        by_row = zip(*slots, strict=True) if slots else repeat(())
+        return [*map(dict, map(zip, names, by_row))]
+
+    def _store_statistics(self, rows: Table) -> list[dict[str, dict[str, bytes]]]:
+        estimators = self.tables.estimators.rows
+        states = lines(estimators.statistic_states, rows) if self.statistics else []
+        found = [
+            [
+                {"statistic": head, name: state[span]}
+                for head, state in zip(heads, states, strict=True)
+            ]
+            for (name, span), heads in zip(
+                self.statistics.values(), columns(estimators.statistics, rows), strict=True
+            )
+        ]
+        return maps([*self.statistics], found, estimators.statistics["stage"][rows].T)
+
+    def _store_patterns(self, rows: Table) -> list[StoredPattern | None]:
+        portfolios, size = self.tables.portfolios, pattern.SLOT.itemsize
+        slots = portfolios.slots.take(rows, axis=0).view(np.uint8)
+        used = slots != 0
+        firsts = np.where(used.any(axis=1), used.argmax(axis=1) // size, pattern.SLOTS).tolist()
+        ends = (pattern.SLOTS - used[:, ::-1].argmax(axis=1) // size).tolist()
+        states, days = lines(portfolios.patterns, rows), portfolios.patterns["days"][rows].tolist()
+        return [
+            StoredPattern(state, first, own[first * size : end * size].tobytes()) if begun else None
+            for state, own, first, end, begun in zip(states, slots, firsts, ends, days, strict=True)
+        ]
+
+    def _store_quantizers(self, rows: Table, running: Table) -> list[StoredQuantizer | None]:
+        estimators = self.tables.estimators.rows
+        heads = estimators.quantizers.take(rows)
+        stored = map(
+            StoredQuantizer,
+            repeat(estimators.points.shape[1]),
+            lines(estimators.quantizers, rows),
+            starts(estimators.points, rows, heads["size"]),
+            starts(estimators.cells, rows, heads["size"]),
+        )
+        kept = (running & (heads["stage"] != Stage.WARMING.value)).tolist()
+        return [each if is_kept else None for each, is_kept in zip(stored, kept, strict=True)]
 
     def _restore_feed(self, row: int, stored: StoredPortfolio) -> None:
-        tables = self._tables
-        _put(tables.portfolios.feeds[row, None], stored.feed)
+        tables = self.tables
+        put(tables.portfolios.feeds[row, None], stored.feed)
         state = tables.portfolios.feeds[row]
         if state["retired"]:
             tables.retired.add(row)
         if stored.silences:
-            _put(tables.portfolios.silences[row], stored.silences)
+            put(tables.portfolios.silences[row], stored.silences)
         if stored.ids and tables.profile.id_window:
             tables.expect_ids()
-            _refill(
-                tables.portfolios.ids[row], np.frombuffer(stored.ids, np.uint64), state["ids"], 0
-            )
+            ring, ids = tables.portfolios.ids[row], np.frombuffer(stored.ids, np.uint64)
+            ring[:] = refilled(ids, len(ring), state["ids"], 0)
         else:
             state["ids"] = 0
-        if stored.day_start != tables.profile.day_start and state["timed"]:
-            state["day_start"], state["day_end"] = tables.calendar.day_of(int(state["clock"]))
-            state["closed"]["end"] = min(state["closed"]["end"], state["day_start"])
-        if stored.basis != self._basis:
-            state["bucket_open"], state["spike"]["stage"] = False, Undo.NONE
-            state["base"] = state["seed"] = 0
+        if (stored.day_start, stored.basis) != (tables.profile.day_start, self.basis):
+            self.fit_feeds(np.array([row]), stored.day_start, stored.basis)
 
     def _restore_estimators(self, row: int, stored: StoredPortfolio) -> None:
-        estimators = self._tables.estimators
+        estimators = self.tables.estimators
         head = one("head", stored.head)
         if size := head["sampled"]:
             if size >= estimators.rows.sample.shape[1]:
                 estimators.renew_samples(len(estimators.rows.sample), size + 1)
             estimators.rows.sample[row, :size] = np.frombuffer(stored.sample)
             estimators.rows.ranking[row, :size] = np.frombuffer(stored.ranking, np.uint16)
-        _put(estimators.rows.heads[row, None], stored.head)
+        put(estimators.rows.heads[row, None], stored.head)
         self._restore_pattern(row, stored)
 
         whole = self._restore_quantizer(row, stored.quantizer)
-        for index, key in enumerate(self._tails):
+        for index, key in enumerate(self.tails):
             if tail := stored.tails.get(key):
-                _put(estimators.rows.tails[row, index, None], tail.tail)
+                put(estimators.rows.tails[row, index, None], tail.tail)
                 self._restore_backtest(row, index, tail)
             whole &= key in stored.tails
-        for index, key in enumerate(self._roots):
+        for index, key in enumerate(self.roots):
             if key in stored.roots:
-                _put(estimators.rows.roots[row, index, None], stored.roots[key].root)
+                put(estimators.rows.roots[row, index, None], stored.roots[key].root)
             whole &= key in stored.roots
-        for index, (key, name, span) in enumerate(self._statistics):
+        for index, (key, (name, span)) in enumerate(self.statistics.items()):
             if records := stored.statistics.get(key):
                 require(name in records)
-                _put(estimators.rows.statistics[row, index, None], records["statistic"])
-                _put(estimators.rows.statistic_states[row, span], records[name])
+                put(estimators.rows.statistics[row, index, None], records["statistic"])
+                put(estimators.rows.statistic_states[row, span], records[name])
             whole &= key in stored.statistics
         if not whole:
             estimators.rows.heads[row]["settled"] = False
 
     def _restore_quantizer(self, row: int, stored: StoredQuantizer | None) -> bool:
-        rows = self._tables.estimators.rows
+        rows = self.tables.estimators.rows
         if stored is None or stored.capacity != rows.points.shape[1]:
             return False
         points = np.frombuffer(stored.points)
-        _put(rows.quantizers[row, None], stored.quantizer)
+        put(rows.quantizers[row, None], stored.quantizer)
         rows.points[row, : len(points)] = points
-        _put(rows.cells[row, : len(points)], stored.cells)
+        put(rows.cells[row, : len(points)], stored.cells)
         return True
 
     def _restore_pattern(self, row: int, stored: StoredPortfolio) -> None:
         """Slots are counted from the day's start, so under another the pattern is learnt anew."""
-        tables, daily = self._tables, stored.daily
+        tables, daily = self.tables, stored.daily
         portfolios, season = tables.portfolios, 0.0
         if daily and tables.patterned and stored.day_start == tables.profile.day_start:
-            _put(portfolios.patterns[row, None], daily.pattern)
+            put(portfolios.patterns[row, None], daily.pattern)
             end = daily.first_slot + len(daily.slots) // pattern.SLOT.itemsize
-            _put(portfolios.slots[row, daily.first_slot : end], daily.slots)
+            put(portfolios.slots[row, daily.first_slot : end], daily.slots)
             season = tables.estimators.rows.heads["season"][row] * tables.profile.is_seasonal
-            for index, key in enumerate(self._periods):
+            for index, key in enumerate(self.periods):
                 if period := stored.periods.get(key):
-                    _put(portfolios.periods[row, index, None], period.period)
-                    self._restore_backtest(row, len(self._tails) + index, period)
+                    put(portfolios.periods[row, index, None], period.period)
+                    self._restore_backtest(row, len(self.tails) + index, period)
         tables.estimators.rows.heads["season"][row] = season + 0.0
 
     def _restore_backtest(self, row: int, index: int, stored: StoredTail | StoredPeriod) -> None:
-        portfolios = self._tables.portfolios
-        _put(portfolios.tallies[row, index, None], stored.tally)
-        tally, severities = portfolios.tallies[row, index], np.frombuffer(stored.severities)
-        typical = tally["severity"] / max(tally["exceptions"], 1)
-        _refill(portfolios.severities[row, index], severities, tally["exceptions"], typical)
-
-        marks, room = np.frombuffer(stored.marks, np.uint8), portfolios.marks.shape[2]
-        if len(marks) != room:
-            bits = np.zeros(8 * room, np.uint8)
-            _refill(bits, np.unpackbits(marks, bitorder="little"), tally["latest"] + 1, 0)
-            tally["forgotten"] = max(tally["forgotten"], tally["latest"] - 8 * len(marks))
-            marks = np.packbits(bits, bitorder="little")
-        portfolios.marks[row, index] = marks
+        portfolios = self.tables.portfolios
+        put(portfolios.tallies[row, index, None], stored.tally)
+        tally = portfolios.tallies[row, index, ...]
+        marks, severities = np.frombuffer(stored.marks, np.uint8), np.frombuffer(stored.severities)
+        portfolios.marks[row, index], portfolios.severities[row, index] = self.fit_backtests(
+            tally, marks, severities
+        )
 
 
-def _refill(ring: Table, old: Table, count: int, filler: float) -> None:
-    """Copy a ring that has taken ``count`` items to another, which may differ in length."""
-    if len(old) == len(ring) or count <= len(old) <= len(ring):
-        ring[: len(old)] = old
-        return
-    items = np.arange(max(count - len(ring), 0), count)
-    ring[items % len(ring)] = np.where(items >= count - len(old), old[items % len(old)], filler)
-
-
-def _put(record: Table, data: bytes) -> None:
-    """Copy bytes over an array, which is many times quicker than assigning field by field."""
-    record.view(np.uint8)[:] = np.frombuffer(data, np.uint8)
+@lru_cache(maxsize=1024)
+def _removed_limit(name: str, measure: str, component: str | None, threshold: float) -> Limit:
+    return Limit.model_construct(name=name, measure=measure, component=component, limit=threshold)
