@@ -8,9 +8,9 @@ from tailwatch._jit import Table
 from tailwatch.config import Config
 from tailwatch.config.clock import SECOND
 from tailwatch.config.root import rules_text
-from tailwatch.monitor.directory import ProfileState
 from tailwatch.events.batch import NO_TIME, EventBatch
 from tailwatch.events.fields import show
+from tailwatch.monitor.directory import ProfileState
 from tailwatch.monitor.groups.groups import Groups
 from tailwatch.monitor.groups.waiting import Changes
 from tailwatch.monitor.monitor import Monitor
@@ -144,12 +144,12 @@ class BatchMonitor(Monitor):
         """The JSON of each one's `record`, at a fraction of the cost. None may be retired."""
 
         def encode(profile: ProfileState, rows: Table) -> list[bytes]:
-            if not self._groups:
-                return profile.records.encoded(rows)
-            names = map(profile.tables.names.__getitem__, rows.tolist())
             if profile.tables.summed:
+                names = map(profile.tables.names.__getitem__, rows.tolist())
                 return [*map(msgspec.json.encode, self.records(names))]
-            return profile.records.encoded(rows, parents=map(self._directory.tree.parents, names))
+            return profile.records.encoded(
+                rows, self._directory.tree.parents if self._groups else None
+            )
 
         return self._directory.by_profile(portfolios, encode)
 
@@ -183,7 +183,9 @@ class BatchMonitor(Monitor):
 
     def _successor_for(self, config: Config) -> Monitor:
         prepared, self._successor = self._successor, None
-        if prepared is not None and (prepared.config is config or rules_text(prepared.config) == rules_text(config)):
+        if prepared is not None and (
+            prepared.config is config or rules_text(prepared.config) == rules_text(config)
+        ):
             return prepared
         return Monitor(config)
 

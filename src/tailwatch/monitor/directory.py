@@ -132,7 +132,9 @@ class Directory:
         indexes, rows = np.divmod(np.array(self._addresses, np.int64), 1 << _ROW_BITS)
         pairs, alerts = old_indexes * len(self.profiles) + indexes, []
         order = pairs.argsort(kind="stable")
-        for some in np.split(order, np.flatnonzero(np.diff(pairs[order])) + 1) if len(order) else ():
+        for some in (
+            np.split(order, np.flatnonzero(np.diff(pairs[order])) + 1) if len(order) else ()
+        ):
             was, now = old.profiles[old_indexes[some[0]]], self.profiles[indexes[some[0]]]
             if not (was.tables.summed or now.tables.summed):
                 alerts += Move(was.serializer, old_rows[some], now.serializer, rows[some]).run()

@@ -349,7 +349,9 @@ class Monitor:
         return self._groups.missing_from(history) if self._groups and is_group else None
 
     def _store(self, names: Sequence[str]) -> list[StoredPortfolio]:
-        states = self._directory.by_profile(names, lambda each, rows: each.serializer.store_rows(rows))
+        states = self._directory.by_profile(
+            names, lambda each, rows: each.serializer.store_rows(rows)
+        )
         for state in states if self._groups else ():
             if self._groups and state.basis.feed == SUMMED:
                 state.books = self._groups.books_of(state.name)

@@ -4,6 +4,7 @@ import asyncio
 import gc
 import logging
 from collections.abc import AsyncIterator, Awaitable, Callable
+from functools import partial
 
 import faust
 import mode
@@ -11,7 +12,7 @@ import mode
 from tailwatch.config import Config, ConfigError
 from tailwatch.config.kafka import KafkaSettings, seconds
 from tailwatch.config.unused_limits import sentences
-from tailwatch.monitor import compile_kernels, kernels_cached
+from tailwatch.monitor import BatchMonitor, compile_kernels, kernels_cached
 from tailwatch.service.errors import ServiceError
 from tailwatch.service.heartbeats import Heartbeats, own_url
 from tailwatch.service.kafka.records import read_batches
@@ -92,6 +93,7 @@ class App(faust.App):  # type: ignore[misc]
         if not kernels_cached():
             log.info("Compiling the estimators, once; this can take a minute")
         await in_background(compile_all)
+        await in_background(partial(compile_for, self.live.config))
         kafka = await self._connect(self._settings)
         self.async_exit_stack.push_async_callback(kafka.close)
         self.live.partition_count = kafka.topics.routed.partitions
@@ -117,7 +119,7 @@ class App(faust.App):  # type: ignore[misc]
         while await self._hangup.wait():
             self._hangup.clear()
             try:
-                await self._adopt(self._reload() if self._reload else self.live.config)
+                await self._adopt(await in_background(self._next_config))
             except ConfigError as error:
                 self.live.note_refused_reload(str(error))
                 log.error("The new config is refused and the old one stays: %s", error)
@@ -134,12 +136,19 @@ class App(faust.App):  # type: ignore[misc]
             logged = lines
             await self.sleep(_SECONDS_BETWEEN_LIMIT_CHECKS)
 
+    def _next_config(self) -> Config:
+        """Reading it and compiling what it needs can take seconds, so call this in a thread."""
+        config = self._reload() if self._reload else self.live.config
+        compile_for(config)
+        return config
+
     async def _adopt(self, config: Config) -> None:
         old, new = self.live.config.http, config.http
         if (config.kafka, new.host, new.port) != (self._settings, old.host, old.port):
             log.warning("Changes to [kafka], host and port take effect at the next start")
         if self.worker.done():
             await self.worker.result().reload(config)
+        await self.live.prepare_reload(config)
         self.live.note_reload(config)
         log.info("Reloaded the config")
 
@@ -157,13 +166,22 @@ class App(faust.App):  # type: ignore[misc]
         if finishing.done() and worker.is_settled:
             log.info("Stopped after a last checkpoint")
         else:
-            log.warning("Stopped before all was stored and published; the next worker catches up")
+            log.warning(
+                "Stopped before all was stored and published; the next worker catches up (%s). "
+                "If Kafka was well, raise kafka.shutdown_timeout or add workers",
+                worker.backlog,
+            )
 
 
 def compile_all() -> None:
     """Compile or load every kernel that a worker needs."""
     compile_kernels(groups=True)
     read_batches(b"", 0, [])
+
+
+def compile_for(config: Config) -> None:
+    """Compile or load what only some configs need, such as a measure with code of its own."""
+    BatchMonitor(config)
 
 
 def _calm_the_collector() -> None:

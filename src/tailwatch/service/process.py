@@ -8,11 +8,13 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, TypeVar
 
 from aiokafka.errors import KafkaError
 
 _GRACE = 0.1
+
+T = TypeVar("T")
 
 
 @contextmanager
@@ -44,9 +46,9 @@ def _report(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
         loop.default_exception_handler(context)
 
 
-async def in_background(work: Callable[[], object]) -> None:
+async def in_background(work: Callable[[], T]) -> T:
     """Unlike ``asyncio.to_thread``, does not keep the process from exiting."""
-    done: Future[object] = Future()
+    done: Future[T] = Future()
     done.set_running_or_notify_cancel()
 
     def run() -> None:
@@ -56,7 +58,7 @@ async def in_background(work: Callable[[], object]) -> None:
             done.set_exception(error)
 
     threading.Thread(target=run, daemon=True).start()
-    await asyncio.wrap_future(done)
+    return await asyncio.wrap_future(done)
 
 
 _LIBRARIES = ("aiokafka", "faust", "mode")

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import signal
+import sys
 from collections.abc import Callable
 
 from aiokafka.errors import KafkaError
@@ -13,6 +14,9 @@ from tailwatch.service.kafka.connection import check_reachable
 from tailwatch.service.process import event_loop, set_up_logs
 
 log = logging.getLogger(__name__)
+
+_SWITCH_SECONDS = 0.0002
+"""While a thread compiles, the event loop waits this long after each of its calls to the system."""
 
 
 def serve(
@@ -31,6 +35,7 @@ def serve(
         ServiceError: The worker had to stop. The cause has been logged.
     """
     set_up_logs(as_json=json_logs, verbose=verbose)
+    sys.setswitchinterval(_SWITCH_SECONDS)
     try:
         with event_loop() as loop:
             loop.run_until_complete(_serve(config, reload))

@@ -41,6 +41,7 @@ _PUBLISHING_SHARE, _CHECKPOINTING_SHARE = 0.15, 0.1
 TICK_SECONDS = 1.0
 _BUSY_SECONDS = 0.25
 _CHANGES_A_TICK = 10
+_CHECKPOINTS_AT_ONCE = 4
 _REPEAT_SECONDS, _AUDIT_SECONDS = 600, 60
 
 
@@ -72,12 +73,14 @@ class Worker(faust.Service):  # type: ignore[misc]
         self._checkpointer = Checkpointer(
             kafka,
             self._lock,
-            Pacer(_CHECKPOINTING_SHARE, self._is_busy),
+            Pacer(_CHECKPOINTING_SHARE, self._is_busy, self._is_handing_over),
             CHECKPOINT_DURATION.register(registry),
             self._changes,
             self.audit,
         )
-        self._publisher = Publisher(kafka, Pacer(_PUBLISHING_SHARE, self._is_busy), self._owns)
+        self._publisher = Publisher(
+            kafka, Pacer(_PUBLISHING_SHARE, self._is_busy, self._is_handing_over), self._owns
+        )
         self._commands = CommandRouter(kafka, self._shards, self.audit)
         self._restore_duration = RESTORE_DURATION.register(registry)
         self.health = Health(kafka, self._router, self._shards)
@@ -94,6 +97,14 @@ class Worker(faust.Service):  # type: ignore[misc]
             each.unsaved_since or each.unpublished or each.to_delete
             for each in self._all_shards.values()
         )
+
+    @property
+    def backlog(self) -> str:
+        """What a stop at this moment would leave to the next worker."""
+        shards = self._all_shards.values()
+        unsaved = sum(each.unsaved_since is not None for each in shards)
+        unpublished = sum(len(each.unpublished) for each in shards)
+        return f"partitions to replay: {unsaved}, records to publish: at least {unpublished:,}"
 
     @property
     def _all_shards(self) -> dict[int, Shard]:
@@ -134,7 +145,8 @@ class Worker(faust.Service):  # type: ignore[misc]
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds(self._kafka.settings.shutdown_timeout) / 8):
                 await self._drain()
-        await self._hand_over(repeats=sys.maxsize)
+        await self._hand_over()
+        await self._publisher.publish(self._all_shards, repeats=sys.maxsize)
         await self.audit.flush()
         self._membership.end()
 
@@ -144,6 +156,9 @@ class Worker(faust.Service):  # type: ignore[misc]
             await self._prepare_for(config)
         except ServiceError as error:
             raise ConfigError(str(error)) from None
+        await self.groups.prepare(config)
+        for shard in list(self._shards.values()):
+            await shard.prepare(config)
         for group in config.groups:
             if any(group.name in shard.monitor for shard in self._shards.values()):
                 raise ConfigError(clash(group.name))
@@ -152,7 +167,7 @@ class Worker(faust.Service):  # type: ignore[misc]
         self._router.reconfigure(config)
         for shard in list(self._shards.values()):
             began = time.monotonic()
-            await self._reconfigure(shard)
+            await asyncio.shield(self.add_future(self._reconfigure(shard)))
             await asyncio.sleep(min(time.monotonic() - began, 1))  # events catch up meanwhile
         if self._epoch:
             self._hold_groups()
@@ -195,7 +210,7 @@ class Worker(faust.Service):  # type: ignore[misc]
 
     async def on_revoked(self) -> None:
         """Spare the next owner a replay, if that can be done before the group moves on."""
-        handing_over = self.add_future(self._hand_over(repeats=0))
+        handing_over = self.add_future(self._hand_over())
         await asyncio.wait([handing_over], timeout=REBALANCE_SECONDS / 3)
 
     async def _take_over(self, unbroken: bool) -> None:
@@ -280,7 +295,7 @@ class Worker(faust.Service):  # type: ignore[misc]
         if self._taking_over:
             self._taking_over.cancel()
 
-    async def _hand_over(self, repeats: int) -> None:
+    async def _hand_over(self) -> None:
         self._stop_reading()
         async with self._lock:
             self._processed_at = 0.0
@@ -288,9 +303,9 @@ class Worker(faust.Service):  # type: ignore[misc]
                 shard.note_idle_ticks()
         if await self._membership.confirm(self.health.positions()):
             await self._router.save()
-        await self._checkpoint()
+        await self._checkpointer.save(self._shards, _CHECKPOINTS_AT_ONCE)
         await self.groups.checkpoint(idle_too=True)
-        await self._publisher.publish(self._all_shards, repeats)
+        await self._publisher.publish(self._all_shards, repeats=0)
 
     async def _route(self, poll: list[Fetched]) -> list[Fetched]:
         if poll and await self._router.source_changed(poll):
@@ -300,8 +315,13 @@ class Worker(faust.Service):  # type: ignore[misc]
         return await self._router.route(poll, behind=behind)
 
     async def _reconfigure(self, shard: Shard) -> None:
+        await shard.prepare(self._config)
         async with self._lock:
-            await self._processor.reconfigure(shard, self._config)
+            if self._shards.get(shard.partition) is shard and not self._finishing:
+                try:
+                    await self._processor.reconfigure(shard, self._config)
+                except ConfigError as error:  # Other shards may have the new config already.
+                    raise ServiceError(str(error)) from None
 
     async def _every(self, interval: float, work: Callable[[], Awaitable[None]]) -> None:
         async for _ in self.itertimer(interval, max_drift_correction=0):
@@ -350,6 +370,9 @@ class Worker(faust.Service):  # type: ignore[misc]
 
     def _owns(self, shard: Shard) -> bool:
         return self._membership.is_confirmed and self._all_shards.get(shard.partition) is shard
+
+    def _is_handing_over(self) -> bool:
+        return not self._epoch
 
     def _is_busy(self) -> bool:
         return bool(self._epoch) and time.monotonic() - self._processed_at < _BUSY_SECONDS

@@ -22,7 +22,7 @@ from tailwatch.web.alerts import AlertFeed
 from tailwatch.web.history import FEW_PORTFOLIOS, GroupRecorder, HistoryRecorder, Track
 from tailwatch.web.ranking import Ranking
 
-_NAMES_PER_TURN = 1000
+_NAMES_PER_TURN, _SECONDS_BETWEEN_TURNS = 1000, 0.002
 
 Probe = Callable[[], str | None]
 """Says in one line what is wrong, or gives ``None``."""
@@ -84,6 +84,7 @@ class LiveState(Listener):
         self.counts = Counts()
         self._group_history = GroupRecorder()
         self._usage = LimitUsage(config)
+        self._next_usage: LimitUsage | None = None
         self._arrivals: dict[int, PortfolioColumn[float]] = {}
 
     @property
@@ -123,13 +124,13 @@ class LiveState(Listener):
     async def match_limits(self) -> None:
         """Do the work of ``unused_limits`` in turns, so that events flow meanwhile."""
         if self.config.limits and len(self._usage) != self.portfolio_count:
-            for partition, monitor in list(self.monitors.items()):
-                names = [name for name in monitor.names if name not in self._usage]
-                for start in range(0, len(names), _NAMES_PER_TURN):
-                    if self.monitors.get(partition) is monitor:
-                        some = names[start : start + _NAMES_PER_TURN]
-                        self._usage.add(name for name in some if name in monitor)
-                        await asyncio.sleep(0)
+            await self._match(self._usage)
+
+    async def prepare_reload(self, config: Config) -> None:
+        """Just before `note_reload`. Otherwise the next scrape would match every name in one go."""
+        self._next_usage = usage = LimitUsage(config)
+        if config.limits:
+            await self._match(usage)
 
     def unused_limits(self) -> list[UnusedLimit]:
         """Those that judge no portfolio of this process. New names are matched only now."""
@@ -154,7 +155,7 @@ class LiveState(Listener):
 
     def detach(self, partition: int) -> None:
         if (monitor := self.monitors.pop(partition, None)) is not None:
-            self._usage.remove(monitor.names)
+            self._forget(monitor.names)
             del self._arrivals[partition]
             self.history.interrupt()
             self._group_history.interrupt()
@@ -194,7 +195,7 @@ class LiveState(Listener):
             listener(alerts)
 
     def note_retired(self, portfolio: str, partition: int = 0) -> None:
-        self._usage.remove([portfolio])
+        self._forget([portfolio])
         self.history.forget(portfolio)
         self.alerts.forget(portfolio)
         for listener in self.retirement_listeners:
@@ -203,7 +204,8 @@ class LiveState(Listener):
     def note_reload(self, config: Config) -> None:
         """Adopt a config, its token included, once the caller has reconfigured the monitors."""
         self.config, self.reload_problem = config, None
-        self._usage = LimitUsage(config)
+        prepared, self._next_usage = self._next_usage, None
+        self._usage = LimitUsage(config) if prepared is None else prepared
         self.reloads_accepted += 1
         before, self.group_names = self.group_names, frozenset(each.name for each in config.groups)
         for name in before - self.group_names:
@@ -245,6 +247,20 @@ class LiveState(Listener):
                 arrived = self._arrivals[partition][monitor.number_of(portfolio)]
                 return None if math.isnan(arrived) else arrived
         return None
+
+    async def _match(self, usage: LimitUsage) -> None:
+        for partition, monitor in list(self.monitors.items()):
+            names = [name for name in monitor.names if name not in usage]
+            for start in range(0, len(names), _NAMES_PER_TURN):
+                if self.monitors.get(partition) is monitor:
+                    some = names[start : start + _NAMES_PER_TURN]
+                    usage.add(name for name in some if name in monitor)
+                    await asyncio.sleep(_SECONDS_BETWEEN_TURNS)
+
+    def _forget(self, names: Sequence[str]) -> None:
+        for usage in (self._usage, self._next_usage):
+            if usage is not None:
+                usage.remove(names)
 
     def _recorder(self, names: Iterable[str]) -> HistoryRecorder:
         """Groups take their steps in batches of their own."""

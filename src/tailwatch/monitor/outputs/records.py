@@ -5,7 +5,8 @@ Adding 0.0 to a column takes the sign off its zeros.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, lru_cache
 from itertools import compress, repeat
 from operator import itemgetter
@@ -18,6 +19,7 @@ from tailwatch import measures
 from tailwatch._jit import Table
 from tailwatch.config.clock import MILLISECOND
 from tailwatch.config.measures import Measure, RootMeasure, TailMeasure
+from tailwatch.estimators.estimate import known
 from tailwatch.estimators.kernels.arrays import Stage
 from tailwatch.estimators.kernels.readings import READING
 from tailwatch.estimators.measure_specs import MeasureSpec, PeriodSpec
@@ -32,9 +34,8 @@ from tailwatch.monitor.kernels.records import QUANTIZED, Figures, read_figures, 
 from tailwatch.monitor.outputs import attribution
 from tailwatch.monitor.outputs.alerts import STATES
 from tailwatch.monitor.outputs.closes import peak_of
-from tailwatch.monitor.state.limit_rules import Rule
-from tailwatch.estimators.estimate import known
 from tailwatch.monitor.schema import DOUBTS, SCHEMA, FeedRecord, LimitRecord, Record
+from tailwatch.monitor.state.limit_rules import Rule
 from tailwatch.monitor.state.profile_tables import ProfileTables
 
 WORST_SCENARIOS = 3
@@ -42,6 +43,7 @@ WORST_SCENARIOS = 3
 Column = Iterable[Any]
 """A value for each row. One that is the same for all is a ``repeat``."""
 
+_PIECE = 256
 _encode = msgspec.json.Encoder().encode
 _DAY_LOSS = Subject.DAY_LOSS.value
 _SHOWN = "key severity value utilisation warming warnings breaches peak closed_peak"
@@ -54,16 +56,28 @@ class RecordBuilder:
 
     def __init__(self, tables: ProfileTables) -> None:
         self._tables = tables
-        self._measures = [*zip(tables.config.measures.values(), tables.estimators.specs, strict=True)]
+        self._measures = [
+            *zip(tables.config.measures.values(), tables.estimators.specs, strict=True)
+        ]
 
     def record(self, row: int) -> Record:
         record: Record = msgspec.json.decode(self.encoded(np.array([row]))[0])
         return record
 
-    def encoded(self, rows: Table, **more: Column) -> list[bytes]:
-        """The JSON of each row's record, with any further keys."""
-        tables = self._tables
-        encoded = [*map(_encode, self._records(rows, self._figures(rows), more))]
+    def encoded(
+        self, rows: Table, parents: Callable[[str], list[str]] | None = None
+    ) -> list[bytes]:
+        """The JSON of each row's record. ``parents`` gives a portfolio's, if there are groups."""
+        tables, encoded = self._tables, list[bytes]()
+        if len(rows) < 2 * _PIECE:
+            encoded += map(_encode, self._records(rows, self._figures(rows), parents))
+        else:
+            # The kernel frees the interpreter, so the next piece's figures can use another core.
+            # It borrows the scratch arrays and the row's season, which `_records` does not read.
+            pieces = np.array_split(rows, len(rows) // _PIECE)
+            with ThreadPoolExecutor(1) as thread:
+                for piece, figures in zip(pieces, thread.map(self._figures, pieces), strict=True):
+                    encoded += map(_encode, self._records(piece, figures, parents))
         for line, row in enumerate(rows.tolist() if tables.splits.by_row else ()):
             if split := attribution.split_of(tables, row):
                 record = msgspec.json.decode(encoded[line])
@@ -89,21 +103,26 @@ class RecordBuilder:
         read_figures(*arrays, rows, tables.profile.backtest_window, figures)
         return figures
 
-    def _records(self, rows: Table, figures: Figures, more: dict[str, Column]) -> Iterator[Any]:
+    def _records(
+        self, rows: Table, figures: Figures, parents: Callable[[str], list[str]] | None
+    ) -> Iterator[Any]:
         tables, quantized = self._tables, figures.quantized
         feeds, doubts = tables.portfolios.feeds.take(rows), self._doubts(rows)
         closed, timed = feeds["closed"], feeds["timed"]
         days = np.where(feeds["between_days"], closed["start"], feeds["day_start"]).tolist()
         dates = {day: tables.calendar.date_of(day) for day in {*compress(days, timed.tolist())}}
         ready = tables.estimators.rows.heads["stage"][rows] == Stage.RUNNING.value
-        error = np.sqrt(quantized["distortion"])
+        names, error = (
+            [*map(tables.names.__getitem__, rows.tolist())],
+            np.sqrt(quantized["distortion"]),
+        )
         by_measure = [
             _objects(**self._measure(*each, rows, figures.readings[:, index], error))
             for index, each in enumerate(self._measures)
         ]
         return _objects(
             schema=repeat(SCHEMA),
-            portfolio=map(tables.names.__getitem__, rows.tolist()),
+            portfolio=names,
             ts=map(format_time, np.where(timed, feeds["ts"], NO_TIME).tolist()),
             day=_where(timed, map(dates.get, days)),
             status=map(("warming", "ready").__getitem__, ready.tolist()),
@@ -126,7 +145,7 @@ class RecordBuilder:
             backtest=self._backtests(rows, figures.windows, feeds["between_days"]),
             limits=self._limits(rows, forecast=True),
             **({"currency": repeat(tables.currency)} if tables.currency else {}),
-            **more,
+            **({"parents": map(parents, names)} if parents else {}),
         )
 
     def _doubts(self, rows: Table) -> Table:
@@ -134,7 +153,8 @@ class RecordBuilder:
         states = portfolios.limits.take(rows, axis=0)
         unjudged = ((states["key"] != 0) & np.isnan(states["value"])).any(axis=1)
         bits: Table = portfolios.feeds["doubts"][rows] | portfolios.lookups["doubts"][rows]
-        return bits | UNJUDGED * unjudged
+        bits |= UNJUDGED * unjudged
+        return bits
 
     def _measure(
         self, measure: Measure, spec: MeasureSpec, rows: Table, readings: Table, error: Table
@@ -189,7 +209,10 @@ class RecordBuilder:
         }
 
     def _backtests(self, rows: Table, windows: Table, between_days: Table) -> Column:
-        lifetimes, tested = self._tables.portfolios.tallies.take(rows, axis=0), self._tables.backtested
+        lifetimes, tested = (
+            self._tables.portfolios.tallies.take(rows, axis=0),
+            self._tables.backtested,
+        )
         today = {
             name: np.where(between_days, lifetimes[f"closed_{name}"].T, lifetimes[f"day_{name}"].T)
             for name in ("observations", "exceptions")

@@ -8,8 +8,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tailwatch._jit import Table
-from tailwatch.estimators.kernels.arrays import Stage
+from tailwatch.estimators.kernels.arrays import Rows, Stage
 from tailwatch.events.numbering import factorise
+from tailwatch.monitor.kernels.arrays import PortfolioTable
 from tailwatch.monitor.kernels.spikes import Undo
 from tailwatch.monitor.schema import Alert
 from tailwatch.monitor.snapshot.rows import refilled
@@ -46,8 +47,8 @@ class Move:
     def _fit_capacity(self) -> None:
         """Tables that are handed over must be as long as the rest."""
         new, room = self._new, len(self._old.portfolios.feeds)
-        new.portfolios = new.portfolios._make(table[:room] for table in new.portfolios)
-        new.estimators.set_rows(new.estimators.rows._make(t[:room] for t in new.estimators.rows))
+        new.portfolios = PortfolioTable._make(table[:room] for table in new.portfolios)
+        new.estimators.set_rows(Rows._make(table[:room] for table in new.estimators.rows))
 
     def _move_feeds(self) -> None:
         old, new, every = self._old, self._new, np.ones(len(self._rows), np.bool_)
@@ -77,8 +78,8 @@ class Move:
             ]
         )
         targets = np.full((len(pairs), old.limits.shape[1]), -1)
-        for line, (before, after) in zip(targets, pairs, strict=True):
-            line[: len(before)] = _places(before, after)
+        for target, (before, after) in zip(targets, pairs, strict=True):
+            target[: len(before)] = _places(before, after)
         targets = targets[kinds]
         lines, slots = np.nonzero(targets >= 0)
         sources, places = (self._old_rows[lines], slots), (self._rows[lines], targets[lines, slots])
@@ -122,14 +123,19 @@ class Move:
         self._carry(["patterns", "slots"], daily)
         self._carry(["periods"], daily, periods)
         seasons = new.estimators.rows.heads["season"]
-        seasons[self._rows] = np.where(daily & new.profile.is_seasonal, seasons[self._rows], 0) + 0.0
+        seasons[self._rows] = (
+            np.where(daily & new.profile.is_seasonal, seasons[self._rows], 0) + 0.0
+        )
         levels = tails + [at + len(was.tails) if at >= 0 else -1 for at in periods]
         self._move_backtests(running | daily, levels)
 
     def _move_backtests(self, kept: Table, levels: list[int]) -> None:
         self._carry(["tallies"], kept, levels)
         old, new = self._old.portfolios, self._new.portfolios
-        if all(a.shape[2] == b.shape[2] for a, b in ((old.marks, new.marks), (old.severities, new.severities))):
+        if all(
+            a.shape[2] == b.shape[2]
+            for a, b in ((old.marks, new.marks), (old.severities, new.severities))
+        ):
             self._carry(["marks", "severities"], kept, levels)
             return
         for old_rows, rows in self._pieces(kept, 8 * max(old.marks.shape[2], new.marks.shape[2])):
@@ -170,7 +176,10 @@ class Move:
         """
         for name in names:
             old, new = self._table(self._old, name), self._table(self._new, name)
-            same = old.shape[1:] == new.shape[1:] and columns in (None, [*range(len(columns or ()))])
+            same = old.shape[1:] == new.shape[1:] and columns in (
+                None,
+                [*range(len(columns or ()))],
+            )
             if not (old.size and new.size):
                 continue
             if same and self._whole and 2 * kept.sum() >= len(kept):
@@ -202,7 +211,11 @@ class Move:
 
     def _pieces(self, kept: Table, width: int) -> Iterator[tuple[Table, Table]]:
         """The old and the new rows that are kept, few enough at once to stay in the cache."""
-        old_rows, rows, step = self._old_rows[kept], self._rows[kept], _ITEMS_AT_ONCE // (width + 1) + 1
+        old_rows, rows, step = (
+            self._old_rows[kept],
+            self._rows[kept],
+            _ITEMS_AT_ONCE // (width + 1) + 1,
+        )
         for start in range(0, len(rows), step):
             yield old_rows[start : start + step], rows[start : start + step]
 

@@ -45,7 +45,9 @@ def maps(keys: Sequence[str], values: Sequence[Iterable[T]], kept: Table) -> lis
         return [{} for _ in range(kept.shape[-1])]
     found: list[dict[str, T]] = [*map(dict, map(zip, repeat(keys), zip(*values, strict=True)))]
     if not kept.all():
-        for index, line in np.argwhere(np.broadcast_to(kept == 0, (len(keys), len(found)))).tolist():
+        for index, line in np.argwhere(
+            np.broadcast_to(kept == 0, (len(keys), len(found)))
+        ).tolist():
             del found[line][keys[index]]
     return found
 

@@ -102,7 +102,9 @@ class Serializer:
             "head": lines(estimators.heads, rows),
             "sample": starts(estimators.sample, rows, heads["sampled"]),
             "ranking": starts(estimators.ranking, rows, heads["sampled"]),
-            "tails": maps(self.tails, tails, running & estimators.tails["stage"][rows].T.astype(bool)),
+            "tails": maps(
+                self.tails, tails, running & estimators.tails["stage"][rows].T.astype(bool)
+            ),
             "roots": maps(self.roots, roots, running),
             "quantizer": self._store_quantizers(rows, running),
             "statistics": self._store_statistics(rows),
@@ -161,7 +163,7 @@ class Serializer:
             feeds["base"][rows] = feeds["seed"][rows] = 0
 
     def fit_backtests(self, tallies: Table, marks: Table, severities: Table) -> tuple[Table, Table]:
-        """The rings of any number of backtests, at this window's size. Tallies note what is lost."""
+        """The rings of some backtests, at this window's size. Their tallies note what is lost."""
         portfolios = self.tables.portfolios
         if severities.shape[-1] != (room := portfolios.severities.shape[2]):
             typical = tallies["severity"] / np.maximum(tallies["exceptions"], 1)

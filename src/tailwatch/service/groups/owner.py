@@ -34,6 +34,7 @@ from tailwatch.storage.framing import UnreadableError
 log = logging.getLogger(__name__)
 
 _IDLE_CHECKPOINT_SECONDS = 300
+_TURN_SECONDS, _PAUSE_SECONDS = 0.05, 0.01
 
 
 class GroupOwner:
@@ -78,6 +79,11 @@ class GroupOwner:
         self.stop_reading()
         self._restoring = not self._shard
         self._holding = self._supervised(self._hold(for_groups(config)))
+
+    async def prepare(self, config: Config) -> None:
+        """Ahead of `hold`, so that the groups' alerts do not wait while every book is placed."""
+        if self._shard:
+            await self._shard.prepare(for_groups(config))
 
     def stop_reading(self) -> None:
         self._restoring = False
@@ -182,6 +188,7 @@ class GroupOwner:
         async with self._lock:
             if shard is not self._shard or fetched.start != shard.position:
                 return
+            pause_at = time.monotonic() + _TURN_SECONDS
             for record in fetched.records:
                 try:
                     alerts = await self._take(shard, changes.unpack_entry(record.value))
@@ -193,13 +200,17 @@ class GroupOwner:
                 await raise_alerts(self._kafka, alerts)
                 if not shard.monitor.groups:
                     return
+                if time.monotonic() > pause_at:  # After a reload, every book says how it stands.
+                    await asyncio.sleep(_PAUSE_SECONDS)
+                    pause_at = time.monotonic() + _TURN_SECONDS
             shard.position = fetched.end
 
     async def _take(self, shard: GroupShard, entry: changes.Entry) -> list[Alert]:
         monitor, groups = shard.monitor, shard.monitor.groups
         assert groups
         if isinstance(entry, NewRules):
-            return self._reconfigure(shard, entry.config)
+            await shard.prepare(config := entry.config)
+            return self._reconfigure(shard, config)
         if isinstance(entry, GroupCommand):
             command = read_entry(entry.command.value)
             if not (isinstance(command, Command) and shard.admit_group_command(entry)):

@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from typing import Any, NamedTuple
 
+import numpy as np
 from aiokafka import AIOKafkaClient, AIOKafkaProducer, errors
 from aiokafka.partitioner import murmur2
 from aiokafka.producer.message_accumulator import BatchBuilder
@@ -20,6 +21,7 @@ from tailwatch.service.kafka.connection import client_options, persist
 log = logging.getLogger(__name__)
 
 _BATCH_BYTES = 512 << 10
+_MANY_KEYS, _LONG_KEY = 32, 1024
 _MESSAGES_A_PRODUCER = 1 << 30
 """Past 2³¹ aiokafka's sequence numbers go negative, where Kafka's go to 0. A new one's are 0."""
 
@@ -101,8 +103,10 @@ class Writer:
             async with self._usable_producer() as producer:
                 count = len(await persist(lambda: producer.partitions_for(topic)))
             queues: dict[int, list[Message]] = defaultdict(list)
+            keys = [each.key or b"" for each in messages if each.partition is None]
+            hashes = iter(_hashes(keys))
             for each in messages:
-                number = _hash(each.key) % count if each.partition is None else each.partition
+                number = next(hashes) % count if each.partition is None else each.partition
                 queues[number].append(each)
             while queues := {number: queue for number, queue in queues.items() if queue}:
                 async with self._usable_producer() as producer:
@@ -196,5 +200,19 @@ async def _send(producer: _Producer, batch: BatchBuilder, topic: str, partition:
     return await persist(lambda: producer.send_batch(batch, topic, partition=partition))
 
 
-def _hash(key: bytes | None) -> int:
-    return int(murmur2(key or b"")) & 0x7FFFFFFF
+def _hashes(keys: list[bytes]) -> list[int]:
+    """Kafka's murmur2 without its sign. aiokafka's is plain Python, and too slow for many keys."""
+    if len(keys) < _MANY_KEYS or (longest := max(map(len, keys))) > _LONG_KEY:
+        return [murmur2(key) & 0x7FFFFFFF for key in keys]
+    lengths, factor = np.fromiter(map(len, keys), np.uint32), np.uint32(0x5BD1E995)
+    words = np.array(keys, f"S{longest // 4 * 4 + 4}").view("<u4").reshape(len(keys), -1)
+    hashes = lengths ^ np.uint32(0x9747B28C)
+    for index, word in enumerate(words.T):
+        mixed = word * factor
+        whole, last = hashes * factor ^ (mixed ^ mixed >> 24) * factor, (hashes ^ word) * factor
+        hashes = np.where(
+            lengths >= 4 * index + 4, whole, np.where(lengths > 4 * index, last, hashes)
+        )
+    hashes = (hashes ^ hashes >> 13) * factor
+    found: list[int] = ((hashes ^ hashes >> 15) & 0x7FFFFFFF).tolist()
+    return found

@@ -9,6 +9,7 @@ know yet, cannot replace anything with an older state.
 import asyncio
 import logging
 import time
+from collections import defaultdict
 from functools import partial
 from operator import ge
 
@@ -90,16 +91,22 @@ class Checkpointer:
         self._changes, self._audit = changes, audit
         self._kafka, self._lock, self._pacer = kafka, lock, pacer
         self._duration = duration
-        self._one_at_a_time = asyncio.Lock()
+        self._turns: defaultdict[int, asyncio.Lock] = defaultdict(asyncio.Lock)
 
-    async def save(self, shards: dict[int, Shard]) -> None:
-        async with self._one_at_a_time:
-            self._pacer.begin()
-            for shard in list(shards.values()):
-                changed = shard.unsaved_since is not None or shard.obsolete
-                if changed and shards.get(shard.partition) is shard:
-                    with self._duration.time():
-                        await self._commit(shard)
+    async def save(self, shards: dict[int, Shard], at_once: int = 1) -> None:
+        """With several ``at_once``, one shard's snapshots are made while Kafka takes another's."""
+        waiting = iter(list(shards.values()))
+
+        async def take_turns() -> None:
+            for shard in waiting:
+                async with self._turns[shard.partition]:
+                    changed = shard.unsaved_since is not None or shard.obsolete
+                    if changed and shards.get(shard.partition) is shard:
+                        with self._duration.time():
+                            await self._commit(shard)
+
+        self._pacer.begin()
+        await asyncio.gather(*(take_turns() for _ in range(at_once)))
 
     async def _commit(self, shard: Shard) -> None:
         """The order is what makes a crash harmless: what events cause, snapshots, the manifest."""

@@ -9,7 +9,9 @@ from typing import TypeVar
 _MESSAGES_A_WRITE = 128
 """A write has a cost of its own, which a short slice would not be worth."""
 
-_STEP = 4
+_FEWEST, _MOST, _MOST_WHEN_URGENT = 4, 128, 4096
+"""Portfolios in one step. More cost less each, but the next may be far dearer than the last."""
+
 _SHORTEST, _UNHURRIED, _LONGEST = 0.001, 0.02, 0.1
 
 Message = TypeVar("Message")
@@ -27,12 +29,15 @@ class Pacer:
     Args:
         share: Of the time while events are arriving. Otherwise the work may take all of it.
         busy: Whether events are arriving.
+        urgent: Whether none can arrive until the work is done, so that slices may be long.
     """
 
-    def __init__(self, share: float, busy: Callable[[], bool]) -> None:
+    def __init__(
+        self, share: float, busy: Callable[[], bool], urgent: Callable[[], bool] = bool
+    ) -> None:
         self._odds = share / (1 - share)
-        self._busy = busy
-        self._ended_at = 0.0
+        self._busy, self._urgent = busy, urgent
+        self._ended_at = self._rate = 0.0
 
     def begin(self) -> None:
         """Forget the time since the last slice: it was not spent waiting to work."""
@@ -58,11 +63,15 @@ class Pacer:
         """Work on portfolios from the end of the list, removing them, until the time is up."""
         now = time.thread_time()
         earned = (now - self._ended_at) * self._odds
-        deadline = now + min(max(earned, _SHORTEST if self._busy() else _UNHURRIED), _LONGEST)
+        least = _SHORTEST if self._busy() else _LONGEST if self._urgent() else _UNHURRIED
+        deadline = now + min(max(earned, least), _LONGEST)
+        most = _MOST_WHEN_URGENT if self._urgent() else _MOST
         messages: list[Message] = []
-        while todo and now < deadline:
-            messages += work(todo[-_STEP:])
-            del todo[-_STEP:]
-            now = time.thread_time()
+        while todo and deadline - now > least / 2:
+            some = todo[-min(max(round((deadline - now) * self._rate), _FEWEST), most) :]
+            messages += work(some)
+            del todo[-len(some) :]
+            began, now = now, time.thread_time()
+            self._rate = len(some) / max(now - began, 1e-6)
         self._ended_at = now
         return messages

@@ -4,8 +4,6 @@ import asyncio
 from collections.abc import Callable
 from functools import partial
 
-import msgspec
-
 from tailwatch.service.kafka.writer import Message
 from tailwatch.service.shards.pacing import Pacer
 from tailwatch.service.shards.shard import Shard
@@ -54,7 +52,5 @@ class Publisher:
 def _records(shard: Shard, numbers: list[int]) -> list[Message]:
     shard.unpublished.remove(numbers)
     shard.to_repeat.remove(numbers)
-    return [
-        Message(record["portfolio"].encode(), msgspec.json.encode(record))
-        for record in shard.monitor.records(shard.names_of(numbers))
-    ]
+    names = shard.names_of(numbers)
+    return [*map(Message, map(str.encode, names), shard.monitor.encoded_records(names))]

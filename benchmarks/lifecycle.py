@@ -1,0 +1,265 @@
+"""Stopping and reloading one worker that holds many warmed-up portfolios.
+
+The stop comes when every portfolio has just changed, and has the default deadline. A new worker
+must then have the same figures. Reloads come while events flow, and alerts are timed throughout.
+The portfolios are warmed up once, in this process, and each run starts from their checkpoint.
+"""
+
+import argparse
+import asyncio
+import json
+import signal
+import statistics
+import time
+from collections import defaultdict
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from prometheus_client import CollectorRegistry
+
+from benchmarks.rig.contenders import DAY_LOSS_LIMIT, Worker
+from benchmarks.rig.feed import OPEN, Feed, name_of
+from benchmarks.rig.kafka import PARTITIONS, Kafka, check, running_kafka
+from benchmarks.rig.probes import PATIENCE_SECONDS, PROBES_A_SECOND, SETTLING_SECONDS, Probes
+from benchmarks.rig.table import show
+from tailwatch.config import Config, load_config
+from tailwatch.config.clock import MILLISECOND
+from tailwatch.events.batch import EventBatch
+from tailwatch.monitor import BatchMonitor
+from tailwatch.service.health import CHECKPOINT_DURATION
+from tailwatch.service.shards.audit_log import AuditLog
+from tailwatch.service.shards.changes import ChangeSender
+from tailwatch.service.shards.checkpoints import Checkpointer
+from tailwatch.service.shards.pacing import Pacer
+from tailwatch.service.shards.shard import Shard, StateLock
+from tailwatch.service.topics.clients import KafkaClients
+from tailwatch.service.topics.routed import owners_of
+
+STEADY_RATE = 5_000
+AFTERWARDS_SECONDS = 1.5
+SAMPLE = 300
+
+MEASURES = "".join(
+    f"[measures.{name}]\n"
+    + "".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items())
+    for name, measure in Config().measures.items()
+    if (settings := measure.model_dump(exclude_none=True))
+)
+ADDED = MEASURES + '[measures.es_90]\nkind = "es"\nlevel = 0.9\n'
+LIMIT = '[[limits]]\nname = "fall"\nmatch = "{}"\nmeasure = "drawdown"\nlimit = {}\n'
+GROUPS = """
+[currencies]
+base = "USD"
+rates = {{ EUR = {rate} }}
+
+[[portfolios]]
+match = "book-*7"
+currency = "EUR"
+
+[[groups]]
+name = "desk"
+members = ["book-{desk}*"]
+
+[[groups]]
+name = "firm"
+members = ["desk", "book-*"]
+"""
+RELOADS = {
+    "nothing changed": "",
+    "a new limit": LIMIT.format("book-*", DAY_LOSS_LIMIT),
+    "a limit that a tenth breach": LIMIT.format("book-*3", 0.01),
+    "that limit removed, a measure added": ADDED,
+    "another backtest window": "[defaults]\nbacktest_window = 500\n" + ADDED,
+    "the first groups": GROUPS.format(rate=1.1, desk=1),
+    "another rate": GROUPS.format(rate=1.2, desk=1),
+    "other members": GROUPS.format(rate=1.2, desk=2),
+    "another mode, so new estimators": '[defaults]\nmode = "stationary"\n',
+}
+
+
+class History:
+    """Portfolios just past their warm-up, in a monitor for each partition."""
+
+    def __init__(self, portfolios: int, config: Config) -> None:
+        random = np.random.default_rng(0)
+        self.names = [*map(name_of, range(portfolios))]
+        self.events = config.defaults.warmup + random.integers(1, 50, portfolios)
+        self.cents = np.zeros(portfolios, np.int64)
+        self.monitors = [BatchMonitor(config) for _ in range(PARTITIONS)]
+        owners = owners_of(self.names, PARTITIONS)
+        for partition, monitor in enumerate(self.monitors):
+            own = np.flatnonzero(owners == partition)
+            for some in np.array_split(own, len(own) // 1000 + 1):
+                counts = self.events[some]
+                lines = np.repeat(np.arange(len(some), dtype=np.int32), counts)
+                order = np.arange(len(lines))
+                cents = (random.standard_t(4, len(lines)) * 100_000).astype(np.int64)
+                ms = int(OPEN.timestamp() * 1000) - 1001 * (counts.cumsum()[lines] - order)
+                names = [*map(name_of, some)]
+                monitor.apply(EventBatch(names, lines, ms * MILLISECOND, cents / 100, order))
+                self.cents[some] = np.bincount(lines, cents)
+
+    async def store(self, config: Config) -> None:
+        kafka = await KafkaClients.open(config.kafka)
+        shards = {number: Shard(number, monitor) for number, monitor in enumerate(self.monitors)}
+        for shard in shards.values():
+            shard.note_changed(shard.portfolios)
+        duration = CHECKPOINT_DURATION.register(CollectorRegistry())
+        others = duration, ChangeSender(kafka), AuditLog(kafka, config, bool)
+        await Checkpointer(kafka, StateLock(), Pacer(0.5, bool), *others).save(shards, PARTITIONS)
+        await kafka.close()
+
+
+class Run:
+    """A group of its own, whose worker has the rig's config with the default deadline."""
+
+    def __init__(self, kafka: Kafka, name: str, checkout: Path | None) -> None:
+        self.kafka, self.source = kafka, f"{name}.events"
+        kafka.create(self.source)
+        self.worker = Worker(kafka, name, self.source, checkout)
+        self.file, self._log = kafka.folder / f"{name}.toml", kafka.folder / name / "log"
+        lines = self.file.read_text().splitlines(keepends=True)
+        self._settings = "".join(line for line in lines if not line.startswith("shutdown_timeout"))
+        self.file.write_text(self._settings)
+
+    def measure(self, history: History) -> dict[str, float]:
+        asyncio.run(history.store(load_config(self.file)))
+        count, worker = len(history.names), self.worker
+        feed = Feed.of(np.arange(count))
+        with worker:
+            self._await_readiness()
+            self.kafka.load(self.source, feed)
+            worker.reach(count)
+            figures = self._stop()
+        last = self.kafka.latest(worker.estimates)
+        events, pnl = history.events + 1, (history.cents + feed.cents) / 100
+
+        def wrong(records: dict[str, dict], numbers: np.ndarray) -> int:
+            return sum(
+                not (record := records.get(name_of(number)))
+                or record["events"] != events[number]
+                or abs(record["day_pnl"] - pnl[number]) > 0.005
+                or record["status"] != "ready"
+                for number in numbers
+            )
+
+        figures["Stop: records left to the next worker"] = left = wrong(last, np.arange(count))
+        check(not left or "Stopped before" in self._log.read_text(), "it told of any work left")
+        with worker:
+            self._await_readiness()
+            figures["Stop: events that the next worker replayed"] = worker.events()
+            sample = np.linspace(0, count - 1, SAMPLE).astype(int)
+            held = {
+                name: json.loads(worker.fetch(f"/api/portfolios/{name}"))
+                for name in map(name_of, sample)
+            }
+            check(not wrong(held, sample), "the next worker has each event once")
+            same = all(last[name].items() <= held[name].items() for name in held if not left)
+            check(same, "the next worker has the very figures that were last published")
+            if left:
+                worker.poll_interval = 5
+                caught_up = worker.wait_until(
+                    lambda: not wrong(self.kafka.latest(worker.estimates), np.arange(count)), 600
+                )
+                check(caught_up, "the next worker published the rest")
+            return figures | self._reloads(count)
+
+    def _await_readiness(self) -> None:
+        ready = self.worker.wait_until(lambda: self.worker.fetch("/readyz"), 900)
+        check(ready, "the worker restored its portfolios")
+
+    def _stop(self) -> dict[str, float]:
+        unpublished = self.worker.total("unpublished_portfolios")
+        start = time.perf_counter()
+        self.worker.stop()
+        return {
+            "Stop: seconds from the signal to the exit": time.perf_counter() - start,
+            "Stop: changed records unpublished at the signal": unpublished,
+        }
+
+    def _reloads(self, portfolios: int) -> dict[str, float]:
+        """Each is watched until the worker has the new config, and for a while after."""
+        figures = {}
+        with closing(
+            SteadyProbes(self.kafka, self.source, self.worker.alerts, portfolios)
+        ) as probes:
+            probes.flow_for(SETTLING_SECONDS)
+            for name, rules in {"no reload": None, **RELOADS}.items():
+                began, before = time.perf_counter(), self._reload_count()
+                if rules is not None:
+                    self.file.write_text(rules + self._settings)
+                    self.worker.process.send_signal(signal.SIGHUP)
+                    while self._reload_count() == before:
+                        check(time.perf_counter() < began + 120, f"it reloaded: {name}")
+                        probes.flow_for(0.05)
+                    figures[f"Seconds to take effect: {name}"] = time.perf_counter() - began
+                probes.flow_for(AFTERWARDS_SECONDS)
+                figures[f"Longest wait for an alert, seconds: {name}"] = probes.longest_since(began)
+        return figures
+
+    def _reload_count(self) -> int:
+        return self._log.read_text().count("Reloaded the config")
+
+
+class SteadyProbes(Probes):
+    """Events and probes at a steady rate, for as long as is asked."""
+
+    def __init__(self, kafka: Kafka, source: str, answers: str, portfolios: int) -> None:
+        super().__init__(kafka, source, answers)
+        self._events = iter(Feed.shuffled(portfolios, 1000 * STEADY_RATE, first=portfolios))
+        self._listen(1)
+        self._start, self._produced = time.perf_counter(), 0
+
+    def flow_for(self, seconds: float) -> None:
+        end = time.perf_counter() + seconds
+        while (now := time.perf_counter()) < end:
+            due = int((now - self._start) * STEADY_RATE) - self._produced
+            for key, value in islice(self._events, due):
+                self._producer.produce(self._source, value, key)
+            self._produced += due
+            while len(self.sent) < (now - self._start) * PROBES_A_SECOND:
+                self._send()
+            self._producer.poll(0)
+            self._listen(0.002)
+
+    def longest_since(self, start: float) -> float:
+        probes = [ts for ts, sent in self.sent.items() if sent >= start]
+        deadline = time.perf_counter() + PATIENCE_SECONDS
+        while not self.answered.keys() >= {*probes}:
+            check(time.perf_counter() < deadline, "every probe was answered")
+            self.flow_for(0.05)
+        return max(self.answered[ts] - self.sent[ts] for ts in probes)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--portfolios", type=int, default=100_000)
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--checkout", type=Path, help="another version to run in place of this")
+    options = parser.parse_args()
+
+    found, history = defaultdict(list), None
+    with running_kafka() as kafka:
+        for number in range(options.runs):
+            run = Run(kafka, f"run-{number}", options.checkout)
+            history = history or History(options.portfolios, load_config(run.file))
+            for name, figure in run.measure(history).items():
+                found[name].append(figure)
+
+    def text(figure: float) -> str:
+        return f"{figure:,.2f}".removesuffix(".00")
+
+    show(
+        f"{options.portfolios:,} warmed-up portfolios in one worker, {options.runs} runs",
+        ["", "median", "range"],
+        [
+            [name, text(statistics.median(each)), f"{text(min(each))} to {text(max(each))}"]
+            for name, each in sorted(found.items(), key=lambda item: item[0].partition(":")[0])
+        ],
+    )
+
+
+if __name__ == "__main__":
+    main()
