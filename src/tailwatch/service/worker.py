@@ -73,13 +73,13 @@ class Worker(faust.Service):  # type: ignore[misc]
         self._checkpointer = Checkpointer(
             kafka,
             self._lock,
-            Pacer(_CHECKPOINTING_SHARE, self._is_busy, self._is_handing_over),
+            Pacer(_CHECKPOINTING_SHARE, self._is_busy),
             CHECKPOINT_DURATION.register(registry),
             self._changes,
             self.audit,
         )
         self._publisher = Publisher(
-            kafka, Pacer(_PUBLISHING_SHARE, self._is_busy, self._is_handing_over), self._owns
+            kafka, Pacer(_PUBLISHING_SHARE, self._is_busy, lambda: not self._epoch), self._owns
         )
         self._commands = CommandRouter(kafka, self._shards, self.audit)
         self._restore_duration = RESTORE_DURATION.register(registry)
@@ -328,7 +328,8 @@ class Worker(faust.Service):  # type: ignore[misc]
             await work()
 
     async def _publish(self) -> None:
-        await self._publisher.publish(self._all_shards)
+        # In a hand-over the checkpoint comes first: the next owner sends every record anyway.
+        await self._publisher.publish(self._all_shards, wanted=lambda: bool(self._epoch))
 
     async def _send_changes(self) -> None:
         if self._epoch:
@@ -370,9 +371,6 @@ class Worker(faust.Service):  # type: ignore[misc]
 
     def _owns(self, shard: Shard) -> bool:
         return self._membership.is_confirmed and self._all_shards.get(shard.partition) is shard
-
-    def _is_handing_over(self) -> bool:
-        return not self._epoch
 
     def _is_busy(self) -> bool:
         return bool(self._epoch) and time.monotonic() - self._processed_at < _BUSY_SECONDS

@@ -1,15 +1,10 @@
-"""Portfolios' rows, as the records that are published.
-
-They are built a column at a time and straight to JSON, which has ``null`` for NaN and infinity.
-Adding 0.0 to a column takes the sign off its zeros.
-"""
+"""Portfolios' rows, as the records that are published."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, lru_cache
+from functools import lru_cache
 from itertools import compress, repeat
-from operator import itemgetter
 from typing import Any
 
 import msgspec
@@ -19,35 +14,24 @@ from tailwatch import measures
 from tailwatch._jit import Table
 from tailwatch.config.clock import MILLISECOND
 from tailwatch.config.measures import Measure, RootMeasure, TailMeasure
-from tailwatch.estimators.estimate import known
 from tailwatch.estimators.kernels.arrays import Stage
 from tailwatch.estimators.kernels.readings import READING
 from tailwatch.estimators.measure_specs import MeasureSpec, PeriodSpec
 from tailwatch.events.batch import NO_TIME
-from tailwatch.events.times import format_time
 from tailwatch.measures import Distortion
 from tailwatch.monitor.kernels import backtest
 from tailwatch.monitor.kernels.doubts import UNJUDGED
-from tailwatch.monitor.kernels.limits import LIMIT, Subject
 from tailwatch.monitor.kernels.pattern import DAY
-from tailwatch.monitor.kernels.records import QUANTIZED, Figures, read_figures, read_probabilities
-from tailwatch.monitor.outputs import attribution
-from tailwatch.monitor.outputs.alerts import STATES
-from tailwatch.monitor.outputs.closes import peak_of
+from tailwatch.monitor.kernels.records import QUANTIZED, Figures, read_figures
+from tailwatch.monitor.outputs import attribution, limit_records
+from tailwatch.monitor.outputs.encoding import Column, floats, maps, objects, times, where
 from tailwatch.monitor.schema import DOUBTS, SCHEMA, FeedRecord, LimitRecord, Record
-from tailwatch.monitor.state.limit_rules import Rule
 from tailwatch.monitor.state.profile_tables import ProfileTables
 
 WORST_SCENARIOS = 3
 
-Column = Iterable[Any]
-"""A value for each row. One that is the same for all is a ``repeat``."""
-
 _PIECE = 256
 _encode = msgspec.json.Encoder().encode
-_DAY_LOSS = Subject.DAY_LOSS.value
-_SHOWN = "key severity value utilisation warming warnings breaches peak closed_peak"
-_shown = itemgetter(*map(list(LIMIT.names or ()).index, _SHOWN.split()))
 _TESTS = ("expected", "kupiec", "independence", "conditional_coverage", "zone")
 
 
@@ -90,7 +74,11 @@ class RecordBuilder:
         return doubts_in(self._doubts(np.array([row])).item())
 
     def limits(self, row: int, *, forecast: bool = True) -> list[LimitRecord]:
-        return self._limits(np.array([row]), forecast=forecast)[0]
+        if not forecast:
+            return limit_records.without_forecasts(self._tables, row)
+        (limits,) = limit_records.of_rows(self._tables, np.array([row]))
+        records: list[LimitRecord] = msgspec.json.decode(_encode(limits))
+        return records
 
     def _figures(self, rows: Table) -> Figures:
         tables, count = self._tables, len(rows)
@@ -117,14 +105,14 @@ class RecordBuilder:
             np.sqrt(quantized["distortion"]),
         )
         by_measure = [
-            _objects(**self._measure(*each, rows, figures.readings[:, index], error))
+            objects(**self._measure(*each, rows, figures.readings[:, index], error))
             for index, each in enumerate(self._measures)
         ]
-        return _objects(
+        return objects(
             schema=repeat(SCHEMA),
             portfolio=names,
-            ts=map(format_time, np.where(timed, feeds["ts"], NO_TIME).tolist()),
-            day=_where(timed, map(dates.get, days)),
+            ts=times(np.where(timed, feeds["ts"], NO_TIME)),
+            day=where(timed, map(dates.get, days)),
             status=map(("warming", "ready").__getitem__, ready.tolist()),
             trusted=(doubts == 0).tolist(),
             doubts=map(doubts_in, doubts.tolist()),
@@ -132,18 +120,18 @@ class RecordBuilder:
             horizon=repeat(tables.profile.horizon),
             events=feeds["events"].tolist(),
             observations=feeds["observations"].tolist(),
-            day_pnl=_floats(feeds["day_pnl"]),
-            previous_day_pnl=_floats(np.where(closed["known"], closed["pnl"], math.nan)),
+            day_pnl=floats(feeds["day_pnl"]),
+            previous_day_pnl=floats(np.where(closed["known"], closed["pnl"], math.nan)),
             drawdown=(feeds["peak"] - feeds["day_pnl"]).tolist(),
             last_loss=np.where(feeds["observations"], feeds["last_loss"], math.nan).tolist(),
-            feed=_objects(**{name: feeds[name].tolist() for name in FeedRecord.__annotations__}),
-            measures=_maps([*tables.config.measures], by_measure),
-            quantizer=_objects(
+            feed=objects(**{name: feeds[name].tolist() for name in FeedRecord.__annotations__}),
+            measures=maps([*tables.config.measures], by_measure),
+            quantizer=objects(
                 points=quantized["points"].tolist(),
-                **{name: _floats(quantized[name]) for name in ("distortion", "lowest", "highest")},
+                **{name: floats(quantized[name]) for name in ("distortion", "lowest", "highest")},
             ),
             backtest=self._backtests(rows, figures.windows, feeds["between_days"]),
-            limits=self._limits(rows, forecast=True),
+            limits=limit_records.of_rows(tables, rows),
             **({"currency": repeat(tables.currency)} if tables.currency else {}),
             **({"parents": map(parents, names)} if parents else {}),
         )
@@ -165,11 +153,11 @@ class RecordBuilder:
             bounded = np.isfinite(high - low)
         columns: dict[str, Column] = {
             "kind": repeat(measure.kind),
-            **{name: _floats(readings[name]) for name in ("value", "typical", "stderr")},
-            "ci": _where(bounded, zip(_floats(low), _floats(high), strict=True)),
+            **{name: floats(readings[name]) for name in ("value", "typical", "stderr")},
+            "ci": where(bounded, zip(floats(low), floats(high), strict=True)),
             **{name: readings[name].tolist() for name in ("converged", "warming", "heavy_tail")},
             "effective_n": size.tolist(),
-            **{name: _floats(readings[name]) for name in ("gain", "residual")},
+            **{name: floats(readings[name]) for name in ("gain", "residual")},
         }
         if isinstance(measure, TailMeasure):
             columns["level"] = repeat(measure.level)
@@ -177,15 +165,15 @@ class RecordBuilder:
                 columns["over"] = repeat(measure.over)
                 columns |= self._period(spec.estimator, rows, np.isfinite(readings["value"]))
         if spec.certainty_equivalent:
-            columns["root"] = _floats(-readings["root"])
+            columns["root"] = floats(-readings["root"])
         if isinstance(measure, RootMeasure):
             scale = measure.scale
-            columns["scale"] = repeat(scale) if scale else _floats(readings["scale"])
+            columns["scale"] = repeat(scale) if scale else floats(readings["scale"])
         if isinstance(spec.estimator, Distortion):
             columns["coherent"] = repeat(spec.estimator.coherent)
             with np.errstate(all="ignore"):
                 bound = spec.estimator.error_constant() * error
-            columns["error_bound"] = _floats(np.where(readings["warming"] & (size != 0), 0, bound))
+            columns["error_bound"] = floats(np.where(readings["warming"] & (size != 0), 0, bound))
         return columns
 
     def _period(self, spec: PeriodSpec, rows: Table, valued: Table) -> dict[str, Column]:
@@ -218,100 +206,22 @@ class RecordBuilder:
             for name in ("observations", "exceptions")
         }
         by_measure = [
-            _objects(
+            objects(
                 level=repeat(level),
                 lifetime=_scores(lifetimes[:, index], level),
                 window=_scores(windows[:, index], level),
-                today=_objects(
+                today=objects(
                     level=repeat(level),
                     **{name: counts[index].tolist() for name, counts in today.items()},
                 ),
             )
             for _, level, index in tested
         ]
-        return _maps([name for name, _, _ in tested], by_measure)
-
-    def _limits(self, rows: Table, *, forecast: bool) -> list[list[LimitRecord]]:
-        """A limit at a time, since portfolios differ in theirs, and metrics ask for one's alone."""
-        tables, portfolios = self._tables, self._tables.portfolios
-        states = portfolios.limits.take(rows, axis=0).tolist()
-        closed = portfolios.feeds["between_days"][rows].tolist()
-        by_row: list[list[LimitRecord]] = []
-        stops: list[LimitRecord] = []
-        stop_rows: list[int] = []
-        for row, own, between_days in zip(rows.tolist(), states, closed, strict=True):
-            by_row.append(records := [])
-            for rule in self._rules_shown(row):
-                records.append(record := _limit(rule, own[rule.slot], between_days))
-                if forecast and rule.subject == _DAY_LOSS:
-                    stops.append(record)
-                    stop_rows.append(row)
-        if stops:
-            thresholds = np.array([each["threshold"] for each in stops], np.float64)
-            chances, arrays = np.zeros(len(stops)), (tables.estimators.arrays, portfolios)
-            read_probabilities(*arrays, np.array(stop_rows), thresholds, chances)
-            for record, chance in zip(stops, chances.tolist(), strict=True):
-                record["breach_probability"] = known(chance)
-        return by_row
-
-    def _rules_shown(self, row: int) -> list[Rule]:
-        tables, limit_set = self._tables, self._tables.limit_sets[row]
-        if limit_set.temporary:
-            return [rule for rule in tables.rules_in_force(row) if rule.subject != Subject.NOTHING]
-        return tables.limit_rules.rules[limit_set.rules.start : limit_set.rules.stop]
-
-
-def _limit(rule: Rule, state: tuple[Any, ...], between_days: bool) -> LimitRecord:
-    key, severity, value, utilisation, warming, warnings, breaches, peak, closed = _shown(state)
-    limit, judged = rule.limit, key == rule.key
-    return {
-        "name": limit.name,
-        "measure": limit.measure,
-        "component": limit.component,
-        "basis": limit.basis,
-        "state": STATES[severity],
-        "value": known(value) if judged else None,
-        "threshold": limit.limit,
-        "warning_threshold": limit.limit * limit.warn_at,
-        "breach_probability": None,
-        "warn_probability": limit.warn_probability,
-        "utilisation": known(utilisation) if judged else None,
-        "temporary": limit.temporary,
-        "warming": warming,
-        "warnings": warnings,
-        "breaches": breaches,
-        "peak": peak_of(closed if between_days else peak),
-    }
+        return maps([name for name, _, _ in tested], by_measure)
 
 
 def doubts_in(bits: int) -> list[str]:
     return [name for bit, name in enumerate(DOUBTS) if bits >> bit & 1] if bits else []
-
-
-def _objects(**columns: Column) -> Iterator[Any]:
-    """A JSON object for each row. Structs are made and encoded in half the time of dictionaries."""
-    return map(_struct(*columns), *columns.values())
-
-
-@cache
-def _struct(*keys: str) -> type[msgspec.Struct]:
-    return msgspec.defstruct("Object", keys, gc=False)
-
-
-def _maps(keys: list[str], columns: list[Iterator[Any]]) -> Column:
-    """As `_objects`, for keys that are the user's."""
-    return map(dict, map(zip, repeat(keys), zip(*columns, strict=True))) if keys else repeat({})
-
-
-def _floats(values: Table) -> list[float]:
-    listed: list[float] = (values + 0.0).tolist()
-    return listed
-
-
-def _where(present: Table, values: Column) -> Column:
-    if present.all():
-        return values
-    return [each if kept else None for each, kept in zip(values, present.tolist(), strict=True)]
 
 
 def _scores(tallies: Table, level: float) -> Column:
@@ -320,15 +230,14 @@ def _scores(tallies: Table, level: float) -> Column:
     entered = (others - tallies["first"]).tolist()
     left = (others - (tallies["latest"] == tallies["observations"])).tolist()
     counts = observations, exceptions, entered, left, tallies["repeats"].tolist()
+    with np.errstate(all="ignore"):  # As `measures.z2`, and unknown with no observation.
+        z2 = 1 - tallies["severity"] / (tallies["observations"] * (1 - level))
     tests = zip(*map(_tests, *counts, repeat(level)), strict=True)
-    return _objects(
+    return objects(
         observations=observations,
         exceptions=exceptions,
         **dict(zip(_TESTS, tests, strict=True)),
-        z2=[
-            measures.z2(severity, count, level) + 0.0 if count else None
-            for severity, count in zip(tallies["severity"].tolist(), observations, strict=True)
-        ],
+        z2=floats(z2),
     )
 
 

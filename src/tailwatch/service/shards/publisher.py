@@ -23,16 +23,24 @@ class Publisher:
         self._kafka, self._pacer, self._owns = kafka, pacer, owns
         self._one_at_a_time = asyncio.Lock()
 
-    async def publish(self, shards: dict[int, Shard], repeats: int = _REPEATS_A_ROUND) -> None:
-        """Send each changed record, and up to ``repeats`` a shard of those due again."""
+    async def publish(
+        self,
+        shards: dict[int, Shard],
+        repeats: int = _REPEATS_A_ROUND,
+        wanted: Callable[[], bool] = lambda: True,
+    ) -> None:
+        """Send each changed record, and up to ``repeats`` a shard of those due again.
+
+        Once it is not ``wanted``, the rest are left for the next call.
+        """
         async with self._one_at_a_time:
             self._pacer.begin()
             for shard in list(shards.values()):
-                if shard.is_live and self._owns(shard):
+                if wanted() and shard.is_live and self._owns(shard):
                     shard.unpublished.add(shard.to_repeat.members()[:repeats])
-                    await self._publish(shard)
+                    await self._publish(shard, wanted)
 
-    async def _publish(self, shard: Shard) -> None:
+    async def _publish(self, shard: Shard, wanted: Callable[[], bool]) -> None:
         gone, shard.to_delete = (
             [name for name in shard.to_delete if name not in shard.monitor],
             set(),
@@ -44,6 +52,8 @@ class Publisher:
                 shard.repeat_all()  # should it prove to be ours after all
                 return
             await self._write(records)
+            if not wanted():
+                return
 
     async def _write(self, records: list[Message]) -> None:
         await self._kafka.state_writer.write(self._kafka.settings.estimates_topic, records)
