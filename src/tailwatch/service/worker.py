@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import sys
 import time
 from collections.abc import Awaitable, Callable
@@ -190,6 +191,8 @@ class Worker(faust.Service):  # type: ignore[misc]
         routed = [each for each in poll.fetched if each.topic == self._routed]
         async with self._lock:
             if poll.epoch is self._epoch:
+                if events:  # Background work must give way at once, however long the round.
+                    self._processed_at = math.inf
                 written, applied = await asyncio.gather(
                     self._route(events), self._processor.process(routed)
                 )
@@ -317,7 +320,7 @@ class Worker(faust.Service):  # type: ignore[misc]
     async def _reconfigure(self, shard: Shard) -> None:
         await shard.prepare(self._config)
         async with self._lock:
-            if self._shards.get(shard.partition) is shard and not self._finishing:
+            if self._shards.get(shard.partition) is shard:
                 try:
                     await self._processor.reconfigure(shard, self._config)
                 except ConfigError as error:  # Other shards may have the new config already.

@@ -16,3 +16,21 @@ def test_background_work_gets_its_share_however_long_the_rounds_of_events(
         paced.slice(names, lambda some: worked.extend(some) or [])
     assert sorted(worked) == list(range(100_000))
     assert 1 / (1 + sum(waited)) == pytest.approx(0.2, rel=0.05)
+
+
+@pytest.mark.parametrize("urgent", [False, True])
+def test_steps_grow_with_cheap_work_and_shrink_with_dear(monkeypatch, urgent):
+    clock, steps = [0.0], []
+    monkeypatch.setattr(pacing.time, "thread_time", lambda: clock[0])
+
+    def work(some):
+        clock[0] += sum(1e-6 if number >= 5000 else 1e-2 for number in some)
+        steps.append(len(some))
+        return some
+
+    paced, todo, done = pacing.Pacer(0.2, bool, lambda: urgent), [*range(20_000)], []
+    while todo:
+        done += paced.slice(todo, work)
+    assert sorted(done) == [*range(20_000)]
+    assert max(steps) == (4096 if urgent else 128)
+    assert max(steps[-10:]) <= 10

@@ -106,7 +106,12 @@ class Checkpointer:
                             await self._commit(shard)
 
         self._pacer.begin()
-        await asyncio.gather(*(take_turns() for _ in range(at_once)))
+        tasks = [asyncio.create_task(take_turns()) for _ in range(at_once)]
+        try:
+            await asyncio.gather(*tasks)
+        finally:
+            for task in tasks:  # Nothing is stored after an error.
+                task.cancel()
 
     async def _commit(self, shard: Shard) -> None:
         """The order is what makes a crash harmless: what events cause, snapshots, the manifest."""
