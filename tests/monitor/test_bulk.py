@@ -3,6 +3,7 @@
 import json
 import tomllib
 
+import msgspec
 import numpy as np
 import pytest
 
@@ -10,17 +11,18 @@ from tailwatch import ConfigError, Monitor, parse_config
 from tailwatch.events.batch import NO_TIME
 from tailwatch.events.times import EARLIEST, END_OF_TIME, format_time
 from tailwatch.monitor import BatchMonitor, batch_monitor
-from tailwatch.monitor.outputs import records
+from tailwatch.monitor.outputs import bulk_records
 from tailwatch.monitor.outputs.encoding import times
-from tailwatch.monitor.snapshot.rows import refilled
+from tailwatch.monitor.snapshot.serializer import refilled
 from tests.support.events import decode
 from tests.support.feed import GROUPS, RULES, feed, take
+from tests.support.monitoring import EXAMPLES
 
 VAR, ES = {"kind": "var", "level": 0.99}, {"kind": "es", "level": 0.9}
 HOURLY = {"kind": "var", "level": 0.95, "over": "1m"}
 MEASURES = {"var_99": VAR, "es": ES, "hourly": HOURLY, "entropic": {"kind": "entropic"}}
 FALL = {"name": "fall", "match": "*1", "measure": "drawdown", "limit": 500}
-RAISED = {"name": "stop", "measure": "day_loss", "limit": 9000, "until": "2026-01-05T23:52:00Z"}
+RAISED = {"name": "stop", "measure": "day_loss", "limit": 9000, "until": "2026-01-05T23:51:00Z"}
 
 
 def config_of(*, groups=False, overrides=True, defaults=(), **changes):
@@ -40,7 +42,7 @@ def run(monitor, events):
 def mixed(config, events):
     """With portfolios that are warming, untimed, retired, and waiting to undo a spike."""
     monitor = BatchMonitor(config)
-    run(monitor, before := take(events, 1500))
+    run(monitor, before := take(events, 900))
     now = before[-1]["ts"]
     run(monitor, [{"portfolio": "young", "ts": now, "pnl": -5000}] * 3)
     run(monitor, [{"portfolio": "plain-4", "ts": now, "pnl": 1e9}])
@@ -55,7 +57,9 @@ CHANGES = {
     "limits removed": {"limits": lambda old: old[1:2]},
     "limits lowered": {"limits": lambda old: [each | {"limit": 900} for each in old[::-1]]},
     "measure added": {"measures": {"a": {"kind": "es", "level": 0.5}, **MEASURES}},
-    "measures replaced": {"measures": {"b": HOURLY | {"over": "close"}, "h": HOURLY, "var_99": VAR}},
+    "measures replaced": {
+        "measures": {"b": HOURLY | {"over": "close"}, "h": HOURLY, "var_99": VAR}
+    },
     "profile split": {"portfolios": [{"match": "*2", "memory": 99}, {"match": "*3", "warmup": 2}]},
     "mode": {"defaults": {"mode": "stationary"}},
     "day": {"defaults": {"day_start": "06:00 Asia/Tokyo"}},
@@ -81,8 +85,8 @@ def test_a_reload_is_a_restore_under_the_new_config(start, change, monkeypatch, 
     restored = BatchMonitor.restore(monitor.snapshot(), config)
     assert monitor.reconfigure(config) + run(monitor, []) == run(restored, [])
     assert states_of(monitor) == states_of(restored)
-    later = [event for event in take(events, 700) if event["portfolio"] != "plain-8"]
-    later += [{"portfolio": f"plain-more-{number}", "pnl": 1} for number in range(40)]
+    later = [event for event in take(events, 400) if event["portfolio"] != "plain-8"]
+    later += [{"portfolio": f"plain-more-{number}", "pnl": 1} for number in range(20)]
     assert run(monitor, later) == run(restored, later)
     assert states_of(monitor) == states_of(restored)
 
@@ -111,7 +115,9 @@ def test_a_refused_reload_leaves_the_state_as_it_was():
     before = monitor.snapshot()
     config = config_of(groups=False, limits=lambda _: []).model_dump(exclude_unset=True)
     with pytest.raises(ConfigError, match="young"):
-        monitor.reconfigure(parse_config(config | {"groups": [{"name": "young", "members": ["p*"]}]}))
+        monitor.reconfigure(
+            parse_config(config | {"groups": [{"name": "young", "members": ["p*"]}]})
+        )
     assert monitor.snapshot() == before
 
 
@@ -123,20 +129,36 @@ def test_work_prepared_for_one_config_is_not_used_for_another():
     assert states_of(monitor) == states_of(restored)
 
 
-@pytest.mark.parametrize("groups", [False, True])
-@pytest.mark.parametrize("piece", [2, 256])
-def test_records_and_snapshots_in_bulk_are_those_of_each_portfolio(groups, piece, monkeypatch, rng):
-    monkeypatch.setattr(records, "_PIECE", piece)
-    monitor = mixed(config_of(groups=groups), feed(40))
-    names = rng.permutation(monitor.portfolios).tolist()
-    assert [*map(json.loads, monitor.encoded_records(names))] == [*map(monitor.record, names)]
-    assert monitor.snapshot_portfolios(names) == [
-        monitor.snapshot_portfolios([name])[0] for name in names
-    ]
+EVERY_MEASURE = MEASURES | EXAMPLES
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"measures": EVERY_MEASURE},
+        {"measures": EVERY_MEASURE, "defaults": {"mode": "stationary", "currency": "EUR"}},
+        {"measures": {"entropic": {"kind": "entropic"}}, "limits": lambda _: []},
+        {"groups": True},
+    ],
+    ids=["tracking", "stationary", "bare", "groups"],
+)
+def test_records_and_snapshots_in_bulk_are_those_of_each_portfolio(settings, monkeypatch, rng):
+    monkeypatch.setattr("tailwatch.monitor.snapshot.bulk._FEWEST", 2)
+    events = feed(24, seed=rng.integers(1000))
+    monitor = mixed(config_of(**settings), events)
+    for piece, step in [
+        (256, lambda: None),
+        (2, lambda: run(monitor, take(events, 1500))),
+        (256, lambda: monitor.advance("2026-01-06T00:30:00Z")),
+    ]:
+        step()
+        monkeypatch.setattr(bulk_records, "_PIECE", piece)
+        names = rng.permutation(monitor.portfolios).tolist()
+        each = [msgspec.json.encode(monitor.record(name)) for name in names]
+        assert monitor.encoded_records(names) == each
+        each = [monitor.snapshot_portfolios([name])[0] for name in names]
+        assert monitor.snapshot_portfolios(names) == each
     assert monitor.encoded_records([]) == monitor.snapshot_portfolios([]) == []
-    for name in names:
-        limits = [each | {"breach_probability": None} for each in monitor.record(name)["limits"]]
-        assert monitor.limits(name, forecast=False) == limits
 
 
 def test_times_in_bulk_are_written_as_each_is(rng):

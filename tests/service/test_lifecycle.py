@@ -126,7 +126,9 @@ async def test_events_raise_their_alerts_while_a_reload_is_prepared(monkeypatch)
 
 
 @in_a_loop
-async def test_a_portfolio_that_takes_a_new_groups_name_meanwhile_has_the_reload_refused(monkeypatch):
+async def test_a_portfolio_that_takes_a_new_groups_name_meanwhile_has_the_reload_refused(
+    monkeypatch,
+):
     async with MemoryGroup(STOP.format(1000)) as group:
         worker = await working(group, each_loses(120))
         preparing = Preparing(monkeypatch)

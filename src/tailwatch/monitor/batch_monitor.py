@@ -3,6 +3,7 @@
 from collections.abc import Container, Iterable, Sequence
 
 import msgspec
+import numpy as np
 
 from tailwatch._jit import Table
 from tailwatch.config import Config
@@ -21,6 +22,7 @@ from tailwatch.monitor.schema import Alert, LimitRecord
 from tailwatch.monitor.snapshot import stored
 
 _NAMES_A_STEP = 250
+_FEWEST_IN_BULK = 3
 
 
 class BatchMonitor(Monitor):
@@ -143,13 +145,17 @@ class BatchMonitor(Monitor):
     def encoded_records(self, portfolios: Sequence[str]) -> list[bytes]:
         """The JSON of each one's `record`, at a fraction of the cost. None may be retired."""
 
+        parents = self._directory.tree.parents if self._groups else None
+
         def encode(profile: ProfileState, rows: Table) -> list[bytes]:
-            if profile.tables.summed:
-                names = map(profile.tables.names.__getitem__, rows.tolist())
-                return [*map(msgspec.json.encode, self.records(names))]
-            return profile.records.encoded(
-                rows, self._directory.tree.parents if self._groups else None
-            )
+            tables = profile.tables
+            plain = (tables.portfolios.lookups["split"][rows] == 0) & (not tables.summed)
+            plain &= np.count_nonzero(plain) >= _FEWEST_IN_BULK
+            bulk = iter(profile.encoder.encoded(rows[plain], parents) if plain.any() else ())
+            return [
+                next(bulk) if is_plain else msgspec.json.encode(self.record(tables.names[row]))
+                for row, is_plain in zip(rows.tolist(), plain.tolist(), strict=True)
+            ]
 
         return self._directory.by_profile(portfolios, encode)
 

@@ -18,6 +18,7 @@ from tailwatch.events.numbering import UNKNOWN, Numbering
 from tailwatch.monitor.kernels.arrays import Entries, Output
 from tailwatch.monitor.kernels.limits import Cause
 from tailwatch.monitor.outputs.alerts import removal_alert
+from tailwatch.monitor.outputs.bulk_records import RecordEncoder
 from tailwatch.monitor.outputs.closes import ClosedDays
 from tailwatch.monitor.outputs.records import RecordBuilder
 from tailwatch.monitor.schema import Alert
@@ -37,6 +38,7 @@ class ProfileState:
 
     tables: ProfileTables
     records: RecordBuilder
+    encoder: RecordEncoder
     serializer: Serializer
     replacer: Replacer
 
@@ -207,7 +209,8 @@ class Directory:
             tables = ProfileTables(self._config, profile)
             serializer = Serializer(tables)
             replacer = Replacer(tables, serializer)
-            self.profiles.append(ProfileState(tables, RecordBuilder(tables), serializer, replacer))
+            records = RecordBuilder(tables), RecordEncoder(tables)
+            self.profiles.append(ProfileState(tables, *records, serializer, replacer))
         return self._profile_indexes[profile]
 
 

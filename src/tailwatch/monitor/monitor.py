@@ -33,6 +33,7 @@ from tailwatch.monitor.outputs.pattern import pattern_of
 from tailwatch.monitor.outputs.what_if import what_if
 from tailwatch.monitor.schema import Alert, Distribution, Pattern, Record, Scenario, WhatIf
 from tailwatch.monitor.snapshot import stored
+from tailwatch.monitor.snapshot.bulk import store_rows
 from tailwatch.monitor.snapshot.serializer import basis_of
 from tailwatch.monitor.snapshot.stored import SUMMED, StoredPortfolio
 
@@ -350,9 +351,9 @@ class Monitor:
 
     def _store(self, names: Sequence[str]) -> list[StoredPortfolio]:
         states = self._directory.by_profile(
-            names, lambda each, rows: each.serializer.store_rows(rows)
+            names, lambda each, rows: store_rows(each.serializer, rows)
         )
-        for state in states if self._groups else ():
+        for state in states:
             if self._groups and state.basis.feed == SUMMED:
                 state.books = self._groups.books_of(state.name)
         return states

@@ -9,7 +9,7 @@ from functools import partial
 import faust
 import mode
 
-from tailwatch.config import Config, ConfigError
+from tailwatch.config import Config, ConfigError, parse_config
 from tailwatch.config.kafka import KafkaSettings, seconds
 from tailwatch.config.unused_limits import sentences
 from tailwatch.monitor import BatchMonitor, compile_kernels, kernels_cached
@@ -177,6 +177,9 @@ def compile_all() -> None:
     """Compile or load every kernel that a worker needs."""
     compile_kernels(groups=True)
     read_batches(b"", 0, [])
+    monitor = BatchMonitor(parse_config({"limits": [{"measure": "day_loss", "limit": 1}]}))
+    monitor.update_many(names := [*"abcd"], [1] * len(names))
+    monitor.encoded_records(names)
 
 
 def compile_for(config: Config) -> None:

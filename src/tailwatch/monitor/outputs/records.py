@@ -1,261 +1,266 @@
-"""Portfolios' rows, as the records that are published."""
+"""A portfolio's row, as the record that is published."""
 
 import math
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
-from itertools import compress, repeat
+from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from tailwatch import measures
-from tailwatch._jit import Table
 from tailwatch.config.clock import MILLISECOND
-from tailwatch.config.measures import Measure, RootMeasure, TailMeasure
+from tailwatch.config.measures import RootMeasure, TailMeasure
+from tailwatch.estimators.estimate import known
 from tailwatch.estimators.kernels.arrays import Stage
-from tailwatch.estimators.kernels.readings import READING
-from tailwatch.estimators.measure_specs import MeasureSpec, PeriodSpec
-from tailwatch.events.batch import NO_TIME
+from tailwatch.estimators.measure_specs import PeriodSpec
+from tailwatch.events.times import format_time
 from tailwatch.measures import Distortion
-from tailwatch.monitor.kernels import backtest
+from tailwatch.monitor.kernels import backtest, processing, risk
 from tailwatch.monitor.kernels.doubts import UNJUDGED
+from tailwatch.monitor.kernels.limits import LIMIT, Subject
 from tailwatch.monitor.kernels.pattern import DAY
-from tailwatch.monitor.kernels.records import QUANTIZED, Figures, read_figures
-from tailwatch.monitor.outputs import attribution, limit_records
-from tailwatch.monitor.outputs.encoding import Column, floats, maps, objects, times, where
-from tailwatch.monitor.schema import DOUBTS, SCHEMA, FeedRecord, LimitRecord, Record
+from tailwatch.monitor.outputs import attribution
+from tailwatch.monitor.outputs.alerts import STATES
+from tailwatch.monitor.outputs.closes import peak_of
+from tailwatch.monitor.schema import (
+    DOUBTS,
+    SCHEMA,
+    BacktestRecord,
+    LimitRecord,
+    MeasureRecord,
+    Record,
+    ScoreRecord,
+    TestRecord,
+)
 from tailwatch.monitor.state.profile_tables import ProfileTables
 
 WORST_SCENARIOS = 3
 
-_PIECE = 256
-_encode = msgspec.json.Encoder().encode
-_TESTS = ("expected", "kupiec", "independence", "conditional_coverage", "zone")
+_key_and_value = itemgetter(*map(list(LIMIT.names or ()).index, ("key", "value")))
 
 
 class RecordBuilder:
-    """Builds the records of one profile."""
+    """Builds the records of one profile. `RecordEncoder` must give the same for many at once."""
 
     def __init__(self, tables: ProfileTables) -> None:
         self._tables = tables
         self._measures = [
-            *zip(tables.config.measures.values(), tables.estimators.specs, strict=True)
+            *zip(tables.config.measures.items(), tables.estimators.specs, strict=True)
         ]
+        self._windows = np.zeros(tables.portfolios.tallies.shape[1], backtest.TALLY)
 
     def record(self, row: int) -> Record:
-        record: Record = msgspec.json.decode(self.encoded(np.array([row]))[0])
+        tables = self._tables
+        feed = _fields(tables.portfolios.feeds[row])
+        points, _, distortion = tables.estimators.quantized(row)
+        ready = tables.estimators.rows.heads[row]["stage"] == Stage.RUNNING
+        doubts, closed = self.doubts(row), tables.portfolios.feeds[row]["closed"]
+        day_start = int(closed["start"]) if feed["between_days"] else feed["day_start"]
+        record: Record = {
+            "schema": SCHEMA,
+            "portfolio": tables.names[row],
+            "ts": format_time(tables.newest_time(row)),
+            "day": tables.calendar.date_of(day_start) if feed["timed"] else None,
+            "status": "ready" if ready else "warming",
+            "trusted": not doubts,
+            "doubts": doubts,
+            "mode": tables.profile.mode,
+            "horizon": tables.profile.horizon,
+            "events": feed["events"],
+            "observations": feed["observations"],
+            "day_pnl": feed["day_pnl"] + 0.0,
+            "previous_day_pnl": float(closed["pnl"]) + 0.0 if closed["known"] else None,
+            "drawdown": feed["peak"] - feed["day_pnl"],
+            "last_loss": feed["last_loss"] if feed["observations"] else None,
+            "feed": {
+                "duplicates": feed["duplicates"],
+                "late": feed["late"],
+                "stale": feed["stale"],
+                "adjustments": feed["adjustments"],
+                "day_resets": feed["day_resets"],
+                "early": feed["early"],
+                "reversed": feed["reversed"],
+                "resets": feed["resets"],
+            },
+            "measures": self._read_measures(row, math.sqrt(distortion)),
+            "quantizer": {
+                "points": len(points),
+                "distortion": known(distortion),
+                "lowest": known(points[0]) if len(points) else None,
+                "highest": known(points[-1]) if len(points) else None,
+            },
+            "backtest": self._backtests(row, feed["between_days"]),
+            "limits": self.limits(row),
+        }
+        if tables.currency:
+            record["currency"] = tables.currency
+        if split := attribution.split_of(tables, row):
+            attribution.add_contributions(tables, split, record["measures"])
+            record["worst_scenarios"] = attribution.scenarios(tables, split, WORST_SCENARIOS)
         return record
 
-    def encoded(
-        self, rows: Table, parents: Callable[[str], list[str]] | None = None
-    ) -> list[bytes]:
-        """The JSON of each row's record. ``parents`` gives a portfolio's, if there are groups."""
-        tables, encoded = self._tables, list[bytes]()
-        if len(rows) < 2 * _PIECE:
-            encoded += map(_encode, self._records(rows, self._figures(rows), parents))
-        else:
-            # The kernel frees the interpreter, so the next piece's figures can use another core.
-            # It borrows the scratch arrays and the row's season, which `_records` does not read.
-            pieces = np.array_split(rows, len(rows) // _PIECE)
-            with ThreadPoolExecutor(1) as thread:
-                for piece, figures in zip(pieces, thread.map(self._figures, pieces), strict=True):
-                    encoded += map(_encode, self._records(piece, figures, parents))
-        for line, row in enumerate(rows.tolist() if tables.splits.by_row else ()):
-            if split := attribution.split_of(tables, row):
-                record = msgspec.json.decode(encoded[line])
-                attribution.add_contributions(tables, split, record["measures"])
-                record["worst_scenarios"] = attribution.scenarios(tables, split, WORST_SCENARIOS)
-                encoded[line] = _encode(record)
-        return encoded
-
     def doubts(self, row: int) -> list[str]:
-        return doubts_in(self._doubts(np.array([row])).item())
+        portfolios = self._tables.portfolios
+        states = map(_key_and_value, portfolios.limits[row].tolist())
+        bits = UNJUDGED * any(key and math.isnan(value) for key, value in states)
+        return doubts_in(bits | portfolios.feeds["doubts"][row] | portfolios.lookups["doubts"][row])
 
-    def limits(self, row: int, *, forecast: bool = True) -> list[LimitRecord]:
-        if not forecast:
-            return limit_records.without_forecasts(self._tables, row)
-        (limits,) = limit_records.of_rows(self._tables, np.array([row]))
-        records: list[LimitRecord] = msgspec.json.decode(_encode(limits))
+    def _read_measures(self, row: int, quantizer_error: float) -> dict[str, MeasureRecord]:
+        records = {}
+        readings = self._tables.read(row).tolist()
+        for ((name, measure), spec), reading in zip(self._measures, readings, strict=True):
+            value, stderr, low, high, converged, warming, heavy, *rest = reading
+            size, gain, residual, root, scale, typical = rest
+            record: MeasureRecord = {
+                "kind": measure.kind,
+                "value": known(value),
+                "typical": known(typical),
+                "stderr": known(stderr),
+                "ci": [low + 0.0, high + 0.0] if math.isfinite(high - low) else None,
+                "converged": converged,
+                "warming": warming,
+                "heavy_tail": heavy,
+                "effective_n": size,
+                "gain": known(gain),
+                "residual": known(residual),
+            }
+            if isinstance(measure, TailMeasure):
+                record["level"] = measure.level
+                if measure.over and isinstance(spec.estimator, PeriodSpec):
+                    self._describe_period(row, measure.over, spec.estimator, record)
+            if spec.certainty_equivalent:
+                record["root"] = known(-root)
+            if isinstance(measure, RootMeasure):
+                record["scale"] = measure.scale or known(scale)
+            if isinstance(spec.estimator, Distortion):
+                record["coherent"] = spec.estimator.coherent
+                bound = spec.estimator.error_constant() * quantizer_error
+                record["error_bound"] = 0.0 if warming and size else known(bound)
+            records[name] = record
         return records
 
-    def _figures(self, rows: Table) -> Figures:
-        tables, count = self._tables, len(rows)
-        figures = Figures(
-            readings=np.zeros((count, len(self._measures)), READING),
-            quantized=np.zeros(count, QUANTIZED),
-            windows=np.zeros((count, tables.portfolios.tallies.shape[1]), backtest.TALLY),
-        )
-        arrays = tables.estimators.arrays, tables.portfolios, tables.rules
-        read_figures(*arrays, rows, tables.profile.backtest_window, figures)
-        return figures
-
-    def _records(
-        self, rows: Table, figures: Figures, parents: Callable[[str], list[str]] | None
-    ) -> Iterator[Any]:
-        tables, quantized = self._tables, figures.quantized
-        feeds, doubts = tables.portfolios.feeds.take(rows), self._doubts(rows)
-        closed, timed = feeds["closed"], feeds["timed"]
-        days = np.where(feeds["between_days"], closed["start"], feeds["day_start"]).tolist()
-        dates = {day: tables.calendar.date_of(day) for day in {*compress(days, timed.tolist())}}
-        ready = tables.estimators.rows.heads["stage"][rows] == Stage.RUNNING.value
-        names, error = (
-            [*map(tables.names.__getitem__, rows.tolist())],
-            np.sqrt(quantized["distortion"]),
-        )
-        by_measure = [
-            objects(**self._measure(*each, rows, figures.readings[:, index], error))
-            for index, each in enumerate(self._measures)
-        ]
-        return objects(
-            schema=repeat(SCHEMA),
-            portfolio=names,
-            ts=times(np.where(timed, feeds["ts"], NO_TIME)),
-            day=where(timed, map(dates.get, days)),
-            status=map(("warming", "ready").__getitem__, ready.tolist()),
-            trusted=(doubts == 0).tolist(),
-            doubts=map(doubts_in, doubts.tolist()),
-            mode=repeat(tables.profile.mode),
-            horizon=repeat(tables.profile.horizon),
-            events=feeds["events"].tolist(),
-            observations=feeds["observations"].tolist(),
-            day_pnl=floats(feeds["day_pnl"]),
-            previous_day_pnl=floats(np.where(closed["known"], closed["pnl"], math.nan)),
-            drawdown=(feeds["peak"] - feeds["day_pnl"]).tolist(),
-            last_loss=np.where(feeds["observations"], feeds["last_loss"], math.nan).tolist(),
-            feed=objects(**{name: feeds[name].tolist() for name in FeedRecord.__annotations__}),
-            measures=maps([*tables.config.measures], by_measure),
-            quantizer=objects(
-                points=quantized["points"].tolist(),
-                **{name: floats(quantized[name]) for name in ("distortion", "lowest", "highest")},
-            ),
-            backtest=self._backtests(rows, figures.windows, feeds["between_days"]),
-            limits=limit_records.of_rows(tables, rows),
-            **({"currency": repeat(tables.currency)} if tables.currency else {}),
-            **({"parents": map(parents, names)} if parents else {}),
-        )
-
-    def _doubts(self, rows: Table) -> Table:
-        portfolios = self._tables.portfolios
-        states = portfolios.limits.take(rows, axis=0)
-        unjudged = ((states["key"] != 0) & np.isnan(states["value"])).any(axis=1)
-        bits: Table = portfolios.feeds["doubts"][rows] | portfolios.lookups["doubts"][rows]
-        bits |= UNJUDGED * unjudged
-        return bits
-
-    def _measure(
-        self, measure: Measure, spec: MeasureSpec, rows: Table, readings: Table, error: Table
-    ) -> dict[str, Column]:
-        """``error`` is the quantizer's."""
-        low, high, size = readings["low"], readings["high"], readings["effective_n"]
-        with np.errstate(all="ignore"):
-            bounded = np.isfinite(high - low)
-        columns: dict[str, Column] = {
-            "kind": repeat(measure.kind),
-            **{name: floats(readings[name]) for name in ("value", "typical", "stderr")},
-            "ci": where(bounded, zip(floats(low), floats(high), strict=True)),
-            **{name: readings[name].tolist() for name in ("converged", "warming", "heavy_tail")},
-            "effective_n": size.tolist(),
-            **{name: floats(readings[name]) for name in ("gain", "residual")},
-        }
-        if isinstance(measure, TailMeasure):
-            columns["level"] = repeat(measure.level)
-            if measure.over and isinstance(spec.estimator, PeriodSpec):
-                columns["over"] = repeat(measure.over)
-                columns |= self._period(spec.estimator, rows, np.isfinite(readings["value"]))
-        if spec.certainty_equivalent:
-            columns["root"] = floats(-readings["root"])
-        if isinstance(measure, RootMeasure):
-            scale = measure.scale
-            columns["scale"] = repeat(scale) if scale else floats(readings["scale"])
-        if isinstance(spec.estimator, Distortion):
-            columns["coherent"] = repeat(spec.estimator.coherent)
-            with np.errstate(all="ignore"):
-                bound = spec.estimator.error_constant() * error
-            columns["error_bound"] = floats(np.where(readings["warming"] & (size != 0), 0, bound))
-        return columns
-
-    def _period(self, spec: PeriodSpec, rows: Table, valued: Table) -> dict[str, Column]:
-        tables, states = self._tables, self._tables.portfolios.patterns.take(rows)
+    def _describe_period(
+        self, row: int, over: str, spec: PeriodSpec, record: MeasureRecord
+    ) -> None:
+        tables, state = self._tables, self._tables.portfolios.patterns[row]
         needed = tables.period_specs["days_needed"][tables.estimators.planner.periods.index(spec)]
-        reasons = {
-            None: valued,
-            "the events have no times": ~tables.portfolios.feeds["timed"][rows],
-            f"the period is shorter than the horizon, {tables.profile.horizon}": np.full(
-                len(rows), (spec.length or DAY) * MILLISECOND < tables.horizon
-            ),
-            "the period is shorter than the time between observations": (states["moves"] > 1)
-            & (states["step"] != 0),
-            "the P&L has not yet moved at enough different times": np.ones(len(rows), np.bool_),
-        }
-        first = np.argmax([*reasons.values()], axis=0)
+        record["over"], record["unavailable"] = over, None
+        record["days"], record["days_needed"] = max(int(state["days"]) - 1, 0), int(needed)
+        if record["value"] is not None:
+            return
+        if not tables.portfolios.feeds[row]["timed"]:
+            record["unavailable"] = "the events have no times"
+        elif (spec.length or DAY) * MILLISECOND < tables.horizon:
+            record["unavailable"] = (
+                f"the period is shorter than the horizon, {tables.profile.horizon}"
+            )
+        elif state["moves"] > 1 and state["step"]:
+            record["unavailable"] = "the period is shorter than the time between observations"
+        else:
+            record["unavailable"] = "the P&L has not yet moved at enough different times"
+
+    def _breach_probability(self, row: int, threshold: float) -> float | None:
+        arrays = self._tables.estimators.arrays, self._tables.portfolios
+        return known(risk.read_probability(*arrays, row, threshold))
+
+    def _backtests(self, row: int, between_days: bool) -> dict[str, BacktestRecord]:
+        portfolios = self._tables.portfolios
+        processing.read_windows(
+            portfolios, row, self._tables.profile.backtest_window, self._windows
+        )
+        lifetimes, windows = portfolios.tallies[row].tolist(), self._windows.tolist()
+        days = [*map(_of_closed_day if between_days else _of_today, lifetimes)]
         return {
-            "unavailable": map([*reasons].__getitem__, first.tolist()),
-            "days": np.maximum(states["days"].astype(np.int64) - 1, 0).tolist(),
-            "days_needed": repeat(int(needed)),
+            name: {
+                "level": level,
+                "lifetime": score_of(_scored(lifetimes[index]), level),
+                "window": score_of(_scored(windows[index]), level),
+                "today": {
+                    "level": level,
+                    "observations": days[index][0],
+                    "exceptions": days[index][1],
+                },
+            }
+            for name, level, index in self._tables.backtested
         }
 
-    def _backtests(self, rows: Table, windows: Table, between_days: Table) -> Column:
-        lifetimes, tested = (
-            self._tables.portfolios.tallies.take(rows, axis=0),
-            self._tables.backtested,
-        )
-        today = {
-            name: np.where(between_days, lifetimes[f"closed_{name}"].T, lifetimes[f"day_{name}"].T)
-            for name in ("observations", "exceptions")
-        }
-        by_measure = [
-            objects(
-                level=repeat(level),
-                lifetime=_scores(lifetimes[:, index], level),
-                window=_scores(windows[:, index], level),
-                today=objects(
-                    level=repeat(level),
-                    **{name: counts[index].tolist() for name, counts in today.items()},
-                ),
+    def limits(self, row: int, *, forecast: bool = True) -> list[LimitRecord]:
+        records: list[LimitRecord] = []
+        peak = "closed_peak" if self._tables.portfolios.feeds["between_days"][row] else "peak"
+        for rule in self._tables.rules_in_force(row):
+            if rule.subject == Subject.NOTHING:
+                continue
+            limit, state = rule.limit, _fields(self._tables.portfolios.limits[row, rule.slot])
+            judged = state["key"] == rule.key
+            records.append(
+                {
+                    "name": limit.name,
+                    "measure": limit.measure,
+                    "component": limit.component,
+                    "basis": limit.basis,
+                    "state": STATES[state["severity"]],
+                    "value": known(state["value"]) if judged else None,
+                    "threshold": limit.limit,
+                    "warning_threshold": limit.limit * limit.warn_at,
+                    "breach_probability": self._breach_probability(row, limit.limit)
+                    if forecast and rule.subject == Subject.DAY_LOSS
+                    else None,
+                    "warn_probability": limit.warn_probability,
+                    "utilisation": known(state["utilisation"]) if judged else None,
+                    "temporary": limit.temporary,
+                    "warming": state["warming"],
+                    "warnings": state["warnings"],
+                    "breaches": state["breaches"],
+                    "peak": peak_of(state[peak]),
+                }
             )
-            for _, level, index in tested
-        ]
-        return maps([name for name, _, _ in tested], by_measure)
+        return records
 
 
 def doubts_in(bits: int) -> list[str]:
     return [name for bit, name in enumerate(DOUBTS) if bits >> bit & 1] if bits else []
 
 
-def _scores(tallies: Table, level: float) -> Column:
-    observations, exceptions = tallies["observations"].tolist(), tallies["exceptions"].tolist()
-    others = tallies["exceptions"] - tallies["repeats"]
-    entered = (others - tallies["first"]).tolist()
-    left = (others - (tallies["latest"] == tallies["observations"])).tolist()
-    counts = observations, exceptions, entered, left, tallies["repeats"].tolist()
-    with np.errstate(all="ignore"):  # As `measures.z2`, and unknown with no observation.
-        z2 = 1 - tallies["severity"] / (tallies["observations"] * (1 - level))
-    tests = zip(*map(_tests, *counts, repeat(level)), strict=True)
-    return objects(
-        observations=observations,
-        exceptions=exceptions,
-        **dict(zip(_TESTS, tests, strict=True)),
-        z2=floats(z2),
-    )
+def _fields(record: np.void) -> dict[str, Any]:
+    return dict(zip(record.dtype.names or (), record.item(), strict=True))
 
 
-@lru_cache(maxsize=1 << 14)
-def _tests(
-    observations: int, exceptions: int, entered: int, left: int, repeats: int, level: float
-) -> tuple[Any, ...]:
-    """The values of ``_TESTS``. They rest on a few counts, which many portfolios share."""
-    expected = round(observations * (1 - level), 9)
-    if not observations:
-        return expected, None, None, None, None
-    calm = observations - 1 - entered - left - repeats
-    coverage = measures.kupiec(exceptions, observations, level)
-    independence = measures.christoffersen(calm, entered, left, repeats)
-    both = measures.conditional_coverage(coverage, independence)
-    zone = measures.basel_zone(exceptions, observations, level)
-    return expected, _test(coverage), _test(independence), _test(both), zone
+def _picker(*names: str) -> Callable[[tuple[Any, ...]], Any]:
+    """Picks fields from a ``TALLY`` as a tuple, wherever they are in it."""
+    return itemgetter(*map(list(backtest.TALLY.names or ()).index, names))
 
 
-def _test(result: measures.ChiSquareTest) -> msgspec.Raw:
-    return msgspec.Raw(_encode({"statistic": result.statistic, "p_value": result.p_value}))
+_scored = _picker("observations", "exceptions", "repeats", "first", "latest", "severity")
+_of_today = _picker("day_observations", "day_exceptions")
+_of_closed_day = _picker("closed_observations", "closed_exceptions")
+
+
+def score_of(scored: tuple[Any, ...], level: float) -> ScoreRecord:
+    observations, exceptions, repeats, first, latest, severity = scored
+    record: ScoreRecord = {
+        "observations": observations,
+        "exceptions": exceptions,
+        "expected": round(observations * (1 - level), 9),
+        "kupiec": None,
+        "independence": None,
+        "conditional_coverage": None,
+        "zone": None,
+        "z2": None,
+    }
+    if observations:
+        entered = exceptions - repeats - first
+        left = exceptions - repeats - (latest == observations)
+        calm = observations - 1 - entered - left - repeats
+        coverage = measures.kupiec(exceptions, observations, level)
+        independence = measures.christoffersen(calm, entered, left, repeats)
+        record["kupiec"], record["independence"] = _test(coverage), _test(independence)
+        record["conditional_coverage"] = _test(
+            measures.conditional_coverage(coverage, independence)
+        )
+        record["zone"] = measures.basel_zone(exceptions, observations, level)
+        record["z2"] = known(measures.z2(severity, observations, level))
+    return record
+
+
+def _test(result: measures.ChiSquareTest) -> TestRecord:
+    return {"statistic": result.statistic, "p_value": result.p_value}

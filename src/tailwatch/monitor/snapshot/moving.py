@@ -13,8 +13,7 @@ from tailwatch.events.numbering import factorise
 from tailwatch.monitor.kernels.arrays import PortfolioTable
 from tailwatch.monitor.kernels.spikes import Undo
 from tailwatch.monitor.schema import Alert
-from tailwatch.monitor.snapshot.rows import refilled
-from tailwatch.monitor.snapshot.serializer import Serializer
+from tailwatch.monitor.snapshot.serializer import Serializer, refilled
 from tailwatch.monitor.snapshot.stored import StoredComponents
 from tailwatch.monitor.state.profile_tables import ProfileTables
 

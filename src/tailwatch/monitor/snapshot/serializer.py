@@ -1,13 +1,12 @@
 """Moving portfolios between a profile's rows and their stored form."""
 
+import math
 import zlib
-from collections.abc import Iterable
 from dataclasses import asdict
 from functools import lru_cache
-from itertools import repeat
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tailwatch._jit import Floats, Struct, Table
 from tailwatch.config.clock import duration_ns
@@ -21,7 +20,6 @@ from tailwatch.monitor.kernels.limits import Cause
 from tailwatch.monitor.kernels.spikes import LOG_SIZE, Undo
 from tailwatch.monitor.outputs.alerts import removal_alert
 from tailwatch.monitor.schema import REMAINDER, Alert
-from tailwatch.monitor.snapshot.rows import columns, lines, maps, put, refilled, starts
 from tailwatch.monitor.snapshot.stored import (
     SUMMED,
     Basis,
@@ -69,54 +67,54 @@ class Serializer:
         }
 
     def store(self, row: int) -> StoredPortfolio:
-        return self.store_rows(np.array([row]))[0]
-
-    def store_rows(self, rows: Table) -> list[StoredPortfolio]:
-        """A table at a time, which costs far less than a portfolio at a time."""
-        tables, listed = self.tables, rows.tolist()
-        portfolios, estimators = tables.portfolios, tables.estimators.rows
-        heads = estimators.heads.take(rows)
-        running = heads["stage"] == Stage.RUNNING.value
-        backtests = portfolios.tallies, portfolios.marks, portfolios.severities
-        by_level = [*zip(*(columns(table, rows) for table in backtests), strict=True)]
-        tails = [
-            map(StoredTail, states, *by_level[index])
-            for index, states in enumerate(columns(estimators.tails, rows))
-        ]
-        periods = [
-            map(StoredPeriod, states, *by_level[index])
-            for index, states in enumerate(columns(portfolios.periods, rows), len(tails))
-        ]
-        roots = [map(StoredRoot, states) for states in columns(estimators.roots, rows)]
-        blank, splits = bytes(portfolios.silences[0].nbytes), tables.splits.by_row
-        fields: dict[str, Iterable[Any]] = {
-            "name": map(tables.names.__getitem__, listed),
-            "basis": repeat(self.basis),
-            "day_start": repeat(tables.profile.day_start),
-            "feed": lines(portfolios.feeds, rows),
-            "ids": starts(portfolios.ids, rows, portfolios.feeds["ids"][rows]),
-            "silences": [
-                b"" if each == blank else each for each in lines(portfolios.silences, rows)
-            ],
-            "limits": self._store_limits(rows),
-            "head": lines(estimators.heads, rows),
-            "sample": starts(estimators.sample, rows, heads["sampled"]),
-            "ranking": starts(estimators.ranking, rows, heads["sampled"]),
-            "tails": maps(
-                self.tails, tails, running & estimators.tails["stage"][rows].T.astype(bool)
-            ),
-            "roots": maps(self.roots, roots, running),
-            "quantizer": self._store_quantizers(rows, running),
-            "statistics": self._store_statistics(rows),
-            "daily": self._store_patterns(rows),
-            "periods": maps(self.periods, periods, np.ones_like(running)),
-            "components": [
-                StoredComponents.of(splits[row]) if row in splits else None for row in listed
-            ],
-            "undo": [self._store_undo(row) if row in self.undos else None for row in listed],
-            "books": [[] for _ in listed],
-        }
-        return [*map(StoredPortfolio, *map(fields.__getitem__, StoredPortfolio.__struct_fields__))]
+        tables = self.tables
+        portfolios, rows = tables.portfolios, tables.estimators.rows
+        sampled, split = rows.heads["sampled"][row], tables.splits.by_row.get(row)
+        running = rows.heads["stage"][row] == Stage.RUNNING.value
+        return StoredPortfolio(
+            name=tables.names[row],
+            basis=self.basis,
+            day_start=tables.profile.day_start,
+            feed=portfolios.feeds[row, None].tobytes(),
+            ids=portfolios.ids[row, : portfolios.feeds["ids"][row]].tobytes(),
+            silences=silences if any(silences := portfolios.silences[row].tobytes()) else b"",
+            limits=self._store_limits(row),
+            head=rows.heads[row, None].tobytes(),
+            sample=rows.sample[row, :sampled].tobytes(),
+            ranking=rows.ranking[row, :sampled].tobytes(),
+            tails={
+                key: StoredTail(
+                    rows.tails[row, index, None].tobytes(), *self._store_backtest(row, index)
+                )
+                for index, key in enumerate(self.tails)
+                if running and rows.tails["stage"][row, index]
+            },
+            roots={
+                key: StoredRoot(rows.roots[row, index, None].tobytes())
+                for index, key in enumerate(self.roots)
+                if running
+            },
+            quantizer=self._store_quantizer(row) if running else None,
+            statistics={
+                key: {
+                    "statistic": rows.statistics[row, index, None].tobytes(),
+                    name: rows.statistic_states[row, span].tobytes(),
+                }
+                for index, (key, (name, span)) in enumerate(self.statistics.items())
+                if rows.statistics["stage"][row, index]
+            },
+            daily=self._store_pattern(row),
+            periods={
+                key: StoredPeriod(
+                    portfolios.periods[row, index, None].tobytes(),
+                    *self._store_backtest(row, len(self.tails) + index),
+                )
+                for index, key in enumerate(self.periods)
+            },
+            components=StoredComponents.of(split) if split else None,
+            undo=self.store_undo(row),
+            books=[],
+        )
 
     def restore(self, row: int, stored: StoredPortfolio) -> list[Alert]:
         """Fill an empty row with all of a portfolio that still means the same.
@@ -128,7 +126,7 @@ class Serializer:
         names, alerts = tables.limit_sets[row].names, []
         for name, limit in stored.limits.items():
             if name in names:
-                put(tables.portfolios.limits[row, names.index(name), None], limit.limit)
+                _put(tables.portfolios.limits[row, names.index(name), None], limit.limit)
                 if limit.withheld:
                     changes = np.frombuffer(limit.withheld, tables.portfolios.withheld.dtype)
                     tables.portfolios.withheld[row, names.index(name), : len(changes)] = changes
@@ -206,76 +204,57 @@ class Serializer:
         self.tables.portfolios.lookups[row]["log"] = log.ctypes.data
         self.tables.portfolios.lookups[row]["log_size"] = len(log)
 
-    def _store_undo(self, row: int) -> StoredUndo | None:
-        spike, (before, log) = self.tables.portfolios.feeds[row]["spike"], self.undos[row]
-        if spike["stage"] != Undo.LOGGING:
-            return None
-        logged = log[: spike["logged"] * spike["width"]]
-        return StoredUndo([zlib.decompress(before)], logged.tobytes())
+    def store_undo(self, row: int) -> StoredUndo | None:
+        if row in self.undos:
+            spike, (before, log) = self.tables.portfolios.feeds[row]["spike"], self.undos[row]
+            if spike["stage"] == Undo.LOGGING:
+                return StoredUndo(
+                    [zlib.decompress(before)], log[: spike["logged"] * spike["width"]].tobytes()
+                )
+        return None
 
-    def _store_limits(self, rows: Table) -> list[dict[str, StoredLimit]]:
-        portfolios, sets = self.tables.portfolios, self.tables.limit_sets
-        states = portfolios.limits.take(rows, axis=0)
-        slots = [
-            [StoredLimit(state, b"", None) for state in column]
-            for column in columns(portfolios.limits, rows)
-        ]
-        for line, slot in np.argwhere(states["withheld"]).tolist():
-            changes = portfolios.withheld[rows[line], slot, : states["withheld"][line, slot]]
-            slots[slot][line].withheld = changes.tobytes()
-        for line, slot in np.argwhere(states["severity"]).tolist():
-            slots[slot][line].raised = self.raised_limit(rows[line], slot)
-        names = [sets[row].names for row in rows.tolist()]
-        by_row = zip(*slots, strict=True) if slots else repeat(())
-        return [*map(dict, map(zip, names, by_row))]
+    def _store_limits(self, row: int) -> dict[str, StoredLimit]:
+        tables, stored = self.tables, {}
+        for slot, name in enumerate(tables.limit_sets[row].names):
+            count = tables.portfolios.limits["withheld"][row, slot]
+            withheld = tables.portfolios.withheld[row, slot, :count].tobytes() if count else b""
+            state = tables.portfolios.limits[row, slot, None].tobytes()
+            stored[name] = StoredLimit(state, withheld, None)
+            if tables.portfolios.limits["severity"][row, slot]:
+                stored[name].raised = self.raised_limit(row, slot)
+        return stored
 
-    def _store_statistics(self, rows: Table) -> list[dict[str, dict[str, bytes]]]:
-        estimators = self.tables.estimators.rows
-        states = lines(estimators.statistic_states, rows) if self.statistics else []
-        found = [
-            [
-                {"statistic": head, name: state[span]}
-                for head, state in zip(heads, states, strict=True)
-            ]
-            for (name, span), heads in zip(
-                self.statistics.values(), columns(estimators.statistics, rows), strict=True
-            )
-        ]
-        return maps([*self.statistics], found, estimators.statistics["stage"][rows].T)
+    def _store_backtest(self, row: int, index: int) -> list[bytes]:
+        portfolios = self.tables.portfolios
+        arrays = portfolios.tallies, portfolios.marks, portfolios.severities
+        return [table[row, index, None].tobytes() for table in arrays]
 
-    def _store_patterns(self, rows: Table) -> list[StoredPattern | None]:
+    def _store_pattern(self, row: int) -> StoredPattern | None:
         portfolios, size = self.tables.portfolios, pattern.SLOT.itemsize
-        slots = portfolios.slots.take(rows, axis=0).view(np.uint8)
-        used = slots != 0
-        firsts = np.where(used.any(axis=1), used.argmax(axis=1) // size, pattern.SLOTS).tolist()
-        ends = (pattern.SLOTS - used[:, ::-1].argmax(axis=1) // size).tolist()
-        states, days = lines(portfolios.patterns, rows), portfolios.patterns["days"][rows].tolist()
-        return [
-            StoredPattern(state, first, own[first * size : end * size].tobytes()) if begun else None
-            for state, own, first, end, begun in zip(states, slots, firsts, ends, days, strict=True)
-        ]
+        if not portfolios.patterns["days"][row]:
+            return None
+        slots = portfolios.slots[row].tobytes()
+        first = (len(slots) - len(slots.lstrip(b"\0"))) // size
+        end = math.ceil(len(slots.rstrip(b"\0")) / size)
+        state = portfolios.patterns[row, None].tobytes()
+        return StoredPattern(state, first, slots[first * size : end * size])
 
-    def _store_quantizers(self, rows: Table, running: Table) -> list[StoredQuantizer | None]:
-        estimators = self.tables.estimators.rows
-        heads = estimators.quantizers.take(rows)
-        stored = map(
-            StoredQuantizer,
-            repeat(estimators.points.shape[1]),
-            lines(estimators.quantizers, rows),
-            starts(estimators.points, rows, heads["size"]),
-            starts(estimators.cells, rows, heads["size"]),
-        )
-        kept = (running & (heads["stage"] != Stage.WARMING.value)).tolist()
-        return [each if is_kept else None for each, is_kept in zip(stored, kept, strict=True)]
+    def _store_quantizer(self, row: int) -> StoredQuantizer | None:
+        rows = self.tables.estimators.rows
+        if rows.quantizers["stage"][row] == Stage.WARMING.value:
+            return None
+        state, size = rows.quantizers[row, None].tobytes(), rows.quantizers["size"][row]
+        points, cells = rows.points[row, :size].tobytes(), rows.cells[row, :size].tobytes()
+        return StoredQuantizer(rows.points.shape[1], state, points, cells)
 
     def _restore_feed(self, row: int, stored: StoredPortfolio) -> None:
         tables = self.tables
-        put(tables.portfolios.feeds[row, None], stored.feed)
+        _put(tables.portfolios.feeds[row, None], stored.feed)
         state = tables.portfolios.feeds[row]
         if state["retired"]:
             tables.retired.add(row)
         if stored.silences:
-            put(tables.portfolios.silences[row], stored.silences)
+            _put(tables.portfolios.silences[row], stored.silences)
         if stored.ids and tables.profile.id_window:
             tables.expect_ids()
             ring, ids = tables.portfolios.ids[row], np.frombuffer(stored.ids, np.uint64)
@@ -293,24 +272,24 @@ class Serializer:
                 estimators.renew_samples(len(estimators.rows.sample), size + 1)
             estimators.rows.sample[row, :size] = np.frombuffer(stored.sample)
             estimators.rows.ranking[row, :size] = np.frombuffer(stored.ranking, np.uint16)
-        put(estimators.rows.heads[row, None], stored.head)
+        _put(estimators.rows.heads[row, None], stored.head)
         self._restore_pattern(row, stored)
 
         whole = self._restore_quantizer(row, stored.quantizer)
         for index, key in enumerate(self.tails):
             if tail := stored.tails.get(key):
-                put(estimators.rows.tails[row, index, None], tail.tail)
+                _put(estimators.rows.tails[row, index, None], tail.tail)
                 self._restore_backtest(row, index, tail)
             whole &= key in stored.tails
         for index, key in enumerate(self.roots):
             if key in stored.roots:
-                put(estimators.rows.roots[row, index, None], stored.roots[key].root)
+                _put(estimators.rows.roots[row, index, None], stored.roots[key].root)
             whole &= key in stored.roots
         for index, (key, (name, span)) in enumerate(self.statistics.items()):
             if records := stored.statistics.get(key):
                 require(name in records)
-                put(estimators.rows.statistics[row, index, None], records["statistic"])
-                put(estimators.rows.statistic_states[row, span], records[name])
+                _put(estimators.rows.statistics[row, index, None], records["statistic"])
+                _put(estimators.rows.statistic_states[row, span], records[name])
             whole &= key in stored.statistics
         if not whole:
             estimators.rows.heads[row]["settled"] = False
@@ -320,9 +299,9 @@ class Serializer:
         if stored is None or stored.capacity != rows.points.shape[1]:
             return False
         points = np.frombuffer(stored.points)
-        put(rows.quantizers[row, None], stored.quantizer)
+        _put(rows.quantizers[row, None], stored.quantizer)
         rows.points[row, : len(points)] = points
-        put(rows.cells[row, : len(points)], stored.cells)
+        _put(rows.cells[row, : len(points)], stored.cells)
         return True
 
     def _restore_pattern(self, row: int, stored: StoredPortfolio) -> None:
@@ -330,19 +309,19 @@ class Serializer:
         tables, daily = self.tables, stored.daily
         portfolios, season = tables.portfolios, 0.0
         if daily and tables.patterned and stored.day_start == tables.profile.day_start:
-            put(portfolios.patterns[row, None], daily.pattern)
+            _put(portfolios.patterns[row, None], daily.pattern)
             end = daily.first_slot + len(daily.slots) // pattern.SLOT.itemsize
-            put(portfolios.slots[row, daily.first_slot : end], daily.slots)
+            _put(portfolios.slots[row, daily.first_slot : end], daily.slots)
             season = tables.estimators.rows.heads["season"][row] * tables.profile.is_seasonal
             for index, key in enumerate(self.periods):
                 if period := stored.periods.get(key):
-                    put(portfolios.periods[row, index, None], period.period)
+                    _put(portfolios.periods[row, index, None], period.period)
                     self._restore_backtest(row, len(self.tails) + index, period)
         tables.estimators.rows.heads["season"][row] = season + 0.0
 
     def _restore_backtest(self, row: int, index: int, stored: StoredTail | StoredPeriod) -> None:
         portfolios = self.tables.portfolios
-        put(portfolios.tallies[row, index, None], stored.tally)
+        _put(portfolios.tallies[row, index, None], stored.tally)
         tally = portfolios.tallies[row, index, ...]
         marks, severities = np.frombuffer(stored.marks, np.uint8), np.frombuffer(stored.severities)
         portfolios.marks[row, index], portfolios.severities[row, index] = self.fit_backtests(
@@ -353,3 +332,23 @@ class Serializer:
 @lru_cache(maxsize=1024)
 def _removed_limit(name: str, measure: str, component: str | None, threshold: float) -> Limit:
     return Limit.model_construct(name=name, measure=measure, component=component, limit=threshold)
+
+
+def refilled(rings: Table, length: int, counts: ArrayLike, fillers: ArrayLike) -> Table:
+    """Rings along the last axis, which have taken so many items, as rings of another length."""
+    held, counts = rings.shape[-1], np.asarray(counts)
+    if held == length:
+        return rings
+    new = np.zeros((*rings.shape[:-1], length), rings.dtype)
+    new[..., :held] = rings[..., :length]
+    moved = (counts > held) | (held > length)
+    count, filler = counts[moved][:, None], np.broadcast_to(fillers, counts.shape)[moved][:, None]
+    ages = (count - 1 - np.arange(length)) % length  # 0 for the newest item
+    items = np.take_along_axis(rings[moved], (count - 1 - ages) % held, axis=-1)
+    new[moved] = np.where(ages < count, np.where(ages < held, items, filler.astype(new.dtype)), 0)
+    return new
+
+
+def _put(record: Table, data: bytes) -> None:
+    """Copy bytes over an array, which is many times quicker than assigning field by field."""
+    record.view(np.uint8)[:] = np.frombuffer(data, np.uint8)
