@@ -144,6 +144,7 @@ EVERY_MEASURE = MEASURES | EXAMPLES
 )
 def test_records_and_snapshots_in_bulk_are_those_of_each_portfolio(settings, monkeypatch, rng):
     monkeypatch.setattr("tailwatch.monitor.snapshot.bulk._FEWEST", 2)
+    monkeypatch.setattr("tailwatch.monitor.snapshot.bulk._MOST", 9)
     events = feed(24, seed=rng.integers(1000))
     monitor = mixed(config_of(**settings), events)
     for piece, step in [

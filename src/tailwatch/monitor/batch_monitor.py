@@ -21,7 +21,7 @@ from tailwatch.monitor.outputs.overview import Overview
 from tailwatch.monitor.schema import Alert, LimitRecord
 from tailwatch.monitor.snapshot import stored
 
-_NAMES_A_STEP = 250
+_NAMES_A_STEP = 100
 _FEWEST_IN_BULK = 3
 
 
@@ -144,7 +144,6 @@ class BatchMonitor(Monitor):
 
     def encoded_records(self, portfolios: Sequence[str]) -> list[bytes]:
         """The JSON of each one's `record`, at a fraction of the cost. None may be retired."""
-
         parents = self._directory.tree.parents if self._groups else None
 
         def encode(profile: ProfileState, rows: Table) -> list[bytes]:

@@ -23,14 +23,17 @@ from tailwatch.monitor.snapshot.stored import (
 
 T = TypeVar("T")
 
-_FEWEST = 12
-"""Rows that make up for the cost of going through the tables."""
+_FEWEST, _MOST = 12, 512
+"""Rows that make up for the cost of going through the tables, and that are copied at once."""
 
 
 def store_rows(serializer: Serializer, rows: Table) -> list[StoredPortfolio]:
     """What `Serializer.store` gives for each row."""
     if len(rows) < _FEWEST:
         return [*map(serializer.store, rows.tolist())]
+    if len(rows) > _MOST:
+        pieces = np.array_split(rows, len(rows) // _MOST + 1)
+        return [state for piece in pieces for state in store_rows(serializer, piece)]
     tables, listed = serializer.tables, rows.tolist()
     portfolios, estimators = tables.portfolios, tables.estimators.rows
     heads = estimators.heads.take(rows)
@@ -153,6 +156,9 @@ def _starts(table: Table, rows: Table, counts: Table) -> list[bytes]:
     """The bytes of the first so many items of each row."""
     if not (counts.any() and table.size):
         return [b""] * len(rows)
+    if 2 * counts.sum() < len(rows) * table.shape[1]:  # Ids and samples may have far more room.
+        pairs = zip(rows.tolist(), counts.tolist(), strict=True)
+        return [table[row, :count].tobytes() if count else b"" for row, count in pairs]
     sizes = (counts * table.itemsize).tolist()
     return [line[:size] for line, size in zip(_lines(table, rows), sizes, strict=True)]
 
