@@ -2,8 +2,9 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,14 +18,18 @@ from tailwatch.events.numbering import UNKNOWN, Numbering
 from tailwatch.monitor.kernels.arrays import Entries, Output
 from tailwatch.monitor.kernels.limits import Cause
 from tailwatch.monitor.outputs.alerts import removal_alert
+from tailwatch.monitor.outputs.bulk_records import RecordEncoder
 from tailwatch.monitor.outputs.closes import ClosedDays
 from tailwatch.monitor.outputs.records import RecordBuilder
 from tailwatch.monitor.schema import Alert
+from tailwatch.monitor.snapshot.moving import Move
 from tailwatch.monitor.snapshot.replacing import Replacer
 from tailwatch.monitor.snapshot.serializer import Serializer
 from tailwatch.monitor.state.profile_tables import ProfileTables
 
 _ROW_BITS = 32
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,7 @@ class ProfileState:
 
     tables: ProfileTables
     records: RecordBuilder
+    encoder: RecordEncoder
     serializer: Serializer
     replacer: Replacer
 
@@ -108,6 +114,34 @@ class Directory:
             for index in np.unique(indexes[indexes >= 0]).tolist() or [0]
         ]
 
+    def by_profile(
+        self, names: Sequence[str], work: Callable[[ProfileState, Table], list[T]]
+    ) -> list[T]:
+        """What ``work`` gives for the rows of some portfolios, in the order of their names."""
+        numbers = np.array([*map(self.numbering.numbers.__getitem__, names)], np.int64)
+        found: dict[int, T] = {}
+        for profile, rows in self.rows_by_profile(numbers) if names else ():
+            lines = np.flatnonzero(rows >= 0)
+            found.update(zip(lines.tolist(), work(profile, rows[lines]), strict=True))
+        return [*map(found.__getitem__, range(len(names)))]
+
+    def take_books(self, old: "Directory") -> list[Alert]:
+        """Move the portfolios of another config here, where they have the same numbers.
+
+        Those that either config has as groups are left out. Gives the alerts of removed limits.
+        """
+        old_indexes, old_rows = np.divmod(np.array(old._addresses, np.int64), 1 << _ROW_BITS)
+        indexes, rows = np.divmod(np.array(self._addresses, np.int64), 1 << _ROW_BITS)
+        pairs, alerts = old_indexes * len(self.profiles) + indexes, []
+        order = pairs.argsort(kind="stable")
+        for some in (
+            np.split(order, np.flatnonzero(np.diff(pairs[order])) + 1) if len(order) else ()
+        ):
+            was, now = old.profiles[old_indexes[some[0]]], self.profiles[indexes[some[0]]]
+            if not (was.tables.summed or now.tables.summed):
+                alerts += Move(was.serializer, old_rows[some], now.serializer, rows[some]).run()
+        return alerts
+
     def add(self, names: Iterable[str]) -> None:
         """Give each of some new portfolios a number and an empty row."""
         config = self._config
@@ -175,7 +209,8 @@ class Directory:
             tables = ProfileTables(self._config, profile)
             serializer = Serializer(tables)
             replacer = Replacer(tables, serializer)
-            self.profiles.append(ProfileState(tables, RecordBuilder(tables), serializer, replacer))
+            records = RecordBuilder(tables), RecordEncoder(tables)
+            self.profiles.append(ProfileState(tables, *records, serializer, replacer))
         return self._profile_indexes[profile]
 
 

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import signal
+import sys
 from collections.abc import Callable
 
 from aiokafka.errors import KafkaError
@@ -14,6 +15,9 @@ from tailwatch.service.process import event_loop, set_up_logs
 from tailwatch.service.registry.schemas import connect
 
 log = logging.getLogger(__name__)
+
+_SWITCH_SECONDS = 0.0002
+"""While a thread compiles, the event loop waits this long after each of its calls to the system."""
 
 
 def serve(
@@ -32,6 +36,7 @@ def serve(
         ServiceError: The worker had to stop. The cause has been logged.
     """
     set_up_logs(as_json=json_logs, verbose=verbose)
+    sys.setswitchinterval(_SWITCH_SECONDS)
     try:
         with event_loop() as loop:
             loop.run_until_complete(_serve(config, reload))

@@ -40,7 +40,7 @@ _key_and_value = itemgetter(*map(list(LIMIT.names or ()).index, ("key", "value")
 
 
 class RecordBuilder:
-    """Builds the records of one profile."""
+    """Builds the records of one profile. `RecordEncoder` must give the same for many at once."""
 
     def __init__(self, tables: ProfileTables) -> None:
         self._tables = tables
@@ -173,8 +173,8 @@ class RecordBuilder:
         return {
             name: {
                 "level": level,
-                "lifetime": _score(lifetimes[index], level),
-                "window": _score(windows[index], level),
+                "lifetime": score_of(_scored(lifetimes[index]), level),
+                "window": score_of(_scored(windows[index]), level),
                 "today": {
                     "level": level,
                     "observations": days[index][0],
@@ -235,8 +235,8 @@ _of_today = _picker("day_observations", "day_exceptions")
 _of_closed_day = _picker("closed_observations", "closed_exceptions")
 
 
-def _score(tally: tuple[Any, ...], level: float) -> ScoreRecord:
-    observations, exceptions, repeats, first, latest, severity = _scored(tally)
+def score_of(scored: tuple[Any, ...], level: float) -> ScoreRecord:
+    observations, exceptions, repeats, first, latest, severity = scored
     record: ScoreRecord = {
         "observations": observations,
         "exceptions": exceptions,
