@@ -5,7 +5,9 @@ import logging
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +37,12 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+
+_SHIFT_JIS = re.compile(rb"(?:[\x81-\x9f][\x40-\x7e\x80-\xfc]){2}")
+"""Two kana or common kanji. In Windows-1252 each would begin with a rare sign."""
+
+_FENCED = re.compile(r"\A(\s*+)(`{3,}+|~{3,}+) *+\w*+ *+(\n.*\n) *+\2\s*+\Z", re.DOTALL)
+_PLACE = re.compile(r"at line (\d+), column (\d+)")
 
 _log = logging.getLogger(__name__)
 
@@ -89,26 +97,54 @@ def _read(path: Path) -> dict[str, Any]:
             content = file.read(MAX_BYTES + 1)
         if len(content) > MAX_BYTES:
             raise ConfigError(f"a config may be at most {MAX_BYTES >> 20} MiB")
-        return tomllib.loads(_decode(content, path).replace("\r\n", "\n").replace("\r", "\n"))
+        return _settings(content, path)
     except OSError as error:
         raise ConfigError(f"cannot be read: {error.strerror}") from None
     except UnicodeError:
         raise ConfigError("not text in a known encoding; save it as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise ConfigError(f"not valid TOML: {error}") from None
     except RecursionError:
         raise ConfigError("not valid TOML: nested too deeply") from None
 
 
-def _decode(content: bytes, path: Path) -> str:
+def _settings(content: bytes, path: Path) -> dict[str, Any]:
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
-            return content.decode(encoding)
+            return _parse(content.decode(encoding))
     if b"\0" in content[:2]:
-        return content.decode("utf-16-le" if content[0] else "utf-16-be")
+        return _parse(content.decode("utf-16-le" if content[0] else "utf-16-be"))
+    with suppress(UnicodeDecodeError):
+        return _parse(content.decode("utf-8-sig"))
+    if _SHIFT_JIS.search(content):
+        with suppress(UnicodeDecodeError):
+            settings = _parse(content.decode("cp932"))
+            # Other code pages of East Asia pass for it, so a guess must not reach a name.
+            if not str(settings).isascii():
+                raise ConfigError("not UTF-8, and looks like Shift JIS; save it as UTF-8")
+            return settings
+    text = content.decode("cp1252")
+    _log.warning("%s is not UTF-8 and was read as Windows-1252; check its names", path)
+    return _parse(text)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    """Parse TOML, which may have been copied from a page with the code fence around it."""
+    text = _FENCED.sub(r"\1\3", text.replace("\r\n", "\n").replace("\r", "\n"))
     try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252")
-        _log.warning("%s is not UTF-8 and was read as Windows-1252; check its names", path)
-        return text
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(f"not valid TOML: {error}{_unseen_cause(text, str(error))}") from None
+
+
+def _unseen_cause(text: str, message: str) -> str:
+    """Name what is hard to see at the place of a syntax error. The line may hold a secret."""
+    lines = text.split("\n")
+    place = _PLACE.search(message)
+    line = lines[int(place[1]) - 1] if place else lines[-1]
+    if line.lstrip().startswith(("```", "~~~")):
+        return "; that line is a Markdown code fence: remove it"
+    column = int(place[2]) - 1 if place else len(line)
+    for char in line[column : column + 1] + line[max(column - 1, 0) : column]:
+        if not char.isascii() and not char.isalnum():
+            name = unicodedata.name(char, "control character").lower()
+            return f"; there is a {name} (U+{ord(char):04X}) there: type the plain sign instead"
+    return ""

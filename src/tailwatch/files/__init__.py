@@ -6,12 +6,13 @@ A row takes this way::
     formats     bytes or lines -> blocks of cells (`table.Block`)
     schema      which rows are data, and which column holds what
     values      cells -> amounts and times
+    evidence    what the values say against that reading
     conversion  a block -> events and rejects
 
 `chunking` drives these stages, and `reading` opens the source and puts the events oldest first.
 """
 
-from tailwatch.files.chunk import Chunk
+from tailwatch.files.chunk import Chunk, Notes
 from tailwatch.files.options import (
     DateOrder,
     DecimalMark,
@@ -30,6 +31,7 @@ __all__ = [
     "FileError",
     "FileOptions",
     "FlagError",
+    "Notes",
     "NumericTime",
     "RowOrder",
     "read_events",

@@ -1,5 +1,6 @@
 """What reading a file yields."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -36,9 +37,16 @@ class Chunk:
 
 
 class Notes:
-    """Remarks for the user, each made once."""
+    """Remarks for the user, each made once, and an account of how the file was read.
+
+    Attributes:
+        columns: Each column's heading and what it is read as; empty text if it is not read.
+        left_out: The lines that are neither events nor rejects, by the reason.
+    """
 
     def __init__(self) -> None:
+        self.columns: list[tuple[str, str]] = []
+        self.left_out: Counter[str] = Counter()
         self._made: set[str] = set()
         self._waiting: list[str] = []
 

@@ -1,29 +1,35 @@
 """Driving the stages: from a source's bytes to chunks of events, in the order of the file."""
 
+import re
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property, lru_cache
 
 from tailwatch.config import Config
 from tailwatch.config.clock import duration_ns
 from tailwatch.events.decoding import Decoder
 from tailwatch.events.deserializer import Payloads
-from tailwatch.events.exchange import Exchange
+from tailwatch.events.exchange import Exchange, NoExchange
 from tailwatch.events.fields import show
 from tailwatch.events.zones import Zones
 from tailwatch.files.chunk import Chunk, Notes
 from tailwatch.files.conversion import Converter
+from tailwatch.files.evidence import EventEvidence
 from tailwatch.files.formats.detection import FormatReader, Part
 from tailwatch.files.formats.json_lines import messages
 from tailwatch.files.io.sources import File, Source
 from tailwatch.files.io.text import Lines
 from tailwatch.files.options import FileError, FileOptions
+from tailwatch.files.schema.columns import Columns
 from tailwatch.files.schema.currencies import CurrenciesSeen
 from tailwatch.files.schema.headings import folded
 from tailwatch.files.schema.layout import find_layout
+from tailwatch.files.schema.selection import Selection
 from tailwatch.files.table import Block
 
 _NAMES_COMPARED = 10_000
+_FLOW = re.compile(rb'"flow"\s*+:\s*+"?-?[0-9]')
 
 
 class ChunkReader:
@@ -37,7 +43,12 @@ class ChunkReader:
         notes: Notes,
         exchange: Callable[[], Exchange],
     ) -> None:
+        self._config = config
         self._exchange = exchange
+        self._is_sent_on = isinstance(exchange(), NoExchange)
+        self._feed_of = lru_cache(maxsize=1 << 16)(self._look_up_feed)
+        self._selection = Selection(options.where, notes)
+        self._evidence = EventEvidence(config, notes)
         self._currencies = CurrenciesSeen()
         self._options = options
         self._name = name
@@ -58,18 +69,39 @@ class ChunkReader:
             done, total = progress or (source.done, source.total)
             chunk = self._chunk(part, source)
             self._note_lookalikes(chunk.batch.names)
+            self._evidence.examine(chunk.batch)
             yield replace(chunk, done=done, total=total)
         if empty and not source.growing:
             raise FileError("the file is empty")
+        self._selection.finish()
+
+    def _look_up_feed(self, name: str) -> str | None:
+        """Events that are sent on are judged by the workers' config, which may not be at hand."""
+        feed = self._config.profile_of(name).feed
+        if feed == "increment" and self._is_sent_on:
+            return "cumulative" if any(self._options.flow_columns) else None
+        return feed
+
+    @cached_property
+    def _flow_decoder(self) -> Decoder:
+        """Keeps every portfolio's flows."""
+        config, feed = self._config, {"feed": "cumulative"}
+        portfolios = tuple(entry.model_copy(update=feed) for entry in config.portfolios)
+        update = {"defaults": config.defaults.model_copy(update=feed), "portfolios": portfolios}
+        return Decoder(config.model_copy(update=update))
 
     def _chunk(self, part: Part, source: Source) -> Chunk:
         if part is None:
             return Chunk()
-        exchange = self._decoder.exchange = self._exchange()
+        exchange = self._exchange()
         if isinstance(part, Lines):
+            sends_flows = self._is_sent_on and _FLOW.search(part.text)
+            decoder = self._flow_decoder if sends_flows else self._decoder
+            decoder.exchange = exchange
             values, numbers = messages(part)
-            decoded = self._decoder.decode(Payloads.of(values), numbers, time.time_ns())
+            decoded = decoder.decode(Payloads.of(values), numbers, time.time_ns())
             return Chunk(*decoded, part.line)
+        part = self._selection.apply(part)
         if not len(part.lines):
             return Chunk(rejects=part.rejects, original=part.original)
         converter = self._converter(part, source)
@@ -86,10 +118,20 @@ class ChunkReader:
 
     def _converter(self, block: Block, source: Source) -> Converter:
         if self._table is None or self._table[0] != block.headings:
-            layout = find_layout(block, self._options, self._name, self._notes)
+            columns = Columns(block, self._options)
+            every = range(len(block.columns))
+            self._notes.columns = [(columns.heading(index), "") for index in every]
+            vouched_for = self._selection.vouched_for(block)
+            layout = find_layout(
+                columns, self._options, self._name, self._feed_of, vouched_for, self._notes
+            )
+            roles = layout.roles()
+            self._notes.columns = [(columns.heading(i), roles.get(i, "")) for i in every]
             converter = Converter(
                 layout,
+                columns,
                 self._options,
+                self._feed_of,
                 self._notes,
                 lambda: self._reread(source, block.headings),
                 self._currencies,
@@ -99,8 +141,9 @@ class ChunkReader:
 
     def _reread(self, source: Source, headings: tuple[str, ...] | None) -> Iterator[Block]:
         if source.path is not None:
+            selection = Selection(self._options.where, Notes())
             for part in FormatReader(self._options, Notes()).parts(
                 File(source.path, source.growing)
             ):
-                if isinstance(part, Block) and len(part.lines) and part.headings == headings:
-                    yield part
+                if isinstance(part, Block) and part.headings == headings:
+                    yield from filter(lambda block: len(block.lines), [selection.apply(part)])

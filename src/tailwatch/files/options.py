@@ -49,6 +49,9 @@ class FileOptions:
     adjustment_column: str | None = None
     currency_column: str | None = None
     component_columns: tuple[str, ...] = ()
+    flow_columns: tuple[str, ...] = ()
+    where: tuple[str, ...] = ()
+    table: int | None = None
     portfolio: str | None = None
     wide: bool = False
     losses: bool | None = None

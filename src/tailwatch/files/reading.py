@@ -33,6 +33,7 @@ def read_events(
     *,
     follow: bool = False,
     exchange: Callable[[], Exchange] | None = None,
+    notes: Notes | None = None,
 ) -> Iterator[Chunk]:
     """Read a file, or standard input for ``"-"``, in chunks of bounded size.
 
@@ -41,12 +42,13 @@ def read_events(
 
     Args:
         exchange: Asked for each chunk, so that rates can change. By default, the config's hold.
+        notes: Gathers the account of the reading, and keeps the notes that a stop cuts off.
 
     Raises:
         FileError: If the file cannot be read, or can be read in more than one way.
     """
     file = None if str(path) == "-" else Path(path)
-    notes = Notes()
+    notes = notes or Notes()
     exchange = exchange or cache(lambda: Exchange(config))
     try:
         for chunk in _in_order(file, config, options or FileOptions(), follow, notes, exchange):

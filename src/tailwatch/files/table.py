@@ -1,7 +1,7 @@
 """Rows of cells: the form that every kind of table takes before it is read as events."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date, time
 from decimal import Decimal
 
@@ -26,7 +26,7 @@ class Block:
         rejects: Rows that could not be split into cells.
         point_is_usual: Whether 1.234 may be taken at face value, if nothing speaks against it.
         keyed: Whether each row names its own cells, as in JSON, and so is never a header.
-        short: The lines that had too few cells, and were filled up with empty ones.
+        short: The lines that were filled up with empty cells, and how many each had before.
         progress: Rows done and in all, where bytes do not tell.
     """
 
@@ -37,7 +37,7 @@ class Block:
     rejects: list[Reject] = field(default_factory=list)
     point_is_usual: bool = True
     keyed: bool = False
-    short: Sequence[int] = ()
+    short: Mapping[int, int] = field(default_factory=dict)
     progress: tuple[int, int] | None = None
 
     @classmethod
@@ -45,14 +45,19 @@ class Block:
         """Lines that belong to no table."""
         return cls(None, [], np.empty(0, np.int64), original, rejects)
 
+    def take(self, rows: NDArray[np.intp]) -> "Block":
+        columns = [_picked(column, rows.tolist()) for column in self.columns]
+        return replace(self, columns=columns, lines=self.lines[rows])
+
     def cells(self, rows: list[int]) -> list[tuple[str, ...]]:
         """Some rows as trimmed text."""
-        picked = (
-            [column[row] for row in rows] if isinstance(column, list) else column.gather(rows)
-            for column in self.columns
-        )
+        picked = (_picked(column, rows) for column in self.columns)
         texts = ([(cell or "").strip() for cell in as_text(column)] for column in picked)
         return list(zip(*texts, strict=True))
+
+
+def _picked(column: Column, rows: list[int]) -> Column:
+    return [column[row] for row in rows] if isinstance(column, list) else column.gather(rows)
 
 
 def as_text(column: Column) -> pl.Series:

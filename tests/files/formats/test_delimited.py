@@ -111,7 +111,7 @@ def test_rows_above_the_header_are_not_dropped_in_silence(read):
 
 
 def test_a_second_table_with_other_columns_stops_the_reading(read):
-    with pytest.raises(FileError, match="line 3 is a header with other columns"):
+    with pytest.raises(FileError, match=r"several tables.*line 3.*--table"):
         read("portfolio,pnl,lots\na,1,2\nportfolio,lots,pnl\na,2,1\n")
 
 

@@ -82,7 +82,7 @@ def test_losses_are_negative_pnl(read, heading, losses, pnl):
     ("content", "options", "cause"),
     [
         ("book,desk,pnl\na,b,1\n", {}, "'book', 'desk'; pass --portfolio-column"),
-        ("book,daily pnl,mtd pnl\na,1,2\n", {}, "'daily pnl', 'mtd pnl'; pass --pnl-column"),
+        ("book,fx pnl,ir pnl\na,1,2\n", {}, "'fx pnl', 'ir pnl'; pass --pnl-column"),
         ("book,pnl,pnl\na,1,2\n", {}, "--pnl-column"),
         ("book,price\na,1\n", {}, "the columns are 'book', 'price'; pass --pnl-column"),
         (f"ts,trader,pnl\n{NOW},ann,1\n{NOW},bo,2\n", {}, "--portfolio-column 'trader'"),

@@ -6,14 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
-
 from tailwatch.cli.errors import CommandError, UsageError
 from tailwatch.cli.flags import FileFlags
 from tailwatch.cli.terminal.progress import progress_bar
 from tailwatch.cli.terminal.streams import say
 from tailwatch.config import Config
-from tailwatch.events.batch import EventBatch
 from tailwatch.events.exchange import Exchange, NoExchange
 from tailwatch.files import (
     Chunk,
@@ -22,6 +19,7 @@ from tailwatch.files import (
     FileError,
     FileOptions,
     FlagError,
+    Notes,
     NumericTime,
     RowOrder,
     read_events,
@@ -31,14 +29,11 @@ _FIELD_TYPES = {
     "component_columns": tuple,
     "date_order": DateOrder,
     "decimal": DecimalMark,
+    "flow_columns": tuple,
     "numeric_time": NumericTime,
     "row_order": RowOrder,
+    "where": tuple,
 }
-
-_ENOUGH_EVENTS = 100
-_PORTFOLIOS_TRIED = 8
-# Independent changes lie about 1.4 standard deviations apart; a hundred running totals about 0.3.
-_CLOSE_STEPS = 0.4
 
 
 class Source:
@@ -52,6 +47,7 @@ class Source:
         if file == "-" and sys.stdin.isatty():
             say("Reading standard input; end it with Ctrl-D.")
         self.file = file
+        self.notes = Notes()
         self.name = "standard input" if file == "-" else Path(file).name
         typed = {name: kind(flags[name]) for name, kind in _FIELD_TYPES.items() if name in flags}
         self._options = FileOptions(**flags | typed)
@@ -78,14 +74,10 @@ class Source:
                 exchange = type(exchange)(latest())
             return exchange
 
-        chunks = read_events(self.file, config, self._options, follow=follow, exchange=current)
-        examined = False
         try:
-            for chunk in chunks:
-                if not examined and len(chunk.batch):
-                    examined = True
-                    chunk.notes.extend(_running_total_notes(chunk.batch, config))
-                yield chunk
+            yield from read_events(
+                self.file, config, self._options, follow=follow, exchange=current, notes=self.notes
+            )
         except FlagError as error:
             raise UsageError(str(error)) from None
         except FileError as error:
@@ -115,17 +107,3 @@ class Source:
                     advance(chunk.done, chunk.total)
 
             yield read_ahead()
-
-
-def _running_total_notes(batch: EventBatch, config: Config) -> list[str]:
-    """A remark if a portfolio's values look like running totals but are read as changes."""
-    counts = np.bincount(batch.portfolio)
-    for index in np.flatnonzero(counts >= _ENOUGH_EVENTS)[:_PORTFOLIOS_TRIED]:
-        name, pnl = batch.names[index], batch.pnl[batch.portfolio == index]
-        smooth = 0 < np.diff(pnl).std() < _CLOSE_STEPS * pnl.std()
-        if smooth and config.profile_of(name).feed == "increment":
-            return [
-                f"the values of {name} look like running totals but are read as changes;"
-                ' if they are totals, set feed = "running" in the config'
-            ]
-    return []

@@ -50,12 +50,12 @@ class RejectLog:
         """Name rejects again: in a live feed, a new fault matters however many went before."""
         self._messages_left = _MESSAGES
 
-    def summarize(self) -> None:
+    def summarize(self, flag: str = "--rejects") -> None:
         if not self.count:
             return
         reasons = ", ".join(f"{n:,} {reason}" for reason, n in self._reasons.most_common())
         unseen = self.count > _MESSAGES and not self._stream
-        advice = "; --rejects OUT.jsonl keeps them all" if unseen else ""
+        advice = f"; {flag} OUT.jsonl keeps them all" if unseen else ""
         self._tell(f"{counted(self.count, 'row')} rejected ({reasons}){advice}")
 
 

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
@@ -11,9 +11,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from tailwatch.events.batch import Reason, Reject
-from tailwatch.events.fields import show
 from tailwatch.files.chunk import Notes
-from tailwatch.files.io.text import MAX_LINE_BYTES, Lines, repair_utf8
+from tailwatch.files.formats.sections import chosen_table
+from tailwatch.files.io.text import MAX_LINE_BYTES, Lines, repair_noting, repair_utf8
 from tailwatch.files.options import DecimalMark, FileError, FileOptions, FlagError
 from tailwatch.files.schema.header import HEAD_ROWS, Row, TableHead
 from tailwatch.files.table import Block, as_text
@@ -54,11 +54,12 @@ def find_dialect(lines: Lines, options: FileOptions) -> Dialect:
         raise FileError("this is not text, Parquet, a spreadsheet or gzip (or check --encoding)")
     declared = _DECLARED.fullmatch(head[0].rstrip(" "))
     if separator := options.separator or (declared and declared[1]):
-        return _dialect(head, _checked_separator(separator), options, skip=1 if declared else 0)
+        separator = _checked_separator(separator)
+        return _dialect(head, lines.first, separator, options, skip=1 if declared else 0)
     # On a tie the earlier wins: commas also occur within numbers.
     last = (NO_SEPARATOR, ",") if options.decimal is DecimalMark.COMMA else (",", NO_SEPARATOR)
     present = [s for s in ("\t", ";", "|", *last, " ") if s == NO_SEPARATOR or s in "".join(head)]
-    dialects = [_dialect(head, separator, options) for separator in present]
+    dialects = [_dialect(head, lines.first, separator, options) for separator in present]
     return max(
         (dialect for dialect in dialects if _is_plausible(dialect)),
         key=lambda dialect: (dialect.roles > 1, dialect.fit > 0, dialect.roles, dialect.fit),
@@ -72,12 +73,14 @@ def _checked_separator(separator: str) -> str:
     return character
 
 
-def _dialect(lines: list[str], separator: str, options: FileOptions, skip: int = 0) -> Dialect:
-    split = RecordSplitter(separator).split(lines[skip:], skip + 1, final=True)
+def _dialect(
+    lines: list[str], first: int, separator: str, options: FileOptions, skip: int = 0
+) -> Dialect:
+    split = RecordSplitter(separator).split(lines[skip:], first + skip, final=True)
     records = {record.line: record for record in split if isinstance(record, Record)}
     head = TableHead.of([Row.of(line, record.cells, options) for line, record in records.items()])
     if head.header:
-        skip = head.header.line - 1 + records[head.header.line].span
+        skip = head.header.line - first + records[head.header.line].span
     return Dialect(separator, head, skip)
 
 
@@ -97,19 +100,39 @@ class DelimitedReader:
 
     def read(self, runs: Iterator[Lines]) -> Iterator[Block | None]:
         """A block for each run of lines; ``None`` while there is nothing new."""
+        held = yield from self._head(runs)
+        runs = chosen_table(held, runs, self._options, self._notes)
+        held = yield from self._head(runs)
+        dialect = find_dialect(held, self._options)
+        if self._previous and dialect.head.header is None:
+            dialect = replace(self._previous, skip=0)
+        elif titles := dialect.head.skip_titles(self._notes):
+            yield Block.of_rejects(titles, held.line)
+        if dialect.head.lacks_a_heading:
+            dialect = self._without_header(dialect)
+        self._previous = dialect
+        yield from _BlockParser(dialect, self._notes).blocks(held.after(dialect.skip), runs)
+
+    def _head(self, runs: Iterator[Lines]) -> Generator[None, None, Lines]:
+        """Gather lines until they show a row of data."""
         held = Lines(1, b"")
         for run in runs:
             held += run
             if run.text and self._shows_data(held):
                 break
             yield None
-        dialect = find_dialect(held, self._options)
-        if self._previous and dialect.head.header is None:
-            dialect = replace(self._previous, skip=0)
-        elif titles := dialect.head.skip_titles(self._notes):
-            yield Block.of_rejects(titles, held.line)
-        self._previous = dialect
-        yield from _BlockParser(dialect, self._notes).blocks(held.after(dialect.skip), runs)
+        return held
+
+    def _without_header(self, dialect: Dialect) -> Dialect:
+        """Any of the headings may stand over the wrong column, so only numbers will do."""
+        if not (self._options.pnl_column or "").isdigit():
+            width = dialect.head.width
+            raise FileError(
+                f"the header lacks a name: it has {width} cells, and each row has {width + 1}; add "
+                "the name, or give the columns by number, as in --pnl-column "
+                f"{width + 1}; if the rows hold a separator that is not quoted, quote it"
+            )
+        return replace(dialect, head=TableHead([], None, dialect.head.body))
 
     def _shows_data(self, lines: Lines) -> bool:
         if lines.count >= HEAD_ROWS:
@@ -156,16 +179,15 @@ class _BlockParser:
 
     def _next_block(self, lines: Lines, final: bool) -> tuple[Block, Lines]:
         """The block, and the lines of a record that is not yet complete."""
-        text, guessed = repair_utf8(lines.text)
-        if guessed:
-            note = f"the text is not UTF-8, and is read as Windows-1252: {show(guessed)}"
-            self._notes.add(f"{note}; if that is wrong, pass --encoding", topic="encoding")
+        text = repair_noting(lines.text, self._notes)
         if not self._is_row_a_line(text):
             return self._read_irregular(text, lines, final)
         block = self._read_regular(text, lines)
         if as_text(block.columns[-1]).has_nulls() and b'"' not in text:
-            short = np.flatnonzero(_widths(text, self._separator) < self._columns)
-            block = replace(block, short=(lines.first + short).tolist())
+            widths = _widths(text, self._separator)
+            rows = np.flatnonzero(widths < self._columns)
+            short = zip((lines.first + rows).tolist(), widths[rows].tolist(), strict=True)
+            block = replace(block, short=dict(short))
         return block, Lines(lines.first + lines.count, b"")
 
     def _is_row_a_line(self, text: bytes) -> bool:
@@ -195,7 +217,7 @@ class _BlockParser:
         )
 
     def _read_irregular(self, text: bytes, lines: Lines, final: bool) -> tuple[Block, Lines]:
-        rows, numbers, rejects, short, spans = [], [], [], [], {}
+        rows, numbers, rejects, short, spans = [], [], [], {}, {}
         end = lines.first
         for record in self._splitter.split(text.decode().split("\n")[:-1], lines.first, final):
             if isinstance(record, Reject):
@@ -206,7 +228,7 @@ class _BlockParser:
             if record.span > 1:
                 spans[record.line] = record.span
             if len(record.cells) < self._columns:
-                short.append(record.line)
+                short[record.line] = len(record.cells)
             if len(record.cells) <= self._width:
                 rows.append(record.cells + [""] * (self._width - len(record.cells)))
                 numbers.append(record.line)
@@ -236,7 +258,10 @@ class _BlockParser:
 
 
 def _too_long(line: int) -> Reject:
-    detail = "the row has more cells than the table has columns; is a separator not quoted?"
+    detail = (
+        "the row has more cells than the table has columns: a separator is not quoted, or the "
+        "header lacks a name"
+    )
     return Reject(line, Reason.MALFORMED, detail)
 
 

@@ -9,7 +9,7 @@ from typing import Protocol
 
 from tailwatch.events.batch import Reason, Reject
 from tailwatch.files.chunk import Notes
-from tailwatch.files.formats import delimited, json_lines, parquet, workbook
+from tailwatch.files.formats import delimited, json_lines, parquet, web_page, workbook
 from tailwatch.files.io.sources import ByteStream, Source, buffer_head
 from tailwatch.files.io.text import Lines, LineSplitter, as_utf8
 from tailwatch.files.options import FileError, FileOptions
@@ -52,15 +52,18 @@ class TextFormat:
 
     Attributes:
         matches: Whether a file that starts with these lines has the format.
+        whole: What a message calls such files, if they must be read whole.
     """
 
     matches: Callable[[Lines], bool]
     reader: Callable[[FileOptions, Notes], TextReader]
+    whole: str | None = None
 
 
 FORMATS: tuple[BinaryFormat | TextFormat, ...] = (
     BinaryFormat("Parquet files", parquet.SIGNATURES, parquet.read_parquet),
     BinaryFormat("spreadsheets", workbook.SIGNATURES, workbook.read_workbook),
+    TextFormat(web_page.is_web_page, web_page.WebPageReader, whole="HTML files"),
     TextFormat(json_lines.is_json_lines, json_lines.JsonLinesReader),
     TextFormat(lambda head: True, delimited.DelimitedReader),
 )
@@ -75,7 +78,7 @@ class FormatReader:
         self._notes = notes
         self._binary_formats = [entry for entry in FORMATS if isinstance(entry, BinaryFormat)]
         self._text_readers = [
-            (entry.matches, entry.reader(options, notes))
+            (entry, entry.reader(options, notes))
             for entry in FORMATS
             if isinstance(entry, TextFormat)
         ]
@@ -91,6 +94,8 @@ class FormatReader:
     def _read(self, source: Source, head: bytes, stream: ByteStream) -> Iterator[Part]:
         if head.startswith(_OTHER_COMPRESSION):
             raise FileError("of compressed files only gzip can be read; unpack it first")
+        if head.startswith(b"%PDF-"):
+            raise FileError("this is a PDF; export the statement as CSV, xlsx or HTML")
         for entry in self._binary_formats:
             if head.startswith(entry.signatures):
                 return self._read_binary(entry, source, stream)
@@ -115,7 +120,9 @@ class FormatReader:
                 break
             yield None
         if head.text.strip() or head.count >= HEAD_ROWS:
-            reader = next(reader for matches, reader in self._text_readers if matches(head))
+            entry, reader = next(pair for pair in self._text_readers if pair[0].matches(head))
+            if entry.whole and source.growing:
+                raise FileError(f"{entry.whole} cannot be followed; use replay")
             yield from reader.read(chain([head], runs))
         if (last := splitter.unfinished).text:
             detail = "the file was replaced while this line was half written"

@@ -59,7 +59,9 @@ class JsonLinesReader:
 
 def _is_wire_format(lines: Lines, options: FileOptions) -> bool:
     """Whether the lines are to be read exactly as Kafka messages are."""
-    as_table = replace(options, encoding=None, row_order=None, losses=options.losses or None)
+    as_table = replace(
+        options, encoding=None, row_order=None, table=None, losses=options.losses or None
+    )
     if as_table != FileOptions():
         return False
     objects = _objects(Lines(1, b"\n".join([*lines.head(HEAD_ROWS), b""])))[0].values()
@@ -69,7 +71,7 @@ def _is_wire_format(lines: Lines, options: FileOptions) -> bool:
     times = [entry["ts"] for entry in objects if "ts" in entry]
     if times and all(map(_is_local_spelling, times)):
         return False
-    never_amounts = set(EventFields.__struct_fields__) - {"pnl", "currency"}
+    never_amounts = set(EventFields.__struct_fields__) - {"pnl", "currency", "flow"}
     return keys >= {"portfolio", "pnl"} or keys <= never_amounts
 
 

@@ -51,6 +51,12 @@ def as_utf8(stream: ByteStream, encoding: str | None) -> ByteStream:
             yield from _transcode(chain([data], stream), name)
 
 
+def wide_encoding(head: bytes) -> str | None:
+    """The kind of UTF-16 or UTF-32 that some first bytes show, if any."""
+    name = _from_bom(head) or _from_null_bytes(head)
+    return None if name.startswith("utf-8") else name
+
+
 def _from_bom(head: bytes) -> str | None:
     return next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
 
@@ -96,6 +102,15 @@ def repair_utf8(text: bytes) -> tuple[bytes, str | None]:
     guessed = (new for old, new in zip(lines, mended, strict=True) if old != new)
     example = next((line for line in guessed if UNDECODED not in line), None)
     return "\n".join(mended).encode(), example
+
+
+def repair_noting(text: bytes, notes: Notes) -> bytes:
+    """Make valid UTF-8, and tell the user of a guess."""
+    text, guessed = repair_utf8(text)
+    if guessed:
+        note = f"the text is not UTF-8, and is read as Windows-1252: {show(guessed)}"
+        notes.add(f"{note}; if that is wrong, pass --encoding", topic="encoding")
+    return text
 
 
 def _read_as_western(stray: re.Match[str]) -> str:
@@ -144,6 +159,12 @@ class Lines:
 
     def after(self, count: int) -> "Lines":
         return Lines(self.first + count, self.text.split(b"\n", count)[-1])
+
+    def within(self, numbers: range) -> "Lines":
+        if len(numbers) == self.count:
+            return self
+        kept = self.each[numbers.start - self.first : numbers.stop - self.first]
+        return Lines(numbers.start, b"\n".join([*kept, b""]))
 
     def line(self, number: int) -> bytes:
         return self.each[number - self.first]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from statistics import median_high
 
 from tailwatch.events.batch import Reason, Reject
+from tailwatch.events.fields import show
 from tailwatch.files.chunk import Notes
 from tailwatch.files.options import FileOptions
 from tailwatch.files.schema.headings import Role, folded, has_role, role_of
@@ -16,6 +17,8 @@ HEAD_ROWS = 100
 """The header must be among this many first rows."""
 
 NO_VALUE = re.compile(r"-?(?:nan|inf)|n/?a|null|none|-|#n/a|#[a-z/0]+[!?]", re.IGNORECASE)
+
+_ZONE_IN_TITLE = re.compile(r"(?:UTC|GMT) ?[+-] ?0?[1-9][0-9:]*")
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +40,13 @@ class Row:
         found = {folded(cell) for cell in filled if not cell.isdigit()} & asked
         roles = {known[0] for cell in filled if (known := role_of(cell))}
         return cls(line, trimmed, len(filled), any(map(_is_value, filled)), len(roles) + len(found))
+
+    @classmethod
+    def of_text(cls, line: int, cells: Sequence[str], options: FileOptions) -> "Row | None":
+        """The row, unless it holds a number or a date."""
+        if any(_is_value(cell.strip()) for cell in cells if cell):
+            return None
+        return cls.of(line, cells, options)
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,11 +83,24 @@ class TableHead:
         padded = (width if any(row.cells[width:]) else len(row.cells) for row in self.body)
         return max(width, median_high(list(padded) or [width]))
 
+    @property
+    def lacks_a_heading(self) -> bool:
+        """Whether every row has one cell more than the header."""
+        if self.header is None:
+            return False
+        width = len(self.header.cells)
+        rows = [row for row in self.body if row.is_data]
+        return len(rows) > 1 and all(len(row.cells) == width + 1 and row.cells[-1] for row in rows)
+
     def skip_titles(self, notes: Notes) -> list[Reject]:
         """Mention the rows above the header, and refuse those that look like events."""
         if not (self.header and self.above):
             return []
         notes.add(f"the header is on line {self.header.line}; what is above it is passed over")
+        for row in self.above:
+            if zone := _ZONE_IN_TITLE.search(" ".join(row.cells)):
+                note = f"line {row.line} names the zone {show(zone[0])}, which is not applied"
+                notes.add(f"{note}; if the times are in it, set timezone in the config", "zone")
         return [
             Reject(row.line, Reason.MALFORMED, "the row stands above the header")
             for row in self.above

@@ -1,9 +1,11 @@
-"""What a column's heading says it holds."""
+"""What a column's heading says it holds, judged by all its words."""
 
 import re
 import unicodedata
-from enum import Enum
+from enum import Enum, IntEnum
 from functools import lru_cache
+
+from tailwatch.files.values.amounts import CURRENCY_CODES
 
 
 class Role(Enum):
@@ -16,48 +18,110 @@ class Role(Enum):
     ADJUSTMENT = "--adjustment-column"
     CURRENCY = "--currency-column"
     COMPONENTS = "--component-column"
+    FLOW = "--flow-column"
 
 
-# Ranks, best first. A `trade_id` is no id: a trade has many events, which would be dropped.
+class Rank(IntEnum):
+    """How surely a heading means each row's own P&L, in money. The lower, the surer."""
+
+    PNL = 0
+    PROFIT = 1
+    NET = 2  # Net P&L, Daily profit
+    WHOLE = 3  # Total P&L, Profit USD
+    PART = 4  # Realized P&L, FX P&L
+    PART_OF_PROFIT = 5  # Gross profit
+    TO_DATE = 6  # YTD P&L
+    WEAK = 7  # Amount, Profit %
+    BARE = 8  # Net, Realized
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+# Whole headings, best first. A `trade_id` is no id: a trade has many events, which would be lost.
 _RANKS = {
-    Role.TIME: [
-        "ts",
-        "timestamp datetime dateandtime eventtime transacttime timeutc timestamputc datetimeutc",
-        "time zeit uhrzeit heure hora",
-        "date datum fecha asof asofdate businessdate cob cobdate valuationdate pnldate reportdate",
-        "tradedate tradingday valuedate day epoch",
-    ],
-    Role.PORTFOLIO: [
-        "portfolio",
-        "portfolioname portfolioid portfoliocode portefeuille",
-        "book bookname bookid desk deskname deskid tradingbook tradingdesk",
-        "account accountname accountid fund strategy",
-        "name symbol ticker instrument",
-    ],
-    Role.PNL: [
-        "pnl pl pandl profitloss profitandloss gainloss guv gewinnverlust",
-        "profit loss losses",
-        "",  # any heading with P&L among its words
-        "amount value result total",
-    ],
-    Role.ID: ["id", "eventid"],
-    Role.ADJUSTMENT: ["adjustment isadjustment"],
-    Role.COMPONENTS: ["components"],
+    Role.TIME: {
+        0: "ts",
+        1: "timestamp datetime dateandtime eventtime transacttime timeutc timestamputc datetimeutc",
+        2: "time zeit uhrzeit heure hora",
+        3: "date datum fecha asof asofdate businessdate cob cobdate valuationdate pnldate "
+        "reportdate",
+        4: "tradedate tradingday valuedate day epoch",
+    },
+    Role.PORTFOLIO: {
+        0: "portfolio",
+        1: "portfolioname portfolioid portfoliocode portefeuille",
+        2: "book bookname bookid desk deskname deskid tradingbook tradingdesk",
+        3: "account accountname accountid fund strategy",
+        4: "name symbol ticker instrument",
+    },
+    Role.PNL: {
+        Rank.PNL: "pnl pl pandl profitloss profitandloss gainloss guv gewinnverlust",
+        Rank.PROFIT: "profit loss losses",
+        Rank.WEAK: "amount value result total",
+    },
+    Role.ID: {0: "id eventid"},
+    Role.ADJUSTMENT: {0: "adjustment isadjustment"},
+    Role.COMPONENTS: {0: "components"},
 }
-LOOSE_RANK = 2
-"""A P&L heading of this rank or worse is only a hint."""
-
 _KNOWN = {
-    word: (role, rank)
+    word: (role, int(rank))
     for role, ranks in _RANKS.items()
-    for rank, words in enumerate(ranks)
-    for word in words.split()
+    for rank, spellings in ranks.items()
+    for word in spellings.split()
 }
-# Not ranked with the rest: the word is as common in a title, or as the name of a series of P&L.
-_CURRENCY = ("currency", "ccy", "currencycode")
+
+ACCOUNT = _set("account acct portfolio login subaccount")
+CLOSING = _set("close closed closing exit")
+COST = _set("commission commissions comm fee fees swap swaps tax taxes funding")
+INFLOW = _set(
+    "deposit deposits subscription subscriptions contribution contributions inflow inflows"
+)
+OUTFLOW = _set(
+    "withdrawal withdrawals redemption redemptions distribution distributions outflow outflows"
+)
+FLOW = INFLOW | OUTFLOW | _set("flow flows cashflow cashflows transfer transfers")
+INSTRUMENT = _set("symbol ticker instrument")
+SIDE = _set("side direction action signal pos")
+LEVEL = _set("equity nav balance aum assets liquidation liq")
+PRICE = _set("price px")
+QUANTITY = _set("quantity qty size volume lots units shares contracts")
+RATIO = _set("% pct percent percentage ratio roi roe bp bps pips points pts ticks per r")
+TIME = _set("time date timestamp datetime day ts at")
+TO_DATE = _set("cum cumul cumulative accumulated running ytd mtd qtd wtd itd ltd inception")
+UNREALIZED = _set("unrealized unrealised floating")
+
+RESULT = _set("pnl profit profits gain gains")
+_LOSS = _set("loss losses")
+_NET = _set("net daily day today dtd")
+_PART = UNREALIZED | _set("realized realised gross open mtm short long term st lt")
+_NEUTRAL = _set(
+    "total amount value trade trading closed in base of the and s to account portfolio fund asset "
+    "end ending closing market since"
+) | {code.lower() for code in CURRENCY_CODES}
+_CURRENCY = _set("currency ccy")
+# With one of these a heading is about a result, and holds none.
+_ABOUT = _set(
+    "take stop target limit max maximum min avg average expected factor center centre date time "
+    "type code id status flag count"
+)
+_EARLIER = _set("opening beginning start starting previous prior prev change")
+_FIGURE = (
+    RESULT | _LOSS | _PART | COST | FLOW | LEVEL | PRICE | QUANTITY | RATIO | TO_DATE
+) | _set("net value return returns drawdown margin exposure trades var high low close result")
+_FIGURE_WORDS = _FIGURE | _NET | _NEUTRAL | _EARLIER | _ABOUT | _set("share unit free outstanding")
+
 _UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _MENTIONS_PNL = re.compile(r"pnl|(?<![a-z])p ?[&/] ?l(?![a-z])|(?<![a-z])pl(?![a-z])")
-_MENTIONS_LOSS = re.compile(r"(?<![a-z])loss(?:es)?(?![a-z])")
+_BOTH_SIGNS = re.compile(r"(?:profit|gain|income|earnings)s?\W*(?:(?:and|or)\W*)?loss(?:es)?")
+_PERIOD = re.compile(r"(?:year|quarter|month|week|life)[-_ ]to[-_ ]date")
+_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])")
+_WORD = re.compile(r"[^\W\d_]+|%")
+_NOT_ONLY_LOSS = RESULT | _set(
+    "win wins result return income earnings surplus stop or after before incl including excl "
+    "excluding ex less of with without"
+)
 _LONGEST = 200
 
 
@@ -72,10 +136,47 @@ def _bare(heading: str) -> str:
 
 
 @lru_cache(maxsize=4096)
+def _words(heading: str) -> tuple[str, ...]:
+    text = folded(_HUMP.sub(" ", re.sub("(?i)pnl", " pnl ", heading)))
+    text = _BOTH_SIGNS.sub(" profit ", _MENTIONS_PNL.sub(" pnl ", _PERIOD.sub(" ytd ", text)))
+    return tuple(_WORD.findall(text))
+
+
+def words(heading: str) -> frozenset[str]:
+    """A heading's words, with one spelling for P&L.
+
+    >>> sorted(words("FifoPnlRealized")), sorted(words("Cum. P/L (%)"))
+    (['fifo', 'pnl', 'realized'], ['%', 'cum', 'pnl'])
+    """
+    return frozenset(_words(heading[:_LONGEST]))
+
+
+@lru_cache(maxsize=4096)
 def _role_of(heading: str) -> tuple[Role, int] | None:
-    if known := _KNOWN.get(_bare(heading)):
+    known, said = _KNOWN.get(_bare(heading)), words(heading)
+    if known and not (known[0] is Role.PNL and said & (RATIO | TO_DATE | _PART)):
         return known
-    return (Role.PNL, LOOSE_RANK) if _MENTIONS_PNL.search(folded(heading)) else None
+    rank = _rank_as_pnl(said)
+    if rank is None and (known or _MENTIONS_PNL.search(folded(heading))):
+        rank = Rank.BARE
+    return None if rank is None else (Role.PNL, int(rank))
+
+
+def _rank_as_pnl(said: frozenset[str]) -> Rank | None:
+    rest = said - RESULT - _LOSS - _NET - _NEUTRAL
+    if said & _ABOUT:
+        return None
+    if not said & RESULT and not (said & _LOSS and rest <= _PART | TO_DATE):
+        bare = said - _NEUTRAL
+        is_bare = len(bare) == 1 and bare <= UNREALIZED | {"net", "realized", "realised"}
+        return Rank.BARE if is_bare and not said & {"asset", "value"} else None
+    if said & RATIO:
+        return Rank.WEAK
+    if said & TO_DATE:
+        return Rank.TO_DATE
+    if rest:
+        return Rank.PART if "pnl" in said else Rank.PART_OF_PROFIT
+    return Rank.NET if said & _NET else Rank.WHOLE
 
 
 def role_of(heading: str) -> tuple[Role, int] | None:
@@ -88,13 +189,55 @@ def role_of(heading: str) -> tuple[Role, int] | None:
 
 
 def has_role(heading: str, role: Role) -> bool:
+    # Not ranked with the rest: the word is as common in a title, or as the name of a desk.
     if role is Role.CURRENCY:
-        return _bare(heading) in _CURRENCY
+        said = words(_UNIT.sub("", heading))
+        of_pnl = bool(said & _CURRENCY) and said <= _CURRENCY | RESULT | {"code"}
+        return of_pnl or _bare(heading) == "currencycode"
     known = role_of(heading)
     return known is not None and known[0] is role
 
 
-def means_losses(heading: str) -> bool:
+def is_usual(heading: str) -> bool:
+    """Whether a heading is too usual to serve as the name of a portfolio."""
+    return _bare(heading) in _KNOWN or _MENTIONS_PNL.search(folded(heading)) is not None
+
+
+def is_figure(heading: str) -> bool:
+    """Whether a heading says only what kind of figure it has, and not whose.
+
+    >>> [is_figure(heading) for heading in ("Net Profit", "NAV per share", "FX profit")]
+    [True, True, False]
+    """
+    said = words(heading)
+    return bool(said & _FIGURE) and said <= _FIGURE_WORDS
+
+
+def is_level(heading: str) -> bool:
+    """Whether a heading means money that never resets: equity, NAV, P&L since inception."""
+    said = words(heading)
+    level = said & (LEVEL | TO_DATE | {"value"}) and not said & (RATIO | FLOW | COST | _EARLIER)
+    return bool(level) and "return" not in said and is_figure(heading)
+
+
+def currency_in(heading: str) -> str | None:
+    """The one currency that a heading names, as in Profit USD."""
+    codes = {word.upper() for word in words(heading)}.intersection(CURRENCY_CODES)
+    return codes.pop() if len(codes) == 1 else None
+
+
+def mentions_loss(heading: str) -> bool:
     """Whether a heading speaks of losses, and not of profit as well."""
-    words = _UNIT.sub("", folded(heading))
-    return bool(_MENTIONS_LOSS.search(words)) and not re.search("profit|gain|win", words)
+    return bool(words(heading) & _LOSS) and not words(heading) & RESULT
+
+
+def means_losses(heading: str) -> bool:
+    """Whether losses are what a heading is about, and not just one of its words.
+
+    >>> [means_losses(text) for text in ("Credit loss EUR", "Stop loss book", "Income (loss)")]
+    [True, False, False]
+    """
+    said = _words(_UNIT.sub("", heading[:_LONGEST]))
+    telling = [word for word in said if word not in _NEUTRAL | _NET | RATIO | TO_DATE]
+    one_sided = _NOT_ONLY_LOSS.isdisjoint(said) and not re.search(r"(?i)/\s*loss", heading)
+    return bool(telling) and telling[-1] in _LOSS and one_sided

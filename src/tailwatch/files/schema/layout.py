@@ -1,16 +1,24 @@
 """Deciding which column holds what."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 from tailwatch.events.batch import MAX_COMPONENTS, EventError
 from tailwatch.events.fields import show
 from tailwatch.files.chunk import Notes
 from tailwatch.files.io.text import read_cell_name
 from tailwatch.files.options import FileError, FileOptions, FlagError
+from tailwatch.files.schema import headings
 from tailwatch.files.schema.columns import Columns, Content
-from tailwatch.files.schema.headings import LOOSE_RANK, Role, means_losses
-from tailwatch.files.table import Block
+from tailwatch.files.schema.headings import Role, is_level, is_usual, means_losses, mentions_loss
+from tailwatch.files.schema.pnl_column import find_pnl, looks_wide
+from tailwatch.files.schema.time_columns import find_time
 from tailwatch.files.values.timestamps import is_date
+
+FeedOf = Callable[[str], str | None]
+"""Gives a portfolio's ``feed``; ``None`` if another program's config may say otherwise."""
+
+_NAMES_TRIED = 20
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +32,9 @@ class Layout:
         components: A column of objects of name to P&L.
         name: The portfolio of a file that names none.
         currency: None, one, or several that only a flag can choose from.
+        unit: The currency that the P&L's heading names.
+        flows: The columns of money paid in, each with whether it is all paid out instead.
+        others: The columns that have no role, and that the user has not selected rows by.
     """
 
     time: tuple[int, ...]
@@ -37,45 +48,129 @@ class Layout:
     losses: bool = False
     name: str = ""
     currency: tuple[int, ...] = ()
+    unit: str | None = None
+    flows: dict[int, bool] = field(default_factory=dict)
+    others: tuple[int, ...] = ()
+
+    def roles(self) -> dict[int, str]:
+        """What each column that is read is read as, in words for the user."""
+        amount = "losses" if self.losses else "P&L"
+        single = {
+            self.portfolio: "portfolio",
+            self.pnl: amount,
+            self.components: "components",
+            self.id: "id",
+            self.adjustment: "adjustment",
+        }
+        roles = {index: role for index, role in single.items() if index is not None}
+        times = ("date", "time of day") if len(self.time) > 1 else ("time",)
+        roles |= dict(zip(self.time, times, strict=False))
+        roles |= dict.fromkeys(self.currency if len(self.currency) == 1 else (), "currency")
+        roles |= dict.fromkeys(self.wide, f"{amount} of a portfolio")
+        roles |= dict.fromkeys(self.parts, f"{amount} of a component")
+        return roles | {i: "flow out" if is_out else "flow" for i, is_out in self.flows.items()}
 
 
-def find_layout(block: Block, options: FileOptions, name: str, notes: Notes) -> Layout:
+def find_layout(
+    columns: Columns,
+    options: FileOptions,
+    name: str,
+    feed_of: FeedOf,
+    vouched_for: set[int],
+    notes: Notes,
+) -> Layout:
     """Go by the flags, then by the headings, then by what the first rows hold.
+
+    Args:
+        vouched_for: The columns whose values the user has chosen among.
 
     Raises:
         FileError: If that leaves more than one reading, or none.
     """
     _check_flags(options)
-    columns = Columns(block, options)
     parts = _named_parts(columns, options)
-    time = _find_time(columns, options, notes)
+    flows = [columns.named(each, Role.FLOW) for each in options.flow_columns if each]
+    time = find_time(columns, options, notes)
     id_, adjustment = columns.find(Role.ID), columns.find(Role.ADJUSTMENT)
     components = None if parts else columns.find(Role.COMPONENTS)
-    portfolio = None if options.wide else columns.find(Role.PORTFOLIO)
-    if portfolio is not None and options.portfolio:
+    portfolio = None if options.wide else _find_portfolio(columns, options, notes)
+    names = [options.portfolio or name] if portfolio is None else columns.filled(portfolio)
+    feeds = set(map(feed_of, names[:_NAMES_TRIED]))
+    levels = bool(flows) or feeds == {"cumulative"}
+    layout = Layout(time, id=id_, adjustment=adjustment)
+    unnamed = portfolio is None and not options.portfolio
+    one_series = parts or flows or options.pnl_column
+    if options.wide or (unnamed and not one_series and looks_wide(columns, levels)):
+        currency = _find_currency(columns, options, Content.TEXT)
+        wide = _wide_columns(columns, options, notes)
+        losses = _holds_losses(columns, list(wide), options, notes)
+        layout = replace(layout, wide=wide, losses=losses, currency=currency)
+    else:
+        if not options.flow_columns and feeds & {"cumulative", None}:
+            flows = _headed_flow(columns)
+        pnl = find_pnl(columns, options, portfolio, levels, notes)
+        heading = "" if pnl is None else columns.heading(pnl)
+        currency = _find_currency(columns, options, Content.TEXT, Content.EMPTY)
+        if unnamed:
+            portfolio = _find_unheaded_portfolio(columns, options, time, vouched_for, notes)
+            if options.pnl_column is None and not (
+                is_usual(heading) or (levels and is_level(heading))
+            ):
+                name = heading or name
+        losses = _holds_losses(columns, list(parts) if pnl is None else [pnl], options, notes)
+        unit = headings.currency_in(heading)
+        if currency and (unit or "base" in headings.words(heading)) and not options.currency_column:
+            note = f"{columns.label(currency[0])} is not read, since {show(heading)} names its own"
+            notes.add(f"{note} currency (--currency-column)")
+            currency = ()
+        layout = Layout(
+            *(time, portfolio, pnl, {}, parts, components, id_, adjustment, losses),
+            name=options.portfolio or name,
+            currency=currency,
+            unit=unit,
+            flows={index: _is_outflow(columns, index, notes) for index in flows},
+        )
+    return replace(layout, others=tuple(i for i in columns.free() if i not in vouched_for))
+
+
+def _find_portfolio(columns: Columns, options: FileOptions, notes: Notes) -> int | None:
+    if options.portfolio and options.portfolio_column is None:
+        headed = columns.headed(Role.PORTFOLIO)
+        if all(columns.says(index, headings.INSTRUMENT) for index in headed):
+            return None
+    if (portfolio := columns.find(Role.PORTFOLIO)) is None:
+        return None
+    if options.portfolio:
         raise FileError(
             f"{columns.label(portfolio)} names the portfolios, and --portfolio would merge them; "
             "if that is meant, also pass --portfolio-column ''"
         )
-    unnamed = portfolio is None and not options.portfolio
-    if options.wide or (unnamed and not parts and not options.pnl_column and _looks_wide(columns)):
-        currency = _find_currency(columns, options, Content.TEXT)
-        wide = _wide_columns(columns, options, notes)
-        losses = _holds_losses(columns, list(wide), options, notes)
-        return Layout(
-            time, wide=wide, id=id_, adjustment=adjustment, losses=losses, currency=currency
+    if options.portfolio_column is None and columns.says(portfolio, headings.INSTRUMENT):
+        accounts = [index for index in columns.free() if columns.says(index, headings.ACCOUNT)]
+        other = f", or --portfolio-column {columns.listing(accounts[:1])}" if accounts else ""
+        notes.add(
+            f"each value of {columns.label(portfolio)} is read as a portfolio, with limits of its "
+            f"own; if they are one account's, pass --portfolio NAME{other}"
         )
-    pnl = _find_pnl(columns, options, portfolio is not None, notes)
-    currency = _find_currency(columns, options, Content.TEXT, Content.EMPTY)
-    if unnamed:
-        portfolio = _find_unheaded_portfolio(columns, options, time, notes)
-        if pnl is not None and columns.rank(pnl) is None and options.pnl_column is None:
-            name = columns.heading(pnl) or name
-    losses = _holds_losses(columns, list(parts) if pnl is None else [pnl], options, notes)
-    name = options.portfolio or name
-    return Layout(
-        time, portfolio, pnl, {}, parts, components, id_, adjustment, losses, name, currency
-    )
+    return portfolio
+
+
+def _headed_flow(columns: Columns) -> list[int]:
+    """The column that is headed as the event's field is named."""
+    found = [index for index in columns.free() if headings.folded(columns.heading(index)) == "flow"]
+    found = [index for index in found if columns.content(index) in (Content.NUMBER, Content.EMPTY)]
+    if len(columns.holding(Content.NUMBER)) <= len(found):
+        return []
+    columns.claim(*found)
+    return found
+
+
+def _is_outflow(columns: Columns, index: int, notes: Notes) -> bool:
+    """Statements write withdrawals with either sign."""
+    if not columns.says(index, headings.OUTFLOW) or columns.says(index, headings.INFLOW | {"net"}):
+        return False
+    notes.add(f"{columns.label(index)} is read as money paid out, whatever its sign")
+    return True
 
 
 def _find_currency(columns: Columns, options: FileOptions, *contents: Content) -> tuple[int, ...]:
@@ -85,22 +180,25 @@ def _find_currency(columns: Columns, options: FileOptions, *contents: Content) -
         return () if asked is None else (asked,)
     found = [index for index in columns.headed(Role.CURRENCY) if columns.content(index) in contents]
     columns.claim(*found)
-    return tuple(found)
+    return tuple([index for index in found if columns.says(index, headings.RESULT)] or found)
 
 
 def _holds_losses(columns: Columns, indexes: list[int], options: FileOptions, notes: Notes) -> bool:
     if options.losses is None and all(means_losses(columns.heading(index)) for index in indexes):
         notes.add("the values are read as losses, as their heading says (--no-losses)")
         return True
+    doubted = [index for index in indexes if mentions_loss(columns.heading(index))]
+    if options.losses is None and doubted:
+        notes.add(f"a positive value in {columns.listing(doubted)} is read as a gain (--losses)")
     return bool(options.losses)
 
 
 def _check_flags(options: FileOptions) -> None:
     long = (options.portfolio, options.portfolio_column, options.pnl_column)
-    if options.wide and (any(long) or options.component_columns):
+    if options.wide and (any(long) or options.component_columns or any(options.flow_columns)):
         raise FlagError(
             "--wide makes each column a portfolio, so it cannot go with --portfolio, "
-            "--portfolio-column, --pnl-column or --component-column"
+            "--portfolio-column, --pnl-column, --flow-column or --component-column"
         )
     if options.date is not None and not is_date(options.date):
         raise FlagError(f"--date {show(options.date)} is not a date such as 2026-01-05")
@@ -126,37 +224,6 @@ def _names(columns: Columns, indexes: list[int]) -> dict[int, str]:
     return {index: name for name, index in names.items()}
 
 
-def _find_time(columns: Columns, options: FileOptions, notes: Notes) -> tuple[int, ...]:
-    if (asked := options.time_column) is not None:
-        names = [asked] if columns.has(asked) else asked.split(",", 1)
-        return tuple(columns.named(name, Role.TIME) for name in names if name)
-    headed = columns.headed(Role.TIME)
-    clocks = [index for index in headed if columns.is_time_of_day(index)]
-    time = columns.best([index for index in headed if index not in clocks], Role.TIME)
-    if not time and (time := columns.sole(columns.holding(Content.DATE), Role.TIME)):
-        notes.add(f"the time is read from {columns.label(time[0])} (--time-column)")
-    if not time:
-        time = columns.best(clocks, Role.TIME)
-    elif columns.is_bare_date(time[0]):
-        named_time = [index for index in clocks if "time" in columns.heading(index).casefold()]
-        time += columns.sole(columns.holding(Content.CLOCK) or named_time, Role.TIME)
-    columns.claim(*time, *headed)
-    return tuple(time)
-
-
-def _looks_wide(columns: Columns) -> bool:
-    """Whether there are several columns of numbers, and no sign that only one is the P&L."""
-    ranks = [columns.rank(index) or 0 for index in columns.headed(Role.PNL)]
-    if not columns.headings or ranks == [LOOSE_RANK] or any(rank < LOOSE_RANK for rank in ranks):
-        return False
-    labels = [index for index in columns.holding(Content.TEXT) if columns.is_label(index)]
-    # A portfolio that starts to trade later has an empty column at first.
-    series = columns.holding(Content.NUMBER) + [
-        index for index in columns.holding(Content.EMPTY) if not columns.is_nameless(index)
-    ]
-    return len(series) > 1 and not any(map(columns.repeats, labels))
-
-
 def _wide_columns(columns: Columns, options: FileOptions, notes: Notes) -> dict[int, str]:
     indexes = []
     for index in columns.free():
@@ -172,36 +239,12 @@ def _wide_columns(columns: Columns, options: FileOptions, notes: Notes) -> dict[
     return _names(columns, indexes)
 
 
-def _find_pnl(
-    columns: Columns, options: FileOptions, has_portfolio: bool, notes: Notes
-) -> int | None:
-    """The P&L's column; ``None`` if it is the sum of the components."""
-    pnl = columns.find(Role.PNL)
-    if pnl is not None and (options.pnl_column or (columns.rank(pnl) or 0) < LOOSE_RANK):
-        return pnl
-    if options.component_columns:
-        if pnl is None or "total" in columns.heading(pnl).casefold():
-            return pnl
-        raise FileError(
-            f"{columns.label(pnl)} may or may not be the whole P&L; pass --pnl-column "
-            f"{columns.listing([pnl])}, or --pnl-column '' for the sum of the components"
-        )
-    if pnl is None:
-        numbers = columns.holding(Content.NUMBER)
-        if len(numbers) != 1 or options.pnl_column == "" or (has_portfolio and columns.headings):
-            hint = "" if columns.headings else ", --decimal comma if it is all one column"
-            raise FileError(
-                f"no column is known to hold the P&L; the columns are {columns.listing()}; "
-                f"pass --pnl-column{hint}, or --wide if each is a portfolio"
-            )
-        columns.claim(pnl := numbers[0])
-    if columns.headings:
-        notes.add(f"the P&L is read from {columns.label(pnl)} (--pnl-column)")
-    return pnl
-
-
 def _find_unheaded_portfolio(
-    columns: Columns, options: FileOptions, time: tuple[int, ...], notes: Notes
+    columns: Columns,
+    options: FileOptions,
+    time: tuple[int, ...],
+    vouched_for: set[int],
+    notes: Notes,
 ) -> int | None:
     """Make sure that reading all rows as one portfolio does not mix several."""
     if options.portfolio_column == "":
@@ -211,6 +254,8 @@ def _find_unheaded_portfolio(
         return texts[0]
     times_repeat = bool(time) and columns.repeats(*time)
     for index in columns.free() if times_repeat else texts:
+        if index in vouched_for or columns.says(index, headings.SIDE):
+            continue
         if columns.is_label(index) and (
             columns.repeats(index) or (times_repeat and index in texts)
         ):

@@ -5,33 +5,137 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from tailwatch.events.batch import NO_TIME, EventBatch, Reason, Reject
+from tailwatch.events.batch import MAX_SIZE, NO_TIME, EventBatch, EventError, Reason, Reject
+from tailwatch.events.fields import show
+from tailwatch.events.validation import Validator
+from tailwatch.files.chunk import Notes
 from tailwatch.files.options import FileError
+from tailwatch.files.schema.columns import Columns, Content
 from tailwatch.files.schema.headings import Role, folded, role_of
+from tailwatch.files.schema.labels import LabelSearch
 from tailwatch.files.schema.layout import Layout
+from tailwatch.files.schema.selection import where_flag
 from tailwatch.files.table import Block
+from tailwatch.files.values.coincidences import LIKELY, SURE, Floats, agree, digits
 
-_BARE_TOTAL = re.compile(r"(?:(?:grand|sub)[- ]?)?(?:totals?|sum|summe|gesamt):?", re.IGNORECASE)
+_WORD = r"(?:(?:grand|sub|net|daily|day)[- _]?)?(?:totals?|sum|summe|gesamt|totale|totaal|合计|合計|итого)"
+_BARE_TOTAL = re.compile(rf"{_WORD}:?", re.IGNORECASE)
 _TOTAL = re.compile(rf"{_BARE_TOTAL.pattern}(?: .*)?|.* total:?", re.IGNORECASE)
+_LABEL = rf"^\W*(?:{_WORD}\b|all\s*$|overall\s*$)|\b{_WORD}\W*$"
+_SURE_TOTAL = re.compile(r"\W*(?:grand|sub)[- _]?totals?\b.*", re.IGNORECASE)
+_IS_TOTAL = "the row is a total, not an event"
+
+_COLUMNS = 60
+_SUMS_TRIED = 200
+_NEAR_TOTALS = 50
+_LEAST_TERMS = 3
 
 
-def find_totals(rows: EventBatch, layout: Layout, timed: bool) -> NDArray[np.intp]:
-    """The rows that sum up a table: they have no time, and no portfolio or one called Total.
+class Totals:
+    """Finds the rows that sum up others: by a missing time, or by a label and the sum itself."""
 
-    ``timed`` says whether any row of the table has had a time so far.
-    """
-    untimed = rows.ts == NO_TIME
-    if not untimed.any() or not rows.names:
-        return np.empty(0, np.intp)
-    if layout.portfolio is None:
-        totals = untimed & timed
-    elif timed:
-        called_total = np.array([bool(_TOTAL.fullmatch(name)) for name in rows.names])
-        totals = untimed & called_total[rows.portfolio]
-    else:  # With no times to go by, only a last row can be told from a portfolio's.
-        totals = rows.portfolio == rows.portfolio[-1]
-        totals &= totals.sum() == 1 and bool(_BARE_TOTAL.fullmatch(rows.names[rows.portfolio[-1]]))
-    return np.flatnonzero(totals)
+    def __init__(self, layout: Layout, columns: Columns, notes: Notes) -> None:
+        self._layout = layout
+        self._columns = columns
+        self._notes = notes
+        searched = [*layout.others[:_COLUMNS], *layout.currency]
+        searched += [] if layout.id is None else [layout.id]
+        texts = [index for index in searched if columns.content(index) is Content.TEXT]
+        self._search = LabelSearch(_LABEL, searched, texts)
+        self._usually_filled = [
+            index
+            for index in texts
+            if columns.sample(index).count("") <= 1 < len(columns.sample(index))
+        ]
+        self._proven: set[tuple[int, str]] = set()
+        self._sum = 0.0
+        self.timed = False
+
+    def refuse(
+        self, block: Block, rows: EventBatch, undated: list[int], validator: Validator
+    ) -> None:
+        """``rows`` has each row's amount, and ``undated`` those that took the date above them."""
+        untimed = rows.ts == NO_TIME
+        self.timed = self.timed or not untimed.all()
+        if not block.keyed and untimed.any() and rows.names:
+            error = EventError("the time is missing", Reason.MISSING_FIELD)
+            validator.refuse(np.flatnonzero(self._untimed(rows, untimed)), error)
+        labels = {
+            row: (index, cell)
+            for index, found, cells in self._search.find(block)
+            for row, cell in zip(found.tolist(), cells, strict=True)
+        }
+        if undated and self._layout.portfolio is not None and rows.names:
+            names = ((row, rows.names[rows.portfolio[row]]) for row in undated)
+            labels |= {row: (-1, name) for row, name in names if _TOTAL.fullmatch(name)}
+        amounts = np.where(np.abs(rows.pnl) < MAX_SIZE, rows.pnl, 0.0)
+        amounts[[*labels, *validator.faults()]] = 0.0
+        totals = self._labelled(rows, amounts, labels, set(undated)) if labels else []
+        if not labels and self._is_last_a_total(block, amounts, undated):
+            totals = [len(rows) - 1]
+        validator.refuse(totals, EventError(_IS_TOTAL))
+        self._sum += float(amounts.sum())
+
+    def _untimed(self, rows: EventBatch, untimed: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """The rows that have no time, and no portfolio or one called Total."""
+        if self._layout.portfolio is None:
+            return untimed & self.timed
+        if self.timed:
+            called_total = np.array([bool(_TOTAL.fullmatch(name)) for name in rows.names])
+            return np.asarray(untimed & called_total[rows.portfolio])
+        # With no times to go by, only a last row can be told from a portfolio's.
+        last: NDArray[np.bool_] = rows.portfolio == rows.portfolio[-1]
+        return last & (
+            last.sum() == 1 and bool(_BARE_TOTAL.fullmatch(rows.names[rows.portfolio[-1]]))
+        )
+
+    def _labelled(
+        self,
+        rows: EventBatch,
+        amounts: Floats,
+        labels: dict[int, tuple[int, str]],
+        undated: set[int],
+    ) -> list[int]:
+        """A company may be called Total, so the word alone is not enough."""
+        places = sorted(labels)
+        sums = self._sum + np.cumsum(amounts)
+        marks = np.concatenate(([self._sum], sums[places], sums[-1:]))
+        totals, tried = [], 0
+        for number, row in enumerate(places):
+            index, cell = label = labels[row]
+            untimed = row in undated or (self.timed and rows.ts[row] == NO_TIME)
+            is_total = untimed or label in self._proven or bool(_SURE_TOTAL.fullmatch(cell))
+            if not is_total and (amount := float(rows.pnl[row])):
+                near = marks[max(number - _NEAR_TOTALS, 0) : number + _NEAR_TOTALS]
+                above, below = np.array_split(near, [min(number, _NEAR_TOTALS) + 1])
+                candidates = [sums[row], *(sums[row] - above), *(below - sums[row])]
+                if (tried := tried + 1) <= _SUMS_TRIED:
+                    book, time = rows.portfolio == rows.portfolio[row], rows.ts == rows.ts[row]
+                    candidates += [amounts[alike].sum() for alike in (book, time, book & time)]
+                is_total = bool(agree(np.array(candidates), amount, 9).any())
+                if is_total and _BARE_TOTAL.fullmatch(cell):
+                    self._proven.add(label)
+            if is_total:
+                totals.append(row)
+            elif _BARE_TOTAL.fullmatch(cell) and len(places) < len(rows):
+                flag = where_flag(self._columns.spelling(index), "!=", cell)
+                note = f"line {rows.position[row]} says {show(cell)} but is no sum of other rows"
+                self._notes.add(f"{note}, and counts; {flag} leaves it out", "total")
+        return totals
+
+    def _is_last_a_total(self, block: Block, amounts: Floats, undated: list[int]) -> bool:
+        """A sum with no label may be chance, unless the row lacks what the others have."""
+        last, above = float(amounts[-1]), self._sum + float(amounts[:-1].sum())
+        if len(amounts) < _LEAST_TERMS or not last or not agree(above, last, 4):
+            return False
+        cells = block.cells([len(amounts) - 1])[0]
+        lacking = any(not cells[index] for index in self._usually_filled)
+        if lacking or len(amounts) - 1 in undated:
+            return digits(amounts) >= LIKELY
+        if len(amounts) > _LEAST_TERMS and digits(amounts) > SURE:
+            note = f"line {block.lines[-1]} is the sum of the rows above it, and counts as well"
+            self._notes.add(f"{note}; if it is their total, leave it out (--where)", "total")
+        return False
 
 
 def filter_rejects(rejects: list[Reject], block: Block) -> list[Reject]:
@@ -51,11 +155,11 @@ def filter_rejects(rejects: list[Reject], block: Block) -> list[Reject]:
         if not block.keyed and _is_other_header(cells, header):
             raise FileError(
                 f"line {reject.position} is a header with other columns than the first; "
-                "save each table in a file of its own"
+                "pass --table 1 for the rows above it, or --table 2 for those below"
             )
         untimed = reject.reason in (Reason.BAD_TIME, Reason.MISSING_FIELD)
         if untimed and any(map(_BARE_TOTAL.fullmatch, cells)):
-            reject = Reject(reject.position, reject.reason, "the row is a total, not an event")
+            reject = Reject(reject.position, reject.reason, _IS_TOTAL)
         kept.append(reject)
     return kept
 

@@ -19,11 +19,14 @@ from tailwatch.files.values.ambiguity import AmbiguityResolver, Interpretations
 
 MAX_NUMBER_LENGTH = 400
 
-_CODES = (
-    "USD EUR GBP JPY CHF CAD AUD NZD CNY CNH HKD SGD SEK NOK DKK PLN CZK HUF RON TRY ZAR INR KRW "
-    "TWD THB MYR IDR PHP BRL MXN CLP COP ILS AED SAR RUB BTC ETH USDT USDC"
+CURRENCY_CODES = tuple(
+    re.findall(
+        r"\w+",
+        "USDT USDC USD EUR GBP JPY CHF CAD AUD NZD CNY CNH HKD SGD SEK NOK DKK PLN CZK HUF RON TRY "
+        "ZAR INR KRW TWD THB MYR IDR PHP BRL MXN CLP COP ILS AED SAR RUB BTC ETH BNB BUSD",
+    )
 )
-_CURRENCY = rf"(?:[A-Z]{{0,2}}\$|[£¥₠-₿]|{'|'.join(_CODES.split())}|kr\.?|Fr\.|zł|Kč)"
+_CURRENCY = rf"(?:[A-Z]{{0,2}}\$|[£¥₠-₿]|{'|'.join(CURRENCY_CODES)}|kr\.?|Fr\.|zł|Kč)"
 _FORMATTED = re.compile(
     rf"(?P<before>[-+( ]*+(?:{_CURRENCY}[-+( ]*+)?)"
     r"(?P<digits>[0-9.,]++(?:[ '][0-9][0-9.,]*+)*+)(?P<exponent>[eE][+-]?[0-9]++)?"
@@ -90,11 +93,16 @@ def is_amount(text: str) -> bool:
 
 @dataclass(frozen=True, slots=True)
 class Amounts:
-    """A row for each column read. ``faults`` are keyed by that row and the cell's place in it."""
+    """A row for each column read. ``faults`` are keyed by that row and the cell's place in it.
+
+    Attributes:
+        marks: The currency's sign or code in each cell, end to end; ``None`` if no cell has one.
+    """
 
     values: NDArray[np.float64]
     filled: NDArray[np.bool_]
     faults: dict[tuple[int, int], EventError]
+    marks: pl.Series | None
 
 
 class AmountReader:
@@ -119,7 +127,7 @@ class AmountReader:
 
     def read(self, block: Block) -> Amounts:
         text, typed = self._cells(block)
-        values, mismatches = self._read_text(text, block)
+        values, mismatches, marks = self._read_text(text, block)
         if typed is not None:
             values = np.where(np.isnan(typed), values, typed)
         filled = np.ones(len(values), np.bool_)
@@ -134,7 +142,7 @@ class AmountReader:
             detail = f"{self._labels[column]} {show(written or values[cell])} "
             faults[column, row] = EventError(detail + mismatches.get(cell, why), Reason.BAD_NUMBER)
         shape = len(self._columns), len(block.lines)
-        return Amounts(values.reshape(shape) + 0.0, filled.reshape(shape), faults)
+        return Amounts(values.reshape(shape) + 0.0, filled.reshape(shape), faults, marks)
 
     def _cells(self, block: Block) -> tuple[pl.Series, NDArray[np.float64] | None]:
         """All the cells, end to end: those that are text, and those that are numbers already."""
@@ -162,8 +170,8 @@ class AmountReader:
 
     def _read_text(
         self, text: pl.Series, block: Block
-    ) -> tuple[NDArray[np.float64], dict[int, str]]:
-        """The values, and the reason to refuse each cell that is written with the other mark."""
+    ) -> tuple[NDArray[np.float64], dict[int, str], pl.Series | None]:
+        """The values, why to refuse each cell that has the other decimal mark, and currencies."""
         resolver = self._resolver
         if resolver.settled is None:
             resolver.add_evidence(
@@ -176,12 +184,24 @@ class AmountReader:
         else:
             values, rest = np.empty(len(text)), np.arange(len(text))
         if not len(rest):
-            return values, {}
-        candidates = _interpretations(text.gather(rest), block, rest)
+            return values, {}, None
+        dressed = text.gather(rest)
+        candidates = _interpretations(dressed, block, rest)
         chosen = resolver.pick(candidates)
         values[rest] = candidates.values[chosen]
         mismatches = rest[candidates.valid.any(axis=0) & ~candidates.valid[chosen]]
-        return values, dict.fromkeys(mismatches.tolist(), resolver.mismatch_reason(chosen))
+        reasons = dict.fromkeys(mismatches.tolist(), resolver.mismatch_reason(chosen))
+        if not dressed.str.contains(f"{_CURRENCY}|[＄￡￥]").any():
+            return values, reasons, None
+        return values, reasons, text.str.normalize("NFKC").str.extract(_CURRENCY, 0)
+
+
+def roughly(text: pl.Series) -> NDArray[np.float64]:
+    """Cells as numbers, by the decimal mark that reads the most. For evidence, not for events."""
+    values = _both_ways(text.str.strip_chars())
+    point, comma = np.isfinite(values).sum(axis=1)
+    values = values[int(comma > point)]
+    return np.where(np.abs(values) < MAX_SIZE, values, np.nan)
 
 
 def _as_float(cell: object) -> float:
@@ -192,10 +212,7 @@ def _plain(text: pl.Series) -> NDArray[np.float64]:
     return text.cast(pl.Float64, strict=False).to_numpy(writable=True)
 
 
-def _interpretations(
-    text: pl.Series, block: Block, cells: NDArray[np.intp] | None = None
-) -> Interpretations:
-    text = text.str.strip_chars()
+def _both_ways(text: pl.Series) -> NDArray[np.float64]:
     swapped = text.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
     values = np.stack([_plain(text), _plain(swapped)])
     formatted = (
@@ -204,6 +221,14 @@ def _interpretations(
     slow = np.flatnonzero(formatted | text.str.contains(_EITHER_MARK).fill_null(False).to_numpy())
     if len(slow):
         values[:, slow] = np.array([read_both_ways(cell) for cell in text.gather(slow)]).T
+    return values
+
+
+def _interpretations(
+    text: pl.Series, block: Block, cells: NDArray[np.intp] | None = None
+) -> Interpretations:
+    text = text.str.strip_chars()
+    values = _both_ways(text)
 
     def cite(cell: int) -> str:
         row = (cell if cells is None else cells[cell]) % len(block.lines)

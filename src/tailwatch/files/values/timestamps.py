@@ -37,7 +37,7 @@ _NAME = (
     r"|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)\.?"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
-_TIME = rf"(?:(?:T|,? +| at |[-_:]){CLOCK}(?: ?(?P<half>[ap])\.?m\.?)?(?:{ZONE})?)?"
+_TIME = rf"(?:(?:T| at | *[-_:;,@|/] *| +){CLOCK}(?: ?(?P<half>[ap])\.?m\.?)?(?:{ZONE})?)?"
 _DAY, _MONTH, _YEAR = "(?P<day>00?)", "(?P<month>00?)", "(?P<year>0000|00)"
 _ORDINAL = rf"{_DAY}(?:st|nd|rd|th|\.)?"
 _GAP, _SAME_GAP = r"(?P<gap>[-/]|\. ?)", "(?P=gap)"
@@ -88,7 +88,7 @@ _BY_ORDER = {
 }
 
 _COMPACT_WITH_CLOCK = re.compile(
-    "(?P<year>0000)(?P<month>00)(?P<day>00) ?(?P<hour>00)(?P<minute>00)"
+    "(?P<year>0000)-?(?P<month>00)-?(?P<day>00)[-_;,]? ?(?P<hour>00)(?P<minute>00)"
     "(?:(?P<second>00)(?P<fraction>000)?)? *"
 )
 _CLOCK_ALONE = re.compile(r"[0-9]{1,2}:[0-9]{2}[0-9:.,]*(?: ?[ap]\.?m\.?)?(?: ?Z)?", re.IGNORECASE)
