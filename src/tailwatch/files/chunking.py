@@ -15,7 +15,7 @@ from tailwatch.events.fields import show
 from tailwatch.events.zones import Zones
 from tailwatch.files.chunk import Chunk, Notes
 from tailwatch.files.conversion import Converter
-from tailwatch.files.evidence import EventEvidence
+from tailwatch.files.evidence.events import EventEvidence
 from tailwatch.files.formats.detection import FormatReader, Part
 from tailwatch.files.formats.json_lines import messages
 from tailwatch.files.io.sources import File, Source

@@ -25,7 +25,9 @@ from tailwatch.events.time_column import Times
 from tailwatch.events.validation import Validator
 from tailwatch.events.zones import Zones
 from tailwatch.files.chunk import Notes
-from tailwatch.files.evidence import TableEvidence
+from tailwatch.files.evidence.columns import examine_columns
+from tailwatch.files.evidence.rows import CashMovements, examine_rows
+from tailwatch.files.evidence.sample import Sample
 from tailwatch.files.io.text import UNDECODED, read_cell_name
 from tailwatch.files.options import FileError, FileOptions, FlagError
 from tailwatch.files.schema.columns import Columns
@@ -80,7 +82,9 @@ class Converter:
         self._dates = DateFiller(columns, layout.time, usual, notes)
         self._short_rows = None if layout.wide else ShortRows(max(labels))
         self._totals = Totals(layout, columns, notes)
-        self._evidence = TableEvidence(layout, columns, options, feed_of, notes)
+        self._sample = Sample(layout, columns, options, feed_of, notes)
+        self._cash = CashMovements(self._sample)
+        self._names_seen: set[str] = set()
 
     def convert(
         self, block: Block, zones: Zones, exchange: Exchange, now: int, max_future: int
@@ -113,10 +117,22 @@ class Converter:
         self._note_lost_flows(batch, validator)
         batch, rejects = validator.finish(_negated(batch) if self._layout.losses else batch)
         rejects = block.rejects + filter_rejects(rejects, block)
-        self._note_doubts(block, batch)
-        self._note_unit(batch, exchange)
-        self._evidence.examine(block, batch)
+        if len(batch):
+            self._examine(block, batch)
+            self._note_doubts(block, batch)
+            self._note_unit(batch, exchange)
         return batch, sorted(rejects, key=lambda reject: reject.position)
+
+    def _examine(self, block: Block, batch: EventBatch) -> None:
+        has_grown = self._sample.add(block, batch)
+        self._cash.examine(block, batch)
+        if has_grown:
+            examine_columns(self._sample)
+            examine_rows(self._sample)
+        if self._layout.if_several and len(self._names_seen) < 2:
+            self._names_seen.update(batch.names[code] for code in np.unique(batch.portfolio))
+            if len(self._names_seen) > 1:
+                self._notes.add(self._layout.if_several)
 
     def _currencies(
         self, block: Block, batch: EventBatch, marks: pl.Series | None, exchange: Exchange
@@ -148,14 +164,13 @@ class Converter:
         )
 
     def _note_unit(self, batch: EventBatch, exchange: Exchange) -> None:
-        if (unit := self._layout.unit) and not self._layout.currency and len(batch):
+        if (unit := self._layout.unit) and not self._layout.currency:
             name = batch.names[batch.portfolio[0]]
             if (own := exchange.config.currency_of(name)) not in (None, unit):
-                note = (
-                    f"the P&L's heading says {unit}, but counts as {own}, which {show(name)} is in"
-                )
                 self._notes.add(
-                    f'{note}; to have it converted, give it currency = "{unit}"', "unit"
+                    f"the P&L's heading says {unit}, but it counts as {own}, which {show(name)} is "
+                    f'in; if that is wrong, set currency = "{unit}" for it in the config',
+                    "unit",
                 )
 
     def _note_lost_flows(self, batch: EventBatch, validator: Validator) -> None:
@@ -163,8 +178,8 @@ class Converter:
         for row in validator.faults() if batch.flow is not None else ():
             if batch.flow is not None and batch.flow[row] and batch.ts[row] != NO_TIME:
                 self._notes.add(
-                    f"line {batch.position[row]} is rejected, so its flow of {batch.flow[row]:,.2f} "
-                    "counts as P&L; move the flow to the next row that has a level",
+                    f"line {batch.position[row]} is rejected, so its flow "
+                    f"of {batch.flow[row]:,.2f} counts as P&L; move it to the next row that has a level",
                     "lost flow",
                 )
 

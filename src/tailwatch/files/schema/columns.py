@@ -147,7 +147,8 @@ class Columns:
     def is_time_of_day(self, index: int) -> bool:
         """Whether a column holds clock times, or numbers too short to hold a date as well."""
         short = all(len(cell.partition(".")[0]) <= 6 for cell in self.filled(index))
-        return self.content(index) is Content.CLOCK or short
+        content = self.content(index)
+        return content is Content.CLOCK or (short and content is not Content.DATE)
 
     def is_label(self, index: int) -> bool:
         """Whether a column tells groups of rows apart: nearly all filled, and not all the same."""

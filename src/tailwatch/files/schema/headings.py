@@ -35,7 +35,7 @@ class Rank(IntEnum):
     BARE = 8  # Net, Realized
 
 
-def _set(text: str) -> frozenset[str]:
+def word_set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
@@ -72,45 +72,47 @@ _KNOWN = {
     for word in spellings.split()
 }
 
-ACCOUNT = _set("account acct portfolio login subaccount")
-CLOSING = _set("close closed closing exit")
-COST = _set("commission commissions comm fee fees swap swaps tax taxes funding")
-INFLOW = _set(
+ACCOUNT = word_set("account acct portfolio login subaccount")
+CLOSING = word_set("close closed closing exit")
+COST = word_set("commission commissions comm fee fees swap swaps tax taxes funding")
+INFLOW = word_set(
     "deposit deposits subscription subscriptions contribution contributions inflow inflows"
 )
-OUTFLOW = _set(
+OUTFLOW = word_set(
     "withdrawal withdrawals redemption redemptions distribution distributions outflow outflows"
 )
-FLOW = INFLOW | OUTFLOW | _set("flow flows cashflow cashflows transfer transfers")
-INSTRUMENT = _set("symbol ticker instrument")
-SIDE = _set("side direction action signal pos")
-LEVEL = _set("equity nav balance aum assets liquidation liq")
-PRICE = _set("price px")
-QUANTITY = _set("quantity qty size volume lots units shares contracts")
-RATIO = _set("% pct percent percentage ratio roi roe bp bps pips points pts ticks per r")
-TIME = _set("time date timestamp datetime day ts at")
-TO_DATE = _set("cum cumul cumulative accumulated running ytd mtd qtd wtd itd ltd inception")
-UNREALIZED = _set("unrealized unrealised floating")
+FLOW = INFLOW | OUTFLOW | word_set("flow flows cashflow cashflows transfer transfers")
+INSTRUMENT = word_set("symbol ticker instrument")
+SIDE = word_set("side direction action signal pos")
+LEVEL = word_set("equity nav balance aum assets liquidation liq")
+MONEY = word_set("currency ccy asset coin")
+PRICE = word_set("price px")
+QUANTITY = word_set("quantity qty size volume lots units shares contracts")
+RATIO = word_set("% pct percent percentage ratio roi roe bp bps pips points pts ticks per r")
+TIME = word_set("time date timestamp datetime day ts at")
+TO_DATE = word_set("cum cumul cumulative accumulated running ytd mtd qtd wtd itd ltd inception")
+UNREALIZED = word_set("unrealized unrealised floating")
 
-RESULT = _set("pnl profit profits gain gains")
-_LOSS = _set("loss losses")
-_NET = _set("net daily day today dtd")
-_PART = UNREALIZED | _set("realized realised gross open mtm short long term st lt")
-_NEUTRAL = _set(
+RESULT = word_set("pnl profit profits gain gains")
+_LOSS = word_set("loss losses")
+_NET = word_set("net daily day today dtd")
+_PART = UNREALIZED | word_set("realized realised gross open mtm short long term st lt")
+_NEUTRAL = word_set(
     "total amount value trade trading closed in base of the and s to account portfolio fund asset "
     "end ending closing market since"
 ) | {code.lower() for code in CURRENCY_CODES}
-_CURRENCY = _set("currency ccy")
+_CURRENCY = word_set("currency ccy")
 # With one of these a heading is about a result, and holds none.
-_ABOUT = _set(
+_ABOUT = word_set(
     "take stop target limit max maximum min avg average expected factor center centre date time "
     "type code id status flag count"
 )
-_EARLIER = _set("opening beginning start starting previous prior prev change")
-_FIGURE = (
-    RESULT | _LOSS | _PART | COST | FLOW | LEVEL | PRICE | QUANTITY | RATIO | TO_DATE
-) | _set("net value return returns drawdown margin exposure trades var high low close result")
-_FIGURE_WORDS = _FIGURE | _NET | _NEUTRAL | _EARLIER | _ABOUT | _set("share unit free outstanding")
+_EARLIER = word_set("opening beginning start starting previous prior prev change")
+_FIGURE = word_set(
+    "net value return returns drawdown margin exposure trades var debit credit high low close "
+    "result"
+).union(RESULT, _LOSS, _PART, COST, FLOW, LEVEL, PRICE, QUANTITY, RATIO, TO_DATE)
+_FIGURE_WORDS = _FIGURE.union(_NET, _NEUTRAL, _EARLIER, _ABOUT, word_set("share unit free"))
 
 _UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _MENTIONS_PNL = re.compile(r"pnl|(?<![a-z])p ?[&/] ?l(?![a-z])|(?<![a-z])pl(?![a-z])")
@@ -118,7 +120,7 @@ _BOTH_SIGNS = re.compile(r"(?:profit|gain|income|earnings)s?\W*(?:(?:and|or)\W*)
 _PERIOD = re.compile(r"(?:year|quarter|month|week|life)[-_ ]to[-_ ]date")
 _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _WORD = re.compile(r"[^\W\d_]+|%")
-_NOT_ONLY_LOSS = RESULT | _set(
+_NOT_ONLY_LOSS = RESULT | word_set(
     "win wins result return income earnings surplus stop or after before incl including excl "
     "excluding ex less of with without"
 )
@@ -137,7 +139,7 @@ def _bare(heading: str) -> str:
 
 @lru_cache(maxsize=4096)
 def _words(heading: str) -> tuple[str, ...]:
-    text = folded(_HUMP.sub(" ", re.sub("(?i)pnl", " pnl ", heading)))
+    text = folded(_HUMP.sub(" ", re.sub("(?i)pnl", " pnl ", heading.replace("VaR", "Var"))))
     text = _BOTH_SIGNS.sub(" profit ", _MENTIONS_PNL.sub(" pnl ", _PERIOD.sub(" ytd ", text)))
     return tuple(_WORD.findall(text))
 

@@ -35,6 +35,7 @@ class Layout:
         unit: The currency that the P&L's heading names.
         flows: The columns of money paid in, each with whether it is all paid out instead.
         others: The columns that have no role, and that the user has not selected rows by.
+        if_several: A note for when a second portfolio shows.
     """
 
     time: tuple[int, ...]
@@ -51,6 +52,7 @@ class Layout:
     unit: str | None = None
     flows: dict[int, bool] = field(default_factory=dict)
     others: tuple[int, ...] = ()
+    if_several: str | None = None
 
     def roles(self) -> dict[int, str]:
         """What each column that is read is read as, in words for the user."""
@@ -93,7 +95,7 @@ def find_layout(
     time = find_time(columns, options, notes)
     id_, adjustment = columns.find(Role.ID), columns.find(Role.ADJUSTMENT)
     components = None if parts else columns.find(Role.COMPONENTS)
-    portfolio = None if options.wide else _find_portfolio(columns, options, notes)
+    portfolio = None if options.wide else _find_portfolio(columns, options)
     names = [options.portfolio or name] if portfolio is None else columns.filled(portfolio)
     feeds = set(map(feed_of, names[:_NAMES_TRIED]))
     levels = bool(flows) or feeds == {"cumulative"}
@@ -113,9 +115,8 @@ def find_layout(
         currency = _find_currency(columns, options, Content.TEXT, Content.EMPTY)
         if unnamed:
             portfolio = _find_unheaded_portfolio(columns, options, time, vouched_for, notes)
-            if options.pnl_column is None and not (
-                is_usual(heading) or (levels and is_level(heading))
-            ):
+            is_alone = not (options.pnl_column or columns.holding(Content.NUMBER))
+            if is_alone and not (is_usual(heading) or (levels and is_level(heading))):
                 name = heading or name
         losses = _holds_losses(columns, list(parts) if pnl is None else [pnl], options, notes)
         unit = headings.currency_in(heading)
@@ -128,31 +129,43 @@ def find_layout(
             name=options.portfolio or name,
             currency=currency,
             unit=unit,
+            if_several=_splitting_note(columns, options, portfolio),
             flows={index: _is_outflow(columns, index, notes) for index in flows},
         )
     return replace(layout, others=tuple(i for i in columns.free() if i not in vouched_for))
 
 
-def _find_portfolio(columns: Columns, options: FileOptions, notes: Notes) -> int | None:
-    if options.portfolio and options.portfolio_column is None:
-        headed = columns.headed(Role.PORTFOLIO)
-        if all(columns.says(index, headings.INSTRUMENT) for index in headed):
+def _find_portfolio(columns: Columns, options: FileOptions) -> int | None:
+    if options.portfolio_column is None:
+        best = columns.surest(columns.headed(Role.PORTFOLIO))
+        # Beside a symbol, a name is the instrument's.
+        symbols = [index for index in best if columns.says(index, headings.INSTRUMENT)]
+        if symbols and options.portfolio:
             return None
-    if (portfolio := columns.find(Role.PORTFOLIO)) is None:
-        return None
-    if options.portfolio:
+        found = columns.sole(symbols or list(filter(columns.filled, best)) or best, Role.PORTFOLIO)
+        columns.claim(*found)
+        portfolio = found[0] if found else None
+    else:
+        portfolio = columns.find(Role.PORTFOLIO)
+    if portfolio is not None and options.portfolio:
         raise FileError(
             f"{columns.label(portfolio)} names the portfolios, and --portfolio would merge them; "
             "if that is meant, also pass --portfolio-column ''"
         )
-    if options.portfolio_column is None and columns.says(portfolio, headings.INSTRUMENT):
-        accounts = [index for index in columns.free() if columns.says(index, headings.ACCOUNT)]
-        other = f", or --portfolio-column {columns.listing(accounts[:1])}" if accounts else ""
-        notes.add(
-            f"each value of {columns.label(portfolio)} is read as a portfolio, with limits of its "
-            f"own; if they are one account's, pass --portfolio NAME{other}"
-        )
     return portfolio
+
+
+def _splitting_note(columns: Columns, options: FileOptions, portfolio: int | None) -> str | None:
+    if portfolio is None or options.portfolio_column:
+        return None
+    if not columns.says(portfolio, headings.INSTRUMENT):
+        return None
+    accounts = [index for index in columns.free() if columns.says(index, headings.ACCOUNT)]
+    other = f", or --portfolio-column {columns.listing(accounts[:1])}" if accounts else ""
+    return (
+        f"each value of {columns.label(portfolio)} is read as a portfolio, with limits of its own; "
+        f"if they are one account's, pass --portfolio NAME{other}"
+    )
 
 
 def _headed_flow(columns: Columns) -> list[int]:

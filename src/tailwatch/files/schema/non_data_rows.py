@@ -18,10 +18,13 @@ from tailwatch.files.schema.selection import where_flag
 from tailwatch.files.table import Block
 from tailwatch.files.values.coincidences import LIKELY, SURE, Floats, agree, digits
 
-_WORD = r"(?:(?:grand|sub|net|daily|day)[- _]?)?(?:totals?|sum|summe|gesamt|totale|totaal|合计|合計|итого)"
+_WORD = (
+    r"(?:(?:grand|sub|net|daily|day)[- _]?)?"
+    r"(?:totals?|sum|summe|gesamt|totale|totaal|合计|合計|итого)"
+)
 _BARE_TOTAL = re.compile(rf"{_WORD}:?", re.IGNORECASE)
 _TOTAL = re.compile(rf"{_BARE_TOTAL.pattern}(?: .*)?|.* total:?", re.IGNORECASE)
-_LABEL = rf"^\W*(?:{_WORD}\b|all\s*$|overall\s*$)|\b{_WORD}\W*$"
+_LABEL = rf"^\W*(?:{_WORD}|all|overall)\b|\b{_WORD}\W*$"
 _SURE_TOTAL = re.compile(r"\W*(?:grand|sub)[- _]?totals?\b.*", re.IGNORECASE)
 _IS_TOTAL = "the row is a total, not an event"
 
@@ -104,7 +107,8 @@ class Totals:
         for number, row in enumerate(places):
             index, cell = label = labels[row]
             untimed = row in undated or (self.timed and rows.ts[row] == NO_TIME)
-            is_total = untimed or label in self._proven or bool(_SURE_TOTAL.fullmatch(cell))
+            is_said = _SURE_TOTAL.fullmatch(cell) or (untimed and _BARE_TOTAL.fullmatch(cell))
+            is_total = bool(is_said) or label in self._proven
             if not is_total and (amount := float(rows.pnl[row])):
                 near = marks[max(number - _NEAR_TOTALS, 0) : number + _NEAR_TOTALS]
                 above, below = np.array_split(near, [min(number, _NEAR_TOTALS) + 1])

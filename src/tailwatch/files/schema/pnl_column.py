@@ -10,12 +10,13 @@ from tailwatch.files.schema import headings
 from tailwatch.files.schema.columns import Columns, Content
 from tailwatch.files.schema.headings import Rank, Role, is_figure, is_level, is_usual
 from tailwatch.files.values.coincidences import LIKELY, agree, running_sum
+from tailwatch.files.values.timestamps import is_date
 
 _COMPARED = 12
 # Kinds of figure that are as often the names of desks or strategies.
 _DESKS = frozenset(
     {"equity", "swap", "swaps", "funding", "value", "deposits", "assets", "tax", "margin", "size"}
-    | {"long", "short", "flow", "flows", "high", "low"}
+    | {"credit", "long", "short", "flow", "flows", "high", "low"}
 )
 
 
@@ -89,6 +90,9 @@ def find_pnl(
 
 
 def _no_pnl(columns: Columns) -> str:
+    first = [] if columns.headings else [columns.sample(index)[0] for index in columns.free()]
+    if sum(map(is_date, first)) > 1:
+        return "the dates run across the first row; save the table with a row for each date"
     hint = "" if columns.headings else ", --decimal comma if it is all one column"
     message = (
         f"no column is known to hold the P&L; the columns are {columns.listing()}; "

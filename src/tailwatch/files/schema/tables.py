@@ -104,7 +104,7 @@ class Tables:
                     yield (title or row).line, _BETWEEN
                 # Right below a header may stand a row of units.
                 if not pending or set_off or _is_marked(row) or row.roles > pending.header.roles:
-                    name = "".join(title.cells) if title else ""
+                    name = "".join(title.cells if title else row.cells[: _is_marked(row)])
                     pending = _Table(row, name, set_off or _is_marked(row))
                 title, set_off = None, False
         if pending and not self._tables:

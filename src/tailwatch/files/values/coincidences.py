@@ -46,16 +46,19 @@ def running_sum(totals: Floats, changes: Floats, portfolio: NDArray[np.intp]) ->
     The sum may run down or up, and over each portfolio or over all.
     """
     best = 0
+    rows = np.flatnonzero(np.isfinite(totals) & np.isfinite(changes))
     for group in (portfolio, np.zeros_like(portfolio)):
-        rows = np.flatnonzero(np.isfinite(totals) & np.isfinite(changes))
-        rows = rows[np.argsort(group[rows], kind="stable")]
-        for order in (rows, rows[::-1]):
-            steps, own = np.diff(totals[order]), changes[order][1:]
-            moved = (np.diff(group[order]) == 0) & (steps != 0)
-            matched = moved & agree(steps, own)
-            if matched.sum() >= max(2, _SHARE_OF_STEPS * moved.sum()):
-                # The totals that were foretold count too, or a round change would say nothing.
-                best = max(best, digits(own[matched]) + (digits(totals[order][1:][matched]) > 4))
+        down = rows[np.argsort(group[rows], kind="stable")]
+        for order in (down, down[::-1]):
+            is_first = np.diff(group[order], prepend=-1) != 0
+            own = changes[order]
+            steps = np.where(is_first, totals[order], np.diff(totals[order], prepend=0))
+            matched = agree(steps, own) & (own != 0)
+            moved = ~is_first & (steps != 0)
+            if (matched & moved).sum() >= max(_SHARE_OF_STEPS * moved.sum(), 1):
+                # Each step that agrees has its sign and its size in common too.
+                sizes = np.unique(np.abs(own[matched]))
+                best = max(best, digits(sizes) + len(sizes) if len(sizes) > 1 else 0)
     return best
 
 

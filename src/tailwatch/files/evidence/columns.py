@@ -1,0 +1,192 @@
+"""Signs that the column read as P&L is something else: a level, a quantity, a ratio."""
+
+import re
+from collections import Counter
+from itertools import permutations
+
+import numpy as np
+
+from tailwatch.events.fields import show
+from tailwatch.files.evidence.sample import SERIES, Sample
+from tailwatch.files.schema import headings
+from tailwatch.files.schema.headings import Rank, is_level, words
+from tailwatch.files.values.amounts import CURRENCY_CODES
+from tailwatch.files.values.coincidences import (
+    LIKELY,
+    SURE,
+    Floats,
+    agree,
+    digits,
+    looks_like_levels,
+    running_sum,
+)
+
+_AS_LEVELS = 'set feed = "cumulative" in the config (or "running", if it starts from zero each day)'
+_TRADES = frozenset({"buy", "sell", "bought", "sold", "bot", "trade"})
+_SIGNS = ({"dr", "cr"}, {"d", "c"}, {"debit", "credit"}, {"win", "loss"}, {"profit", "loss"})
+_SCALED = re.compile(r"(?<![0-9])000|\b(?:thousands?|millions?|mio|mm|mn|k|[kmt](?:usd|eur))\b")
+_COIN = re.compile(r"[A-Z]{3,5}")
+_STEADY_ROWS = 8
+
+
+def examine_columns(sample: Sample) -> None:
+    if sample.layout.wide:
+        _check_wide(sample)
+        return
+    _check_flows(sample)
+    if (pnl := sample.layout.pnl) is None:
+        return
+    _check_quantity(sample, pnl)
+    _check_running_sums(sample, pnl)
+    for name, _ in Counter(sample.names).most_common(SERIES):
+        _check_levels(sample, pnl, name, sample.values(pnl)[np.array(sample.names) == name])
+    _check_heading(sample, pnl)
+    for index in sample.texts:
+        _check_units(sample, index, pnl)
+
+
+def _as_it_is(sample: Sample, pnl: int) -> str:
+    return f"--pnl-column {show(sample.columns.spelling(pnl))} reads it as it is"
+
+
+def _check_wide(sample: Sample) -> None:
+    label, wide = sample.columns.label, sample.layout.wide
+    values = {index: sample.values(index) for index in sample.series}
+    for one, other in permutations(values, 2):
+        found = running_sum(values[one], values[other], np.zeros(len(sample.names), np.intp))
+        if found >= SURE:
+            sample.doubt(
+                f"{label(one)} is the running sum of {label(other)}, so they may be one "
+                "portfolio's figures; pass --pnl-column, or --wide if they are two",
+                "levels",
+                sure=found > SURE and not sample.options.wide,
+            )
+    whole = np.nansum(list(values.values()), axis=0)
+    for index, own in values.items():
+        _check_levels(sample, index, wide[index], own)
+        if 2 < len(wide) <= SERIES and agree(whole - own, own, 9).all() and digits(own) >= LIKELY:
+            text = f"{label(index)} is the sum of the others, and is read as one more portfolio"
+            sample.doubt(f"{text}; if they are its parts, pass --pnl-column", "sum")
+
+
+def _check_flows(sample: Sample) -> None:
+    given = sample.options.flow_columns
+    if given == ("",) or sample.feed_of(sample.names[0]) != "cumulative":
+        return
+    if flows := sample.with_amounts(headings.FLOW):
+        sample.doubt(
+            f"money paid in or out, as {sample.columns.listing(flows)} may hold, would count as "
+            f"P&L; pass {_flow_flags(sample, flows)}" + ("" if given else ", or --flow-column ''"),
+            "flows",
+            sure=not given,
+        )
+
+
+def _flow_flags(sample: Sample, flows: list[int]) -> str:
+    return " ".join(f"--flow-column {show(sample.columns.spelling(index))}" for index in flows)
+
+
+def _check_quantity(sample: Sample, pnl: int) -> None:
+    """In a list of trades, Amount or Total is what was traded."""
+    columns = sample.columns
+    is_vague = columns.rank(pnl) == Rank.WEAK and not columns.says(pnl, headings.RATIO)
+    if not is_vague or sample.options.pnl_column or sample.feed_of(sample.names[0]) == "cumulative":
+        return
+    prices, sizes = sample.with_amounts(headings.PRICE), sample.with_amounts(headings.QUANTITY)
+    sides = [i for i in sample.texts if any(words(cell) & _TRADES for cell in sample.cells[i][:20])]
+    if not (beside := prices + sides):
+        return
+    amounts = sample.values(pnl)
+    worths = (np.abs(sample.values(a) * sample.values(b)) for a in prices for b in sizes)
+    is_worth = any(np.isclose(np.abs(amounts), worth, 0.02).mean() > 0.3 for worth in worths)
+    sample.doubt(
+        f"{columns.label(pnl)}, beside {columns.listing(beside[:1])}, looks like the size or the "
+        f"worth of a trade; pass --pnl-column for the column of P&L; {_as_it_is(sample, pnl)}",
+        "quantity",
+        sure=is_worth or (bool(prices) and len(amounts) > 1 and not (amounts < 0).any()),
+    )
+
+
+def _check_running_sums(sample: Sample, pnl: int) -> None:
+    columns, feed = sample.columns, sample.feed_of(sample.names[0])
+    portfolios = np.unique(sample.names, return_inverse=True)[1]
+    for other in sample.numbers:
+        pair = sample.values(pnl), sample.values(other)
+        if feed in ("increment", None):
+            found = running_sum(*pair, portfolios)
+            text = f"is the running sum of {columns.label(other)}, but is read as changes"
+        else:
+            found = running_sum(*pair[::-1], portfolios)
+            text = f'holds the changes of {columns.label(other)}, but the feed is "{feed}"'
+        # Small whole numbers, such as quantities, agree by chance.
+        is_result = columns.rank(other) is not None or is_level(columns.heading(other))
+        if found >= (LIKELY if is_result else SURE + 1):
+            sample.doubt(
+                f"{columns.label(pnl)} {text}; pass --pnl-column {show(columns.spelling(other))}, "
+                f"or set feed in the config; {_as_it_is(sample, pnl)}",
+                "levels",
+                found >= (SURE if is_result else 2 * SURE)
+                and not (feed is None or sample.options.pnl_column),
+            )
+
+
+def _check_levels(sample: Sample, index: int, name: str, values: Floats) -> None:
+    columns, values, feed = sample.columns, values[np.isfinite(values)], sample.feed_of(name)
+    if feed not in ("increment", None) or len(values) < 2:
+        return
+    is_long, rank = not sample.layout.wide, columns.rank(index)
+    is_figure = headings.is_figure(columns.heading(index))
+    to_date = columns.says(index, headings.TO_DATE) and (is_figure or rank is not None)
+    named = is_level(columns.heading(index)) and bool((values > 0).all())
+    # A few steady results under a plain heading are more likely income.
+    doubted = len(values) >= _STEADY_ROWS or rank is None or rank >= Rank.TO_DATE
+    seen = doubted and looks_like_levels(values)
+    if to_date or seen or (named and is_long):
+        text = f"{columns.label(index)} looks like a level, but is read as changes; {_AS_LEVELS}"
+        if flows := sample.with_amounts(headings.FLOW):
+            text += f", and pass {_flow_flags(sample, flows)}"
+        is_plain = to_date or (named and seen and columns.says(index, headings.LEVEL))
+        sure = is_plain and is_long and not (feed is None or sample.options.pnl_column)
+        sample.doubt(f"{text}; {_as_it_is(sample, index)}" if sure else text, "levels", sure)
+    elif is_long and columns.says(index, headings.UNREALIZED):
+        text = f"the rows of {columns.label(index)} are added up; if each is the whole so far"
+        sample.doubt(f"{text}, {_AS_LEVELS}", "levels")
+
+
+def _check_heading(sample: Sample, pnl: int) -> None:
+    columns = sample.columns
+    heading, label = columns.heading(pnl), columns.label(pnl)
+    if columns.says(pnl, headings.RATIO | {"return", "returns"}) and headings.is_figure(heading):
+        sample.doubt(f"{label} looks like a ratio, but counts as money (--pnl-column)", "ratio")
+    if _SCALED.search(headings.folded(heading)):
+        sample.doubt(f"{label} is not scaled: figures and limits are in its own unit", "scale")
+    if sample.feed_of(sample.names[0]) == "cumulative":
+        if columns.rank(pnl) == Rank.NET and "net" not in words(heading):
+            sample.doubt(f"{label} looks like changes, but is read as a level", "levels")
+        return
+    is_net = columns.rank(pnl) == Rank.PNL or "net" in words(heading)
+    if not is_net and (costs := sample.with_amounts(headings.COST)):
+        text = f"if {label} is before the costs in {columns.listing(costs)}, so are the figures"
+        sample.doubt(f"{text}; --component-column, once for each, adds columns up", "costs")
+
+
+def _check_units(sample: Sample, index: int, pnl: int) -> None:
+    """Another column may hold the amounts' signs, or their currencies."""
+    columns, layout = sample.columns, sample.layout
+    kinds = [kind for kind in dict.fromkeys(sample.cells[index]) if kind]
+    listing = ", ".join(map(show, kinds[:SERIES]))
+    if {kind.casefold() for kind in kinds} in _SIGNS and not (sample.values(pnl) < 0).any():
+        sample.doubt(
+            f"{columns.label(index)} has {listing}, but no amount has a sign, so all count alike; "
+            "give the losses a minus, or read one kind at a time with --where and --losses",
+            "signs",
+        )
+    is_stated = layout.currency or layout.unit or sample.options.currency_column is not None
+    are_coins = columns.says(index, headings.MONEY) and all(map(_COIN.fullmatch, kinds))
+    are_codes = len(kinds) > 1 and (are_coins or set(kinds) <= set(CURRENCY_CODES))
+    if are_codes and not is_stated and not columns.says(index, headings.COST):
+        sample.doubt(
+            f"{columns.label(index)} has {listing}; if the amounts are in those, they must not "
+            f"be added: pass --currency-column {show(columns.spelling(index))}",
+            "currencies",
+        )

@@ -1,0 +1,148 @@
+"""Signs that some rows should not count: a result given twice, another figure, cash paid in."""
+
+import re
+from collections import defaultdict
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tailwatch.events.batch import EventBatch
+from tailwatch.events.fields import show
+from tailwatch.files.evidence.sample import Sample
+from tailwatch.files.schema import headings
+from tailwatch.files.schema.headings import Role, has_role, is_figure, word_set, words
+from tailwatch.files.schema.labels import LabelSearch
+from tailwatch.files.schema.selection import where_flag
+from tailwatch.files.table import Block
+from tailwatch.files.values.coincidences import LIKELY, SURE, digits, same_results
+
+_MOST_LABELS = 12
+_CASH = (
+    r"^\W*(?:\w+[ _-]){0,2}(?:deposit|withdraw|transfer|einzahlung|auszahlung|subscription"
+    r"|redemption)|^\s*(?:balance|wire (?:in|out|sent|received)|cash (?:in|out)|ach|depo)\s*$"
+)
+_CASH_TO_RESULTS = 5
+_KINDS = word_set("type action operation description summary details activity transaction typ")
+_PRODUCTS = word_set("product instrument asset security")
+_STAGES = word_set(
+    "entry exit open close closed order orders execution executions fill fills trade lot summary "
+    "detail parent child leg position deal"
+)
+_FINAL_STAGES = word_set("exit close order execution")
+_TRADE_IDS = word_set("id trade ticket order position")
+_NOT_ADDED = headings.LEVEL | headings.RATIO | headings.TO_DATE | word_set("var exposure drawdown")
+
+
+def examine_rows(sample: Sample) -> None:
+    if (pnl := sample.layout.pnl) is None:
+        return
+    if sample.layout.portfolio is not None:
+        _check_figures(sample, sample.layout.portfolio, sample.names)
+    for index in sample.texts:
+        _check_figures(sample, index, sample.cells[index])
+    if sample.feed_of(sample.names[0]) in ("increment", None):
+        for index in sample.texts:
+            cells = sample.cells[index]
+            stems = [f"{cell.split()[0]}*" if " " in cell else cell for cell in cells]
+            for labels in [cells] if stems == cells else [stems, cells]:
+                if len(set(labels)) <= _MOST_LABELS:
+                    _check_stages(sample, index, np.array([label[:60] for label in labels]), pnl)
+        _check_legs(sample, pnl)
+
+
+def _check_figures(sample: Sample, index: int, cells: list[str]) -> None:
+    """A column may say which figure each row holds: P&L, NAV, VaR."""
+    figures = [cell for cell in list(dict.fromkeys(cells))[: 2 * _MOST_LABELS] if is_figure(cell)]
+    unlike = [cell for cell in figures if words(cell) & _NOT_ADDED - {"equity"}]
+    results = [cell for cell in figures if has_role(cell, Role.PNL) and cell not in unlike]
+    if results and unlike:
+        heading = sample.columns.spelling(index)
+        sample.doubt(
+            f"{sample.columns.label(index)} names unlike figures, such as {show(results[0])} and "
+            f"{show(unlike[0])}; pass {where_flag(heading, '=', results[0])}, or "
+            f"{where_flag(heading, '=', '*')} for all",
+            "figures",
+            sure=index != sample.layout.portfolio,
+        )
+
+
+def _check_stages(sample: Sample, index: int, labels: NDArray[np.str_], pnl: int) -> None:
+    """An order has the result of its fills, and an entry may have that of its exit."""
+    amounts, heading = np.nan_to_num(sample.values(pnl)), sample.columns.spelling(index)
+    groups = {label: amounts[labels == label] for label in dict.fromkeys(labels.tolist())}
+    for pair in combinations(groups, 2):
+        matches, found = same_results(*sorted(map(groups.__getitem__, pair), key=np.count_nonzero))
+        is_staged = all(words(label) & _STAGES for label in pair)
+        if (matches > 1 and found > LIKELY) or (matches and is_staged):
+            dropped, kept = sorted(
+                pair, key=lambda label: (bool(words(label) & _FINAL_STAGES), len(groups[label]))
+            )
+            flag = ("=", kept) if len(groups) == 2 else ("!=", dropped)
+            sample.doubt(
+                f"the rows with {show(pair[0])} in {sample.columns.label(index)} have the same "
+                f"results as those with {show(pair[1])}, so each counts twice; pass "
+                f"{where_flag(heading, *flag)}, or {where_flag(heading, '=', '*')} for all",
+                "twice",
+                sure=found > SURE or (is_staged and found > 2),
+            )
+
+
+def _check_legs(sample: Sample, pnl: int) -> None:
+    """Each leg of a trade may bear the whole trade's result."""
+    columns, amounts = sample.columns, np.nan_to_num(sample.values(pnl))
+    for index in (*sample.numbers, *sample.texts) if sample.layout.id is None else ():
+        if not columns.says(index, _TRADE_IDS):
+            continue
+        results = defaultdict(list)
+        for name, key, amount in zip(sample.names, sample.cells[index], amounts, strict=True):
+            if key and amount:
+                results[name, key].append(amount)
+        repeated = [each for each in results.values() if len(each) > 1]
+        alike = np.array([each[0] for each in repeated if len(set(each)) == 1])
+        if len(alike) == len(repeated) > 1 and digits(alike) >= 3:
+            sample.doubt(
+                f"rows that agree in {columns.label(index)} have the same result, and each counts; "
+                f"--id-column {show(columns.spelling(index))} counts it once",
+                "twice",
+            )
+
+
+class CashMovements:
+    """Looks for deposits and withdrawals among the results, also below the sample."""
+
+    def __init__(self, sample: Sample) -> None:
+        self._sample = sample
+        texts = [] if sample.layout.wide else sample.texts
+        self._search = LabelSearch(_CASH, texts, texts)
+        self._found = False
+
+    def examine(self, block: Block, batch: EventBatch) -> None:
+        columns = self._sample.columns
+        for index, rows, cells in () if self._found else self._search.find(block):
+            counted = np.isin(batch.position, block.lines[rows]) & (batch.pnl != 0)
+            counted &= True if batch.adjustment is None else ~batch.adjustment
+            first = int(counted.argmax())
+            feed = self._sample.feed_of(batch.names[batch.portfolio[first]])
+            if not counted.any() or feed not in ("increment", None):
+                continue
+            used = np.isin(block.lines[rows], batch.position[counted])
+            kinds = dict.fromkeys(_pattern(cells[place]) for place in np.flatnonzero(used))
+            heading = columns.spelling(index)
+            flags = " ".join(where_flag(heading, "!=", kind) for kind in list(kinds)[:_MOST_LABELS])
+            # A desk may trade deposits, but then their results are like its others.
+            largest = [np.abs(batch.pnl[some]).max(initial=0) for some in (counted, ~counted)]
+            is_kind = columns.says(index, _KINDS) and not columns.says(index, _PRODUCTS)
+            self._found = True
+            self._sample.doubt(
+                f"line {batch.position[first]} looks like money paid in or out, but counts as P&L; "
+                f"pass {flags}, or {where_flag(heading, '=', '*')} for all rows",
+                "cash",
+                sure=is_kind and largest[0] > _CASH_TO_RESULTS * largest[1] > 0,
+            )
+            return
+
+
+def _pattern(cell: str) -> str:
+    """A value for --where that also fits the cell's like, with another number in it."""
+    return re.sub(r"(?s)\W*[0-9].*|(?<=^.{40}).+", "*", cell, count=1)
