@@ -40,6 +40,7 @@ from tailwatch.files.table import Block, Column, as_text
 from tailwatch.files.values.amounts import AmountReader, Amounts
 from tailwatch.files.values.timestamps import TimeReader
 
+_NAMES_KEPT = 2000
 _TRUE = ("true", "t", "yes", "y", "1", "1.0", "x")
 _FALSE = ("false", "f", "no", "n", "0", "0.0", "")
 
@@ -84,6 +85,7 @@ class Converter:
         self._totals = Totals(layout, columns, notes)
         self._sample = Sample(layout, columns, options, feed_of, notes)
         self._cash = CashMovements(self._sample)
+        self._known: pl.Enum | None = None
         self._names_seen: set[str] = set()
 
     def convert(
@@ -223,9 +225,15 @@ class Converter:
             names = list(self._layout.wide.values()) or [self._layout.name]
             return validator.names(names, np.zeros(len(block.lines), np.int32))
         text = as_text(block.columns[self._layout.portfolio]).fill_null("")
-        distinct = text.unique(maintain_order=True)
-        codes = text.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.int32)
-        return validator.names(distinct.to_list(), codes, read_cell_name)
+        # Most blocks have no name that the one before did not.
+        if self._known is None or (coded := text.cast(self._known, strict=False)).has_nulls():
+            self._known = pl.Enum(text.unique(maintain_order=True))
+            coded = text.cast(self._known)
+        names = self._known.categories.to_list()
+        if len(names) > _NAMES_KEPT:
+            self._known = None
+        codes = coded.to_physical().to_numpy().astype(np.int32)
+        return validator.names(names, codes, read_cell_name)
 
     def _row_sums(self, amounts: Amounts) -> NDArray[np.float64]:
         """Each row's P&L, which without a column of its own is the sum of the others."""

@@ -141,7 +141,7 @@ def _check_levels(sample: Sample, index: int, name: str, values: Floats) -> None
     # A few steady results under a plain heading are more likely income.
     doubted = len(values) >= _STEADY_ROWS or rank is None or rank >= Rank.TO_DATE
     seen = doubted and looks_like_levels(values)
-    if to_date or seen or (named and is_long):
+    if to_date or seen or (named and is_long and values.max() < 2 * values.min()):
         text = f"{columns.label(index)} looks like a level, but is read as changes; {_AS_LEVELS}"
         if flows := sample.with_amounts(headings.FLOW):
             text += f", and pass {_flow_flags(sample, flows)}"

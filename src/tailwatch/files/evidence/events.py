@@ -60,7 +60,7 @@ class EventEvidence:
         if (ordered[1:] != ordered[:-1]).all():
             return
         differs = [pl.col(name) != pl.col(name).first().over("id") for name in ("ts", "pnl")]
-        is_new = pl.int_range(pl.len()) >= len(events) - np.count_nonzero(ids)
+        is_new = pl.int_range(pl.len()) >= len(events) - int(np.count_nonzero(ids))
         if len(lines := events.filter(pl.any_horizontal(differs), is_new)["line"]):
             name = batch.names[batch.portfolio[batch.position.searchsorted(lines[0])]]
             if self._config.profile_of(name).id_window:

@@ -18,17 +18,17 @@ from tailwatch.files.table import Block
 from tailwatch.files.values.coincidences import LIKELY, SURE, digits, same_results
 
 _MOST_LABELS = 12
-_CASH = (
-    r"^\W*(?:\w+[ _-]){0,2}(?:deposit|withdraw|transfer|einzahlung|auszahlung|subscription"
-    r"|redemption)|^\s*(?:balance|wire (?:in|out|sent|received)|cash (?:in|out)|ach|depo)\s*$"
+_MOVES = "deposit withdraw transfer einzahlung auszahlung subscription redemption"
+_CASH = re.compile(
+    rf"^\W*+(?:[a-z]++[ _-]){{0,2}}(?:{_MOVES.replace(' ', '|')})"
+    r"|^(?:balance|wire (?:in|out|sent|received)|cash (?:in|out))$",
+    re.IGNORECASE,
 )
 _CASH_TO_RESULTS = 5
 _KINDS = word_set("type action operation description summary details activity transaction typ")
 _PRODUCTS = word_set("product instrument asset security")
-_STAGES = word_set(
-    "entry exit open close closed order orders execution executions fill fills trade lot summary "
-    "detail parent child leg position deal"
-)
+_STAGES = word_set("entry exit order orders execution executions fill fills lot summary detail")
+_LOOSE_STAGES = _STAGES | word_set("open close closed trade parent child leg position deal")
 _FINAL_STAGES = word_set("exit close order execution")
 _TRADE_IDS = word_set("id trade ticket order position")
 _NOT_ADDED = headings.LEVEL | headings.RATIO | headings.TO_DATE | word_set("var exposure drawdown")
@@ -73,8 +73,11 @@ def _check_stages(sample: Sample, index: int, labels: NDArray[np.str_], pnl: int
     groups = {label: amounts[labels == label] for label in dict.fromkeys(labels.tolist())}
     for pair in combinations(groups, 2):
         matches, found = same_results(*sorted(map(groups.__getitem__, pair), key=np.count_nonzero))
-        is_staged = all(words(label) & _STAGES for label in pair)
-        if (matches > 1 and found > LIKELY) or (matches and is_staged):
+        if matches and all(words(label) & _LOOSE_STAGES for label in pair):
+            found += LIKELY + matches if words(" ".join(pair)) & _STAGES else 1
+        elif matches < 2:
+            continue
+        if found > LIKELY:
             dropped, kept = sorted(
                 pair, key=lambda label: (bool(words(label) & _FINAL_STAGES), len(groups[label]))
             )
@@ -84,7 +87,7 @@ def _check_stages(sample: Sample, index: int, labels: NDArray[np.str_], pnl: int
                 f"results as those with {show(pair[1])}, so each counts twice; pass "
                 f"{where_flag(heading, *flag)}, or {where_flag(heading, '=', '*')} for all",
                 "twice",
-                sure=found > SURE or (is_staged and found > 2),
+                sure=found > SURE or (matches > 1 and found == SURE),
             )
 
 
@@ -113,8 +116,10 @@ class CashMovements:
 
     def __init__(self, sample: Sample) -> None:
         self._sample = sample
-        texts = [] if sample.layout.wide else sample.texts
-        self._search = LabelSearch(_CASH, texts, texts)
+        # A desk may trade deposits.
+        texts = [index for index in sample.texts if not sample.columns.says(index, _PRODUCTS)]
+        texts = [] if sample.layout.wide else texts
+        self._search = LabelSearch(_CASH, f"{_MOVES} balance wire cash", texts, texts)
         self._found = False
 
     def examine(self, block: Block, batch: EventBatch) -> None:
@@ -130,15 +135,13 @@ class CashMovements:
             kinds = dict.fromkeys(_pattern(cells[place]) for place in np.flatnonzero(used))
             heading = columns.spelling(index)
             flags = " ".join(where_flag(heading, "!=", kind) for kind in list(kinds)[:_MOST_LABELS])
-            # A desk may trade deposits, but then their results are like its others.
             largest = [np.abs(batch.pnl[some]).max(initial=0) for some in (counted, ~counted)]
-            is_kind = columns.says(index, _KINDS) and not columns.says(index, _PRODUCTS)
             self._found = True
             self._sample.doubt(
                 f"line {batch.position[first]} looks like money paid in or out, but counts as P&L; "
                 f"pass {flags}, or {where_flag(heading, '=', '*')} for all rows",
                 "cash",
-                sure=is_kind and largest[0] > _CASH_TO_RESULTS * largest[1] > 0,
+                sure=columns.says(index, _KINDS) and largest[0] > _CASH_TO_RESULTS * largest[1] > 0,
             )
             return
 

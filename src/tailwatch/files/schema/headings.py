@@ -40,7 +40,7 @@ def word_set(text: str) -> frozenset[str]:
 
 
 # Whole headings, best first. A `trade_id` is no id: a trade has many events, which would be lost.
-_RANKS = {
+_RANKS: dict[Role, dict[int, str]] = {
     Role.TIME: {
         0: "ts",
         1: "timestamp datetime dateandtime eventtime transacttime timeutc timestamputc datetimeutc",

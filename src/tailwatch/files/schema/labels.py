@@ -1,51 +1,61 @@
 """Looking for telling words in the columns that have no role, at a bounded cost."""
 
+import re
 from collections.abc import Iterator
 
-import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from tailwatch.files.table import Block, Column
 
-_ROWS_SEARCHED = 200_000
+_ROWS_SEARCHED = 100_000
 _SMALL_BLOCK = 5000
-_LAST_ROWS = 50
+_LAST_ROWS = 20
+_LONGEST = 200
 
 
 class LabelSearch:
-    """Finds the cells that match a pattern, whatever their case.
+    """Finds the cells that match a pattern.
 
     It reads small blocks whole, the columns of text in a table's first rows, any column that has
     had a match, and the last rows of each block.
+
+    Args:
+        keywords: Every match has one of these, which are far quicker to look for.
     """
 
-    def __init__(self, pattern: str, columns: list[int], texts: list[int]) -> None:
-        self._pattern = f"(?i){pattern}"
+    def __init__(
+        self, pattern: re.Pattern[str], keywords: str, columns: list[int], texts: list[int]
+    ) -> None:
+        self._pattern = pattern
+        self._keywords = keywords.split()
         self._columns = columns
         self._texts = set(texts)
         self._matched: set[int] = set()
         self._rows = 0
 
-    def find(self, block: Block) -> Iterator[tuple[int, NDArray[np.intp], list[str]]]:
+    def find(self, block: Block) -> Iterator[tuple[int, list[int], list[str]]]:
         """Each column that has matches, with their rows and their cells."""
         count = len(block.lines)
         whole = self._matched | (self._texts if self._rows < _ROWS_SEARCHED else set())
         self._rows += count
         for index in self._columns:
             start = 0 if index in whole or count <= _SMALL_BLOCK else count - _LAST_ROWS
-            cells = _strings(block.columns[index][start:])
-            if len(rows := cells.str.contains(self._pattern).arg_true()):
+            cells = self._candidates(block.columns[index][start:])
+            labels = {cell for cell in set(cells.values()) if self._is_label(cell)}
+            if rows := [row for row, cell in cells.items() if cell in labels]:
                 self._matched.add(index)
-                found = cells.gather(rows).str.strip_chars().to_list()
-                yield index, start + rows.to_numpy().astype(np.intp), found
+                yield index, [start + row for row in rows], [cells[row].strip() for row in rows]
 
+    def _is_label(self, cell: str) -> bool:
+        return self._pattern.search(cell[:_LONGEST].strip()) is not None
 
-def _strings(column: Column) -> pl.Series:
-    if isinstance(column, list):
-        return pl.Series(
-            [cell if isinstance(cell, str) else None for cell in column], dtype=pl.String
-        )
-    if column.dtype in (pl.String, pl.Categorical, pl.Enum):
-        return column.cast(pl.String)
-    return pl.Series(dtype=pl.String)
+    def _candidates(self, column: Column) -> dict[int, str]:
+        if isinstance(column, pl.Series):
+            if column.dtype not in (pl.String, pl.Categorical, pl.Enum):
+                return {}
+            if len(column) > _LAST_ROWS:
+                text = column.cast(pl.String)
+                rows = text.str.contains_any(self._keywords, ascii_case_insensitive=True).arg_true()
+                return dict(zip(rows.to_list(), text.gather(rows).to_list(), strict=True))
+            column = column.to_list()
+        return {row: cell for row, cell in enumerate(column) if isinstance(cell, str)}

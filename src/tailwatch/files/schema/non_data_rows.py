@@ -1,6 +1,7 @@
 """Rows among the data that are not events: empty rows, totals and repeated headers."""
 
 import re
+from collections import defaultdict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,19 +19,18 @@ from tailwatch.files.schema.selection import where_flag
 from tailwatch.files.table import Block
 from tailwatch.files.values.coincidences import LIKELY, SURE, Floats, agree, digits
 
-_WORD = (
-    r"(?:(?:grand|sub|net|daily|day)[- _]?)?"
-    r"(?:totals?|sum|summe|gesamt|totale|totaal|合计|合計|итого)"
-)
+_WORD = r"(?:(?:grand|sub|net|daily|day)[- _]?)?(?:totals?|sum|summe|gesamt|totale|合计|合計)"
 _BARE_TOTAL = re.compile(rf"{_WORD}:?", re.IGNORECASE)
 _TOTAL = re.compile(rf"{_BARE_TOTAL.pattern}(?: .*)?|.* total:?", re.IGNORECASE)
-_LABEL = rf"^\W*(?:{_WORD}|all|overall)\b|\b{_WORD}\W*$"
+_LABEL = re.compile(rf"^\W*(?:{_WORD}|all|overall)\b(?! return)|\b{_WORD}\W*$", re.IGNORECASE)
+_KEYWORDS = "total sum gesamt all 合"
 _SURE_TOTAL = re.compile(r"\W*(?:grand|sub)[- _]?totals?\b.*", re.IGNORECASE)
 _IS_TOTAL = "the row is a total, not an event"
 
 _COLUMNS = 60
 _SUMS_TRIED = 200
 _NEAR_TOTALS = 50
+_SHARE_OF_SUMS = 0.7
 _LEAST_TERMS = 3
 
 
@@ -44,7 +44,7 @@ class Totals:
         searched = [*layout.others[:_COLUMNS], *layout.currency]
         searched += [] if layout.id is None else [layout.id]
         texts = [index for index in searched if columns.content(index) is Content.TEXT]
-        self._search = LabelSearch(_LABEL, searched, texts)
+        self._search = LabelSearch(_LABEL, _KEYWORDS, searched, texts)
         self._usually_filled = [
             index
             for index in texts
@@ -66,13 +66,15 @@ class Totals:
         labels = {
             row: (index, cell)
             for index, found, cells in self._search.find(block)
-            for row, cell in zip(found.tolist(), cells, strict=True)
+            for row, cell in zip(found, cells, strict=True)
         }
         if undated and self._layout.portfolio is not None and rows.names:
             names = ((row, rows.names[rows.portfolio[row]]) for row in undated)
-            labels |= {row: (-1, name) for row, name in names if _TOTAL.fullmatch(name)}
-        amounts = np.where(np.abs(rows.pnl) < MAX_SIZE, rows.pnl, 0.0)
-        amounts[[*labels, *validator.faults()]] = 0.0
+            labels |= {row: (self._layout.portfolio, name) for row, name in names if _TOTAL.fullmatch(name)}
+        amounts = rows.pnl
+        if labels or validator.faults() or not abs(amounts.sum()) < MAX_SIZE:
+            amounts = np.where(np.abs(amounts) < MAX_SIZE, amounts, 0.0)
+            amounts[[*labels, *validator.faults()]] = 0.0
         totals = self._labelled(rows, amounts, labels, set(undated)) if labels else []
         if not labels and self._is_last_a_total(block, amounts, undated):
             totals = [len(rows) - 1]
@@ -99,32 +101,37 @@ class Totals:
         labels: dict[int, tuple[int, str]],
         undated: set[int],
     ) -> list[int]:
-        """A company may be called Total, so the word alone is not enough."""
+        """A company may be called Total, so most rows with a label must be sums of others."""
         places = sorted(labels)
         sums = self._sum + np.cumsum(amounts)
         marks = np.concatenate(([self._sum], sums[places], sums[-1:]))
-        totals, tried = [], 0
+        totals = []
+        votes: defaultdict[tuple[int, str], dict[int, bool]] = defaultdict(dict)
         for number, row in enumerate(places):
-            index, cell = label = labels[row]
+            _, cell = label = labels[row]
+            is_bare = _BARE_TOTAL.fullmatch(cell)
             untimed = row in undated or (self.timed and rows.ts[row] == NO_TIME)
-            is_said = _SURE_TOTAL.fullmatch(cell) or (untimed and _BARE_TOTAL.fullmatch(cell))
-            is_total = bool(is_said) or label in self._proven
-            if not is_total and (amount := float(rows.pnl[row])):
+            if label in self._proven or _SURE_TOTAL.fullmatch(cell) or (untimed and is_bare):
+                totals.append(row)
+            elif amount := float(rows.pnl[row]):
                 near = marks[max(number - _NEAR_TOTALS, 0) : number + _NEAR_TOTALS]
                 above, below = np.array_split(near, [min(number, _NEAR_TOTALS) + 1])
                 candidates = [sums[row], *(sums[row] - above), *(below - sums[row])]
-                if (tried := tried + 1) <= _SUMS_TRIED:
+                if number < _SUMS_TRIED:
                     book, time = rows.portfolio == rows.portfolio[row], rows.ts == rows.ts[row]
                     candidates += [amounts[alike].sum() for alike in (book, time, book & time)]
-                is_total = bool(agree(np.array(candidates), amount, 9).any())
-                if is_total and _BARE_TOTAL.fullmatch(cell):
-                    self._proven.add(label)
-            if is_total:
-                totals.append(row)
-            elif _BARE_TOTAL.fullmatch(cell) and len(places) < len(rows):
+                votes[label][row] = bool(agree(np.array(candidates), amount, 9).any())
+        for (index, cell), found in votes.items():
+            is_bare = _BARE_TOTAL.fullmatch(cell)
+            sure = sum(found.values()) > _SHARE_OF_SUMS * len(found)
+            at_an_end = not found.keys().isdisjoint((0, len(rows) - 1))
+            if sure and (is_bare or digits(rows.pnl[list(found)]) >= (2 if at_an_end else LIKELY)):
+                totals += found
+                self._proven.update([(index, cell)] if is_bare else [])
+            elif (sure or is_bare) and len(places) < len(rows):
                 flag = where_flag(self._columns.spelling(index), "!=", cell)
-                note = f"line {rows.position[row]} says {show(cell)} but is no sum of other rows"
-                self._notes.add(f"{note}, and counts; {flag} leaves it out", "total")
+                note = f"line {rows.position[min(found)]} says {show(cell)}, but counts, since the"
+                self._notes.add(f"{note} sums do not show it to be a total; {flag} leaves it out", "total")
         return totals
 
     def _is_last_a_total(self, block: Block, amounts: Floats, undated: list[int]) -> bool:

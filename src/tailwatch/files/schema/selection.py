@@ -53,7 +53,8 @@ class Selection:
         for text in conditions:
             if not (parts := _CONDITION.fullmatch(text.encode(errors="replace").decode()[:1000])):
                 raise FlagError(f"--where {show(text)} is not COLUMN=VALUE or COLUMN!=VALUE")
-            self._conditions.append(_Condition(*map(str.strip, parts.groups())))
+            column, sign, value = map(str.strip, parts.groups())
+            self._conditions.append(_Condition(column, sign, value))
 
     def vouched_for(self, block: Block) -> set[int]:
         """The columns in which the user has named the values to keep."""

@@ -29,8 +29,8 @@ class ShortRows:
         """Refuse those whose cells fit the columns as well if they are moved to the right."""
         if len(self._full) < _FULL_ROWS:
             first = enumerate(block.lines[: 4 * _FULL_ROWS].tolist())
-            rows = [row for row, line in first if line not in block.short]
-            self._full += [cells for cells in block.cells(rows[:_FULL_ROWS]) if any(cells)]
+            full = [row for row, line in first if line not in block.short]
+            self._full += [cells for cells in block.cells(full[:_FULL_ROWS]) if any(cells)]
         # A row that ends before the amount is refused anyway.
         lines = [line for line, width in block.short.items() if width > self._last]
         self._rows += len(block.lines)

@@ -77,7 +77,13 @@ def same_results(wholes: Floats, parts: Floats) -> tuple[int, int]:
     left = len(wholes) - matches + len(rest)  # One trade may still be open.
     if matches < _ENOUGH_MATCHES and left > (matches > 1):
         return 0, 0
-    return matches, digits(wholes[:matches])
+    # Results in ticks, such as 37.5, have more digits than they have ways to differ.
+    sizes = np.unique(np.abs(wholes[:matches]))
+    cents = np.round(sizes * 100)
+    if matches < 2 or cents.max() > 1e15 or not np.allclose(cents, sizes * 100, 1e-9, 0):
+        return matches, digits(sizes)
+    ticks = cents / np.gcd.reduce(cents.astype(np.int64))
+    return matches, min(digits(sizes), int(np.log10(2 * ticks).sum()))
 
 
 def looks_like_levels(amounts: Floats) -> bool:
@@ -85,7 +91,7 @@ def looks_like_levels(amounts: Floats) -> bool:
     if len(amounts) < 3 or (amounts * amounts[0] <= 0).any():
         return False
     steps = np.abs(np.diff(amounts))
-    near = steps.any() and np.median(steps) < 0.05 * np.abs(amounts).min()
+    near = steps.any() and np.median(steps[steps > 0]) < 0.05 * np.abs(amounts).min()
     # Steady income is far from zero too, but comes back to its mean.
     return bool(near and (len(amounts) < 30 or steps.mean() < 0.8 * amounts.std()))
 
