@@ -5,6 +5,7 @@ import pytest
 
 from tailwatch import parse_config
 from tailwatch.events.batch import Components, EventBatch
+from tailwatch.events.times import format_time
 from tailwatch.monitor import BatchMonitor
 
 COUNT, START = 1500, 1_767_603_600 * 10**9
@@ -51,7 +52,7 @@ def test_alerts_and_peaks_are_those_of_the_contribution_in_every_record(kind, rn
     outcome = quick.apply(batch)
     severity = (exact >= 0.8 * line).astype(int) + (exact >= line)
     changes = np.flatnonzero(np.diff(severity, prepend=0))
-    assert [alert["events"] - 1 for alert in outcome.alerts] == changes.tolist()
+    assert [alert["ts"] for alert in outcome.alerts] == [*map(format_time, batch.ts[changes])]
     assert [alert["value"] for alert in outcome.alerts] == pytest.approx(exact[changes], rel=1e-9)
     assert quick.record("p")["limits"][0]["value"] == pytest.approx(exact[-1], rel=1e-9)
     day = batch.ts // (86_400 * 10**9)

@@ -46,7 +46,7 @@ class Monitor:
     is not safe to use from two threads at once. Asking for an unknown portfolio raises KeyError.
 
     A group is read like a portfolio. It sums its books' events a second at a time: once an event
-    comes that is ``input.grace`` later, or at `advance` or `flush`. So give events in order of time.
+    comes that is ``input.grace`` later, or at `advance` or `flush`. So give events in time order.
 
     >>> from tailwatch import parse_config
     >>> monitor = Monitor(parse_config({"limits": [{"measure": "day_loss", "limit": 100}]}))
