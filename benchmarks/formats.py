@@ -7,7 +7,6 @@ machine's speed falls on all alike, and each ratio is of runs in the same round.
 import argparse
 import json
 import os
-import statistics
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -19,7 +18,7 @@ from benchmarks.rig.audit import audit_peer, audit_worker
 from benchmarks.rig.contenders import START_UP_EVENTS, Mark, Peer, Worker
 from benchmarks.rig.feed import OPEN, Feed, name_of
 from benchmarks.rig.kafka import Kafka, running_kafka
-from benchmarks.rig.table import show
+from benchmarks.rig.table import show, spread
 from benchmarks.throughput import race
 from tests.support.registry import Serializers, StandIn, compiled, logical, record
 
@@ -107,10 +106,6 @@ def run_round(
     return marks
 
 
-def spread(values: list[float], style: str) -> str:
-    return f"{statistics.median(values):{style}} ({min(values):{style}} to {max(values):{style}})"
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--events", type=int, default=3_000_000)
@@ -129,11 +124,10 @@ def main() -> None:
                 for number in range(options.rounds)
             ]
 
-    targets = {MAPPED: "0.8 of plain JSON or more", AVRO: "2 times Quix Streams or more"}
     show(
         f"{options.events:,} events, {options.portfolios:,} portfolios: "
         f"the median and range of {options.rounds} rounds",
-        ["", "events/s", "CPU µs an event", "to plain JSON", "to Quix Streams", "target"],
+        ["", "events/s", "CPU µs an event", "to plain JSON", "to Quix Streams"],
         (
             [
                 name,
@@ -141,7 +135,6 @@ def main() -> None:
                 spread([each[name].microseconds_each for each in rounds], ".1f"),
                 spread([each[name].rate / each[PLAIN].rate for each in rounds], ".2f"),
                 spread([each[name].rate / each[QUIX].rate for each in rounds], ".2f"),
-                targets.get(name, ""),
             ]
             for name in (PLAIN, MAPPED, AVRO, PROTOBUF, QUIX)
         ),

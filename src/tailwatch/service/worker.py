@@ -22,7 +22,7 @@ from tailwatch.service.errors import ServiceError, stop_unless_accepted
 from tailwatch.service.groups.owner import GroupOwner
 from tailwatch.service.health import CHECKPOINT_DURATION, LATENCY, RESTORE_DURATION, Health
 from tailwatch.service.kafka.membership import REBALANCE_SECONDS
-from tailwatch.service.kafka.records import Fetched
+from tailwatch.service.kafka.records import Fetched, Written
 from tailwatch.service.registry.schemas import connect
 from tailwatch.service.routing.router import Router
 from tailwatch.service.shards.audit_log import AuditLog
@@ -312,7 +312,7 @@ class Worker(faust.Service):  # type: ignore[misc]
         await self.groups.checkpoint(idle_too=True)
         await self._publisher.publish(self._all_shards, repeats=0)
 
-    async def _route(self, poll: list[Fetched]) -> list[Fetched]:
+    async def _route(self, poll: list[Fetched]) -> list[Written]:
         poll = self._router.admit(poll)
         if poll and await self._router.source_changed(poll):
             self._start_over()

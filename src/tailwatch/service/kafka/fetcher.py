@@ -13,7 +13,7 @@ from aiokafka.protocol.offset import OffsetRequest
 from tailwatch.config.kafka import KafkaSettings
 from tailwatch.service.errors import DeniedError, ServiceError
 from tailwatch.service.kafka.connection import client_options, persist
-from tailwatch.service.kafka.records import Fetched, read_batches
+from tailwatch.service.kafka.records import Fetched, Written, read_batches
 from tailwatch.service.kafka.requests import EndOfEpoch
 
 _READ_COMMITTED = 1
@@ -92,7 +92,7 @@ class Fetcher:
         since = time.monotonic() - seconds
         return sorted(place for place, began in self._failing_since.items() if began < since)
 
-    def pass_over(self, written: Fetched) -> bool:
+    def pass_over(self, written: Written) -> bool:
         """If these are the next records of a partition being read, go on from after them."""
         place = TopicPartition(written.topic, written.partition)
         if is_next := self._positions.get(place) == written.start:

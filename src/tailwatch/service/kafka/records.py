@@ -103,6 +103,16 @@ class Fetched(NamedTuple):
     compacted: bool = False
 
 
+class Written(NamedTuple):
+    """One message that Kafka has acknowledged. It can stand in for a fetch of it."""
+
+    topic: str
+    partition: int
+    start: int
+    end: int
+    records: tuple[Record]
+
+
 def read_batches(
     data: bytes, start: int, aborted: list[tuple[int, int]]
 ) -> tuple[Records, int, int, bool]:

@@ -22,7 +22,7 @@ from tailwatch.events.extraction import Envelope
 from tailwatch.events.framing import Schemas
 from tailwatch.monitor.listener import Listener
 from tailwatch.service.kafka.cluster import Topic
-from tailwatch.service.kafka.records import Fetched, Record, Records
+from tailwatch.service.kafka.records import Fetched, Record, Written
 from tailwatch.service.kafka.writer import Message, TooLargeError
 from tailwatch.service.registry.envelopes import envelope_of
 from tailwatch.service.routing.accumulator import BatchAccumulator, Partitioner
@@ -157,14 +157,14 @@ class Router:
         self._admitted_with = self._decoder, schemas
         return ready
 
-    async def route(self, poll: list[Fetched], *, behind: bool) -> list[Fetched]:
+    async def route(self, poll: list[Fetched], *, behind: bool) -> list[Written]:
         """Take in a poll, and send it on unless it is better sent with the next.
 
         Args:
             behind: Whether the source has more to read at once.
 
         Returns:
-            What was added to the routed topic, as a fetch of each message would give it.
+            What was added to the routed topic.
         """
         if not (poll or self._held):
             return []
@@ -307,12 +307,12 @@ class Router:
         original, limit = fetched.records[row], self._kafka.topics.largest_reject
         return reject_message(reject, fetched.topic, fetched.partition, original, limit, headers)
 
-    async def _send(self, values: list[tuple[int, bytes]]) -> list[Fetched]:
+    async def _send(self, values: list[tuple[int, bytes]]) -> list[Written]:
         topic = self._kafka.topics.routed.name
         messages = [Message(None, value, partition) for partition, value in values]
         offsets = await self._kafka.routed_writer.write(topic, messages)
         return [
-            Fetched(topic, partition, at, at + 1, Records.of([Record(at, None, value)]))
+            Written(topic, partition, at, at + 1, (Record(at, None, value),))
             for partition, own in groupby(values, itemgetter(0))
             for (_, value), at in zip(own, offsets[partition], strict=True)
         ]

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections import defaultdict
+from collections.abc import Sequence
 
 import msgspec
 from prometheus_client import Histogram
@@ -14,7 +15,7 @@ from tailwatch.monitor.listener import Listener
 from tailwatch.monitor.outputs.outcome import Outcome
 from tailwatch.monitor.schema import Alert
 from tailwatch.service.errors import stop_unless_accepted
-from tailwatch.service.kafka.records import Fetched, Record
+from tailwatch.service.kafka.records import Fetched, Record, Written
 from tailwatch.service.kafka.writer import Message
 from tailwatch.service.shards.audit_log import AuditLog
 from tailwatch.service.shards.commands import carry_out, report
@@ -34,11 +35,41 @@ from tailwatch.service.topics.routed import (
 from tailwatch.storage.framing import UnreadableError
 
 _YIELD_SECONDS = 0.02
+_TURNS_TO_SEND = 5
+"""Of the event loop, until aiokafka has put a new message on the wire."""
 
 
 async def raise_alerts(kafka: KafkaClients, alerts: list[Alert]) -> None:
     messages = [Message(each["portfolio"].encode(), msgspec.json.encode(each)) for each in alerts]
     await kafka.alert_writer.write(kafka.settings.alerts_topic, messages)
+
+
+class _Alerts:
+    """The alerts of one poll, which go out in order."""
+
+    def __init__(self, kafka: KafkaClients) -> None:
+        self._kafka = kafka
+        self._unsent: list[Alert] = []
+        self._sending: asyncio.Task[None] | None = None
+
+    def add(self, alerts: list[Alert]) -> None:
+        self._unsent += alerts
+
+    async def start_sending(self) -> None:
+        """So that they need not wait for the other shards, nor those for Kafka's answer."""
+        if self._unsent and (not self._sending or self._sending.done()):
+            self._sending = asyncio.create_task(raise_alerts(self._kafka, await self._take()))
+            for _ in range(_TURNS_TO_SEND):
+                await asyncio.sleep(0)
+
+    async def flush(self) -> None:
+        await raise_alerts(self._kafka, await self._take())
+
+    async def _take(self) -> list[Alert]:
+        if self._sending:
+            await self._sending
+        taken, self._unsent, self._sending = self._unsent, [], None
+        return taken
 
 
 class ShardProcessor:
@@ -63,13 +94,14 @@ class ShardProcessor:
         del self.shards[partition]
         self._listener.detach(partition)
 
-    async def process(self, poll: list[Fetched]) -> bool:
+    async def process(self, poll: Sequence[Fetched | Written]) -> bool:
         """Apply routed messages, and tell whether any had events."""
-        alerts: list[Alert] = []
+        alerts = _Alerts(self._kafka)
         rejects: dict[SourcePartition, list[Reject]] = defaultdict(list)
         oldest = None
         yield_at = time.perf_counter() + _YIELD_SECONDS
         for fetched in poll:
+            await alerts.start_sending()
             shard = self.shards[fetched.partition]
             if fetched.start != shard.position:
                 raise RuntimeError(f"routed partition {fetched.partition} was read out of order")
@@ -78,20 +110,20 @@ class ShardProcessor:
                     if len(routed.batch):
                         oldest = min(oldest or routed.produced_at, routed.produced_at)
                     async for missed in missed_before(self._kafka, shard, routed):
-                        alerts += self._apply(shard, missed, record.offset, rejects)
-                    alerts += self._apply(shard, routed, record.offset, rejects)
+                        alerts.add(self._apply(shard, missed, record.offset, rejects))
+                    alerts.add(self._apply(shard, routed, record.offset, rejects))
                     if routed.watermarks and (ticks := shard.ticks(routed.watermarks)):
-                        alerts += self._feed(shard, ticks).alerts
+                        alerts.add(self._feed(shard, ticks).alerts)
                     if routed.progress:
                         shard.note_declared(routed.progress)
                     if routed.command:
-                        alerts += await self._carry_out(shard, routed.command)
+                        alerts.add(await self._carry_out(shard, routed.command))
                 if time.perf_counter() > yield_at:
-                    await raise_alerts(self._kafka, alerts)
+                    await alerts.flush()
                     await asyncio.sleep(0)
-                    alerts, yield_at = [], time.perf_counter() + _YIELD_SECONDS
+                    yield_at = time.perf_counter() + _YIELD_SECONDS
             shard.position = fetched.end
-        await raise_alerts(self._kafka, alerts)
+        await alerts.flush()
         if oldest:
             self._latency.observe(max(time.time() - oldest / 1000, 0))
         for source, refused in rejects.items():
@@ -146,7 +178,7 @@ class ShardProcessor:
         await report(self._kafka, self._audit, command, refusal)
         return alerts
 
-    def _unpack(self, fetched: Fetched, record: Record) -> RoutedBatch | None:
+    def _unpack(self, fetched: Fetched | Written, record: Record) -> RoutedBatch | None:
         try:
             return unpack(record.value)
         except UnreadableError as error:
