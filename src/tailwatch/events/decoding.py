@@ -1,6 +1,7 @@
 """From messages, in any format, to a batch of checked events."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -12,12 +13,14 @@ from numpy.typing import NDArray
 from tailwatch.config import Config
 from tailwatch.config.clock import MILLISECOND, duration_ns
 from tailwatch.events.batch import NO_TIME, EventBatch, EventError, Reject
+from tailwatch.events.coercion import is_empty
 from tailwatch.events.deserializer import Deserializer, EventFields, Payloads
 from tailwatch.events.exchange import Exchange
 from tailwatch.events.extraction import Envelope, Extractor
 from tailwatch.events.json_format import JsonDeserializer
 from tailwatch.events.numbering import UNKNOWN, Numbering, factorise
 from tailwatch.events.spelling import standard_spelling
+from tailwatch.events.templates import Factorised, Template, UnsuitedError
 from tailwatch.events.time_column import Times, read_epochs, read_matrix, text_matrix
 from tailwatch.events.times import EARLIEST, END_OF_TIME, Instant, WallTime, read_time
 from tailwatch.events.validation import Validator
@@ -25,6 +28,11 @@ from tailwatch.events.zones import Zones
 
 _WORTH_BULK = 10
 """Fewer times than this are read sooner one by one."""
+
+_WORTH_A_TEMPLATE = 512
+
+_AT_ONCE, _AT_ONCE_BY_TEMPLATE = 4096, 32_768
+"""Few enough that the objects or arrays made to decode them stay in the processor's cache."""
 
 
 class Decoder:
@@ -36,6 +44,7 @@ class Decoder:
 
     Attributes:
         exchange: Converts the amounts. It may be replaced between batches.
+        batch_size: How many messages are best given at once, if they are like the last ones.
     """
 
     def __init__(
@@ -49,6 +58,9 @@ class Decoder:
             config.input.fields or config.input.schema_registry
         )
         self._deserializer = deserializer or JsonDeserializer()
+        self._is_json = deserializer is None
+        self._template: Template | None = None
+        self.batch_size = _AT_ONCE
         self.exchange = Exchange(config)
         self._zones = Zones(config)
         self._max_future = duration_ns(config.input.max_future)
@@ -76,16 +88,13 @@ class Decoder:
                 become the batch's ``names``.
         """
         validator, envelope = Validator(), envelope or Envelope()
-        if self._is_plain and not envelope.schemas:
-            fields = self._columns(values, validator)
-        else:
-            fields = self.extractor.columns(values, envelope, validator)
-        written = fields["portfolio"]
+        fields = self._fields(values, envelope, validator)
+        written, amounts = fields["portfolio"], fields["pnl"]
         if known is None:
-            names, portfolio = validator.names(*factorise(written))
+            names, portfolio = validator.names(*_factorised(written))
         else:
             names, portfolio = known.names, _number(written, known, validator)
-        pnl = validator.amounts(fields["pnl"])
+        pnl = validator.amounts(amounts) if type(amounts) is list else validator.bounded(amounts)
         times = _read_times(fields["ts"], record_times, validator)
         self._zones.localise(times, names, portfolio)
         validator.refuse_future(times.ts, now, self._max_future)
@@ -111,6 +120,23 @@ class Decoder:
         if self.exchange.is_needed:
             batch = self.exchange.convert(batch, fields["currency"], validator)
         return validator.finish(batch)
+
+    def _fields(self, values: Payloads, envelope: Envelope, validator: Validator) -> dict[str, Any]:
+        are_many = self._is_json and len(values) >= _WORTH_A_TEMPLATE
+        if are_many and self._template:
+            with suppress(UnsuitedError):
+                fields = self._template.columns(values, envelope)
+                self.batch_size = _AT_ONCE_BY_TEMPLATE
+                return fields
+        if self._is_plain and not envelope.schemas:
+            fields = self._columns(values, validator)
+        else:
+            fields = self.extractor.columns(values, envelope, validator)
+        if are_many and not validator.has_refused(last := len(values) - 1):
+            self._template, self.batch_size = None, _AT_ONCE
+            with suppress(UnsuitedError):
+                self._template = Template(values[last] or b"", self.extractor.mapping)
+        return fields
 
     def _columns(self, values: Payloads, validator: Validator) -> dict[str, list[Any]]:
         messages = self._deserializer.deserialize_all(values) or self._each(values, validator)
@@ -140,10 +166,19 @@ class Decoder:
         return messages
 
 
-def _number(written: list[str | None], known: Numbering, validator: Validator) -> NDArray[np.int32]:
-    numbers = known.look_up(written)
+def _factorised(written: list[str | None] | Factorised) -> Factorised:
+    return written if isinstance(written, Factorised) else Factorised(*factorise(written))
+
+
+def _number(
+    written: list[str | None] | Factorised, known: Numbering, validator: Validator
+) -> NDArray[np.int32]:
+    if isinstance(written, Factorised):
+        numbers = known.look_up(written.distinct)[written.codes]
+    else:
+        numbers = known.look_up(written)
     if numbers.min(initial=0) == UNKNOWN:
-        names, codes = validator.names(*factorise(written))
+        names, codes = validator.names(*_factorised(written))
         for name in names:
             known.add(name)
         if not names:
@@ -153,10 +188,12 @@ def _number(written: list[str | None], known: Numbering, validator: Validator) -
 
 
 def _read_times(
-    values: list[Any], record_times: NDArray[np.int64] | None, validator: Validator
+    values: list[Any] | Times, record_times: NDArray[np.int64] | None, validator: Validator
 ) -> Times:
+    if isinstance(values, Times):
+        return values
     times = Times.unread(len(values))
-    if any(value is not None for value in values):
+    if not is_empty(values):
         if len(values) >= _WORTH_BULK:
             times = _read_in_bulk(values)
         for row in (times.ts == NO_TIME).nonzero()[0].tolist():

@@ -18,6 +18,7 @@ from tailwatch._jit import cache_folder, is_cached
 from tailwatch.config import Config, parse_config
 from tailwatch.estimators.kernels import attribution, observing
 from tailwatch.estimators.kernels.linking import link, link_all
+from tailwatch.events.templates import compile_templates
 from tailwatch.monitor.kernels import processing
 from tailwatch.monitor.monitor import Monitor
 from tailwatch.monitor.state.profile_tables import ProfileTables
@@ -42,6 +43,7 @@ def compile_kernels(*, groups: bool = False) -> None:
         _use_without_observing(monitor)
         monitor.advance("2000-01-02")
         list(monitor.records())
+        compile_templates()
     monitor.update("first", 1, "2000-01-02", components={"part": 1})
     monitor.pattern("first")
     monitor.record("first")

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
+import google_crc32c
 import numpy as np
 from aiokafka import codec
 from aiokafka.errors import CorruptRecordException
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 from aiokafka.record.memory_records import MemoryRecords
-from aiokafka.record.util import calc_crc32c
 from numpy.typing import NDArray
 
 from tailwatch.events.deserializer import Payloads
@@ -127,7 +127,7 @@ def read_batches(
     epoch, compacted = -1, False
     for offset, batch in _whole_batches(data):
         _, epoch, crc, flags, last, created, latest, producer, count = _HEADER.unpack_from(batch)
-        if calc_crc32c(batch[_CRC_END:]) != crc:
+        if google_crc32c.value(batch[_CRC_END:]) != crc:
             raise CorruptRecordException(f"the batch at offset {offset} fails its checksum")
         compacted |= offset > end or count <= last
         end = max(end, offset + last + 1)

@@ -52,9 +52,6 @@ from tailwatch.service.topics.routed import (
 
 log = logging.getLogger(__name__)
 
-_EVENTS_AT_ONCE = 4096
-"""Few enough that the objects made to decode them stay in the processor's cache."""
-
 _NAMES_REMEMBERED = 250_000
 _PROGRESS_SECONDS = 0.1
 _TRUST_SECONDS = 0.25
@@ -285,8 +282,8 @@ class Router:
         decoder, schemas = self._admitted_with
         whole = envelope_of([each.records for each in poll], decoder, schemas)
         known, now = self._partitioner.known, time.time_ns()
-        for first in range(0, len(values), _EVENTS_AT_ONCE):
-            some = slice(first, first + _EVENTS_AT_ONCE)
+        for first in range(0, len(values), size := decoder.batch_size):
+            some = slice(first, first + size)
             part, envelope = values.part(first, some.stop), whole.part(first, some.stop)
             events, rejects = decoder.decode(
                 part, positions[some], now, times[some], known, envelope
