@@ -127,10 +127,10 @@ def test_the_tokens_come_from_whoever_starts_the_stack():
     assert SERVICES["console"]["environment"]["TAILWATCH_TOKENS"] is None
 
 
-def test_the_image_has_what_the_console_needs():
+def test_the_image_has_what_the_console_and_the_registry_need():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    assert re.findall(r"pip install .*\[(\w+)\]", DOCKERFILE) == ["console"]
-    assert project["optional-dependencies"]["console"]
+    assert re.findall(r"pip install .*\[(.+)\]", DOCKERFILE) == ["console,registry"]
+    assert project["optional-dependencies"].keys() >= {"console", "registry"}
 
 
 def test_the_monitoring_services_find_their_files_and_each_other():

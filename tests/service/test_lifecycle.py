@@ -121,6 +121,7 @@ async def test_events_raise_their_alerts_while_a_reload_is_prepared(monkeypatch)
         await until(lambda: worker.live.reloads_accepted)
         later = [(name, "breach", 120) for name in BOOKS[2:]] + [("newcomer", "breach", 150)]
         assert distinct_alerts(group) == sorted([("book-0", "breach", 1020), *later])
+        await until(lambda: "newcomer" in group.records())
         await until(lambda: group.records()["newcomer"]["limits"][0]["threshold"] == 100)
         assert worker.live.unused_limits() == []
 

@@ -70,7 +70,9 @@ class InputSettings(Section):
 
     max_future: Duration = Field("1h", description="How far `ts` may be ahead of the clock.")
     grace: Duration = Field(
-        "2s", description="How long the clock's ticks and groups' steps wait for slow events."
+        "2s",
+        description="How long to wait for a slow event before a day or bucket is closed by the "
+        "clock, or a second of a group's P&L is summed.",
     )
     max_portfolios: int = Field(
         1_000_000, ge=1, description="Portfolios in one file, or in one partition."

@@ -55,19 +55,19 @@ class Client:
     def __init__(self, settings: InputSettings) -> None:
         self.url, self.requests = settings.schema_registry, 0
         try:
-            self._client = AsyncSchemaRegistryClient(_options(settings))
+            self._api = AsyncSchemaRegistryClient(_options(settings))
         except OSError as error:
             raise ServiceError(
                 f"Cannot use the schema_registry_tls_ files and password of [input]: {error}"
             ) from None
 
     async def close(self) -> None:
-        await self._client.__aexit__()
+        await self._api.__aexit__()
 
     async def fetch(self, number: int) -> Format | None:
         """The schema with that id, or ``None`` if the registry has none."""
         try:
-            schema = await self._ask(self._client.get_schema(number))
+            schema = await self._ask(self._api.get_schema(number))
         except _NotFoundError:
             return None
         if not isinstance(schema.schema_str, str):
@@ -85,13 +85,13 @@ class Client:
         ids: set[int] = set()
         subjects = [f"{topic}-value", f"{topic}-key"]
         with suppress(_DeclinedError, TypeError):
-            listed = await self._ask(self._client.get_subjects())
+            listed = await self._ask(self._api.get_subjects())
             subjects += [each for each in map(str, listed) if each.startswith(f"{topic}-")]
         for subject in [*dict.fromkeys(subjects)][:MOST_SUBJECTS]:
             with suppress(_DeclinedError, TypeError):
-                versions = await self._ask(self._client.get_versions(subject))
+                versions = await self._ask(self._api.get_versions(subject))
                 for version in sorted(versions)[-MOST_VERSIONS:]:
-                    found = await self._ask(self._client.get_version(subject, version))
+                    found = await self._ask(self._api.get_version(subject, version))
                     ids.add(int(found.schema_id))
         return ids
 
@@ -116,7 +116,7 @@ class Client:
         if not is_text(schema.schema_str):
             return await build(schema, None)
         try:
-            serialized = await self._ask(self._client.get_schema(number, fmt="serialized"))
+            serialized = await self._ask(self._api.get_schema(number, fmt="serialized"))
             return await build(serialized, "serialized")
         except _HttpError as failure:
             try:
@@ -135,7 +135,7 @@ class Client:
             if len(found) > MAX_REFERENCES:
                 raise SchemaError(f"it has more than {MAX_REFERENCES} references")
             # If the registry lacks one, it is behind or damaged, which is no fault of the event.
-            asking = self._client.get_version(each.subject, each.version, deleted=True, fmt=form)
+            asking = self._api.get_version(each.subject, each.version, deleted=True, fmt=form)
             referred = (await self._ask(asking, f"the reference {show(each.name)}")).schema
             await self._references(referred, form, found)
             del found[each.name]
@@ -145,7 +145,7 @@ class Client:
     async def _ask(self, request: Awaitable[T], about: str = "what was asked for") -> T:
         self.requests += 1
         # Its caches are not bounded, and ignore the format. Later releases make this async.
-        if inspect.isawaitable(clearing := self._client.clear_caches()):
+        if inspect.isawaitable(clearing := self._api.clear_caches()):
             await clearing
         try:
             # The client gives each URL its own time, but none to an answer that trickles.
