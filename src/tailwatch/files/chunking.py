@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 
 from tailwatch.config import Config
 from tailwatch.config.clock import duration_ns
+from tailwatch.events.batch import Reason
 from tailwatch.events.decoding import Decoder
 from tailwatch.events.deserializer import Payloads
 from tailwatch.events.exchange import Exchange, NoExchange
@@ -50,11 +51,12 @@ class ChunkReader:
         self._selection = Selection(options.where, notes)
         self._evidence = EventEvidence(config, notes)
         self._currencies = CurrenciesSeen()
-        self._options = options
+        self._options = replace(options, mapped=config.input.fields is not None)
         self._name = name
         self._notes = notes
-        self._formats = FormatReader(options, notes)
-        self._decoder = Decoder(config)
+        self._formats = FormatReader(self._options, notes)
+        self._unmatched: list[str] = []
+        self._decoder = Decoder(config, warn=self._unmatched.append)
         self._zones = Zones(config)
         self._max_future = duration_ns(config.input.max_future)
         self._names: set[str] = set()
@@ -88,25 +90,44 @@ class ChunkReader:
         config, feed = self._config, {"feed": "cumulative"}
         portfolios = tuple(entry.model_copy(update=feed) for entry in config.portfolios)
         update = {"defaults": config.defaults.model_copy(update=feed), "portfolios": portfolios}
-        return Decoder(config.model_copy(update=update))
+        return Decoder(config.model_copy(update=update), warn=self._unmatched.append)
 
     def _chunk(self, part: Part, source: Source) -> Chunk:
         if part is None:
             return Chunk()
         exchange = self._exchange()
         if isinstance(part, Lines):
-            sends_flows = self._is_sent_on and _FLOW.search(part.text)
-            decoder = self._flow_decoder if sends_flows else self._decoder
-            decoder.exchange = exchange
-            values, numbers = messages(part)
-            decoded = decoder.decode(Payloads.of(values), numbers, time.time_ns())
-            return Chunk(*decoded, part.line)
+            return self._decode(part, source, exchange)
         part = self._selection.apply(part)
         if not len(part.lines):
             return Chunk(rejects=part.rejects, original=part.original)
         converter = self._converter(part, source)
         converted = converter.convert(part, self._zones, exchange, time.time_ns(), self._max_future)
         return Chunk(*converted, part.original)
+
+    def _decode(self, lines: Lines, source: Source, exchange: Exchange) -> Chunk:
+        """Read lines as a worker reads messages."""
+        mapping = self._decoder.extractor.mapping
+        sends_flows = self._is_sent_on and ("flow" in mapping.given or _FLOW.search(lines.text))
+        decoder = self._flow_decoder if sends_flows else self._decoder
+        decoder.exchange = exchange
+        self._notes.columns = [
+            (mapping.spelling(f), f) for f, paths in mapping.given.items() if paths
+        ]
+        values, numbers = messages(lines)
+        batch, rejects = decoder.decode(Payloads.of(values), numbers, time.time_ns())
+        if self._unmatched:
+            sentence = self._unmatched.pop()
+            if decoder.extractor.sources:
+                sentence += ". A file has no keys or headers"
+            # A live feed may begin with messages of another kind.
+            is_lacking = all(reject.reason is Reason.MISSING_FIELD for reject in rejects)
+            if is_lacking and not len(batch) and source.path and not source.growing:
+                raise FileError(
+                    f"{sentence}. Correct the path, or pass --pnl-column to read it as a table"
+                )
+            self._notes.add(sentence, topic="paths")
+        return Chunk(batch, rejects, lines.line)
 
     def _note_lookalikes(self, names: list[str]) -> None:
         if len(self._names) < _NAMES_COMPARED and not self._names.issuperset(names):

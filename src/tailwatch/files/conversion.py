@@ -141,6 +141,10 @@ class Converter:
     ) -> pl.Series | None:
         """Each event's currency: by its row's cell in the column, or else by its amount's mark."""
         found = self._layout.currency
+        if self._layout.is_in_unit:
+            return (
+                pl.repeat(self._layout.unit, len(batch), eager=True) if exchange.is_needed else None
+            )
         if len(found) > 1:
             listing = ", ".join(show(block.headings and block.headings[index]) for index in found)
             doubt = f"the currency could be in any of the columns {listing}"
@@ -166,7 +170,7 @@ class Converter:
         )
 
     def _note_unit(self, batch: EventBatch, exchange: Exchange) -> None:
-        if (unit := self._layout.unit) and not self._layout.currency:
+        if (unit := self._layout.unit) and not (self._layout.currency or self._layout.is_in_unit):
             name = batch.names[batch.portfolio[0]]
             if (own := exchange.config.currency_of(name)) not in (None, unit):
                 self._notes.add(
@@ -180,8 +184,8 @@ class Converter:
         for row in validator.faults() if batch.flow is not None else ():
             if batch.flow is not None and batch.flow[row] and batch.ts[row] != NO_TIME:
                 self._notes.add(
-                    f"line {batch.position[row]} is rejected, so its flow "
-                    f"of {batch.flow[row]:,.2f} counts as P&L; move it to the next row that has a level",
+                    f"line {batch.position[row]} is rejected, so its flow of "
+                    f"{batch.flow[row]:,.2f} counts as P&L; move it to the next row with a level",
                     "lost flow",
                 )
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import permutations
+from itertools import compress, permutations
 
 import numpy as np
 
@@ -26,10 +26,14 @@ _TRADES = frozenset({"buy", "sell", "bought", "sold", "bot", "trade"})
 _SIGNS = ({"dr", "cr"}, {"d", "c"}, {"debit", "credit"}, {"win", "loss"}, {"profit", "loss"})
 _SCALED = re.compile(r"(?<![0-9])000|\b(?:thousands?|millions?|mio|mm|mn|k|[kmt](?:usd|eur))\b")
 _COIN = re.compile(r"[A-Z]{3,5}")
+_REALIZED = frozenset({"realized", "realised"})
+_ZONE = frozenset({"timezone", "zone", "tz"})
 _STEADY_ROWS = 8
+_ROWS_WITHOUT_LOSS = 4
 
 
 def examine_columns(sample: Sample) -> None:
+    _check_zones(sample)
     if sample.layout.wide:
         _check_wide(sample)
         return
@@ -47,6 +51,18 @@ def examine_columns(sample: Sample) -> None:
 
 def _as_it_is(sample: Sample, pnl: int) -> str:
     return f"--pnl-column {show(sample.columns.spelling(pnl))} reads it as it is"
+
+
+def _check_zones(sample: Sample) -> None:
+    for index in sample.cells if sample.layout.time else ():
+        said = words(sample.columns.heading(index))
+        if said & _ZONE and said != {"zone"} and said <= _ZONE | {"time"}:
+            for zone in sorted(set(sample.cells[index]) - {"", "UTC", "GMT", "Z"})[:1]:
+                sample.doubt(
+                    f"{sample.columns.label(index)} names the zone {show(zone)}, which is not "
+                    "applied; if the times are in it, set timezone in the config",
+                    "zone",
+                )
 
 
 def _check_wide(sample: Sample) -> None:
@@ -88,23 +104,41 @@ def _flow_flags(sample: Sample, flows: list[int]) -> str:
 
 def _check_quantity(sample: Sample, pnl: int) -> None:
     """In a list of trades, Amount or Total is what was traded."""
-    columns = sample.columns
-    is_vague = columns.rank(pnl) == Rank.WEAK and not columns.says(pnl, headings.RATIO)
-    if not is_vague or sample.options.pnl_column or sample.feed_of(sample.names[0]) == "cumulative":
+    columns, heading = sample.columns, sample.columns.heading(pnl)
+    if not headings.is_vague(heading) or "result" in words(heading) or sample.options.pnl_column:
         return
-    prices, sizes = sample.with_amounts(headings.PRICE), sample.with_amounts(headings.QUANTITY)
-    sides = [i for i in sample.texts if any(words(cell) & _TRADES for cell in sample.cells[i][:20])]
-    if not (beside := prices + sides):
+    if sample.feed_of(sample.names[0]) == "cumulative":
         return
     amounts = sample.values(pnl)
-    worths = (np.abs(sample.values(a) * sample.values(b)) for a in prices for b in sizes)
-    is_worth = any(np.isclose(np.abs(amounts), worth, 0.02).mean() > 0.3 for worth in worths)
-    sample.doubt(
-        f"{columns.label(pnl)}, beside {columns.listing(beside[:1])}, looks like the size or the "
-        f"worth of a trade; pass --pnl-column for the column of P&L; {_as_it_is(sample, pnl)}",
-        "quantity",
-        sure=is_worth or (bool(prices) and len(amounts) > 1 and not (amounts < 0).any()),
-    )
+    has_no_loss = len(amounts) > 1 and not (amounts < 0).any()
+    signed = [index for index in sample.numbers if (sample.values(index) < 0).any()]
+    rivals = [index for index in signed if columns.rank(index) == Rank.BARE and has_no_loss]
+    rivals += sample.with_amounts(_REALIZED)
+    prices, sizes = sample.with_amounts(headings.PRICE), sample.with_amounts(headings.QUANTITY)
+    sides = [i for i in sample.texts if any(words(cell) & _TRADES for cell in sample.cells[i][:20])]
+    advice = f"pass --pnl-column for the column of P&L; {_as_it_is(sample, pnl)}"
+    # What was traded has one sign for all purchases, and one for all sales.
+    if any(_has_both_signs(amounts, sample.cells[index]) for index in sides):
+        prices = sides = []
+    if beside := rivals + prices + sides:
+        worths = (np.abs(sample.values(a) * sample.values(b)) for a in prices for b in sizes)
+        is_worth = any(np.isclose(np.abs(amounts), worth, 0.02).mean() > 0.3 for worth in worths)
+        sample.doubt(
+            f"{columns.label(pnl)}, beside {columns.listing(beside[:1])}, looks like the size or "
+            f"the worth of a trade; {advice}",
+            "quantity",
+            sure=is_worth or (has_no_loss and bool(rivals or prices)),
+        )
+    elif has_no_loss and not looks_like_levels(amounts):
+        symbols = [i for i in sample.texts if columns.says(i, headings.INSTRUMENT)]
+        if signed or symbols or len(amounts) >= _ROWS_WITHOUT_LOSS:
+            text = f"{columns.label(pnl)} has no loss, so it may be a quantity or a level; {advice}"
+            sample.doubt(text, "quantity")
+
+
+def _has_both_signs(amounts: Floats, labels: list[str]) -> bool:
+    """Whether some label has both gains and losses."""
+    return not set(compress(labels, amounts > 0)).isdisjoint(compress(labels, amounts < 0))
 
 
 def _check_running_sums(sample: Sample, pnl: int) -> None:

@@ -1,7 +1,7 @@
 """Signs that some rows should not count: a result given twice, another figure, cash paid in."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from itertools import combinations
 
 import numpy as np
@@ -13,19 +13,28 @@ from tailwatch.files.evidence.sample import Sample
 from tailwatch.files.schema import headings
 from tailwatch.files.schema.headings import Role, has_role, is_figure, word_set, words
 from tailwatch.files.schema.labels import LabelSearch
+from tailwatch.files.schema.languages import spellings
+from tailwatch.files.schema.non_data_rows import is_total
 from tailwatch.files.schema.selection import where_flag
 from tailwatch.files.table import Block
 from tailwatch.files.values.coincidences import LIKELY, SURE, digits, same_results
 
 _MOST_LABELS = 12
-_MOVES = "deposit withdraw transfer einzahlung auszahlung subscription redemption"
+_MOVES = " ".join(
+    [
+        "deposit withdraw transfer subscription redemption",
+        *spellings("deposit", "withdrawal", "transfer"),
+    ]
+)
 _CASH = re.compile(
     rf"^\W*+(?:[a-z]++[ _-]){{0,2}}(?:{_MOVES.replace(' ', '|')})"
-    r"|^(?:balance|wire (?:in|out|sent|received)|cash (?:in|out))$",
+    r"|^(?:balance|ach|top-?up|(?:wire|cash|funds) (?:in|out))$"
+    r"|^(?:wire|cash|funds) (?:sent|received|added|paid)\b",
     re.IGNORECASE,
 )
 _CASH_TO_RESULTS = 5
-_KINDS = word_set("type action operation description summary details activity transaction typ")
+_SHARE_OF_PAIRS = 0.85
+_KINDS = word_set("type action operation description summary details activity transaction")
 _PRODUCTS = word_set("product instrument asset security")
 _STAGES = word_set("entry exit order orders execution executions fill fills lot summary detail")
 _LOOSE_STAGES = _STAGES | word_set("open close closed trade parent child leg position deal")
@@ -48,7 +57,11 @@ def examine_rows(sample: Sample) -> None:
             for labels in [cells] if stems == cells else [stems, cells]:
                 if len(set(labels)) <= _MOST_LABELS:
                     _check_stages(sample, index, np.array([label[:60] for label in labels]), pnl)
+            if len(set(cells)) <= _MOST_LABELS:
+                _check_odd_label(sample, index, pnl)
         _check_legs(sample, pnl)
+        _check_pairs(sample, pnl)
+        _check_total_portfolio(sample, pnl)
 
 
 def _check_figures(sample: Sample, index: int, cells: list[str]) -> None:
@@ -73,6 +86,8 @@ def _check_stages(sample: Sample, index: int, labels: NDArray[np.str_], pnl: int
     groups = {label: amounts[labels == label] for label in dict.fromkeys(labels.tolist())}
     for pair in combinations(groups, 2):
         matches, found = same_results(*sorted(map(groups.__getitem__, pair), key=np.count_nonzero))
+        if not matches and len(groups[pair[0]]) == len(groups[pair[1]]):  # Trades may overlap.
+            matches, found = same_results(*(np.sort(groups[label]) for label in pair))
         if matches and all(words(label) & _LOOSE_STAGES for label in pair):
             found += LIKELY + matches if words(" ".join(pair)) & _STAGES else 1
         elif matches < 2:
@@ -91,6 +106,56 @@ def _check_stages(sample: Sample, index: int, labels: NDArray[np.str_], pnl: int
             )
 
 
+def _check_odd_label(sample: Sample, index: int, pnl: int) -> None:
+    """In any language, subtotals are sums of the other rows, and cash is large and round."""
+    amounts, cells = (
+        np.nan_to_num(sample.values(pnl)),
+        np.array([c[:60] for c in sample.cells[index]]),
+    )
+    for label in dict.fromkeys(cells.tolist()):
+        own, rest = amounts[cells == label], amounts[cells != label]
+        text = f"the rows with {show(label)} in {sample.columns.label(index)}"
+        flag = where_flag(sample.columns.spelling(index), "!=", label)
+        matches, found = same_results(own, rest)
+        if matches and found >= LIKELY and np.count_nonzero(rest) > np.count_nonzero(own):
+            sample.doubt(
+                f"{text} are sums of the others, so each result counts twice; pass {flag}, or "
+                f"{where_flag(sample.columns.spelling(index), '=', '*')} for all",
+                "twice",
+                sure=matches > 1 and found > SURE,
+            )
+        is_round = len(own) < len(rest) and (rest % 100).any() and not (own % 100).any()
+        if is_round and np.abs(own).min() > 2 * _CASH_TO_RESULTS * np.abs(rest).max():
+            text += " are large and round; if they are money paid in or out, and no P&L"
+            sample.doubt(f"{text}, pass {flag}", "cash")
+
+
+def _check_pairs(sample: Sample, pnl: int) -> None:
+    """With no column to tell them apart, a trade's two rows still show by their amounts."""
+    amounts = np.nan_to_num(sample.values(pnl))
+    results = Counter(pair for pair in zip(sample.names, amounts.tolist(), strict=True) if pair[1])
+    pairs = np.array([amount for (_, amount), count in results.items() if count == 2])
+    is_sure = len(pairs) > 2 and len(pairs) >= _SHARE_OF_PAIRS * len(results)
+    if is_sure and digits(pairs) >= SURE and sample.layout.id is None:
+        sample.doubt(
+            "the results come in equal pairs, and both rows of each count; if they are a trade's "
+            "entry and exit, keep one of them (--where, --id-column)",
+            "twice",
+        )
+
+
+def _check_total_portfolio(sample: Sample, pnl: int) -> None:
+    amounts, names = np.nan_to_num(sample.values(pnl)), np.array(sample.names)
+    for name in filter(is_total, dict.fromkeys(sample.names)):
+        if (
+            sample.layout.portfolio is not None
+            and same_results(amounts[names == name], amounts[names != name])[0]
+        ):
+            flag = where_flag(sample.columns.spelling(sample.layout.portfolio), "!=", name)
+            text = f"{show(name)} is the sum of the others, and is read as one more portfolio"
+            sample.doubt(f"{text}; {flag} leaves it out", "sum")
+
+
 def _check_legs(sample: Sample, pnl: int) -> None:
     """Each leg of a trade may bear the whole trade's result."""
     columns, amounts = sample.columns, np.nan_to_num(sample.values(pnl))
@@ -103,7 +168,7 @@ def _check_legs(sample: Sample, pnl: int) -> None:
                 results[name, key].append(amount)
         repeated = [each for each in results.values() if len(each) > 1]
         alike = np.array([each[0] for each in repeated if len(set(each)) == 1])
-        if len(alike) == len(repeated) > 1 and digits(alike) >= 3:
+        if len(alike) == len(repeated) > 1 and len(set(alike)) > 1:
             sample.doubt(
                 f"rows that agree in {columns.label(index)} have the same result, and each counts; "
                 f"--id-column {show(columns.spelling(index))} counts it once",
@@ -119,7 +184,9 @@ class CashMovements:
         # A desk may trade deposits.
         texts = [index for index in sample.texts if not sample.columns.says(index, _PRODUCTS)]
         texts = [] if sample.layout.wide else texts
-        self._search = LabelSearch(_CASH, f"{_MOVES} balance wire cash", texts, texts)
+        self._search = LabelSearch(
+            _CASH, f"{_MOVES} balance ach topup top-up wire cash funds", texts, texts
+        )
         self._found = False
 
     def examine(self, block: Block, batch: EventBatch) -> None:

@@ -17,7 +17,7 @@ from tailwatch.events.json_format import PARSE_ERRORS, check_limits, explain
 from tailwatch.events.times import read_time
 from tailwatch.files.chunk import Notes
 from tailwatch.files.io.text import Lines
-from tailwatch.files.options import FileError, FileOptions
+from tailwatch.files.options import FileError, FileOptions, FlagError
 from tailwatch.files.schema.header import HEAD_ROWS
 from tailwatch.files.schema.headings import Role, has_role
 from tailwatch.files.table import Block
@@ -48,22 +48,33 @@ class JsonLinesReader:
 
     def __init__(self, options: FileOptions, notes: Notes) -> None:
         self._options = options
+        self._notes = notes
 
     def read(self, runs: Iterator[Lines]) -> Iterator[Block | Lines | None]:
         head = next(runs)
         runs = chain([head], runs)
-        if _is_wire_format(head, self._options):
+        if self._are_messages(head):
             return (run if run.text else None for run in runs)
         return _blocks(runs)
 
-
-def _is_wire_format(lines: Lines, options: FileOptions) -> bool:
-    """Whether the lines are to be read exactly as Kafka messages are."""
-    as_table = replace(
-        options, encoding=None, row_order=None, table=None, losses=options.losses or None
-    )
-    if as_table != FileOptions():
+    def _are_messages(self, head: Lines) -> bool:
+        """Whether the lines are to be read exactly as Kafka messages are."""
+        options = self._options
+        unrelated = replace(options, encoding=None, row_order=None, table=None, mapped=False)
+        if replace(unrelated, losses=options.losses or None) == FileOptions():
+            return options.mapped or _is_wire_format(head)
+        if options.mapped and not options.pnl_column:
+            raise FlagError(
+                "JSON Lines are read by the config's [input.fields], which cannot go with flags "
+                "about columns, rows or values; to read them as a table, also pass --pnl-column"
+            )
+        if options.mapped:
+            self._notes.add("[input.fields] is not applied, since --pnl-column is given")
         return False
+
+
+def _is_wire_format(lines: Lines) -> bool:
+    """Whether the objects have an event's own keys."""
     objects = _objects(Lines(1, b"\n".join([*lines.head(HEAD_ROWS), b""])))[0].values()
     keys = set(chain.from_iterable(objects))
     if "ts" not in keys and any(has_role(key, Role.TIME) for key in keys):

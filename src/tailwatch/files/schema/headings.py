@@ -5,6 +5,7 @@ import unicodedata
 from enum import Enum, IntEnum
 from functools import lru_cache
 
+from tailwatch.files.schema.languages import in_english
 from tailwatch.files.values.amounts import CURRENCY_CODES
 
 
@@ -102,6 +103,7 @@ _NEUTRAL = word_set(
     "end ending closing market since"
 ) | {code.lower() for code in CURRENCY_CODES}
 _CURRENCY = word_set("currency ccy")
+_OF_AMOUNTS = word_set("code settlement settle primary")
 # With one of these a heading is about a result, and holds none.
 _ABOUT = word_set(
     "take stop target limit max maximum min avg average expected factor center centre date time "
@@ -110,7 +112,7 @@ _ABOUT = word_set(
 _EARLIER = word_set("opening beginning start starting previous prior prev change")
 _FIGURE = word_set(
     "net value return returns drawdown margin exposure trades var debit credit high low close "
-    "result"
+    "result daily today dtd"
 ).union(RESULT, _LOSS, _PART, COST, FLOW, LEVEL, PRICE, QUANTITY, RATIO, TO_DATE)
 _FIGURE_WORDS = _FIGURE.union(_NET, _NEUTRAL, _EARLIER, _ABOUT, word_set("share unit free"))
 
@@ -141,7 +143,7 @@ def _bare(heading: str) -> str:
 def _words(heading: str) -> tuple[str, ...]:
     text = folded(_HUMP.sub(" ", re.sub("(?i)pnl", " pnl ", heading.replace("VaR", "Var"))))
     text = _BOTH_SIGNS.sub(" profit ", _MENTIONS_PNL.sub(" pnl ", _PERIOD.sub(" ytd ", text)))
-    return tuple(_WORD.findall(text))
+    return tuple(_WORD.findall(in_english(text)))
 
 
 def words(heading: str) -> frozenset[str]:
@@ -168,6 +170,8 @@ def _rank_as_pnl(said: frozenset[str]) -> Rank | None:
     rest = said - RESULT - _LOSS - _NET - _NEUTRAL
     if said & _ABOUT:
         return None
+    if "result" in said and not said & RESULT and rest <= _PART | RATIO | {"result"}:
+        return Rank.WEAK
     if not said & RESULT and not (said & _LOSS and rest <= _PART | TO_DATE):
         bare = said - _NEUTRAL
         is_bare = len(bare) == 1 and bare <= UNREALIZED | {"net", "realized", "realised"}
@@ -194,7 +198,7 @@ def has_role(heading: str, role: Role) -> bool:
     # Not ranked with the rest: the word is as common in a title, or as the name of a desk.
     if role is Role.CURRENCY:
         said = words(_UNIT.sub("", heading))
-        of_pnl = bool(said & _CURRENCY) and said <= _CURRENCY | RESULT | {"code"}
+        of_pnl = bool(said & _CURRENCY) and said <= _CURRENCY | RESULT | _OF_AMOUNTS
         return of_pnl or _bare(heading) == "currencycode"
     known = role_of(heading)
     return known is not None and known[0] is role
@@ -220,6 +224,11 @@ def is_level(heading: str) -> bool:
     said = words(heading)
     level = said & (LEVEL | TO_DATE | {"value"}) and not said & (RATIO | FLOW | COST | _EARLIER)
     return bool(level) and "return" not in said and is_figure(heading)
+
+
+def is_vague(heading: str) -> bool:
+    """Whether a heading is such as Amount or Total, which need not be a result at all."""
+    return role_of(heading) == (Role.PNL, Rank.WEAK) and not words(heading) & RATIO
 
 
 def currency_in(heading: str) -> str | None:

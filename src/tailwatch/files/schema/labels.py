@@ -27,7 +27,9 @@ class LabelSearch:
         self, pattern: re.Pattern[str], keywords: str, columns: list[int], texts: list[int]
     ) -> None:
         self._pattern = pattern
-        self._keywords = keywords.split()
+        # The quick search knows the cases of ASCII only.
+        cased = (case(word) for word in keywords.split() for case in (str.title, str.upper))
+        self._keywords = [*keywords.split(), *(word for word in cased if not word.isascii())]
         self._columns = columns
         self._texts = set(texts)
         self._matched: set[int] = set()

@@ -33,6 +33,7 @@ class Layout:
         name: The portfolio of a file that names none.
         currency: None, one, or several that only a flag can choose from.
         unit: The currency that the P&L's heading names.
+        is_in_unit: Whether ``unit`` takes the place of a column of currencies.
         flows: The columns of money paid in, each with whether it is all paid out instead.
         others: The columns that have no role, and that the user has not selected rows by.
         if_several: A note for when a second portfolio shows.
@@ -50,6 +51,7 @@ class Layout:
     name: str = ""
     currency: tuple[int, ...] = ()
     unit: str | None = None
+    is_in_unit: bool = False
     flows: dict[int, bool] = field(default_factory=dict)
     others: tuple[int, ...] = ()
     if_several: str | None = None
@@ -120,15 +122,18 @@ def find_layout(
                 name = heading or name
         losses = _holds_losses(columns, list(parts) if pnl is None else [pnl], options, notes)
         unit = headings.currency_in(heading)
-        if currency and (unit or "base" in headings.words(heading)) and not options.currency_column:
-            note = f"{columns.label(currency[0])} is not read, since {show(heading)} names its own"
-            notes.add(f"{note} currency (--currency-column)")
+        says_own = unit or "base" in headings.words(heading)
+        if is_overruled := bool(currency and says_own and not options.currency_column):
+            if set(columns.filled(currency[0], limit=None)) - {unit}:
+                note = f"{columns.label(currency[0])} is not read, since {show(heading)} names its"
+                notes.add(f"{note} own currency (--currency-column)")
             currency = ()
         layout = Layout(
             *(time, portfolio, pnl, {}, parts, components, id_, adjustment, losses),
             name=options.portfolio or name,
             currency=currency,
             unit=unit,
+            is_in_unit=is_overruled and unit is not None,
             if_several=_splitting_note(columns, options, portfolio),
             flows={index: _is_outflow(columns, index, notes) for index in flows},
         )

@@ -19,11 +19,15 @@ from tailwatch.files.schema.selection import where_flag
 from tailwatch.files.table import Block
 from tailwatch.files.values.coincidences import LIKELY, SURE, Floats, agree, digits
 
-_WORD = r"(?:(?:grand|sub|net|daily|day)[- _]?)?(?:totals?|sum|summe|gesamt|totale|合计|合計)"
+_SUMS = (
+    "total totals totale totales totaal totalt totaux sum summe suma somme gesamt insgesamt razem "
+    "toplam итого всего 合计 合計 总计 小计 小計 합계"
+)
+_WORD = rf"(?:(?:grand|sub|sous|zwischen|gesamt|net|daily|day)[- _]?)?(?:{_SUMS.replace(' ', '|')})"
 _BARE_TOTAL = re.compile(rf"{_WORD}:?", re.IGNORECASE)
 _TOTAL = re.compile(rf"{_BARE_TOTAL.pattern}(?: .*)?|.* total:?", re.IGNORECASE)
 _LABEL = re.compile(rf"^\W*(?:{_WORD}|all|overall)\b(?! return)|\b{_WORD}\W*$", re.IGNORECASE)
-_KEYWORDS = "total sum gesamt all 合"
+_KEYWORDS = f"{_SUMS} all"
 _SURE_TOTAL = re.compile(r"\W*(?:grand|sub)[- _]?totals?\b.*", re.IGNORECASE)
 _IS_TOTAL = "the row is a total, not an event"
 
@@ -32,6 +36,10 @@ _SUMS_TRIED = 200
 _NEAR_TOTALS = 50
 _SHARE_OF_SUMS = 0.7
 _LEAST_TERMS = 3
+
+
+def is_total(name: str) -> bool:
+    return _LABEL.search(name) is not None
 
 
 class Totals:
@@ -70,7 +78,9 @@ class Totals:
         }
         if undated and self._layout.portfolio is not None and rows.names:
             names = ((row, rows.names[rows.portfolio[row]]) for row in undated)
-            labels |= {row: (self._layout.portfolio, name) for row, name in names if _TOTAL.fullmatch(name)}
+            labels |= {
+                row: (self._layout.portfolio, name) for row, name in names if _TOTAL.fullmatch(name)
+            }
         amounts = rows.pnl
         if labels or validator.faults() or not abs(amounts.sum()) < MAX_SIZE:
             amounts = np.where(np.abs(amounts) < MAX_SIZE, amounts, 0.0)
@@ -131,7 +141,9 @@ class Totals:
             elif (sure or is_bare) and len(places) < len(rows):
                 flag = where_flag(self._columns.spelling(index), "!=", cell)
                 note = f"line {rows.position[min(found)]} says {show(cell)}, but counts, since the"
-                self._notes.add(f"{note} sums do not show it to be a total; {flag} leaves it out", "total")
+                self._notes.add(
+                    f"{note} sums do not show it to be a total; {flag} leaves it out", "total"
+                )
         return totals
 
     def _is_last_a_total(self, block: Block, amounts: Floats, undated: list[int]) -> bool:
@@ -143,7 +155,8 @@ class Totals:
         lacking = any(not cells[index] for index in self._usually_filled)
         if lacking or len(amounts) - 1 in undated:
             return digits(amounts) >= LIKELY
-        if len(amounts) > _LEAST_TERMS and digits(amounts) > SURE:
+        is_labelled = any(cells[index] for index in self._usually_filled)
+        if digits(amounts[-1:]) > 1 and digits(amounts) > (LIKELY if is_labelled else SURE):
             note = f"line {block.lines[-1]} is the sum of the rows above it, and counts as well"
             self._notes.add(f"{note}; if it is their total, leave it out (--where)", "total")
         return False

@@ -46,8 +46,7 @@ def looks_wide(columns: Columns, levels: bool) -> bool:
 
 
 def _is_vague(columns: Columns, index: int) -> bool:
-    """Whether a heading is such as Amount or Total."""
-    return columns.rank(index) == Rank.WEAK and not columns.says(index, headings.RATIO)
+    return headings.is_vague(columns.heading(index))
 
 
 def find_pnl(
@@ -129,6 +128,7 @@ def _best(columns: Columns, headed: list[int], portfolio: int | None) -> list[in
         ]
         headed = numeric or headed
     best = columns.surest(headed)
+    best = [index for index in best if not columns.says(index, headings.RATIO)] or best
     if best and columns.rank(best[0]) in (Rank.PART, Rank.PART_OF_PROFIT):
         vague = (i for i in headed if _is_vague(columns, i) or columns.rank(i) == Rank.BARE)
         best = [index for index in vague if _is_sum_with(columns, index, best[0])] or best

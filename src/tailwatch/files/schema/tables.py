@@ -1,6 +1,5 @@
 """Telling apart the tables of a statement, and choosing the one to read."""
 
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, pairwise
@@ -13,7 +12,7 @@ from tailwatch.files.schema.headings import TIME, Rank, Role, folded, is_figure,
 
 _LISTED = 40
 _HEADINGS_SHOWN = 4
-_STILL_OPEN = re.compile(r"\b(?:open|unreali[sz]ed|working|pending)\b", re.IGNORECASE)
+_STILL_OPEN = frozenset({"open", "unrealized", "unrealised", "working", "pending"})
 
 
 @dataclass(slots=True)
@@ -188,7 +187,7 @@ def _is_marked(row: Row) -> bool:
 
 
 def _are_alike(one: _Table, other: _Table) -> bool:
-    is_open = [bool(_STILL_OPEN.search(table.title)) for table in (one, other)]
+    is_open = [bool(words(table.title) & _STILL_OPEN) for table in (one, other)]
     return one.headings == other.headings and is_open[0] == is_open[1]
 
 

@@ -14,7 +14,7 @@ from tailwatch.events.zones import Zones
 from tailwatch.files.chunk import Notes
 from tailwatch.files.options import FileOptions
 from tailwatch.files.schema.columns import Columns, Content
-from tailwatch.files.schema.headings import CLOSING, TIME, Role, words
+from tailwatch.files.schema.headings import CLOSING, TIME, Role, word_set, words
 from tailwatch.files.table import Block, as_text
 from tailwatch.files.values.timestamps import is_compact_date
 
@@ -23,24 +23,28 @@ _OFFSET = re.compile(
 )
 _EPOCH = re.compile(r"(?:1[0-9]|2[01])[0-9]{8}(?:[0-9]{3}){0,3}(?:\.[0-9]+)?")  # 2001 to 2039
 _ZONE_NAME = re.compile(r"[A-Z][a-z]+/[A-Z][A-Za-z_/]+")
+_CITY = re.compile(r"[(\[]([a-z]{4,20}(?: (?!time)[a-z]{3,20})?)(?: time)?[)\]]", re.I | re.A)
+_REGIONS = ("America", "Europe", "Asia", "Australia", "Africa")
+_SERIAL = re.compile(r"(?:4[0-9]|5[0-4])[0-9]{3}(?:[.,][0-9]+)?")  # 2009 to 2050
 _ABBREVIATIONS = {
     word: zone
     for zone, spellings in {
         "UTC": "utc gmt",
-        "America/New_York": "et est edt eastern",
+        "America/New_York": "et est edt eastern ny",
         "America/Chicago": "ct cdt",
         "America/Los_Angeles": "pt pst pdt",
         "Europe/Berlin": "cet cest",
         "Europe/Athens": "eet eest",
         "Europe/Moscow": "msk",
         "Asia/Tokyo": "jst",
+        "Asia/Shanghai": "beijing",
         "Asia/Seoul": "kst",
         "Asia/Hong_Kong": "hkt",
         "Asia/Singapore": "sgt",
     }.items()
     for word in spellings.split()
 }
-_UNCLEAR_ZONES = frozenset({"cst", "ist", "bst", "mst", "mt", "aest", "aedt", "server", "exchange"})
+_UNCLEAR_ZONES = word_set("cst ist bst mst mt aest aedt central pacific server exchange")
 _LEAST_BLANK_SHARE = 0.2
 
 
@@ -76,7 +80,10 @@ def _in_digits(columns: Columns) -> list[int]:
         is_hinted = columns.is_nameless(index) or columns.says(index, TIME)
         if columns.headings and columns.rank(index) is None and (is_hinted or index == 0):
             cells = columns.filled(index)
-            if all(is_compact_date(c) or (is_hinted and _EPOCH.fullmatch(c)) for c in cells):
+            are_serial = columns.is_nameless(index) and all(map(_SERIAL.fullmatch, cells))
+            if are_serial or all(
+                is_compact_date(c) or (is_hinted and _EPOCH.fullmatch(c)) for c in cells
+            ):
                 found.append(index)
     return found
 
@@ -111,9 +118,12 @@ class HeadingZone:
 
 
 def _zone_named(heading: str) -> str | None:
-    if found := _ZONE_NAME.search(heading):
+    names = _ZONE_NAME.findall(heading)
+    if city := _CITY.search(heading):
+        names += [f"{region}/{city[1].title().replace(' ', '_')}" for region in _REGIONS]
+    for name in names:
         with suppress(ValueError):  # Date/Time
-            return time_zone(found[0]).key
+            return time_zone(name).key
     return next(
         (_ABBREVIATIONS[word] for word in sorted(words(heading)) if word in _ABBREVIATIONS), None
     )
