@@ -17,6 +17,7 @@ from tests.support.requirements import require
 
 GUIDES = [
     "getting-started/tutorial",
+    "how-to/read-a-statement",
     "how-to/set-limits-for-a-desk",
     "how-to/warm-up-from-history",
     "how-to/handle-a-breach",

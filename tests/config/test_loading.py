@@ -108,3 +108,29 @@ def test_a_bad_variable_is_named_and_its_value_is_not(monkeypatch):
 def test_the_port_that_kubernetes_sets_for_a_service_is_ignored(monkeypatch):
     monkeypatch.setenv("TAILWATCH_PORT", "tcp://10.0.0.1:80")
     assert load_config().http.port == 9480
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("[defaults]\nwarmup\N{NO-BREAK SPACE}= 5", r"line 2.*no-break space \(U\+00A0\)"),
+        ("[defaults]\n\N{IDEOGRAPHIC SPACE}warmup = 5", "line 2.*ideographic space"),
+        ("[defaults]\nhorizon = “1m”", "line 2.*left double quotation mark"),
+        ("```toml\n[defaults]\nwarmup = 5", "line 1.*Markdown code fence"),
+        ("[defaults]\nwarmup = 5\n```", "line 3.*Markdown code fence"),
+    ],
+)
+def test_what_was_pasted_in_from_a_page_is_named(load, text, cause):
+    with pytest.raises(ConfigError, match=cause):
+        load(text)
+
+
+def test_a_whole_code_fence_is_passed_over(load):
+    assert load(f"```toml\n{SAMPLE}```\n") == load(SAMPLE)
+
+
+def test_shift_jis_may_be_in_comments_but_not_in_names(load):
+    plain = SAMPLE.replace("é", "e")
+    assert load(f"# 損失の上限\n{plain}", "shift_jis") == load(plain)
+    with pytest.raises(ConfigError, match="Shift JIS; save it as UTF-8"):
+        load(SAMPLE.replace("crédit", "為替"), "shift_jis")

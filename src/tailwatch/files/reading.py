@@ -50,9 +50,12 @@ def read_events(
     file = None if str(path) == "-" else Path(path)
     notes = notes or Notes()
     exchange = exchange or cache(lambda: Exchange(config))
+    chunk = Chunk()
     try:
         for chunk in _in_order(file, config, options or FileOptions(), follow, notes, exchange):
             yield replace(chunk, notes=notes.take())
+        if last := notes.take():
+            yield Chunk(notes=last, done=chunk.done, total=chunk.total)
     except (FileError, OSError) as error:
         cause = error.strerror if isinstance(error, OSError) and error.strerror else error
         kind = FlagError if isinstance(error, FlagError) else FileError

@@ -7,7 +7,7 @@ import polars as pl
 
 from tailwatch.files.table import Block, Column
 
-_ROWS_SEARCHED = 100_000
+_ROWS_SEARCHED = 20_000
 _SMALL_BLOCK = 5000
 _LAST_ROWS = 20
 _LONGEST = 200
@@ -42,22 +42,27 @@ class LabelSearch:
         self._rows += count
         for index in self._columns:
             start = 0 if index in whole or count <= _SMALL_BLOCK else count - _LAST_ROWS
-            cells = self._candidates(block.columns[index][start:])
-            labels = {cell for cell in set(cells.values()) if self._is_label(cell)}
-            if rows := [row for row, cell in cells.items() if cell in labels]:
+            if cells := self._matches(block.columns[index][start:]):
                 self._matched.add(index)
-                yield index, [start + row for row in rows], [cells[row].strip() for row in rows]
+                yield index, [start + row for row in cells], list(map(str.strip, cells.values()))
 
     def _is_label(self, cell: str) -> bool:
         return self._pattern.search(cell[:_LONGEST].strip()) is not None
 
-    def _candidates(self, column: Column) -> dict[int, str]:
+    def _matches(self, column: Column) -> dict[int, str]:
         if isinstance(column, pl.Series):
             if column.dtype not in (pl.String, pl.Categorical, pl.Enum):
                 return {}
             if len(column) > _LAST_ROWS:
                 text = column.cast(pl.String)
-                rows = text.str.contains_any(self._keywords, ascii_case_insensitive=True).arg_true()
+                likely = text.str.contains_any(self._keywords, ascii_case_insensitive=True)
+                if not (labels := list(filter(self._is_label, text.filter(likely).unique()))):
+                    return {}
+                rows = text.is_in(labels).arg_true()
                 return dict(zip(rows.to_list(), text.gather(rows).to_list(), strict=True))
             column = column.to_list()
-        return {row: cell for row, cell in enumerate(column) if isinstance(cell, str)}
+        texts = {cell for cell in column if isinstance(cell, str)}
+        found = set(filter(self._is_label, texts))
+        return {
+            row: cell for row, cell in enumerate(column) if isinstance(cell, str) and cell in found
+        }

@@ -32,6 +32,8 @@ _SURE_TOTAL = re.compile(r"\W*(?:grand|sub)[- _]?totals?\b.*", re.IGNORECASE)
 _IS_TOTAL = "the row is a total, not an event"
 
 _COLUMNS = 60
+_HEADERS_TRIED = 20
+_HEADER_BYTES = 4096
 _SUMS_TRIED = 200
 _NEAR_TOTALS = 50
 _SHARE_OF_SUMS = 0.7
@@ -168,24 +170,35 @@ def filter_rejects(rejects: list[Reject], block: Block) -> list[Reject]:
     Raises:
         FileError: At a header with other columns, as the rows below it would be misread.
     """
+    header = (
+        [folded(heading) for heading in block.headings or ()] if rejects or block.rejects else []
+    )
+    for reject in () if block.keyed else block.rejects[:_HEADERS_TRIED]:  # Too wide for the table.
+        text = block.original(reject.position)[:_HEADER_BYTES].decode(errors="replace")
+        if not re.search("[0-9]", text):
+            _stop_at_other_header(reject, tuple(re.split(r'[",;\t|]+', text.strip('"'))), header)
     if not rejects:
         return []
     rows = np.searchsorted(block.lines, [reject.position for reject in rejects]).tolist()
-    header = [folded(heading) for heading in block.headings or ()]
     kept = []
     for reject, cells in zip(rejects, block.cells(rows), strict=True):
         if (not any(cells) and not block.keyed) or [folded(cell) for cell in cells] == header:
             continue
-        if not block.keyed and _is_other_header(cells, header):
-            raise FileError(
-                f"line {reject.position} is a header with other columns than the first; "
-                "pass --table 1 for the rows above it, or --table 2 for those below"
-            )
+        if not block.keyed:
+            _stop_at_other_header(reject, cells, header)
         untimed = reject.reason in (Reason.BAD_TIME, Reason.MISSING_FIELD)
         if untimed and any(map(_BARE_TOTAL.fullmatch, cells)):
             reject = Reject(reject.position, reject.reason, _IS_TOTAL)
         kept.append(reject)
     return kept
+
+
+def _stop_at_other_header(reject: Reject, cells: tuple[str, ...], header: list[str]) -> None:
+    if _is_other_header(cells, header):
+        raise FileError(
+            f"line {reject.position} is a header with other columns than the first; "
+            "pass --table 1 for the rows above it, or --table 2 for those below"
+        )
 
 
 def _is_other_header(cells: tuple[str, ...], header: list[str]) -> bool:

@@ -23,7 +23,7 @@ _OFFSET = re.compile(
 )
 _EPOCH = re.compile(r"(?:1[0-9]|2[01])[0-9]{8}(?:[0-9]{3}){0,3}(?:\.[0-9]+)?")  # 2001 to 2039
 _ZONE_NAME = re.compile(r"[A-Z][a-z]+/[A-Z][A-Za-z_/]+")
-_CITY = re.compile(r"[(\[]([a-z]{4,20}(?: (?!time)[a-z]{3,20})?)(?: time)?[)\]]", re.I | re.A)
+_CITY = re.compile(r"[(\[]([a-z]{3,20}(?: (?!time)[a-z]{3,20})?)(?: time)?[)\]]", re.I | re.A)
 _REGIONS = ("America", "Europe", "Asia", "Australia", "Africa")
 _SERIAL = re.compile(r"(?:4[0-9]|5[0-4])[0-9]{3}(?:[.,][0-9]+)?")  # 2009 to 2050
 _ABBREVIATIONS = {
