@@ -51,10 +51,10 @@ class ChunkReader:
         self._selection = Selection(options.where, notes)
         self._evidence = EventEvidence(config, notes)
         self._currencies = CurrenciesSeen()
-        self._options = replace(options, mapped=config.input.fields is not None)
+        self._options = options
         self._name = name
         self._notes = notes
-        self._formats = FormatReader(self._options, notes)
+        self._formats = FormatReader(options, notes, mapped=config.input.fields is not None)
         self._unmatched: list[str] = []
         self._decoder = Decoder(config, warn=self._unmatched.append)
         self._zones = Zones(config)

@@ -40,7 +40,6 @@ class FileOptions:
     """A field for each flag. ``None`` leaves the matter to what the file shows.
 
     A column is given by its heading or its number, from 1; ``""`` says that there is none.
-    ``mapped`` is no flag: it says that the config has ``[input.fields]``.
     """
 
     time_column: str | None = None
@@ -64,4 +63,3 @@ class FileOptions:
     separator: str | None = None
     encoding: str | None = None
     sheet: str | None = None
-    mapped: bool = False

@@ -53,18 +53,22 @@ class TextFormat:
     Attributes:
         matches: Whether a file that starts with these lines has the format.
         whole: What a message calls such files, if they must be read whole.
+        mapped_reader: Takes the place of ``reader`` if the config has ``[input.fields]``.
     """
 
     matches: Callable[[Lines], bool]
     reader: Callable[[FileOptions, Notes], TextReader]
     whole: str | None = None
+    mapped_reader: Callable[[FileOptions, Notes], TextReader] | None = None
 
 
 FORMATS: tuple[BinaryFormat | TextFormat, ...] = (
     BinaryFormat("Parquet files", parquet.SIGNATURES, parquet.read_parquet),
     BinaryFormat("spreadsheets", workbook.SIGNATURES, workbook.read_workbook),
     TextFormat(web_page.is_web_page, web_page.WebPageReader, whole="HTML files"),
-    TextFormat(json_lines.is_json_lines, json_lines.JsonLinesReader),
+    TextFormat(
+        json_lines.is_json_lines, json_lines.JsonLinesReader, mapped_reader=json_lines.MappedReader
+    ),
     TextFormat(lambda head: True, delimited.DelimitedReader),
 )
 """Binary formats are tried first, then text formats in order. Delimited text takes what is left."""
@@ -73,12 +77,12 @@ FORMATS: tuple[BinaryFormat | TextFormat, ...] = (
 class FormatReader:
     """Reads sources one after another, each in the format that its content shows."""
 
-    def __init__(self, options: FileOptions, notes: Notes) -> None:
+    def __init__(self, options: FileOptions, notes: Notes, mapped: bool = False) -> None:
         self._options = options
         self._notes = notes
         self._binary_formats = [entry for entry in FORMATS if isinstance(entry, BinaryFormat)]
         self._text_readers = [
-            (entry, entry.reader(options, notes))
+            (entry, ((mapped and entry.mapped_reader) or entry.reader)(options, notes))
             for entry in FORMATS
             if isinstance(entry, TextFormat)
         ]

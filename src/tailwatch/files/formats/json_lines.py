@@ -59,18 +59,27 @@ class JsonLinesReader:
 
     def _are_messages(self, head: Lines) -> bool:
         """Whether the lines are to be read exactly as Kafka messages are."""
-        options = self._options
-        unrelated = replace(options, encoding=None, row_order=None, table=None, mapped=False)
-        if replace(unrelated, losses=options.losses or None) == FileOptions():
-            return options.mapped or _is_wire_format(head)
-        if options.mapped and not options.pnl_column:
+        return not _asks_for_table(self._options) and _is_wire_format(head)
+
+
+class MappedReader(JsonLinesReader):
+    """For a config with ``[input.fields]``: the lines are messages, whatever their keys."""
+
+    def _are_messages(self, head: Lines) -> bool:
+        if self._options.pnl_column:
+            self._notes.add("[input.fields] is not applied, since --pnl-column is given")
+            return False
+        if _asks_for_table(self._options):
             raise FlagError(
                 "JSON Lines are read by the config's [input.fields], which cannot go with flags "
                 "about columns, rows or values; to read them as a table, also pass --pnl-column"
             )
-        if options.mapped:
-            self._notes.add("[input.fields] is not applied, since --pnl-column is given")
-        return False
+        return True
+
+
+def _asks_for_table(options: FileOptions) -> bool:
+    rest = replace(options, encoding=None, row_order=None, table=None)
+    return replace(rest, losses=options.losses or None) != FileOptions()
 
 
 def _is_wire_format(lines: Lines) -> bool:
