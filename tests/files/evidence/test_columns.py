@@ -101,3 +101,10 @@ def test_a_clean_file_raises_no_doubt(read, count, step):
     ]
     result = read("ts,book,side,product,qty,trade_id,id,ccy,PnL (USD)\n" + "".join(rows))
     assert (result.pnl, result.rejects, result.notes) == (amounts, [], "")
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_payments_are_known_by_the_jumps_of_the_level_whatever_their_heading(read, order):
+    rows = ["5000,0,3", "5020,0,0", "7100,2000,0", "7060,0,4"][::order]
+    with pytest.raises(FileError, match="as 'Talletus' may hold"):
+        read(table("NAV,Talletus,Trades", *rows), CUMULATIVE)

@@ -63,3 +63,14 @@ def test_a_header_that_is_one_cell_short_is_named(read):
     with pytest.raises(FileError, match="header lacks a name"):
         read(text)
     assert read(text, pnl_column="3").pnl == [1, 4]
+
+
+def test_an_exact_sum_at_the_end_is_a_total_whatever_its_label(read):
+    rows = "ndf,,-120.17", "cds,,-315.4", "irs,,12.01", "3 trades,,-423.56", "irs,,5"
+    result = read(HEADER + "".join(f"2025-06-02,em,{row}\n" for row in rows))
+    assert (result.pnl, result.refused) == ([-120.17, -315.4, 12.01, 5], [5])
+    assert "the rows below it count" in result.notes
+
+
+def test_a_portfolio_that_sums_the_others_keeps_its_rows(read):
+    assert not read("Desk,PnL\nem,-120.17\nfx,-315.4\nirs,12.01\nFirm,-423.56\n").rejects

@@ -14,6 +14,7 @@ def table(headings, *rows):
         ("P&L (%)", "P&L ($)"),
         ("Profit (pips)", "Profit (account currency)"),
         ("PnL Ratio", "Closed PnL"),
+        ("P/L %", "Net $"),
         ("Gewinn in %", "Gewinn in EUR"),
         ("Result %", "Result EUR"),
         ("Amount", "Realised Gain/Loss"),
@@ -71,3 +72,14 @@ def test_the_figures_of_one_book_are_not_read_as_books(read, headings):
 
 def test_one_books_figures_in_another_language(read):
     assert read("Datum;Umsatz;Gebühren;Ergebnis\n13.06.2025;900;5;-50\n").pnl == [-50]
+
+
+def test_losses_that_have_a_minus_already_are_not_made_gains(read):
+    text = table("Realized Loss", "-30", "-10")
+    with pytest.raises(FileError, match="--no-losses"):
+        read(text)
+    assert read(text, losses=False).pnl == read(text.replace(",-", ",")).pnl == [-30, -10]
+
+
+def test_a_bare_profit_beside_one_in_money_is_noted(read):
+    assert "not from 'Profit USD'" in read(table("Profit,Profit USD", "-0.011,-410")).notes

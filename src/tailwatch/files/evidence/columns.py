@@ -89,13 +89,32 @@ def _check_flows(sample: Sample) -> None:
     given = sample.options.flow_columns
     if given == ("",) or sample.feed_of(sample.names[0]) != "cumulative":
         return
-    if flows := sample.with_amounts(headings.FLOW):
+    if flows := sample.with_amounts(headings.FLOW) or _explaining_jumps(sample):
         sample.doubt(
             f"money paid in or out, as {sample.columns.listing(flows)} may hold, would count as "
             f"P&L; pass {_flow_flags(sample, flows)}" + ("" if given else ", or --flow-column ''"),
             "flows",
             sure=not given,
         )
+
+
+def _explaining_jumps(sample: Sample) -> list[int]:
+    """The columns with few amounts, each of about the size by which the level moves there."""
+    if sample.layout.pnl is None:
+        return []
+    order = np.argsort(sample.names, kind="stable")
+    same = np.array(sample.names)[order][1:] == np.array(sample.names)[order][:-1]
+    steps = np.abs(np.diff(sample.values(sample.layout.pnl)[order]))[same]
+    found = []
+    for index in (i for i in sample.numbers if sample.columns.rank(i) is None):
+        sizes = np.abs(np.nan_to_num(sample.values(index)[order]))
+        for paid in (sizes[1:][same], sizes[:-1][same]):  # The rows may be newest first.
+            rows = paid > 0
+            is_rare = 0 < 2 * rows.sum() <= np.count_nonzero(steps)
+            if is_rare and np.isclose(steps[rows], paid[rows], rtol=0.5).mean() > 0.5:
+                found.append(index)
+                break
+    return found
 
 
 def _flow_flags(sample: Sample, flows: list[int]) -> str:
@@ -117,12 +136,12 @@ def _check_quantity(sample: Sample, pnl: int) -> None:
     prices, sizes = sample.with_amounts(headings.PRICE), sample.with_amounts(headings.QUANTITY)
     sides = [i for i in sample.texts if any(words(cell) & _TRADES for cell in sample.cells[i][:20])]
     advice = f"pass --pnl-column for the column of P&L; {_as_it_is(sample, pnl)}"
+    worths = (np.abs(sample.values(a) * sample.values(b)) for a in prices for b in sizes)
+    is_worth = any(np.isclose(np.abs(amounts), worth, 0.02).mean() > 0.3 for worth in worths)
     # What was traded has one sign for all purchases, and one for all sales.
-    if any(_has_both_signs(amounts, sample.cells[index]) for index in sides):
+    if not is_worth and any(_has_both_signs(amounts, sample.cells[index]) for index in sides):
         prices = sides = []
     if beside := rivals + prices + sides:
-        worths = (np.abs(sample.values(a) * sample.values(b)) for a in prices for b in sizes)
-        is_worth = any(np.isclose(np.abs(amounts), worth, 0.02).mean() > 0.3 for worth in worths)
         sample.doubt(
             f"{columns.label(pnl)}, beside {columns.listing(beside[:1])}, looks like the size or "
             f"the worth of a trade; {advice}",

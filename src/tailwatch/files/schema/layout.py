@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from tailwatch.events.batch import MAX_COMPONENTS, EventError
 from tailwatch.events.fields import show
 from tailwatch.files.chunk import Notes
@@ -203,6 +205,13 @@ def _find_currency(columns: Columns, options: FileOptions, *contents: Content) -
 
 def _holds_losses(columns: Columns, indexes: list[int], options: FileOptions, notes: Notes) -> bool:
     if options.losses is None and all(means_losses(columns.heading(index)) for index in indexes):
+        amounts = np.concatenate([columns.numbers(index) for index in indexes])
+        is_bare = all(is_usual(columns.heading(index)) for index in indexes)
+        if not is_bare and (amounts < 0).any() and not (amounts > 0).any():
+            raise FileError(
+                f"{columns.listing(indexes)} has losses by its heading, but no positive value; "
+                "pass --no-losses if a negative value is a loss, or --losses if it is a gain"
+            )
         notes.add("the values are read as losses, as their heading says (--no-losses)")
         return True
     doubted = [index for index in indexes if mentions_loss(columns.heading(index))]

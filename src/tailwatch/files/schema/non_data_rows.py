@@ -38,6 +38,7 @@ _SUMS_TRIED = 200
 _NEAR_TOTALS = 50
 _SHARE_OF_SUMS = 0.7
 _LEAST_TERMS = 3
+_FOOTER_ROWS = 8
 
 
 def is_total(name: str) -> bool:
@@ -90,6 +91,8 @@ class Totals:
         totals = self._labelled(rows, amounts, labels, set(undated)) if labels else []
         if not labels and self._is_last_a_total(block, amounts, undated):
             totals = [len(rows) - 1]
+        elif not labels:
+            totals = self._closing_total(block, rows.portfolio, amounts)
         validator.refuse(totals, EventError(_IS_TOTAL))
         self._sum += float(amounts.sum())
 
@@ -155,13 +158,35 @@ class Totals:
             return False
         cells = block.cells([len(amounts) - 1])[0]
         lacking = any(not cells[index] for index in self._usually_filled)
-        if lacking or len(amounts) - 1 in undated:
-            return digits(amounts) >= LIKELY
-        is_labelled = any(cells[index] for index in self._usually_filled)
-        if digits(amounts[-1:]) > 1 and digits(amounts) > (LIKELY if is_labelled else SURE):
-            note = f"line {block.lines[-1]} is the sum of the rows above it, and counts as well"
-            self._notes.add(f"{note}; if it is their total, leave it out (--where)", "total")
-        return False
+        return (lacking or len(amounts) - 1 in undated) and digits(amounts) >= LIKELY
+
+    def _closing_total(self, block: Block, books: NDArray[np.int32], amounts: Floats) -> list[int]:
+        """A row near the end that is the sum of all above it, to more digits than chance gives."""
+        start = max(len(amounts) - _FOOTER_ROWS, _LEAST_TERMS - 1)
+        last = amounts[start:]
+        above = self._sum + amounts[:start].sum() + np.cumsum(last) - last
+        for row in (start + np.flatnonzero(agree(above, last, 4) & (last != 0))).tolist():
+            own, line = digits(amounts[row : row + 1]), block.lines[row]
+            cells = block.cells(list(range(row, len(amounts))))
+            kinds = [[each[index] for index in self._usually_filled] for each in cells]
+            # A portfolio that sums the others, and subtotals that recur, are left to the evidence.
+            if (
+                amounts[row] in amounts[:row]
+                or books[row] not in books[:row]
+                or kinds[0] in kinds[1:]
+            ):
+                continue
+            is_exact = abs(above[row - start] - amounts[row]) < 0.005
+            if is_exact and own > LIKELY and row >= _LEAST_TERMS:
+                if amounts[row + 1 :].any():
+                    note = f"line {line} is a total, but the rows below it count (--where)"
+                    self._notes.add(note, "total")
+                return [row]
+            least = LIKELY if self._usually_filled else SURE
+            if row == len(amounts) - 1 and own > 1 and digits(amounts) > least:
+                note = f"line {line} is the sum of the rows above it, and counts as well"
+                self._notes.add(f"{note}; if it is their total, leave it out (--where)", "total")
+        return []
 
 
 def filter_rejects(rejects: list[Reject], block: Block) -> list[Reject]:

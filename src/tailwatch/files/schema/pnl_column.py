@@ -82,6 +82,9 @@ def find_pnl(
     is_plain = columns.rank(pnl) in (Rank.PNL, Rank.PROFIT)
     last = Rank.NET if is_plain else Rank.BARE
     rivals = [index for index in headed if index != pnl and (columns.rank(index) or 0) <= last]
+    # Beside Profit USD, a bare Profit may be a ratio, or in another currency.
+    wholes = (i for i in headed if columns.rank(i) == Rank.WHOLE and i != pnl and i not in rivals)
+    rivals += [index for index in wholes if not columns.says(index, frozenset({"total"}))]
     if columns.headings and (rivals or not is_plain):
         others = f", not from {columns.listing(rivals)}" if rivals else ""
         notes.add(f"the P&L is read from {columns.label(pnl)}{others} (--pnl-column)")
@@ -127,8 +130,7 @@ def _best(columns: Columns, headed: list[int], portfolio: int | None) -> list[in
             or (columns.content(index) is Content.EMPTY and (columns.rank(index) or 0) <= Rank.PART)
         ]
         headed = numeric or headed
-    best = columns.surest(headed)
-    best = [index for index in best if not columns.says(index, headings.RATIO)] or best
+    best = columns.surest([i for i in headed if not columns.says(i, headings.RATIO)] or headed)
     if best and columns.rank(best[0]) in (Rank.PART, Rank.PART_OF_PROFIT):
         vague = (i for i in headed if _is_vague(columns, i) or columns.rank(i) == Rank.BARE)
         best = [index for index in vague if _is_sum_with(columns, index, best[0])] or best

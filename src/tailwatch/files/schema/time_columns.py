@@ -98,7 +98,7 @@ class HeadingZone:
         if found := _OFFSET.search(heading):
             sign, hours, minutes = found[1].replace("−", "-"), int(found[2]), int(found[3] or 0)
             self._offset = int(f"{sign}{hours * 60 + minutes}") * 60 * SECOND
-            self.name = f"UTC{sign}{hours:02}:{minutes:02}"
+            self.name = f"UTC{sign}{hours:02}:{minutes:02}" if self._offset else "UTC"
         elif self.name:
             self._zones = Zones(parse_config({"defaults": {"timezone": self.name}}))
         elif unclear := words(heading) & _UNCLEAR_ZONES:
