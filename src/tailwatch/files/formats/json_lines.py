@@ -17,7 +17,7 @@ from tailwatch.events.json_format import PARSE_ERRORS, check_limits, explain
 from tailwatch.events.times import read_time
 from tailwatch.files.chunk import Notes
 from tailwatch.files.io.text import Lines
-from tailwatch.files.options import FileError, FileOptions
+from tailwatch.files.options import FileError, FileOptions, FlagError
 from tailwatch.files.schema.header import HEAD_ROWS
 from tailwatch.files.schema.headings import Role, has_role
 from tailwatch.files.table import Block
@@ -48,22 +48,42 @@ class JsonLinesReader:
 
     def __init__(self, options: FileOptions, notes: Notes) -> None:
         self._options = options
+        self._notes = notes
 
     def read(self, runs: Iterator[Lines]) -> Iterator[Block | Lines | None]:
         head = next(runs)
         runs = chain([head], runs)
-        if _is_wire_format(head, self._options):
+        if self._are_messages(head):
             return (run if run.text else None for run in runs)
         return _blocks(runs)
 
+    def _are_messages(self, head: Lines) -> bool:
+        """Whether the lines are to be read exactly as Kafka messages are."""
+        return not _asks_for_table(self._options) and _is_wire_format(head)
 
-def _is_wire_format(lines: Lines, options: FileOptions) -> bool:
-    """Whether the lines are to be read exactly as Kafka messages are."""
-    as_table = replace(
-        options, encoding=None, row_order=None, table=None, losses=options.losses or None
-    )
-    if as_table != FileOptions():
-        return False
+
+class MappedReader(JsonLinesReader):
+    """For a config with ``[input.fields]``: the lines are messages, whatever their keys."""
+
+    def _are_messages(self, head: Lines) -> bool:
+        if self._options.pnl_column:
+            self._notes.add("[input.fields] is not applied, since --pnl-column is given")
+            return False
+        if _asks_for_table(self._options):
+            raise FlagError(
+                "JSON Lines are read by the config's [input.fields], which cannot go with flags "
+                "about columns, rows or values; to read them as a table, also pass --pnl-column"
+            )
+        return True
+
+
+def _asks_for_table(options: FileOptions) -> bool:
+    rest = replace(options, encoding=None, row_order=None, table=None)
+    return replace(rest, losses=options.losses or None) != FileOptions()
+
+
+def _is_wire_format(lines: Lines) -> bool:
+    """Whether the objects have an event's own keys."""
     objects = _objects(Lines(1, b"\n".join([*lines.head(HEAD_ROWS), b""])))[0].values()
     keys = set(chain.from_iterable(objects))
     if "ts" not in keys and any(has_role(key, Role.TIME) for key in keys):

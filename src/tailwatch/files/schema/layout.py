@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from tailwatch.events.batch import MAX_COMPONENTS, EventError
 from tailwatch.events.fields import show
 from tailwatch.files.chunk import Notes
@@ -33,6 +35,7 @@ class Layout:
         name: The portfolio of a file that names none.
         currency: None, one, or several that only a flag can choose from.
         unit: The currency that the P&L's heading names.
+        is_in_unit: Whether ``unit`` takes the place of a column of currencies.
         flows: The columns of money paid in, each with whether it is all paid out instead.
         others: The columns that have no role, and that the user has not selected rows by.
         if_several: A note for when a second portfolio shows.
@@ -50,6 +53,7 @@ class Layout:
     name: str = ""
     currency: tuple[int, ...] = ()
     unit: str | None = None
+    is_in_unit: bool = False
     flows: dict[int, bool] = field(default_factory=dict)
     others: tuple[int, ...] = ()
     if_several: str | None = None
@@ -120,15 +124,18 @@ def find_layout(
                 name = heading or name
         losses = _holds_losses(columns, list(parts) if pnl is None else [pnl], options, notes)
         unit = headings.currency_in(heading)
-        if currency and (unit or "base" in headings.words(heading)) and not options.currency_column:
-            note = f"{columns.label(currency[0])} is not read, since {show(heading)} names its own"
-            notes.add(f"{note} currency (--currency-column)")
+        says_own = unit or "base" in headings.words(heading)
+        if is_overruled := bool(currency and says_own and not options.currency_column):
+            if set(columns.filled(currency[0], limit=None)) - {unit}:
+                note = f"{columns.label(currency[0])} is not read, since {show(heading)} names its"
+                notes.add(f"{note} own currency (--currency-column)")
             currency = ()
         layout = Layout(
             *(time, portfolio, pnl, {}, parts, components, id_, adjustment, losses),
             name=options.portfolio or name,
             currency=currency,
             unit=unit,
+            is_in_unit=is_overruled and unit is not None,
             if_several=_splitting_note(columns, options, portfolio),
             flows={index: _is_outflow(columns, index, notes) for index in flows},
         )
@@ -198,6 +205,13 @@ def _find_currency(columns: Columns, options: FileOptions, *contents: Content) -
 
 def _holds_losses(columns: Columns, indexes: list[int], options: FileOptions, notes: Notes) -> bool:
     if options.losses is None and all(means_losses(columns.heading(index)) for index in indexes):
+        amounts = np.concatenate([columns.numbers(index) for index in indexes])
+        is_bare = all(is_usual(columns.heading(index)) for index in indexes)
+        if not is_bare and (amounts < 0).any() and not (amounts > 0).any():
+            raise FileError(
+                f"{columns.listing(indexes)} has losses by its heading, but no positive value; "
+                "pass --no-losses if a negative value is a loss, or --losses if it is a gain"
+            )
         notes.add("the values are read as losses, as their heading says (--no-losses)")
         return True
     doubted = [index for index in indexes if mentions_loss(columns.heading(index))]

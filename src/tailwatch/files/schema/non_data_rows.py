@@ -19,19 +19,30 @@ from tailwatch.files.schema.selection import where_flag
 from tailwatch.files.table import Block
 from tailwatch.files.values.coincidences import LIKELY, SURE, Floats, agree, digits
 
-_WORD = r"(?:(?:grand|sub|net|daily|day)[- _]?)?(?:totals?|sum|summe|gesamt|totale|合计|合計)"
+_SUMS = (
+    "total totals totale totales totaal totalt totaux sum summe suma somme gesamt insgesamt razem "
+    "toplam итого всего 合计 合計 总计 小计 小計 합계"
+)
+_WORD = rf"(?:(?:grand|sub|sous|zwischen|gesamt|net|daily|day)[- _]?)?(?:{_SUMS.replace(' ', '|')})"
 _BARE_TOTAL = re.compile(rf"{_WORD}:?", re.IGNORECASE)
 _TOTAL = re.compile(rf"{_BARE_TOTAL.pattern}(?: .*)?|.* total:?", re.IGNORECASE)
 _LABEL = re.compile(rf"^\W*(?:{_WORD}|all|overall)\b(?! return)|\b{_WORD}\W*$", re.IGNORECASE)
-_KEYWORDS = "total sum gesamt all 合"
+_KEYWORDS = f"{_SUMS} all"
 _SURE_TOTAL = re.compile(r"\W*(?:grand|sub)[- _]?totals?\b.*", re.IGNORECASE)
 _IS_TOTAL = "the row is a total, not an event"
 
 _COLUMNS = 60
+_HEADERS_TRIED = 20
+_HEADER_BYTES = 4096
 _SUMS_TRIED = 200
 _NEAR_TOTALS = 50
 _SHARE_OF_SUMS = 0.7
 _LEAST_TERMS = 3
+_FOOTER_ROWS = 8
+
+
+def is_total(name: str) -> bool:
+    return _LABEL.search(name) is not None
 
 
 class Totals:
@@ -70,7 +81,9 @@ class Totals:
         }
         if undated and self._layout.portfolio is not None and rows.names:
             names = ((row, rows.names[rows.portfolio[row]]) for row in undated)
-            labels |= {row: (self._layout.portfolio, name) for row, name in names if _TOTAL.fullmatch(name)}
+            labels |= {
+                row: (self._layout.portfolio, name) for row, name in names if _TOTAL.fullmatch(name)
+            }
         amounts = rows.pnl
         if labels or validator.faults() or not abs(amounts.sum()) < MAX_SIZE:
             amounts = np.where(np.abs(amounts) < MAX_SIZE, amounts, 0.0)
@@ -78,6 +91,8 @@ class Totals:
         totals = self._labelled(rows, amounts, labels, set(undated)) if labels else []
         if not labels and self._is_last_a_total(block, amounts, undated):
             totals = [len(rows) - 1]
+        elif not labels:
+            totals = self._closing_total(block, rows.portfolio, amounts)
         validator.refuse(totals, EventError(_IS_TOTAL))
         self._sum += float(amounts.sum())
 
@@ -131,7 +146,9 @@ class Totals:
             elif (sure or is_bare) and len(places) < len(rows):
                 flag = where_flag(self._columns.spelling(index), "!=", cell)
                 note = f"line {rows.position[min(found)]} says {show(cell)}, but counts, since the"
-                self._notes.add(f"{note} sums do not show it to be a total; {flag} leaves it out", "total")
+                self._notes.add(
+                    f"{note} sums do not show it to be a total; {flag} leaves it out", "total"
+                )
         return totals
 
     def _is_last_a_total(self, block: Block, amounts: Floats, undated: list[int]) -> bool:
@@ -141,12 +158,35 @@ class Totals:
             return False
         cells = block.cells([len(amounts) - 1])[0]
         lacking = any(not cells[index] for index in self._usually_filled)
-        if lacking or len(amounts) - 1 in undated:
-            return digits(amounts) >= LIKELY
-        if len(amounts) > _LEAST_TERMS and digits(amounts) > SURE:
-            note = f"line {block.lines[-1]} is the sum of the rows above it, and counts as well"
-            self._notes.add(f"{note}; if it is their total, leave it out (--where)", "total")
-        return False
+        return (lacking or len(amounts) - 1 in undated) and digits(amounts) >= LIKELY
+
+    def _closing_total(self, block: Block, books: NDArray[np.int32], amounts: Floats) -> list[int]:
+        """A row near the end that is the sum of all above it, to more digits than chance gives."""
+        start = max(len(amounts) - _FOOTER_ROWS, _LEAST_TERMS - 1)
+        last = amounts[start:]
+        above = self._sum + amounts[:start].sum() + np.cumsum(last) - last
+        for row in (start + np.flatnonzero(agree(above, last, 4) & (last != 0))).tolist():
+            own, line = digits(amounts[row : row + 1]), block.lines[row]
+            cells = block.cells(list(range(row, len(amounts))))
+            kinds = [[each[index] for index in self._usually_filled] for each in cells]
+            # A portfolio that sums the others, and subtotals that recur, are left to the evidence.
+            if (
+                amounts[row] in amounts[:row]
+                or books[row] not in books[:row]
+                or kinds[0] in kinds[1:]
+            ):
+                continue
+            is_exact = abs(above[row - start] - amounts[row]) < 0.005
+            if is_exact and own > LIKELY and row >= _LEAST_TERMS:
+                if amounts[row + 1 :].any():
+                    note = f"line {line} is a total, but the rows below it count (--where)"
+                    self._notes.add(note, "total")
+                return [row]
+            least = LIKELY if self._usually_filled else SURE
+            if row == len(amounts) - 1 and own > 1 and digits(amounts) > least:
+                note = f"line {line} is the sum of the rows above it, and counts as well"
+                self._notes.add(f"{note}; if it is their total, leave it out (--where)", "total")
+        return []
 
 
 def filter_rejects(rejects: list[Reject], block: Block) -> list[Reject]:
@@ -155,24 +195,35 @@ def filter_rejects(rejects: list[Reject], block: Block) -> list[Reject]:
     Raises:
         FileError: At a header with other columns, as the rows below it would be misread.
     """
+    header = (
+        [folded(heading) for heading in block.headings or ()] if rejects or block.rejects else []
+    )
+    for reject in () if block.keyed else block.rejects[:_HEADERS_TRIED]:  # Too wide for the table.
+        text = block.original(reject.position)[:_HEADER_BYTES].decode(errors="replace")
+        if not re.search("[0-9]", text):
+            _stop_at_other_header(reject, tuple(re.split(r'[",;\t|]+', text.strip('"'))), header)
     if not rejects:
         return []
     rows = np.searchsorted(block.lines, [reject.position for reject in rejects]).tolist()
-    header = [folded(heading) for heading in block.headings or ()]
     kept = []
     for reject, cells in zip(rejects, block.cells(rows), strict=True):
         if (not any(cells) and not block.keyed) or [folded(cell) for cell in cells] == header:
             continue
-        if not block.keyed and _is_other_header(cells, header):
-            raise FileError(
-                f"line {reject.position} is a header with other columns than the first; "
-                "pass --table 1 for the rows above it, or --table 2 for those below"
-            )
+        if not block.keyed:
+            _stop_at_other_header(reject, cells, header)
         untimed = reject.reason in (Reason.BAD_TIME, Reason.MISSING_FIELD)
         if untimed and any(map(_BARE_TOTAL.fullmatch, cells)):
             reject = Reject(reject.position, reject.reason, _IS_TOTAL)
         kept.append(reject)
     return kept
+
+
+def _stop_at_other_header(reject: Reject, cells: tuple[str, ...], header: list[str]) -> None:
+    if _is_other_header(cells, header):
+        raise FileError(
+            f"line {reject.position} is a header with other columns than the first; "
+            "pass --table 1 for the rows above it, or --table 2 for those below"
+        )
 
 
 def _is_other_header(cells: tuple[str, ...], header: list[str]) -> bool:
