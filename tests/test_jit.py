@@ -31,3 +31,19 @@ def test_a_temporary_folder_that_others_can_write_is_not_used(choose, tmp_path):
     shared.mkdir()
     shared.chmod(0o777)
     assert choose() is None
+
+
+def test_a_kernel_that_calls_an_entry_is_refused(monkeypatch):
+    monkeypatch.setattr(_jit, "cache_folder", lambda: None)
+
+    @_jit.entry
+    def double(value):
+        return 2 * value
+
+    @_jit.entry
+    def quadruple(value):
+        return double(double(value))
+
+    assert double(1) == 2
+    with pytest.raises(TypeError, match="double is an entry"):
+        quadruple(1)

@@ -65,6 +65,12 @@ def entry(function: _Function, **options: bool) -> _Function:
     )
     if cache_folder() is not None:
         dispatcher._cache = _Cache(function)
+
+    def refuse(*_: object) -> None:
+        # What is cached of it cannot be linked, so the caller would crash on some later start.
+        raise TypeError(f"{function.__name__} is an entry, which no kernel may call")
+
+    dispatcher.get_call_template = refuse
     return cast(_Function, dispatcher)
 
 

@@ -73,6 +73,11 @@ def read_row(tables: Tables, row: int, out: Table) -> None:
 
 @entry
 def read_quantizer(tables: Tables, row: int) -> tuple[int, float]:
+    return lay_out_quantizer(tables, row)
+
+
+@deferred
+def lay_out_quantizer(tables: Tables, row: int) -> tuple[int, float]:
     """Lay the quantizer out in the scratch slabs, in money. Gives its size and its distortion."""
     rows, scratch, order = tables.rows, tables.scratch, tables.plan.settings[0].order
     state, points, cells = rows.quantizers[row], rows.points[row], rows.cells[row]

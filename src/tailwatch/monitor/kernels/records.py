@@ -34,7 +34,7 @@ def read_figures(
         for index, measure in enumerate(tables.plan.measures):
             risk.read(tables, portfolios, rules, row, measure, out.readings[line, index])
         quantized = out.quantized[line]
-        size, quantized.distortion = readings.read_quantizer(tables, row)
+        size, quantized.distortion = readings.lay_out_quantizer(tables, row)
         quantized.points = size
         quantized.lowest = slabs[0].point if size else math.nan
         quantized.highest = slabs[size - 1].point if size else math.nan
