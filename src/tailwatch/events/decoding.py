@@ -214,4 +214,4 @@ def _read_in_bulk(values: list[Any]) -> Times:
         return Times(np.array(values, np.int64), np.full(len(values), kinds == {WallTime}))
     if kinds != {str}:
         values = [str(value) if type(value) in (str, int) else "" for value in values]
-    return read_matrix(text_matrix(values), standard_spelling)
+    return read_matrix(text_matrix(values), standard_spelling, _WORTH_BULK)

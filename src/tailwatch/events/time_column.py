@@ -42,10 +42,12 @@ def text_matrix(texts: Sequence[str]) -> NDArray[np.uint8]:
     return np.frombuffer("".join(texts).encode("ascii", "replace"), np.uint8).reshape(-1, width)
 
 
-def read_matrix(matrix: NDArray[np.uint8], grammar: Grammar) -> Times:
-    """Read the rows that are epochs or that the grammar knows."""
+def read_matrix(matrix: NDArray[np.uint8], grammar: Grammar, fewest: int = 1) -> Times:
+    """Read the rows that are epochs or that the grammar knows, if so many are spelt alike."""
     times = Times.unread(len(matrix))
     for rows, digits in _by_shape(matrix):
+        if digits.places.shape[1] < fewest:
+            continue
         if spelling := grammar(digits.shape):
             ts, possible = spelling.read_many(digits.number)
             times.ts[rows] = np.where(possible, ts, NO_TIME)

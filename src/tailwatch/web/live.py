@@ -5,6 +5,7 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Container, Iterable, Sequence
+from itertools import accumulate
 from operator import add
 
 import numpy as np
@@ -161,7 +162,8 @@ class LiveState(Listener):
             self._group_history.interrupt()
 
     def history_wanted(self, batch: EventBatch) -> bool | Container[str]:
-        few = self.portfolio_count <= FEW_PORTFOLIOS
+        counts = accumulate(map(len, self.monitors.values()))
+        few = all(count <= FEW_PORTFOLIOS for count in counts)  # It is asked at every batch.
         return self._recorder(batch.names).wanted(batch, self.clock(), few=few)
 
     def follow(self, portfolio: str) -> Track:
