@@ -18,7 +18,7 @@ from sqlalchemy import Connection, func, select, text
 
 from benchmarks.rig.contenders import CONFIG, DAY_LOSS_LIMIT, Contender, Mark, Worker
 from benchmarks.rig.feed import OPEN, Feed, name_of
-from benchmarks.rig.kafka import Kafka, check, running_kafka
+from benchmarks.rig.kafka import PARTITIONS, Kafka, check, running_kafka
 from benchmarks.rig.table import show
 from tailwatch import Monitor, parse_config
 from tailwatch.console.store import cases, history, records, tables
@@ -42,7 +42,9 @@ _direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 def config_text(broker: str, name: str) -> str:
     """That of the `Worker` of this name."""
-    return CONFIG.format(rules="", broker=broker, name=name, source=name, port=0, cap=0)
+    return CONFIG.format(
+        rules="", broker=broker, name=name, source=name, port=0, cap=0, partitions=PARTITIONS
+    )
 
 
 class Console(Contender):

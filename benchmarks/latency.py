@@ -1,6 +1,6 @@
 """Time from producing an event to receiving its alert, under a steady load, beside a bare relay.
 
-The relay, one worker and two workers take turns, since the machine's speed drifts.
+The relay and the workers take turns, since the machine's speed drifts.
 """
 
 import argparse
@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.rig.audit import audit_worker
 from benchmarks.rig.contenders import Contender, Peer, Workers
 from benchmarks.rig.feed import Feed
-from benchmarks.rig.kafka import Kafka, running_kafka
+from benchmarks.rig.kafka import PARTITIONS, Kafka, running_kafka
 from benchmarks.rig.probes import SETTLING_SECONDS, Probes
 from benchmarks.rig.table import show, spread
 from tailwatch.config import Config
@@ -21,6 +21,12 @@ PORTFOLIOS = 1000
 WARM_UP = Feed.warm_up(PORTFOLIOS, Config().defaults.warmup + 1)
 REHEARSALS = 2
 """Turns that do not count, while the broker's JIT is at work."""
+
+TEAMS = {
+    "One worker": (1, PARTITIONS),
+    "Two workers": (2, PARTITIONS),
+    "One worker, with partitions = 1": (1, 1),
+}
 
 
 def take_turns(
@@ -44,7 +50,6 @@ def main() -> None:
     parser.add_argument("--rate", type=int, default=20_000, help="events a second")
     parser.add_argument("--seconds", type=int, default=10, help="of each turn")
     parser.add_argument("--turns", type=int, default=5)
-    parser.add_argument("--workers", type=int, nargs="+", default=[1, 2])
     options = parser.parse_args()
 
     events = options.rate * (SETTLING_SECONDS + options.seconds)
@@ -53,18 +58,17 @@ def main() -> None:
         for turn in range(REHEARSALS + options.turns)
     ]
     with running_kafka() as kafka, ExitStack() as running:
-        kafka.create("to-relay", *(f"to-{count}" for count in options.workers))
+        kafka.create("to-relay", *(f"to-{number}" for number in range(len(TEAMS))))
         relay = running.enter_context(Peer(kafka, "relay", "to-relay"))
         turns = {
             "Bare relay": take_turns(kafka, relay, "to-relay", relay.sink, loads, options.rate)
         }
         teams = []
-        for count in options.workers:
-            team = running.enter_context(Workers(kafka, f"tw-{count}", f"to-{count}", count))
+        for number, (name, size) in enumerate(TEAMS.items()):
+            team = running.enter_context(Workers(kafka, f"tw-{number}", f"to-{number}", *size))
             team.share_partitions()
             teams.append(team)
-            delays = take_turns(kafka, team, f"to-{count}", team.alerts, loads, options.rate)
-            turns[f"Tailwatch, {count} worker{'s' * (count > 1)}"] = delays
+            turns[name] = take_turns(kafka, team, f"to-{number}", team.alerts, loads, options.rate)
         figures = np.array(list(zip(*turns.values(), strict=True))[REHEARSALS:])
         for team in teams:
             team.finish(0)

@@ -119,7 +119,7 @@ class Run:
         self.kafka, self.source = kafka, f"{name}.events"
         kafka.create(self.source)
         self.worker = Worker(kafka, name, self.source, checkout)
-        self.file, self._log = kafka.folder / f"{name}.toml", kafka.folder / name / "log"
+        self.file, self._log = self.worker.config, self.worker.log
         lines = self.file.read_text().splitlines(keepends=True)
         self._settings = "".join(line for line in lines if not line.startswith("shutdown_timeout"))
         self.file.write_text(self._settings)

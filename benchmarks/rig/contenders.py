@@ -36,7 +36,7 @@ limit = {DAY_LOSS_LIMIT}
 [kafka]
 broker = "{{broker}}"
 group = "{{name}}"
-partitions = {PARTITIONS}
+partitions = {{partitions}}
 events_topic = "{{source}}"
 estimates_topic = "{{name}}.estimates"
 alerts_topic = "{{name}}.alerts"
@@ -83,12 +83,12 @@ class Contender:
 
     def __init__(self, folder: Path, *arguments: object, source: Path | None = None) -> None:
         folder.mkdir(exist_ok=True)
-        self._log = folder / "log"
+        self.log = folder / "log"
         self._command = [sys.executable, "-m", *map(str, arguments)]
         self._env = os.environ | ({"PYTHONPATH": str(source)} if source else {})
 
     def __enter__(self) -> Self:
-        with self._log.open("w") as log:
+        with self.log.open("w") as log:
             self.process = psutil.Popen(self._command, stdout=log, stderr=log, env=self._env)
         return self
 
@@ -107,7 +107,7 @@ class Contender:
         return sum(self.process.cpu_times()[:2])
 
     def check_running(self) -> None:
-        check(self.process.poll() is None, f"it kept running:\n{self._log.read_text()[-3000:]}")
+        check(self.process.poll() is None, f"it kept running:\n{self.log.read_text()[-3000:]}")
 
     def megabytes(self) -> float:
         return self.process.memory_info().rss / 1e6
@@ -181,7 +181,13 @@ class Worker(Contender):
     """
 
     def __init__(
-        self, kafka: Kafka, name: str, source: str, checkout: Path | None = None, rules: str = ""
+        self,
+        kafka: Kafka,
+        name: str,
+        source: str,
+        checkout: Path | None = None,
+        rules: str = "",
+        partitions: int = PARTITIONS,
     ) -> None:
         self._kafka, self._source = kafka, source
         self.estimates, self.alerts = f"{name}.estimates", f"{name}.alerts"
@@ -191,16 +197,17 @@ class Worker(Contender):
             "source": source,
             "port": free_port(),
             "rules": rules,
+            "partitions": partitions,
         }
         own = f"{name}-{self._settings['port']}"
-        self._config = kafka.folder / f"{own}.toml"
-        self._config.write_text(CONFIG.format(**self._settings, cap=0))
+        self.config = kafka.folder / f"{own}.toml"
+        self.config.write_text(CONFIG.format(**self._settings, cap=0))
         super().__init__(
             kafka.folder / own,
             "tailwatch",
             "serve",
             "--config",
-            self._config,
+            self.config,
             source=checkout and checkout / "src",
         )
 
@@ -246,7 +253,7 @@ class Worker(Contender):
         return start
 
     def set_cap(self, portfolios: int) -> None:
-        self._config.write_text(CONFIG.format(**self._settings, cap=portfolios))
+        self.config.write_text(CONFIG.format(**self._settings, cap=portfolios))
         self.process.send_signal(signal.SIGHUP)
         reloaded = self.wait_until(lambda: self.total("config_reloads_total"), 120)
         check(reloaded, "the config was reloaded")
@@ -254,14 +261,17 @@ class Worker(Contender):
     def stop(self) -> None:
         """Let it publish and checkpoint, as SIGTERM does."""
         self.process.terminate()
-        check(self.process.wait(180) == 0, f"it stopped cleanly:\n{self._log.read_text()[-3000:]}")
+        check(self.process.wait(180) == 0, f"it stopped cleanly:\n{self.log.read_text()[-3000:]}")
 
 
 class Workers(Contender):
     """The members of one consumer group, watched as one."""
 
-    def __init__(self, kafka: Kafka, name: str, source: str, count: int) -> None:
-        self.members = [Worker(kafka, name, source) for _ in range(count)]
+    def __init__(
+        self, kafka: Kafka, name: str, source: str, count: int, partitions: int = PARTITIONS
+    ) -> None:
+        self.members = [Worker(kafka, name, source, partitions=partitions) for _ in range(count)]
+        self._partitions = partitions
         self.estimates, self.alerts = self.members[0].estimates, self.members[0].alerts
         self._running = ExitStack()
 
@@ -290,7 +300,7 @@ class Workers(Contender):
     def share_partitions(self) -> None:
         def is_shared() -> bool:
             held = [member.total("assigned_partitions") for member in self.members]
-            return all(held) and sum(held) == PARTITIONS
+            return all(held) and sum(held) == self._partitions
 
         check(self.wait_until(is_shared, 120), "every worker took some partitions")
 

@@ -50,13 +50,14 @@ class Kafka:
     def reader(self, topic: str, offset: int = OFFSET_BEGINNING, **settings) -> Consumer:
         group = {"group.id": "benchmark", "enable.auto.commit": False}
         consumer = Consumer(self._settings() | group | settings)
-        consumer.assign([TopicPartition(topic, number, offset) for number in range(PARTITIONS)])
+        numbers = consumer.list_topics(topic, 60).topics[topic].partitions or range(PARTITIONS)
+        consumer.assign([TopicPartition(topic, number, offset) for number in numbers])
         return consumer
 
     def latest(self, topic: str) -> dict[str, dict]:
         """The last value of each key."""
-        values, unfinished = {}, set(range(PARTITIONS))
         with closing(self.reader(topic, **{"enable.partition.eof": True})) as consumer:
+            values, unfinished = {}, {each.partition for each in consumer.assignment()}
             while unfinished:
                 message = consumer.poll(60)
                 check(message is not None, f"{topic} could be read")

@@ -39,6 +39,7 @@ def replay_source(source: Source, config: Config, sinks: Sinks) -> BatchMonitor:
         chunks = stack.enter_context(source.read_through(config))
         spool = stack.enter_context(Spool())
         writers = _Writers(sinks, config, source.name)
+        stack.callback(writers.flush)
         prepare_kernels(everything=False)
         stack.enter_context(explaining_compilation())
         monitor = BatchMonitor(config)
@@ -91,6 +92,10 @@ class _Writers:
             self._report.add(outcome)
         if self._sinks.alerts:
             write_json_lines(self._sinks.alerts, outcome.alerts)
+
+    def flush(self) -> None:
+        if self._history:
+            self._history.flush()
 
     def finish(self, monitor: BatchMonitor, rejected: int) -> None:
         if self._report and self._sinks.report:

@@ -1,8 +1,10 @@
 """A worker process as a Faust app: its services, its agent, and its life from start to exit."""
 
 import asyncio
+import ctypes
 import gc
 import logging
+import platform
 from collections.abc import AsyncIterator, Awaitable, Callable
 from functools import partial
 
@@ -27,6 +29,7 @@ log = logging.getLogger(__name__)
 _GOODBYE_SECONDS = 1
 _LOGGED_LIMITS = 20
 _SECONDS_BETWEEN_LIMIT_CHECKS = 60
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 class _Polls(faust.Channel):  # type: ignore[misc]
@@ -105,6 +108,7 @@ class App(faust.App):  # type: ignore[misc]
         self.live.group_delay = worker.groups.delay
         self._heartbeats = Heartbeats(kafka, worker, self.live, url)
         _calm_the_collector()
+        _keep_freed_memory()
         log.info("Reading %s; the live page is at %s", self.live.source, self._server.url)
         self.worker.set_result(worker)
         await self.add_runtime_dependency(worker)
@@ -192,3 +196,11 @@ def _calm_the_collector() -> None:
     gc.collect()
     gc.freeze()
     gc.set_threshold(50_000)
+
+
+def _keep_freed_memory() -> None:
+    """Or glibc gives each round's buffers back to the system, and faults them in again."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 8 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)

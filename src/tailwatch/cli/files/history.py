@@ -2,6 +2,7 @@
 
 import csv
 import io
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import BinaryIO
 
 import polars as pl
@@ -13,10 +14,14 @@ from tailwatch.monitor.outputs.outcome import History
 
 
 class HistoryWriter:
-    """Writes a row an observation, with each number in full so that it reads back exactly."""
+    """Writes a row an observation, with each number in full so that it reads back exactly.
+
+    Spelling the numbers takes as long as working them out, so a thread does it meanwhile.
+    """
 
     def __init__(self, stream: BinaryIO, config: Config) -> None:
-        self._stream = stream
+        self._stream, self._thread = stream, ThreadPoolExecutor(1)
+        self._writing: Future[None] | None = None
         judged = {limit.measure for limit in config.limits if limit.basis == "typical"}
         self._typical = [name in judged for name in config.measures]
         measures = [
@@ -30,6 +35,16 @@ class HistoryWriter:
         stream.write(heading.getvalue().encode())
 
     def add(self, history: History) -> None:
+        self.flush()
+        self._writing = self._thread.submit(self._write, history)
+
+    def flush(self) -> None:
+        """Wait until all is written, or raise what went wrong."""
+        writing, self._writing = self._writing, None
+        if writing:
+            writing.result()
+
+    def _write(self, history: History) -> None:
         names = pl.Series([spreadsheet_text(name) for name in history.names], dtype=pl.String)
         figures = history.loss, *history.values.T, *history.typical.T[self._typical]
         columns = [
