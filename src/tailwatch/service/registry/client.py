@@ -5,10 +5,11 @@ import inspect
 import logging
 import ssl
 import subprocess
-import warnings
 from collections.abc import Awaitable
 from contextlib import suppress
 from typing import Any, TypeVar
+
+from confluent_kafka.schema_registry import AsyncSchemaRegistryClient, SchemaRegistryError
 
 from tailwatch.config.input import InputSettings
 from tailwatch.events.fields import show
@@ -18,10 +19,6 @@ from tailwatch.events.formats.protobuf import Protobuf, is_text
 from tailwatch.events.formats.text import Json
 from tailwatch.service.errors import RegistryError, ServiceError
 from tailwatch.service.process import in_background
-
-# One of its own dependencies insists on a deprecation warning, about which a user can do nothing.
-with warnings.catch_warnings(record=True):
-    from confluent_kafka.schema_registry import AsyncSchemaRegistryClient, SchemaRegistryError
 
 log = logging.getLogger(__name__)
 
