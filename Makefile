@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 KAFKA_PORT ?= 9092
 PYTHONS = $(or $(PYTHON),python3 python python3.14 python3.13 python3.12 python3.11)
-INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 
 .PHONY: help demo test test-long test-cluster kafka lint docs
 
@@ -20,8 +20,9 @@ help:
 demo: $(VENV)/installed
 	@$(BIN)/tailwatch demo $(ARGS)
 
+# Many tests spend their time waiting for a server, so three keep two cores busy.
 test: $(VENV)/installed-dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m 'not long' $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile -m 'not long' $(ARGS)
 
 test-long: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -m long $(ARGS)

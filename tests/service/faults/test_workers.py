@@ -137,6 +137,7 @@ def test_a_worker_frozen_past_its_session_and_woken(group, under_load, rounds, a
     group.assert_matches_replay()
 
 
+@pytest.mark.long
 def test_a_restore_after_stale_writes_and_compaction(group, under_load):
     def compacted():
         # Only a closed segment is compacted, and only a write closes one.
