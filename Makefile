@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 KAFKA_PORT ?= 9092
 PYTHONS = $(or $(PYTHON),python3 python python3.14 python3.13 python3.12 python3.11)
-INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PIP_FLAGS)
 
 .PHONY: help demo test test-long test-cluster kafka lint docs
 
