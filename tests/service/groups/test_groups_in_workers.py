@@ -265,6 +265,19 @@ async def test_commands_reach_groups(rng):
         await until(lambda: group.records()["desk"]["observations"] == 0)
 
 
+@in_a_loop
+async def test_a_retirement_alone_has_the_groups_record_sent_again():
+    async with MemoryGroup(desk()) as group:
+        group.send(losses("a", 60) + losses("b", 70))
+        running = group.start()
+        await until(lambda: day_pnl(group) == -130)
+        held = running.app.worker.result().groups.shards.values()
+        await until(lambda: not any(each.unpublished or each.to_repeat for each in held))
+        await command(group, "retire", "a")
+        await until(lambda: group.records()["desk"]["members"] == ["b"])
+        assert day_pnl(group) == -130
+
+
 @pytest.mark.parametrize("damage", ["bad-checkpoint", "gap"])
 def test_lost_state_of_the_groups_stops_the_worker_until_it_is_accepted(damage):
     @in_a_loop

@@ -220,11 +220,14 @@ class GroupOwner:
             return alerts
         if isinstance(entry, BookChanges):
             groups.add(shard.admit_changes(entry), entry.arrived * MILLISECOND)
-            shard.note_changed(shard.portfolios if entry.counted is not None else ())
+            restated = groups.restated or entry.counted is not None
+            shard.note_changed(shard.portfolios if restated else ())
             return []
         ticked, wanted = shard.ticked, self._listener.history_wanted
-        before = shard.note_progress(entry, groups)
+        before, closings = shard.note_progress(entry, groups), groups.closings
         alerts = [] if before is None else self._note(shard, groups.close(before, wanted))
+        if groups.closings > closings:  # A book may have retired, which changes no figure.
+            shard.note_changed(shard.portfolios)
         if shard.ticked > ticked:
             ticks = monitor.group_ticks(shard.ticked * MILLISECOND)
             alerts += self._note(shard, [monitor.apply(ticks, wanted(ticks))])
