@@ -7,12 +7,12 @@ from benchmarks.peers.job import START, Job, due, update
 NO_TELEMETRY = {"enable.metrics.push": False}
 
 
-def main() -> None:
+def main(amount: str = "pnl", deserializer: object = "json") -> None:
     job = Job.from_arguments()
     counter = job.counter()
 
     def estimate(event: dict, state: State) -> dict:
-        updated = update(state.get("estimate", START), -event["pnl"])
+        updated = update(state.get("estimate", START), -event[amount])
         state.set("estimate", updated)
         counter[0] += 1
         return updated
@@ -27,7 +27,7 @@ def main() -> None:
         consumer_extra_config={"fetch.queue.backoff.ms": 10, **NO_TELEMETRY},
         producer_extra_config=NO_TELEMETRY,
     )
-    events = app.dataframe(app.topic(job.source))
+    events = app.dataframe(app.topic(job.source, value_deserializer=deserializer))
     events.apply(estimate, stateful=True).filter(due).to_topic(app.topic(job.sink))
     app.run()
 
