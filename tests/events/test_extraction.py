@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tailwatch.events.batch import Reject
-from tailwatch.events.deserializer import EventFields
-from tailwatch.events.extraction import unmatched_paths
+from tailwatch.events.decoding import Decoder
+from tailwatch.events.deserializer import EventFields, Payloads
 from tailwatch.events.mapping import FieldMap, MappingError
 from tests.support.events import decode, message
 from tests.support.feeds import config_of, read
@@ -130,6 +130,19 @@ def test_a_wrong_path_of_an_optional_field_is_reported_once():
         "In the first messages of JSON: No message has tiem (input.fields.ts). "
         "The messages have portfolio, ts, pnl, fix, ref"
     ]
+
+
+def unmatched_paths(config, messages):
+    warnings = []
+    Decoder(config, warn=warnings.append).decode(Payloads.of(messages), range(len(messages)), 0)
+    return warnings[0] if warnings else None
+
+
+def test_an_unmatched_path_is_named_with_those_that_the_messages_have():
+    assert unmatched_paths(config_of({"ts": "tiem"}), [b'{"time": 1, "book": {"code": "fx"}}']) == (
+        "In the first messages of JSON: "
+        "No message has tiem (input.fields.ts). The messages have time, book.code"
+    )
 
 
 def test_unmatched_paths_says_nothing_without_cause():

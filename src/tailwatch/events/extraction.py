@@ -1,7 +1,7 @@
 """Reading the fields of events from messages of a firm's own shape, in any format."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
@@ -103,13 +103,10 @@ class Extractor:
             self._survey_new_formats(fields, messages, self._warn)
         return fields
 
-    def unmatched(self, values: Payloads, envelope: Envelope) -> str | None:
-        """Which configured paths none of these messages has, and what they do have."""
-        return self._unmatched(_Messages(values, envelope), range(len(values)), self.mapping.given)
-
     def _unmatched(
         self, messages: "_Messages", rows: Iterable[int], fields: Iterable[str]
     ) -> str | None:
+        """Which of the fields' paths none of these messages has, and what they do have."""
         trees = [tree for row in rows if VALUE in (tree := messages.parse(row, self._places))]
         lacking = [
             self._place(name)
@@ -155,16 +152,6 @@ class Extractor:
                 if sentence := self._unmatched(messages, first, unseen):
                     which = kind.name if schema == UNFRAMED else f"{kind.name} with id {schema}"
                     warn(f"In the first messages of {which}: {sentence}")
-
-
-def unmatched_paths(config: Config, payloads: Sequence[bytes]) -> str | None:
-    """A sentence on the paths of ``[input.fields]`` that none of these JSON messages has.
-
-    >>> config = Config.model_validate({"input": {"fields": {"ts": "tiem"}}})
-    >>> unmatched_paths(config, [b'{"time": 1, "book": {"code": "fx"}}'])
-    'No message has tiem (input.fields.ts). The messages have time, book.code'
-    """
-    return Extractor(config).unmatched(Payloads.of(payloads), Envelope())
 
 
 class _Messages:
