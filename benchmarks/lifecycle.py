@@ -124,9 +124,13 @@ class Run:
         self._settings = "".join(line for line in lines if not line.startswith("shutdown_timeout"))
         self.file.write_text(self._settings)
 
-    def measure(self, history: History) -> dict[str, float]:
+    def measure(self, history: History, only: str | None) -> dict[str, float]:
         asyncio.run(history.store(load_config(self.file)))
         count, worker = len(history.names), self.worker
+        if only == "reloads":
+            with worker:
+                self._await_readiness()
+                return self._reloads(count)
         feed = Feed.of(np.arange(count))
         with worker:
             self._await_readiness()
@@ -164,7 +168,7 @@ class Run:
                     lambda: not wrong(self.kafka.latest(worker.estimates), np.arange(count)), 600
                 )
                 check(caught_up, "the next worker published the rest")
-            return figures | self._reloads(count)
+            return figures if only == "stop" else figures | self._reloads(count)
 
     def _await_readiness(self) -> None:
         ready = self.worker.wait_until(lambda: self.worker.fetch("/readyz"), 900)
@@ -238,6 +242,7 @@ def main() -> None:
     parser.add_argument("--portfolios", type=int, default=100_000)
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--checkout", type=Path, help="another version to run in place of this")
+    parser.add_argument("--only", choices=["stop", "reloads"])
     options = parser.parse_args()
 
     found, history = defaultdict(list), None
@@ -245,7 +250,7 @@ def main() -> None:
         for number in range(options.runs):
             run = Run(kafka, f"run-{number}", options.checkout)
             history = history or History(options.portfolios, load_config(run.file))
-            for name, figure in run.measure(history).items():
+            for name, figure in run.measure(history, options.only).items():
                 found[name].append(figure)
 
     def text(figure: float) -> str:
