@@ -1,7 +1,7 @@
 """What a group's record says of its books, and the doubts that it has from them."""
 
-import heapq
-from collections.abc import Iterable
+import bisect
+from itertools import accumulate, takewhile
 
 import numpy as np
 
@@ -56,35 +56,39 @@ def pass_doubts_up(members: Members, bits: Table, rows: dict[int, Row]) -> None:
 
 def describe(record: Record, members: Members, tree: Tree, row: Row, bits: Table) -> None:
     """Add a group's own fields to its record."""
-    group, tables = members.indexes[record["portfolio"]], row.profile.tables
-    names, state = members.names, members.books.state
-    own = members.books_of(group)
-    own = own[state["active"][own]]
-    inactive = set(np.flatnonzero(~state["active"][members.books.links["book"]]).tolist())
-    found = members.components[group]
-    direct = sorted(name for name, links in found.items() if not inactive.issuperset(links))
-    fitted = set().union(*{members.patterns[book] for book in own.tolist()})
-    live = {name for name, links in zip(members.groups, members.components, strict=True) if links}
-    doubted = {names[book]: int(bits[book]) for book in own[bits[own] > 0].tolist()}
+    group, tables, axes = members.indexes[record["portfolio"]], row.profile.tables, row.axes
+    state, links = members.books.state, members.books.links
+    counted = (links["group"] == group) & state["active"][links["book"]]
+    own, codes = links["book"][counted], members.codes[counted]
+    direct = members.names_of(members.alphabetical(codes[codes >= 0]))
+    for code in np.unique(codes[codes < 0]).tolist():
+        bisect.insort(direct, members.member_named(code))
+    in_order = members.alphabetical(own)
+    fitted = set().union(*{*map(members.patterns.__getitem__, own.tolist())})
+    live = {members.groups[each] for each in np.flatnonzero(np.bincount(links["group"])).tolist()}
+    doubted = in_order[bits[in_order] > 0]
+    silent = doubted[bits[doubted] & doubts.SILENT > 0]
+    starts, day_start = members.own_day_starts, tables.profile.day_start
+    other_day = [members.names[book] for book in in_order.tolist() if starts[book] != day_start]
     day = NO_TIME if not row.feed["timed"] else int(row.feed["day_start"])
     by_currency = members.totals(group, day)[1]
     needed = _horizon_needed(members, own, tables.horizon)
 
-    sizes = np.cumsum([len(name.encode()) + 3 for name in direct])
-    record["members"] = direct[: sizes.searchsorted(_MEMBERS_BYTES)]
+    sizes = accumulate(len(name.encode()) + 3 for name in direct)
+    record["members"] = direct[: sum(1 for _ in takewhile(_MEMBERS_BYTES.__gt__, sizes))]
     record["group"] = {
         "books": len(own),
         "member_count": len(direct),
-        "pooled": len({*direct} - row.axes.keys()) if len(row.axes) > MAX_COMPONENTS else 0,
-        "silent_members": _first(name for name in doubted if doubted[name] & doubts.SILENT),
+        "pooled": sum(name not in axes for name in direct) if len(axes) > MAX_COMPONENTS else 0,
+        "silent_members": members.names_of(silent[:MAX_NAMED]),
         "books_in_doubt": len(doubted),
-        "doubted": {name: doubts_in(doubted[name]) for name in _first(doubted)},
-        "unmatched": _first(set(tree.groups[record["portfolio"]].members) - fitted - live),
-        "other_day_start": _first(
-            names[book]
-            for book in own.tolist()
-            if members.own_day_starts[book] != tables.profile.day_start
-        ),
+        "doubted": {
+            members.names[book]: doubts_in(int(bits[book])) for book in doubted[:MAX_NAMED]
+        },
+        "unmatched": sorted(set(tree.groups[record["portfolio"]].members) - fitted - live)[
+            :MAX_NAMED
+        ],
+        "other_day_start": other_day[:MAX_NAMED],
         "horizon_needed": needed,
         "untimed": bool(len(own) > 1 and (state["step"][own] < FIRST_TIMED).any()),
         "day_pnl_by_currency": {
@@ -95,10 +99,6 @@ def describe(record: Record, members: Members, tree: Tree, row: Row, bits: Table
     }
     for measure in record["measures"].values():
         measure["converged"] &= not (needed or record["group"]["untimed"])
-
-
-def _first(names: Iterable[str]) -> list[str]:
-    return heapq.nsmallest(MAX_NAMED, names)
 
 
 def _horizon_needed(members: Members, own: Table, horizon: int) -> str | None:

@@ -9,6 +9,7 @@ from tailwatch.config import Config
 from tailwatch.config.clock import SECOND, duration_ns
 from tailwatch.events.batch import MAX_COMPONENTS, NO_TIME, EventBatch
 from tailwatch.events.flags import BEHIND
+from tailwatch.events.numbering import UNKNOWN
 from tailwatch.monitor.directory import Directory
 from tailwatch.monitor.groups import describing
 from tailwatch.monitor.groups.members import Members, new_steps
@@ -37,6 +38,7 @@ MOST_WAITING = 4_000_000
 
 _OVERTAKEN, _FAR_AHEAD = 3, 10
 _SEEDED_SHARE = 0.9
+_BOOKS_A_STEP = 250
 
 
 class Groups:
@@ -67,6 +69,15 @@ class Groups:
         numbers[used] = self._members.number([changes.names[index] for index in used.tolist()])
         rows["book"] = numbers[rows["book"]]
         return rows
+
+    def place_books(self, changes: Changes) -> Iterator[None]:
+        """Do ahead, a few at each step, what `add` would do for books that are new to the tree."""
+        used = np.flatnonzero(np.bincount(changes.rows["book"]))
+        names = [*map(changes.names.__getitem__, used.tolist())]
+        new = np.flatnonzero(self._members.numbering.look_up(names) == UNKNOWN).tolist()
+        for start in range(0, len(new), _BOOKS_A_STEP):
+            self._members.number([names[index] for index in new[start : start + _BOOKS_A_STEP]])
+            yield
 
     def add(self, changes: Changes, arrived: int) -> None:
         """Statuses of books that have nothing waiting need wait for no step."""
@@ -164,7 +175,7 @@ class Groups:
 
     def books_of(self, group: str) -> list[str]:
         members = self._members
-        return sorted(members.names[book] for book in members.books_of(members.indexes[group]))
+        return members.names_of(members.alphabetical(members.books_of(members.indexes[group])))
 
     def missing_from(self, history: StoredPortfolio) -> str | None:
         """A large book that a group's history lacks or, before any has moved, a whole pattern."""
@@ -246,10 +257,9 @@ class Groups:
         self._until_review = _REVIEW_AFTER * max(
             int(np.count_nonzero(members.books.state["moves"])), _FEWEST_BOOKS
         )
-        for group, components in enumerate(members.components):
-            row = self._rows.find(group) if len(components) > MAX_COMPONENTS else None
-            full = row and len(row.axes) > MAX_COMPONENTS
-            if row and full and not self._retractions.is_recent(group, row, _SPIKE_OBSERVATIONS):
+        for group, row in self._rows.present().items():
+            pools = len(row.axes) > MAX_COMPONENTS and members.member_count(group) > MAX_COMPONENTS
+            if pools and not self._retractions.is_recent(group, row, _SPIKE_OBSERVATIONS):
                 self._rows.name_largest(group, row)
 
     def _newest(self) -> int:

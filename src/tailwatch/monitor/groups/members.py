@@ -25,11 +25,12 @@ UNDECIDED = -1
 class Members:
     """Books are numbered in order of arrival, and groups as in the tree.
 
+    A direct member of a group goes by a code: a book's number, or ``~number`` for a group.
+
     Attributes:
         groups: Their names.
         day_starts: Each distinct one of the groups.
         currencies: Each distinct one of the books, the base first.
-        components: For each group, the links of each of its direct members.
         patterns: For each book, the groups' patterns that it fits.
         own_day_starts: Each book's.
     """
@@ -44,10 +45,11 @@ class Members:
         base = config.currencies.base
         named = {each.currency for each in (config.defaults, *config.portfolios)}
         self.currencies = [base, *sorted(filter(None, named - {base}))]
-        self.components: list[dict[str, list[int]]] = [{} for _ in self.groups]
         self.patterns: list[tuple[str, ...]] = []
         self.own_day_starts: list[str] = []
         self._link_count = 0
+        self._codes = np.zeros(0, np.int64)
+        self._by_name = np.zeros(0, np.int64)
 
         count = len(self.groups)
         self._books = sums.Books(
@@ -79,6 +81,11 @@ class Members:
         *by_book, links = self._books
         state, held, places = (table[: len(self.names)] for table in by_book)
         return sums.Books(state, held, places, links[: self._link_count])
+
+    @property
+    def codes(self) -> Table:
+        """For each link, the direct member through which the group holds the book."""
+        return self._codes[: self._link_count]
 
     @property
     def rates(self) -> Floats:
@@ -126,16 +133,53 @@ class Members:
         books: Table = links["book"][links["group"] == group]
         return books
 
+    def alphabetical(self, books: Table) -> Table:
+        """Some books' numbers, in the order of their names."""
+        if len(self._by_name) < len(self.names):
+            order = [*self._by_name.tolist(), *range(len(self._by_name), len(self.names))]
+            self._by_name = np.array(sorted(order, key=self.names.__getitem__))
+        wanted = np.zeros(len(self.names), np.bool_)
+        wanted[books] = True
+        found: Table = self._by_name[wanted[self._by_name]]
+        return found
+
+    def names_of(self, books: Table) -> list[str]:
+        return [*map(self.names.__getitem__, books.tolist())]
+
+    def member_named(self, code: int) -> str:
+        return self.names[code] if code >= 0 else self.groups[~code]
+
+    def member_count(self, group: int) -> int:
+        """The direct ones, with the retired."""
+        codes = self.codes[self.books.links["group"] == group]
+        return int(np.count_nonzero(codes >= 0)) + len(np.unique(codes[codes < 0]))
+
+    def sizes_within(self, group: int) -> dict[str, float]:
+        """Of each direct member, as the sum of its books' `sizes`."""
+        links = self.books.links
+        own = links["group"] == group
+        codes, sizes = self.codes[own], self.sizes[links["book"][own]]
+        direct = codes >= 0
+        found = dict(zip(self.names_of(codes[direct]), sizes[direct].tolist(), strict=True))
+        for code in np.unique(codes[~direct]).tolist():
+            found[self.groups[~code]] = sum(np.sort(sizes[codes == code]).tolist())
+        return found
+
     def component_of(self, book: int, group: int) -> str:
         return self._tree.holders(self.names[book])[self.groups[group]]
 
     def set_axes(self, group: int, axes: Mapping[str, int]) -> None:
         """Follow a group's named components."""
         otherwise = UNDECIDED if len(axes) <= MAX_COMPONENTS else 0
-        components, column = self.components[group], self._books.links["axis"]
-        column[self._books.links["group"] == group] = otherwise
+        by_code = np.full(len(self.names) + len(self.groups), otherwise, np.int32)
         for name, axis in axes.items():
-            column[components.get(name, [])] = axis
+            if name in self.indexes:
+                by_code[~self.indexes[name]] = axis
+            elif name in self.numbering.numbers:
+                by_code[self.numbering.numbers[name]] = axis
+        links = self.books.links
+        own = links["group"] == group
+        links["axis"][own] = by_code[self.codes[own]]
 
     def day_of(self, calendar: int, step: int) -> int:
         timed = step > FIRST_TIMED
@@ -175,14 +219,14 @@ class Members:
             self.sums = self.sums._replace(boundaries=boundaries)
 
     def _add(self, names: list[str]) -> None:
-        places, links, first = [], list[tuple[int, int, int]](), len(self.names)
+        places, codes, links, first = [], [], list[tuple[int, int, int]](), len(self.names)
         for book, name in enumerate(names, first):
             profile, start = self._config.profile_of(name), self._link_count + len(links)
             holders = {} if name in self._tree else self._tree.holders(name)
             currency = self.currencies.index(profile.currency or self.currencies[0])
             places.append((start, len(holders), currency))
-            for link, (group, component) in enumerate(holders.items(), start):
-                self.components[self.indexes[group]].setdefault(component, []).append(link)
+            for group, component in holders.items():
+                codes.append(book if component == name else ~self.indexes[component])
                 links.append((book, self.indexes[group], UNDECIDED))
             self.numbering.add(name)
             self.patterns.append(self._tree.patterns_of(name))
@@ -192,6 +236,8 @@ class Members:
         self._books = sums.Books(*map(_with_room, self._books, sizes))
         self._books.places[first : len(self.names)] = places
         self._books.links[linked : self._link_count] = links
+        self._codes = _with_room(self._codes, self._link_count)
+        self._codes[linked : self._link_count] = codes
 
 
 def new_steps(room: int) -> sums.Steps:
@@ -212,5 +258,6 @@ def _with_room(table: Table, length: int) -> Table:
     if length <= len(table):
         return table
     longer = np.zeros((2 * length, *table.shape[1:]), table.dtype)
-    longer[: len(table)] = table
+    raw = f"V{table.itemsize}"  # NumPy would copy records a field at a time.
+    longer.view(raw)[: len(table)] = table.view(raw)
     return longer

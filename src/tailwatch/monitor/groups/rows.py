@@ -1,5 +1,6 @@
 """A group's row among the portfolios: its time, and which members are its named components."""
 
+import heapq
 from typing import NamedTuple
 
 import numpy as np
@@ -79,28 +80,28 @@ class GroupRows:
         moves = picked(changes, undecided[changes["book"]] & (changes["kind"] >= Kind.OBSERVATION))
         moves = picked(moves, np.unique(moves["book"], return_index=True)[1])
         books, smallness = moves["book"], -np.abs(moves["amount"]) * members.rates[moves["book"]]
-        wanted: dict[int, list[tuple[int, float, str]]] = {}
-        for book, step, rank in zip(
-            *(each.tolist() for each in (books, moves["step"], smallness)), strict=True
-        ):
-            for _, group, axis in members.links_of(book).tolist():
-                if axis == UNDECIDED:
-                    wanted.setdefault(group, []).append(
-                        (step, rank, members.component_of(book, group))
-                    )
-        for group, found in wanted.items():
-            self._name(group, [name for _, _, name in sorted(found)])
+        first_move = np.full(len(members.names), -1)
+        first_move[books] = np.arange(len(books))
+        wanted = np.flatnonzero((links["axis"] == UNDECIDED) & (first_move[links["book"]] >= 0))
+        groups, lines = links["group"][wanted], first_move[links["book"][wanted]]
+        found = zip(
+            groups.tolist(),
+            moves["step"][lines].tolist(),
+            smallness[lines].tolist(),
+            map(members.member_named, members.codes[wanted].tolist()),
+            strict=True,
+        )
+        by_group: dict[int, list[tuple[int, float, str]]] = {}
+        for group, step, rank, name in found:
+            by_group.setdefault(group, []).append((step, rank, name))
+        for group, newcomers in by_group.items():
+            self._name(group, [name for _, _, name in sorted(newcomers)])
 
     def name_largest(self, group: int, row: Row) -> None:
         """Exchange named members for pooled ones that are far larger, or that have a limit."""
         members, limits = self._members, row.profile.tables.config.limits
-        sizes, books = members.sizes, members.books.links["book"]
-        by_link = sizes[books].tolist()
-        size = {
-            name: sum(sorted(map(by_link.__getitem__, links)))
-            for name, links in members.components[group].items()
-            if name != REMAINDER
-        }
+        size = members.sizes_within(group)
+        size.pop(REMAINDER, None)
         for limit in limits:
             if (
                 limit.group
@@ -111,8 +112,9 @@ class GroupRows:
         axes = row.axes
         named = sorted((size.get(name, 0.0), name) for name in axes if name != REMAINDER)
         least = _LARGER * named[0][0]
-        pooled = sorted(
-            (-big, name) for name, big in size.items() if big > least and name not in axes
+        pooled = heapq.nsmallest(
+            len(named),
+            ((-big, name) for name, big in size.items() if big > least and name not in axes),
         )
         swaps = [
             (old, new)
