@@ -1,6 +1,6 @@
 """The monitor as Tailwatch's own commands drive it. What it adds is not a public interface."""
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 
 import msgspec
 import numpy as np
@@ -176,6 +176,18 @@ class BatchMonitor(Monitor):
         if self._groups and successor._groups:
             return successor._groups.meet(self._groups, _NAMES_A_STEP) or done < len(names)
         return done < len(names)
+
+    def reserve(self) -> Iterator[None]:
+        """Take the memory that a prepared `reconfigure` will copy to, a little at each step.
+
+        Getting it from the system costs several times as much as the copy. It changes no state.
+        """
+        if (successor := self._successor) is not None:
+            for move in successor._directory.moves_from(self._directory):
+                for _ in move.reserve():
+                    yield
+                    if successor is not self._successor:
+                        return
 
     def snapshot_portfolios(self, portfolios: Sequence[str]) -> list[bytes]:
         """The state of each of some portfolios."""

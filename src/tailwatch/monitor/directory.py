@@ -125,22 +125,23 @@ class Directory:
             found.update(zip(lines.tolist(), work(profile, rows[lines]), strict=True))
         return [*map(found.__getitem__, range(len(names)))]
 
-    def take_books(self, old: "Directory") -> list[Alert]:
-        """Move the portfolios of another config here, where they have the same numbers.
+    def moves_from(self, old: "Directory") -> list[Move]:
+        """What brings the portfolios of another config here, where they have the same numbers.
 
-        Those that either config has as groups are left out. Gives the alerts of removed limits.
+        Those that either config has as groups are left out, as are any not yet numbered here.
         """
-        old_indexes, old_rows = np.divmod(np.array(old._addresses, np.int64), 1 << _ROW_BITS)
         indexes, rows = np.divmod(np.array(self._addresses, np.int64), 1 << _ROW_BITS)
-        pairs, alerts = old_indexes * len(self.profiles) + indexes, []
+        old_addresses = np.array(old._addresses[: len(rows)], np.int64)
+        old_indexes, old_rows = np.divmod(old_addresses, 1 << _ROW_BITS)
+        pairs, moves = old_indexes * len(self.profiles) + indexes, []
         order = pairs.argsort(kind="stable")
         for some in (
             np.split(order, np.flatnonzero(np.diff(pairs[order])) + 1) if len(order) else ()
         ):
             was, now = old.profiles[old_indexes[some[0]]], self.profiles[indexes[some[0]]]
             if not (was.tables.summed or now.tables.summed):
-                alerts += Move(was.serializer, old_rows[some], now.serializer, rows[some]).run()
-        return alerts
+                moves.append(Move(was.serializer, old_rows[some], now.serializer, rows[some]))
+        return moves
 
     def add(self, names: Iterable[str]) -> None:
         """Give each of some new portfolios a number and an empty row."""

@@ -395,7 +395,7 @@ class Monitor:
         numbers = old.numbering.numbers
         groups = [name for name in old.tree.groups | new.tree.groups if name in numbers]
         successor._load(iter(self._store(groups)))  # First, as only this can be refused.
-        alerts = successor._unsent + new.take_books(old)
+        alerts = successor._unsent + [alert for move in new.moves_from(old) for alert in move.run()]
         self._unsent += sorted(alerts, key=lambda alert: numbers[alert["portfolio"]])
         if self._groups and successor._groups:
             successor._groups.restore(self._groups.store())

@@ -4,6 +4,7 @@ The result is that of storing each and restoring it there, which takes a hundred
 """
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,20 @@ from tailwatch.monitor.state.profile_tables import ProfileTables
 _ITEMS_AT_ONCE = 1 << 17
 
 
+class _Carry(NamedTuple):
+    """The rows that are ``kept`` of one table.
+
+    Attributes:
+        columns: The old column of each new one, or -1. By default each stays where it is.
+        resized: Whether it holds rings that must be refilled at another length.
+    """
+
+    table: str
+    kept: Table
+    columns: list[int] | None = None
+    resized: bool = False
+
+
 class Move:
     """Some rows of one profile, to empty rows of another. The old ones are not to be used again.
 
@@ -31,14 +46,27 @@ class Move:
         self._old, self._old_rows, self._new, self._rows = old.tables, old_rows, new.tables, rows
         self._whole = len(rows) == len(old.tables.names) == len(new.tables.names)
 
+    def reserve(self) -> Iterator[None]:
+        """Touch the rows that `run` would now copy to, a few at each step. No value changes."""
+        for carry in self._carries():
+            if not self._hands_over(carry):
+                table = _raw(self._table(self._new, carry.table))
+                for _, rows in self._pieces(carry.kept, table[0].nbytes // 8):
+                    table[rows] = table.take(rows, axis=0)
+                    yield
+
     def run(self) -> list[Alert]:
         """Gives an alert for each limit that was raised and is gone."""
         if self._whole:
             self._fit_capacity()
-        self._move_feeds()
+        if same_basis := self._was.basis == self._now.basis:
+            self._widen_samples()
+        for carry in self._carries():
+            self._carry(carry)
+        self._fit_feeds()
         alerts = [*self._move_limits()]
-        if self._was.basis == self._now.basis:
-            self._move_estimators()
+        if same_basis:
+            self._fit_estimators()
             self._move_components()
             self._move_undos()
         return alerts
@@ -49,24 +77,59 @@ class Move:
         new.portfolios = PortfolioTable._make(table[:room] for table in new.portfolios)
         new.estimators.set_rows(Rows._make(table[:room] for table in new.estimators.rows))
 
-    def _move_feeds(self) -> None:
+    def _widen_samples(self) -> None:
+        longest = int(self._old.estimators.rows.heads["sampled"][self._old_rows].max())
+        if longest >= (sample := self._new.estimators.rows.sample).shape[1]:
+            self._new.estimators.renew_samples(len(sample), longest + 1)
+
+    def _carries(self) -> list[_Carry]:
         old, new, every = self._old, self._new, np.ones(len(self._rows), np.bool_)
-        self._carry(["feeds", "silences"], every)
+        carries = [_Carry("feeds", every), _Carry("silences", every)]
+        has_ids = old.portfolios.feeds["ids"][self._old_rows] > 0
+        if old.portfolios.ids.shape[1] and has_ids.any():
+            new.expect_ids()
+            resized = old.profile.id_window != new.profile.id_window
+            carries.append(_Carry("ids", has_ids, resized=resized))
+        if self._was.basis == self._now.basis:
+            carries += [_Carry("heads", every), *self._estimator_carries()]
+        return [
+            carry
+            for carry in carries
+            if self._table(old, carry.table).size and self._table(new, carry.table).size
+        ]
+
+    def _estimator_carries(self) -> Iterator[_Carry]:
+        was, now, old, new = self._was, self._now, self._old, self._new
+        heads, quantizers = old.estimators.rows.heads, old.estimators.rows.quantizers
+        running, sampled = heads["stage"][self._old_rows] > 0, heads["sampled"][self._old_rows] > 0
+        yield from (_Carry(table, sampled) for table in ("sample", "ranking"))
+        yield _Carry("tails", running, tails := _places(now.tails, was.tails))
+        yield _Carry("roots", running, _places(now.roots, was.roots))
+        yield _Carry("statistics", running, _places([*now.statistics], [*was.statistics]))
+        if old.profile.quantizer_points == new.profile.quantizer_points:
+            begun = running & (quantizers["stage"][self._old_rows] != Stage.WARMING.value)
+            yield from (_Carry(table, begun) for table in ("quantizers", "points", "cells"))
+
+        # Slots are counted from the day's start, so under another the pattern is learnt anew.
+        lasts = new.patterned and old.profile.day_start == new.profile.day_start
+        daily = (old.portfolios.patterns["days"][self._old_rows] > 0) & lasts
+        periods = _places(now.periods, was.periods) if lasts else [-1] * len(now.periods)
+        yield from (_Carry(table, daily) for table in ("patterns", "slots"))
+        yield _Carry("periods", daily, periods)
+
+        levels = tails + [at + len(was.tails) if at >= 0 else -1 for at in periods]
+        yield _Carry("tallies", running | daily, levels)
+        for table in ("severities", "marks"):
+            resized = self._table(old, table).shape[2] != self._table(new, table).shape[2]
+            yield _Carry(table, running | daily, levels, resized)
+
+    def _fit_feeds(self) -> None:
+        old, new = self._old, self._new
         self._now.fit_feeds(self._rows, old.profile.day_start, self._was.basis)
         feeds = new.portfolios.feeds
         new.retired.update(self._rows[feeds["retired"][self._rows]].tolist())
-        counts = feeds["ids"][self._rows]
         if not (old.portfolios.ids.shape[1] and new.profile.id_window):
             feeds["ids"][self._rows] = 0
-        elif counts.any():
-            new.expect_ids()
-            if old.profile.id_window == new.profile.id_window:
-                self._carry(["ids"], counts > 0)
-            else:
-                width = new.profile.id_window
-                for old_rows, rows in self._pieces(counts > 0, max(width, old.profile.id_window)):
-                    rings = old.portfolios.ids[old_rows]
-                    new.portfolios.ids[rows] = refilled(rings, width, feeds["ids"][rows], 0)
 
     def _move_limits(self) -> Iterator[Alert]:
         old, new = self._old.portfolios, self._new.portfolios
@@ -92,59 +155,24 @@ class Move:
             limit, state = self._was.raised_limit(old_row, slot), old.limits[old_row, slot]
             yield self._now.close_limit(self._rows[line], name, limit, state)
 
-    def _move_estimators(self) -> None:
+    def _fit_estimators(self) -> None:
         was, now, old, new = self._was, self._now, self._old, self._new
-        heads = old.estimators.rows.heads
-        running, sampled = heads["stage"][self._old_rows] > 0, heads["sampled"][self._old_rows]
-        self._carry(["heads"], np.ones_like(running))
-        if (longest := int(sampled.max())) >= new.estimators.rows.sample.shape[1]:
-            new.estimators.renew_samples(len(new.estimators.rows.sample), longest + 1)
-        self._carry(["sample", "ranking"], sampled > 0)
-
-        tails, roots = _places(now.tails, was.tails), _places(now.roots, was.roots)
-        self._carry(["tails"], running, tails)
-        self._carry(["roots"], running, roots)
-        if same_size := old.profile.quantizer_points == new.profile.quantizer_points:
-            begun = old.estimators.rows.quantizers["stage"][self._old_rows] != Stage.WARMING.value
-            self._carry(["quantizers", "points", "cells"], running & begun)
-        statistics = _places([*now.statistics], [*was.statistics])
-        self._carry(["statistics"], running, statistics)
         for key in now.statistics.keys() & was.statistics.keys():
             states = old.estimators.rows.statistic_states[self._old_rows, was.statistics[key][1]]
             new.estimators.rows.statistic_states[self._rows, now.statistics[key][1]] = states
-        if not same_size or -1 in (*tails, *roots, *statistics):
-            new.estimators.rows.heads["settled"][self._rows] = False
-
-        # Slots are counted from the day's start, so under another the pattern is learnt anew.
-        lasts = new.patterned and old.profile.day_start == new.profile.day_start
-        daily = (old.portfolios.patterns["days"][self._old_rows] > 0) & lasts
-        periods = _places(now.periods, was.periods) if lasts else [-1] * len(now.periods)
-        self._carry(["patterns", "slots"], daily)
-        self._carry(["periods"], daily, periods)
-        seasons = new.estimators.rows.heads["season"]
-        seasons[self._rows] = (
-            np.where(daily & new.profile.is_seasonal, seasons[self._rows], 0) + 0.0
+        heads = new.estimators.rows.heads
+        added = any(
+            {*after} - {*before}
+            for before, after in (
+                (was.tails, now.tails),
+                (was.roots, now.roots),
+                (was.statistics, now.statistics),
+            )
         )
-        levels = tails + [at + len(was.tails) if at >= 0 else -1 for at in periods]
-        self._move_backtests(running | daily, levels)
-
-    def _move_backtests(self, kept: Table, levels: list[int]) -> None:
-        self._carry(["tallies"], kept, levels)
-        old, new = self._old.portfolios, self._new.portfolios
-        if all(
-            a.shape[2] == b.shape[2]
-            for a, b in ((old.marks, new.marks), (old.severities, new.severities))
-        ):
-            self._carry(["marks", "severities"], kept, levels)
-            return
-        for old_rows, rows in self._pieces(kept, 8 * max(old.marks.shape[2], new.marks.shape[2])):
-            for level, at in enumerate(levels):
-                if at >= 0:
-                    tallies = new.tallies[rows, level]
-                    new.marks[rows, level], new.severities[rows, level] = self._now.fit_backtests(
-                        tallies, old.marks[old_rows, at], old.severities[old_rows, at]
-                    )
-                    new.tallies[rows, level] = tallies
+        if added or old.profile.quantizer_points != new.profile.quantizer_points:
+            heads["settled"][self._rows] = False
+        seasonal = (new.portfolios.patterns["days"][self._rows] > 0) & new.profile.is_seasonal
+        heads["season"][self._rows] = np.where(seasonal, heads["season"][self._rows], 0) + 0.0
 
     def _move_components(self) -> None:
         old, new = self._old, self._new
@@ -167,34 +195,48 @@ class Move:
             logs = self._old.portfolios.lookups[field][self._old_rows[logging]]
             lookups[field][self._rows[logging]] = logs
 
-    def _carry(self, names: list[str], kept: Table, columns: list[int] | None = None) -> None:
-        """Move the rows that are ``kept`` of some tables.
+    def _hands_over(self, carry: _Carry) -> bool:
+        return self._whole and 2 * carry.kept.sum() >= len(carry.kept) and self._is_same(carry)
 
-        Args:
-            columns: The old column of each new one, or -1. By default each stays where it is.
-        """
-        for name in names:
-            old, new = self._table(self._old, name), self._table(self._new, name)
-            same = old.shape[1:] == new.shape[1:] and columns in (
-                None,
-                [*range(len(columns or ()))],
-            )
-            if not (old.size and new.size):
-                continue
-            if same and self._whole and 2 * kept.sum() >= len(kept):
-                _raw(old)[self._rows[~kept]] = np.zeros((), _raw(old).dtype)
-                self._replace(name, old[: len(new)])
-                continue
-            for old_rows, rows in self._pieces(kept, old[0].nbytes // 8):
-                taken = _raw(old).take(old_rows, axis=0)
-                if same:
-                    _raw(new)[rows] = taken
-                elif columns is None:
-                    _raw(new)[rows, : old.shape[1]] = taken[:, : new.shape[1]]
-                else:
-                    for column, at in enumerate(columns):
-                        if at >= 0:
-                            _raw(new)[rows, column] = taken[:, at]
+    def _is_same(self, carry: _Carry) -> bool:
+        old, new = self._table(self._old, carry.table), self._table(self._new, carry.table)
+        in_place = carry.columns is None or carry.columns == [*range(len(carry.columns))]
+        return old.shape[1:] == new.shape[1:] and in_place
+
+    def _carry(self, carry: _Carry) -> None:
+        name, kept, columns, resized = carry
+        old, new = self._table(self._old, name), self._table(self._new, name)
+        if self._hands_over(carry):
+            _raw(old)[self._rows[~kept]] = np.zeros((), _raw(old).dtype)
+            self._replace(name, old[: len(new)])
+            return
+        same = self._is_same(carry)
+        for old_rows, rows in self._pieces(kept, max(old[0].nbytes, new[0].nbytes) // 8):
+            taken = _raw(old).take(old_rows, axis=0)
+            if same:
+                _raw(new)[rows] = taken
+            elif resized:
+                self._refill(name, taken.view(old.dtype), rows, columns or [])
+            elif columns is None:
+                _raw(new)[rows, : old.shape[1]] = taken[:, : new.shape[1]]
+            else:
+                for column, at in enumerate(columns):
+                    if at >= 0:
+                        _raw(new)[rows, column] = taken[:, at]
+
+    def _refill(self, name: str, rings: Table, rows: Table, columns: list[int]) -> None:
+        """The feeds and the tallies, which count the rings' items, have been carried."""
+        new = self._new.portfolios
+        if name == "ids":
+            new.ids[rows] = refilled(rings, new.ids.shape[1], new.feeds["ids"][rows], 0)
+        fit = self._now.fit_marks if name == "marks" else self._now.fit_severities
+        for level, at in enumerate(columns):
+            if at >= 0:
+                tallies = _raw(new.tallies)[rows, level]
+                self._table(self._new, name)[rows, level] = fit(
+                    tallies.view(new.tallies.dtype), rings[:, at]
+                )
+                _raw(new.tallies)[rows, level] = tallies
 
     def _table(self, tables: ProfileTables, name: str) -> Table:
         owner = tables.portfolios if name in tables.portfolios._fields else tables.estimators.rows

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from tailwatch._jit import Floats, Struct, Table
@@ -162,18 +163,21 @@ class Serializer:
         if basis.feed != self.basis.feed:
             feeds["base"][rows], feeds["levelled"][rows] = 0, False
 
-    def fit_backtests(self, tallies: Table, marks: Table, severities: Table) -> tuple[Table, Table]:
-        """The rings of some backtests, at this window's size. Their tallies note what is lost."""
-        portfolios = self.tables.portfolios
-        if severities.shape[-1] != (room := portfolios.severities.shape[2]):
-            typical = tallies["severity"] / np.maximum(tallies["exceptions"], 1)
-            severities = refilled(severities, room, tallies["exceptions"], typical)
-        if (length := marks.shape[-1]) != (room := portfolios.marks.shape[2]):
-            bits = np.unpackbits(marks, axis=-1, bitorder="little")
-            bits = refilled(bits, 8 * room, tallies["latest"] + 1, 0)
-            tallies["forgotten"] = np.maximum(tallies["forgotten"], tallies["latest"] - 8 * length)
-            marks = np.packbits(bits, axis=-1, bitorder="little")
-        return marks, severities
+    def fit_severities(self, tallies: Table, severities: Table) -> Table:
+        """These rings of some backtests, at this window's size."""
+        if severities.shape[-1] == (room := self.tables.portfolios.severities.shape[2]):
+            return severities
+        typical = tallies["severity"] / np.maximum(tallies["exceptions"], 1)
+        return refilled(severities, room, tallies["exceptions"], typical)
+
+    def fit_marks(self, tallies: Table, marks: Table) -> Table:
+        """Likewise. The tallies note what is lost."""
+        if (length := marks.shape[-1]) == (room := self.tables.portfolios.marks.shape[2]):
+            return marks
+        bits = np.unpackbits(marks, axis=-1, bitorder="little")
+        bits = refilled(bits, 8 * room, tallies["latest"] + 1, 0)
+        tallies["forgotten"] = np.maximum(tallies["forgotten"], tallies["latest"] - 8 * length)
+        return np.packbits(bits, axis=-1, bitorder="little")
 
     def close_limit(self, row: int, name: str, raised: RaisedLimit, state: Struct) -> Alert:
         """The alert for a limit that was in warning or breach, and that this config lacks."""
@@ -326,9 +330,8 @@ class Serializer:
         _put(portfolios.tallies[row, index, None], stored.tally)
         tally = portfolios.tallies[row, index, ...]
         marks, severities = np.frombuffer(stored.marks, np.uint8), np.frombuffer(stored.severities)
-        portfolios.marks[row, index], portfolios.severities[row, index] = self.fit_backtests(
-            tally, marks, severities
-        )
+        portfolios.marks[row, index] = self.fit_marks(tally, marks)
+        portfolios.severities[row, index] = self.fit_severities(tally, severities)
 
 
 @lru_cache(maxsize=1024)
@@ -344,11 +347,22 @@ def refilled(rings: Table, length: int, counts: ArrayLike, fillers: ArrayLike) -
     new = np.zeros((*rings.shape[:-1], length), rings.dtype)
     new[..., :held] = rings[..., :length]
     moved = (counts > held) | (held > length)
-    count, filler = counts[moved][:, None], np.broadcast_to(fillers, counts.shape)[moved][:, None]
-    ages = (count - 1 - np.arange(length)) % length  # 0 for the newest item
-    items = np.take_along_axis(rings[moved], (count - 1 - ages) % held, axis=-1)
-    new[moved] = np.where(ages < count, np.where(ages < held, items, filler.astype(new.dtype)), 0)
+    if len(count := counts[moved]):
+        kept = min(held, length)
+        in_order = np.empty((len(count), length), rings.dtype)  # The newest item is the last.
+        in_order[:, :-kept] = np.broadcast_to(fillers, counts.shape)[moved][:, None]
+        in_order[:, -kept:] = _rotated(rings[moved], count)[:, -kept:]
+        in_order[np.arange(length) < length - count[:, None]] = 0
+        new[moved] = _rotated(in_order, -count)
     return new
+
+
+def _rotated(rings: Table, starts: Table) -> Table:
+    """Each row, read round from a start of its own."""
+    length = rings.shape[1]
+    rotations = sliding_window_view(np.hstack([rings, rings]), length, axis=1)
+    rotated: Table = rotations[np.arange(len(rings)), starts % length]
+    return rotated
 
 
 def _put(record: Table, data: bytes) -> None:
