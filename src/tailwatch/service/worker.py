@@ -32,6 +32,7 @@ from tailwatch.service.shards.commands import CommandRouter
 from tailwatch.service.shards.pacing import Pacer
 from tailwatch.service.shards.processor import ShardProcessor
 from tailwatch.service.shards.publisher import Publisher
+from tailwatch.service.shards.reloading import Preparer, Throttle
 from tailwatch.service.shards.restore import restore
 from tailwatch.service.shards.shard import Shard, StateLock
 from tailwatch.service.topics.clients import KafkaClients
@@ -70,7 +71,7 @@ class Worker(faust.Service):  # type: ignore[misc]
         self.audit = AuditLog(kafka, config, self._is_busy)
         self._processor = ShardProcessor(kafka, listener, LATENCY.register(registry), self.audit)
         self._shards = self._processor.shards
-        self._changes = ChangeSender(kafka)
+        self._changes, self._preparer = ChangeSender(kafka), Preparer()
         self.groups = GroupOwner(kafka, listener, self.add_future, self.audit)
         self._checkpointer = Checkpointer(
             kafka,
@@ -160,7 +161,7 @@ class Worker(faust.Service):  # type: ignore[misc]
             raise ConfigError(str(error)) from None
         await self.groups.prepare(config)
         for shard in list(self._shards.values()):
-            await shard.prepare(config)
+            await self._preparer.prepare(shard, config)
         for group in config.groups:
             if any(group.name in shard.monitor for shard in self._shards.values()):
                 raise ConfigError(clash(group.name))
@@ -168,9 +169,7 @@ class Worker(faust.Service):  # type: ignore[misc]
         self.audit.note_config(config)
         self._router.reconfigure(config)
         for shard in list(self._shards.values()):
-            began = time.monotonic()
             await asyncio.shield(self.add_future(self._reconfigure(shard)))
-            await asyncio.sleep(min(time.monotonic() - began, 1))  # events catch up meanwhile
         if self._epoch:
             self._hold_groups()
         self.add_future(self._checkpoint())
@@ -321,13 +320,15 @@ class Worker(faust.Service):  # type: ignore[misc]
         return await self._router.route(poll, behind=behind)
 
     async def _reconfigure(self, shard: Shard) -> None:
-        await shard.prepare(self._config)
+        await self._preparer.prepare(shard, self._config, reserve=True)
+        throttle = Throttle()
         async with self._lock:
             if self._shards.get(shard.partition) is shard:
                 try:
                     await self._processor.reconfigure(shard, self._config)
                 except ConfigError as error:  # Other shards may have the new config already.
                     raise ServiceError(str(error)) from None
+        await throttle.give_way()
 
     async def _every(self, interval: float, work: Callable[[], Awaitable[None]]) -> None:
         async for _ in self.itertimer(interval, max_drift_correction=0):

@@ -23,6 +23,7 @@ from tailwatch.service.kafka.writer import Message
 from tailwatch.service.shards.audit_log import AuditLog
 from tailwatch.service.shards.commands import carry_out, report
 from tailwatch.service.shards.processor import raise_alerts
+from tailwatch.service.shards.reloading import Preparer, Throttle
 from tailwatch.service.shards.shard import Shard, StateLock, rules_of
 from tailwatch.service.topics import changes
 from tailwatch.service.topics.changes import BookChanges, GroupCommand, NewRules
@@ -34,7 +35,8 @@ from tailwatch.storage.framing import UnreadableError
 log = logging.getLogger(__name__)
 
 _IDLE_CHECKPOINT_SECONDS = 300
-_TURN_SECONDS, _PAUSE_SECONDS = 0.05, 0.01
+_READING_SHARE = 0.85
+"""Of the time, on a backlog of changes. It is high since all workers' books feed this one."""
 
 
 class GroupOwner:
@@ -57,6 +59,7 @@ class GroupOwner:
         self._kafka, self._listener, self._supervised = kafka, listener, supervised
         self._fetcher, self._audit = kafka.group_reader.fetcher, audit
         self._lock, self._storing = StateLock(), asyncio.Lock()
+        self._preparer = Preparer()
         self._shard: GroupShard | None = None
         self._topics: GroupTopics | None = None
         self._holding: asyncio.Future[None] | None = None
@@ -83,7 +86,7 @@ class GroupOwner:
     async def prepare(self, config: Config) -> None:
         """Ahead of `hold`, so that the groups' alerts do not wait while every book is placed."""
         if self._shard:
-            await self._shard.prepare(for_groups(config))
+            await self._preparer.prepare(self._shard, for_groups(config))
 
     def stop_reading(self) -> None:
         self._restoring = False
@@ -188,7 +191,7 @@ class GroupOwner:
         async with self._lock:
             if shard is not self._shard or fetched.start != shard.position:
                 return
-            pause_at = time.monotonic() + _TURN_SECONDS
+            throttle = Throttle(_READING_SHARE)
             for record in fetched.records:
                 try:
                     alerts = await self._take(shard, changes.unpack_entry(record.value))
@@ -200,16 +203,14 @@ class GroupOwner:
                 await raise_alerts(self._kafka, alerts)
                 if not shard.monitor.groups:
                     return
-                if time.monotonic() > pause_at:  # After a reload, every book says how it stands.
-                    await asyncio.sleep(_PAUSE_SECONDS)
-                    pause_at = time.monotonic() + _TURN_SECONDS
+                await throttle.give_way()
             shard.position = fetched.end
 
     async def _take(self, shard: GroupShard, entry: changes.Entry) -> list[Alert]:
         monitor, groups = shard.monitor, shard.monitor.groups
         assert groups
         if isinstance(entry, NewRules):
-            await shard.prepare(config := entry.config)
+            await self._preparer.prepare(shard, config := entry.config)
             return self._reconfigure(shard, config)
         if isinstance(entry, GroupCommand):
             command = read_entry(entry.command.value)
@@ -219,7 +220,10 @@ class GroupOwner:
             await report(self._kafka, self._audit, command, refusal)
             return alerts
         if isinstance(entry, BookChanges):
-            groups.add(shard.admit_changes(entry), entry.arrived * MILLISECOND)
+            admitted, throttle = shard.admit_changes(entry), Throttle()
+            for _ in groups.place_books(admitted):  # With the first groups, every book is new.
+                await throttle.give_way()
+            groups.add(admitted, entry.arrived * MILLISECOND)
             restated = groups.restated or entry.counted is not None
             shard.note_changed(shard.portfolios if restated else ())
             return []
