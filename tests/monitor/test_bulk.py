@@ -81,6 +81,7 @@ def test_a_reload_is_a_restore_under_the_new_config(start, change, monkeypatch, 
     config = config_of(**{"overrides": start.get("overrides", True)} | CHANGES[change])
     for newcomer in range(4):
         monitor.prepare(config)
+        [*monitor.reserve()]
         run(monitor, [*take(events, 10), {"portfolio": f"plain-new-{newcomer}", "pnl": 1}])
     restored = BatchMonitor.restore(monitor.snapshot(), config)
     assert monitor.reconfigure(config) + run(monitor, []) == run(restored, [])
@@ -88,6 +89,18 @@ def test_a_reload_is_a_restore_under_the_new_config(start, change, monkeypatch, 
     later = [event for event in take(events, 400) if event["portfolio"] != "plain-8"]
     later += [{"portfolio": f"plain-more-{number}", "pnl": 1} for number in range(20)]
     assert run(monitor, later) == run(restored, later)
+    assert states_of(monitor) == states_of(restored)
+
+
+def test_memory_that_is_still_being_reserved_may_be_put_to_use():
+    monitor, config = mixed(config_of(), feed(12)), config_of(**CHANGES["profile split"])
+    while monitor.prepare(config):
+        pass
+    reserving = monitor.reserve()
+    next(reserving)
+    restored = BatchMonitor.restore(monitor.snapshot(), config)
+    monitor.reconfigure(config)
+    assert [*reserving] == []
     assert states_of(monitor) == states_of(restored)
 
 

@@ -79,7 +79,7 @@ def describe(record: Record, members: Members, tree: Tree, row: Row, bits: Table
     record["group"] = {
         "books": len(own),
         "member_count": len(direct),
-        "pooled": sum(name not in axes for name in direct) if len(axes) > MAX_COMPONENTS else 0,
+        "pooled": len(direct) - len(axes.keys() & direct) if len(axes) > MAX_COMPONENTS else 0,
         "silent_members": members.names_of(silent[:MAX_NAMED]),
         "books_in_doubt": len(doubted),
         "doubted": {

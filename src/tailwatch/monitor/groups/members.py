@@ -48,6 +48,7 @@ class Members:
         self.patterns: list[tuple[str, ...]] = []
         self.own_day_starts: list[str] = []
         self._link_count = 0
+        self._holders: dict[tuple[str, ...], list[tuple[int, int | None]]] = {}
         self._codes = np.zeros(0, np.int64)
         self._by_name = np.zeros(0, np.int64)
 
@@ -218,18 +219,28 @@ class Members:
             boundaries = np.array([each.boundaries for each in calendars])
             self.sums = self.sums._replace(boundaries=boundaries)
 
+    def _holders_of(self, book: str, patterns: tuple[str, ...]) -> list[tuple[int, int | None]]:
+        """Each group, with the code of the group through which it holds the book, if any."""
+        if patterns not in self._holders:
+            self._holders[patterns] = [
+                (self.indexes[group], None if member == book else ~self.indexes[member])
+                for group, member in self._tree.holders(book).items()
+            ]
+        return self._holders[patterns]
+
     def _add(self, names: list[str]) -> None:
         places, codes, links, first = [], [], list[tuple[int, int, int]](), len(self.names)
         for book, name in enumerate(names, first):
             profile, start = self._config.profile_of(name), self._link_count + len(links)
-            holders = {} if name in self._tree else self._tree.holders(name)
+            patterns = self._tree.patterns_of(name)
+            holders = [] if name in self._tree else self._holders_of(name, patterns)
             currency = self.currencies.index(profile.currency or self.currencies[0])
             places.append((start, len(holders), currency))
-            for group, component in holders.items():
-                codes.append(book if component == name else ~self.indexes[component])
-                links.append((book, self.indexes[group], UNDECIDED))
+            for group, code in holders:
+                codes.append(book if code is None else code)
+                links.append((book, group, UNDECIDED))
             self.numbering.add(name)
-            self.patterns.append(self._tree.patterns_of(name))
+            self.patterns.append(patterns)
             self.own_day_starts.append(profile.day_start)
         linked, self._link_count = self._link_count, self._link_count + len(links)
         sizes = (*[len(self.names)] * 3, self._link_count)
