@@ -169,7 +169,10 @@ class Worker(faust.Service):  # type: ignore[misc]
         self.audit.note_config(config)
         self._router.reconfigure(config)
         for shard in list(self._shards.values()):
+            await self._preparer.prepare(shard, config, reserve=True)
+            throttle = Throttle()
             await asyncio.shield(self.add_future(self._reconfigure(shard)))
+            await throttle.give_way()
         if self._epoch:
             self._hold_groups()
         self.add_future(self._checkpoint())
@@ -320,15 +323,13 @@ class Worker(faust.Service):  # type: ignore[misc]
         return await self._router.route(poll, behind=behind)
 
     async def _reconfigure(self, shard: Shard) -> None:
-        await self._preparer.prepare(shard, self._config, reserve=True)
-        throttle = Throttle()
+        await self._preparer.prepare(shard, self._config)
         async with self._lock:
             if self._shards.get(shard.partition) is shard:
                 try:
                     await self._processor.reconfigure(shard, self._config)
                 except ConfigError as error:  # Other shards may have the new config already.
                     raise ServiceError(str(error)) from None
-        await throttle.give_way()
 
     async def _every(self, interval: float, work: Callable[[], Awaitable[None]]) -> None:
         async for _ in self.itertimer(interval, max_drift_correction=0):

@@ -35,8 +35,8 @@ from tailwatch.storage.framing import UnreadableError
 log = logging.getLogger(__name__)
 
 _IDLE_CHECKPOINT_SECONDS = 300
-_READING_SHARE = 0.85
-"""Of the time, on a backlog of changes. It is high since all workers' books feed this one."""
+_LIVE_SHARE, _CATCHING_UP_SHARE = 0.85, 0.5
+"""Of the time. The first must keep up with the books of every worker; the second has an end."""
 
 
 class GroupOwner:
@@ -191,7 +191,7 @@ class GroupOwner:
         async with self._lock:
             if shard is not self._shard or fetched.start != shard.position:
                 return
-            throttle = Throttle(_READING_SHARE)
+            throttle = Throttle(_LIVE_SHARE if shard.is_live else _CATCHING_UP_SHARE)
             for record in fetched.records:
                 try:
                     alerts = await self._take(shard, changes.unpack_entry(record.value))

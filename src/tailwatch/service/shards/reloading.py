@@ -9,6 +9,9 @@ from tailwatch.service.shards.shard import Shard
 
 _SLICE_SECONDS, _LONGEST_PAUSE = 0.015, 0.5
 
+SHARE = 0.35
+"""Of the time, for a reload. Checkpoints and records take a quarter besides."""
+
 
 class Throttle:
     """Holds a long job to a share of the time on the clock.
@@ -17,7 +20,7 @@ class Throttle:
     run a slice in each of them, so the pause has to be long enough for many.
     """
 
-    def __init__(self, share: float = 0.5) -> None:
+    def __init__(self, share: float = SHARE) -> None:
         self._odds = share / (1 - share)
         self._resumed_at = time.monotonic()
 
