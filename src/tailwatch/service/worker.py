@@ -32,7 +32,7 @@ from tailwatch.service.shards.commands import CommandRouter
 from tailwatch.service.shards.pacing import Pacer
 from tailwatch.service.shards.processor import ShardProcessor
 from tailwatch.service.shards.publisher import Publisher
-from tailwatch.service.shards.reloading import Preparer, Throttle
+from tailwatch.service.shards.reloading import Preparer
 from tailwatch.service.shards.restore import restore
 from tailwatch.service.shards.shard import Shard, StateLock
 from tailwatch.service.topics.clients import KafkaClients
@@ -169,10 +169,8 @@ class Worker(faust.Service):  # type: ignore[misc]
         self.audit.note_config(config)
         self._router.reconfigure(config)
         for shard in list(self._shards.values()):
-            await self._preparer.prepare(shard, config, reserve=True)
-            throttle = Throttle()
-            await asyncio.shield(self.add_future(self._reconfigure(shard)))
-            await throttle.give_way()
+            async with self._preparer.changing(shard, config):
+                await asyncio.shield(self.add_future(self._reconfigure(shard)))
         if self._epoch:
             self._hold_groups()
         self.add_future(self._checkpoint())

@@ -3,13 +3,15 @@
 import asyncio
 import time
 from collections import defaultdict
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 
 from tailwatch.config import Config
 from tailwatch.service.shards.shard import Shard
 
 _SLICE_SECONDS, _LONGEST_PAUSE = 0.015, 0.5
 
-SHARE = 0.35
+_SHARE = 0.35
 """Of the time, for a reload. Checkpoints and records take a quarter besides."""
 
 
@@ -20,7 +22,7 @@ class Throttle:
     run a slice in each of them, so the pause has to be long enough for many.
     """
 
-    def __init__(self, share: float = SHARE) -> None:
+    def __init__(self, share: float = _SHARE) -> None:
         self._odds = share / (1 - share)
         self._resumed_at = time.monotonic()
 
@@ -38,11 +40,21 @@ class Preparer:
         # For two configs at once, each would undo the other's work.
         self._locks: defaultdict[int, asyncio.Lock] = defaultdict(asyncio.Lock)
 
-    async def prepare(self, shard: Shard, config: Config, *, reserve: bool = False) -> None:
-        """``reserve`` takes the memory for new tables too, so ask only just before the change."""
+    async def prepare(self, shard: Shard, config: Config) -> None:
         async with self._locks[shard.partition]:
             throttle = Throttle()
             while shard.monitor.prepare(config):
                 await throttle.give_way()
-            for _ in shard.monitor.reserve() if reserve else ():
-                await throttle.give_way()
+
+    @asynccontextmanager
+    async def changing(self, shard: Shard, config: Config) -> AsyncIterator[None]:
+        """Around the change itself: take memory for its tables before, and let events catch up.
+
+        The memory is taken only now, so that no more than one shard has its tables twice.
+        """
+        await self.prepare(shard, config)
+        throttle = Throttle()
+        for _ in shard.monitor.reserve():
+            await throttle.give_way()
+        yield
+        await throttle.give_way()
