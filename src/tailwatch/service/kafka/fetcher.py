@@ -4,10 +4,9 @@ import asyncio
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from aiokafka import AIOKafkaClient, TopicPartition, errors
-from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.offset import OffsetRequest
 
 from tailwatch.config.kafka import KafkaSettings
@@ -15,8 +14,8 @@ from tailwatch.service.errors import DeniedError, ServiceError
 from tailwatch.service.kafka.connection import client_options, persist
 from tailwatch.service.kafka.records import Fetched, Written, read_batches
 from tailwatch.service.kafka.requests import EndOfEpoch
+from tailwatch.service.kafka.transfer import READ_COMMITTED, Fetch
 
-_READ_COMMITTED = 1
 _EARLIEST, _LATEST = -2, -1
 _RESPONSE_BYTES = 4 << 20
 _RETRY_SECONDS = 0.1
@@ -28,8 +27,6 @@ _BACKLOG = 5000
 
 # A change of leader can give these for a moment, though aiokafka does not count them as passing.
 _PASSING = (errors.UnknownError, errors.ReplicaNotAvailableError, errors.ListenerNotFound)
-
-T = TypeVar("T")
 
 
 class _InFlight(NamedTuple):
@@ -141,8 +138,8 @@ class Fetcher:
         self, places: list[TopicPartition], which: int
     ) -> dict[TopicPartition, int]:
         def request(led: list[TopicPartition]) -> OffsetRequest:
-            topics = _by_topic({place: (place.partition, which) for place in led})
-            return OffsetRequest(-1, _READ_COMMITTED, topics)
+            wanted = [(place.partition, which) for place in led]
+            return OffsetRequest(-1, READ_COMMITTED, [(led[0].topic, wanted)])
 
         return await self._look_up(places, request)
 
@@ -172,23 +169,18 @@ class Fetcher:
                 # The first partitions of a request may fill its response, so they take turns.
                 led.sort(key=lambda place: self._served_at.get(place, 0.0))
                 offsets = {place: self._positions[place] for place in led}
-                wanted = {at: (at.partition, offsets[at], self._partition_bytes) for at in led}
-                request = FetchRequest(
-                    self._wait_ms, 1, _RESPONSE_BYTES, _READ_COMMITTED, _by_topic(wanted)
-                )
+                request = Fetch(offsets, self._wait_ms, _RESPONSE_BYTES, self._partition_bytes)
                 response = asyncio.create_task(self._ask(node, request, offsets))
                 self._in_flight[node] = _InFlight(offsets, response, time.time_ns() // 1_000_000)
 
     def _take(self, request: _InFlight) -> Iterable[Fetched]:
-        for place, code, (written, stable, _, aborted, *_, data) in _answers(
-            request.response.result()
-        ):
+        for place, code, written, stable, aborted, data in request.response.result() or ():
             # It may have been passed over since, and then only the rest is news.
             if place in request.offsets and self._succeeded(place, code):
                 self._ends[place], start = stable, self._positions[place]
                 self._written[place] = written, request.sent_at
                 if data and request.offsets[place] <= start < stable:
-                    fetched = _read(place, data, start, aborted or [])
+                    fetched = _read(place, data, start, aborted)
                     self._positions[place], self._served_at[place] = fetched.end, time.monotonic()
                     if fetched.end > start:
                         yield fetched
@@ -246,13 +238,6 @@ def _read(
             "Make a broker with a sound copy its leader, or delete the records up to there"
         ) from None
     return Fetched(place.topic, place.partition, start, end, records, epoch, compacted)
-
-
-def _by_topic(entries: dict[TopicPartition, T]) -> list[tuple[str, list[T]]]:
-    topics = defaultdict(list)
-    for place, entry in entries.items():
-        topics[place.topic].append(entry)
-    return list(topics.items())
 
 
 def _answers(response: Any) -> Iterable[tuple[TopicPartition, int, list[Any]]]:

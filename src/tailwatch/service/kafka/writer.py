@@ -2,28 +2,29 @@
 
 import asyncio
 import logging
-import math
 import time
-from collections import defaultdict
-from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
-from typing import Any, NamedTuple
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
-from aiokafka import AIOKafkaClient, AIOKafkaProducer, errors
+from aiokafka import AIOKafkaClient, TopicPartition, errors
 from aiokafka.partitioner import murmur2
-from aiokafka.producer.message_accumulator import BatchBuilder
+from aiokafka.protocol.transaction import InitProducerIdRequest
+from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
 from tailwatch.config.kafka import KafkaSettings
 from tailwatch.service.errors import DeniedError, ServiceError
 from tailwatch.service.kafka.connection import client_options, persist
+from tailwatch.service.kafka.transfer import Acknowledgement, Produce
 
 log = logging.getLogger(__name__)
 
 _BATCH_BYTES = 512 << 10
 _MANY_KEYS, _LONG_KEY = 32, 1024
-_MESSAGES_A_PRODUCER = 1 << 30
-"""Past 2³¹ aiokafka's sequence numbers go negative, where Kafka's go to 0. A new one's are 0."""
+_RETRY_SECONDS = 0.1
+_SEQUENCES = 1 << 31
 
 
 class Message(NamedTuple):
@@ -47,39 +48,56 @@ class TooLargeError(ServiceError):
         self.size = size
 
 
-class _Producer(AIOKafkaProducer):  # type: ignore[misc]
-    """Retries in order, without duplicates, for as long as the broker is away."""
+class _Batch(NamedTuple):
+    data: bytes
+    messages: int
 
-    def __init__(self, settings: KafkaSettings) -> None:
-        super().__init__(enable_idempotence=True, **client_options(settings))
-        self._message_accumulator._batch_ttl = math.inf
-        self.allowance, self.users = _MESSAGES_A_PRODUCER, 0
+
+@dataclass(slots=True)
+class _Producer:
+    """An id under which messages are numbered, so that Kafka drops a batch that comes twice.
+
+    One write uses it at a time. A refused or abandoned batch leaves a hole in its numbers, and then
+    it is not used again.
+    """
+
+    id: int
+    epoch: int
+    sequences: Counter[tuple[str, int]] = field(default_factory=Counter)
+
+    def batch(self, topic: str, partition: int, queue: list[Message], size: int) -> _Batch:
+        """As many of the first messages as fit in ``size`` bytes, and at least one."""
+        first, now, count = self.sequences[topic, partition], time.time_ns() // 1_000_000, 0
+        builder = DefaultRecordBatchBuilder(2, 0, False, self.id, self.epoch, first, size)
+        for key, value, _, headers in queue:
+            if not builder.append(count, now, key, value, [*headers]):
+                break
+            count += 1
+        self.sequences[topic, partition] = (first + count) % _SEQUENCES
+        return _Batch(builder.build(), count)
 
 
 class Writer:
-    """A producer with connections of its own, so that it never queues behind another.
+    """Has connections of its own, so that it never queues behind another.
 
     Args:
         outlives_loss: Whether to go on, with a warning, when Kafka has lost earlier writes.
     """
 
     def __init__(self, settings: KafkaSettings, *, outlives_loss: bool = True) -> None:
-        self._settings, self._outlives_loss = settings, outlives_loss
-        self._producer = _Producer(settings)
-        self._renewing = asyncio.Lock()
-        self._retiring: set[asyncio.Task[None]] = set()
+        self.client = AIOKafkaClient(**client_options(settings))
+        self._outlives_loss, self._is_stopped = outlives_loss, False
+        self._idle: list[_Producer] = []
         self._batch_bytes: dict[str, int] = defaultdict(lambda: _BATCH_BYTES)
         self._started_at: list[float] = []
 
-    @property
-    def client(self) -> AIOKafkaClient:
-        return self._producer.client
-
     async def start(self) -> None:
-        await _start(self._producer)
+        await persist(self.client.bootstrap)
+        self._idle.append(await persist(self._new_producer))
 
     async def stop(self) -> None:
-        await asyncio.gather(self._producer.stop(), *self._retiring)
+        self._is_stopped = True
+        await self.client.close()
 
     @property
     def waiting(self) -> float:
@@ -90,7 +108,7 @@ class Writer:
         """Return once every message is acknowledged, however long the broker is away.
 
         A partition is sent one batch at a time, so a failure never leaves a hole: what it
-        holds of ``messages`` is always a prefix.
+        holds of ``messages`` is always a prefix. Writes that overlap in time may be interleaved.
 
         Returns:
             The offsets of each partition's messages, in order; -1 where Kafka did not say.
@@ -100,8 +118,7 @@ class Writer:
             return offsets
         self._started_at.append(started := time.monotonic())
         try:
-            async with self._usable_producer() as producer:
-                count = len(await persist(lambda: producer.partitions_for(topic)))
+            count = await self._partitions_of(topic)
             queues: dict[int, list[Message]] = defaultdict(list)
             keys = [each.key or b"" for each in messages if each.partition is None]
             hashes = iter(_hashes(keys))
@@ -109,8 +126,7 @@ class Writer:
                 number = next(hashes) % count if each.partition is None else each.partition
                 queues[number].append(each)
             while queues := {number: queue for number, queue in queues.items() if queue}:
-                async with self._usable_producer() as producer:
-                    await self._write_a_batch_of_each(producer, topic, queues, offsets)
+                await self._write_a_batch_of_each(topic, queues, offsets)
             return offsets
         except errors.TopicAuthorizationFailedError:
             raise DeniedError("Write", f"topic {topic}") from None
@@ -120,84 +136,95 @@ class Writer:
             self._started_at.remove(started)
 
     async def _write_a_batch_of_each(
-        self,
-        producer: _Producer,
-        topic: str,
-        queues: dict[int, list[Message]],
-        offsets: dict[int, list[int]],
+        self, topic: str, queues: dict[int, list[Message]], offsets: dict[int, list[int]]
     ) -> None:
         """Take what is acknowledged off the queues, and add its offsets."""
-        batches = {n: _batch(queue, self._batch_bytes[topic]) for n, queue in queues.items()}
-        producer.allowance -= sum(batch.record_count() for batch in batches.values())
-        sent = [await _send(producer, batch, topic, number) for number, batch in batches.items()]
-        results = await asyncio.gather(*sent, return_exceptions=True)
-        for (number, batch), result in zip(batches.items(), results, strict=True):
-            count = batch.record_count()
-            match result:
-                case errors.MessageSizeTooLargeError() | errors.RecordListTooLargeError():
-                    producer.allowance = 0  # A refused batch leaves a hole in its sequence.
-                    if count == 1:
-                        raise TooLargeError(topic, queues[number][0], batch.size())
-                    self._batch_bytes[topic] = min(self._batch_bytes[topic], batch.size() // 2)
-                case errors.OutOfOrderSequenceNumber() | errors.UnknownProducerId():
-                    if producer.allowance > 0:
-                        self._note_loss(topic, number)
-                    producer.allowance = 0
-                case BaseException():
-                    producer.allowance = 0  # Likewise, should the caller carry on.
-                    raise result
-                case _:
-                    first = result.offset
+        producer = self._idle.pop() if self._idle else await persist(self._new_producer)
+        size, is_sound = self._batch_bytes[topic], True
+        batches = {n: producer.batch(topic, n, queue, size) for n, queue in queues.items()}
+        for number, code, first in await self._deliver(topic, batches):
+            data, count = batches[number]
+            match errors.for_code(code):
+                case errors.NoError | errors.DuplicateSequenceNumber:
                     offsets[number] += range(first, first + count) if first >= 0 else [-1] * count
                     del queues[number][:count]
+                    continue
+                case errors.MessageSizeTooLargeError | errors.RecordListTooLargeError:
+                    if count == 1:
+                        raise TooLargeError(topic, queues[number][0], len(data))
+                    self._batch_bytes[topic] = min(self._batch_bytes[topic], len(data) // 2)
+                case errors.OutOfOrderSequenceNumber | errors.UnknownProducerId:
+                    if is_sound:
+                        self._note_loss(topic, number)
+                case error:
+                    raise error()
+            is_sound = False
+        if is_sound:
+            self._idle.append(producer)
+
+    async def _deliver(self, topic: str, batches: dict[int, _Batch]) -> list[Acknowledgement]:
+        """Send the same bytes until each batch has an answer that will not pass."""
+        unanswered, answers = dict(batches), []
+        while True:
+            led: dict[int | None, dict[int, bytes]] = defaultdict(dict)
+            for number, batch in unanswered.items():
+                leader = self.client.cluster.leader_for_partition(TopicPartition(topic, number))
+                led[leader][number] = batch.data
+            sends = [self._send(node, topic, some) for node, some in led.items()]
+            # A task would put off a lone request, and its answer, by a turn of the loop each.
+            for answered in [await sends[0]] if len(sends) == 1 else await asyncio.gather(*sends):
+                for answer in answered:
+                    if not (answer.code and errors.for_code(answer.code).retriable):
+                        answers.append(answer)
+                        del unanswered[answer.partition]
+            if not unanswered:
+                return answers
+            await self._ask_again_about(topic)
+
+    async def _send(
+        self, node: int | None, topic: str, batches: dict[int, bytes]
+    ) -> list[Acknowledgement]:
+        """No answers if there is no leader, or it cannot be reached."""
+        answers: list[Acknowledgement] = []
+        if self._is_stopped:
+            raise errors.ProducerClosed
+        try:
+            if node not in (None, -1):
+                answers = await self.client.send(node, Produce(topic, batches))
+        except errors.KafkaError as error:
+            if not error.retriable:
+                raise
+        return answers
+
+    async def _partitions_of(self, topic: str) -> int:
+        while not (partitions := self.client.cluster.partitions_for_topic(topic)):
+            await self.client.add_topic(topic)
+            if not self.client.cluster.partitions_for_topic(topic):
+                await self._ask_again_about(topic)
+        return len(partitions)
+
+    async def _ask_again_about(self, topic: str) -> None:
+        self.client.force_metadata_update()
+        await asyncio.sleep(_RETRY_SECONDS)
+        if topic in self.client.cluster.unauthorized_topics:
+            raise errors.TopicAuthorizationFailedError(topic)
+
+    async def _new_producer(self) -> _Producer:
+        node = self.client.get_random_node()
+        answer = await self.client.send(node, InitProducerIdRequest(None, 0))
+        match errors.for_code(answer.error_code):
+            case errors.NoError:
+                return _Producer(answer.producer_id, answer.producer_epoch)
+            case errors.ClusterAuthorizationFailedError:
+                raise DeniedError("IdempotentWrite", "cluster")
+            case error:
+                raise error()
 
     def _note_loss(self, topic: str, partition: int) -> None:
         loss = f"Kafka has lost writes to {topic} partition {partition} that it had acknowledged"
         if not self._outlives_loss:
             raise ServiceError(loss)
         log.warning(loss)
-
-    @asynccontextmanager
-    async def _usable_producer(self) -> AsyncIterator[_Producer]:
-        """A spent one is replaced. It stops once unused: aiokafka would leave its users waiting."""
-        async with self._renewing:
-            if (old := self._producer).allowance <= 0:
-                await _start(new := _Producer(self._settings))
-                self._producer = new
-                self._stop_if_done(old)
-            producer = self._producer
-        producer.users += 1
-        try:
-            yield producer
-        finally:
-            producer.users -= 1
-            self._stop_if_done(producer)
-
-    def _stop_if_done(self, producer: _Producer) -> None:
-        if producer is not self._producer and not producer.users:
-            self._retiring.add(retiring := asyncio.create_task(producer.stop()))
-            retiring.add_done_callback(self._retiring.discard)
-
-
-async def _start(producer: _Producer) -> None:
-    try:
-        await persist(producer.start)
-    except errors.ClusterAuthorizationFailedError:
-        raise DeniedError("IdempotentWrite", "cluster") from None
-
-
-def _batch(queue: list[Message], size: int) -> BatchBuilder:
-    """As many of the first messages as fit in ``size`` bytes, and at least one."""
-    batch, now = BatchBuilder(size, 0, is_transactional=False), time.time_ns() // 1_000_000
-    for key, value, _, headers in queue:
-        if not batch.append(key=key, value=value, timestamp=now, headers=[*headers]):
-            break
-    return batch
-
-
-async def _send(producer: _Producer, batch: BatchBuilder, topic: str, partition: int) -> Any:
-    """A future of the receipt."""
-    return await persist(lambda: producer.send_batch(batch, topic, partition=partition))
 
 
 def _hashes(keys: list[bytes]) -> list[int]:
