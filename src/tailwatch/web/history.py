@@ -1,5 +1,7 @@
 """Recent observations of a few portfolios, for the live charts."""
 
+from array import array
+from bisect import bisect_left
 from collections import OrderedDict
 from collections.abc import Container
 
@@ -8,8 +10,9 @@ import numpy as np
 from tailwatch.config.groups import MAX_GROUPS
 from tailwatch.events.batch import EventBatch
 from tailwatch.monitor import BatchMonitor
-from tailwatch.monitor.outputs.outcome import History
-from tailwatch.web.series import Rows, row_type, split_by_portfolio
+from tailwatch.monitor.kernels.arrays import FIGURES, OBSERVATION
+from tailwatch.monitor.outputs.outcome import Traced
+from tailwatch.web.series import Rows, row_type
 
 LENGTH = 1000
 MAX_PORTFOLIOS = 128
@@ -28,33 +31,52 @@ _ROWS_TO_RESUME = 2500
 
 
 class Track:
-    """The latest rows of one portfolio."""
+    """The latest rows of one portfolio.
+
+    They are added in every round and seldom read, so they are kept as the kernels' bytes.
+    """
 
     def __init__(self, wanted_at: float) -> None:
         self.wanted_at = wanted_at
         self.measures: list[str] = []
         self.next_number: int | None = None
-        self._buffer: Rows = np.empty(0, row_type(0))
-        self._size = 0
+        self._numbers = array("q")
+        self._tables = bytearray(), bytearray(), bytearray()
 
     @property
     def rows(self) -> Rows:
-        return self._buffer[max(0, self._size - LENGTH) : self._size]
+        observations, figures, exceptions = map(bytes, self._tables)
+        rows = np.zeros(len(self._numbers), row_type(len(self.measures)))
+        rows["number"], shape = self._numbers, rows["values"].shape
+        for column in ("ts", "loss"):
+            rows[column] = np.frombuffer(observations, OBSERVATION)[column]
+        by_measure = np.frombuffer(figures, FIGURES).reshape(shape)
+        rows["values"], rows["typical"] = by_measure["value"] + 0.0, by_measure["typical"] + 0.0
+        rows["low"], rows["high"] = by_measure["low"], by_measure["high"]
+        rows["exception"] = np.frombuffer(exceptions, np.bool_).reshape(shape)
+        return rows[-LENGTH:]
 
-    def extend(self, rows: Rows, measures: list[str], first: int) -> None:
-        """Add rows numbered from ``first``."""
-        if measures != self.measures:
-            self.measures, self._buffer, self._size = measures, np.empty(2 * LENGTH, rows.dtype), 0
+    def extend(self, traced: Traced, lines: slice, first: int) -> None:
+        """Add some lines, numbered from ``first``."""
+        if traced.measures != self.measures:
+            self.measures = traced.measures
+            self._drop(0, len(self._numbers))
         if self.next_number is None:
             # A monitor restored from a checkpoint goes through some observations again.
-            self._size = int(np.searchsorted(self._buffer["number"][: self._size], first))
-        self.next_number = first + len(rows)
-        rows["number"] = np.arange(first, self.next_number)
-        rows = rows[-LENGTH:]
-        if self._size + len(rows) > len(self._buffer):
-            self._buffer[:LENGTH], self._size = self.rows, LENGTH
-        self._buffer[self._size : self._size + len(rows)] = rows
-        self._size += len(rows)
+            self._drop(bisect_left(self._numbers, first), len(self._numbers))
+        self.next_number = first + lines.stop - lines.start
+        self._numbers.extend(numbers := range(first, self.next_number)[-LENGTH:])
+        added = traced.observations, traced.figures, traced.exceptions
+        for table, more in zip(self._tables, added, strict=True):
+            table += more[lines.stop - len(numbers) : lines.stop].tobytes()
+        if len(self._numbers) > 2 * LENGTH:
+            self._drop(0, len(self._numbers) - LENGTH)
+
+    def _drop(self, start: int, stop: int) -> None:
+        for table in self._tables:
+            size = len(table) // max(len(self._numbers), 1)
+            del table[start * size : stop * size]
+        del self._numbers[start:stop]
 
 
 class HistoryRecorder:
@@ -112,16 +134,16 @@ class HistoryRecorder:
             return False
         return self._tracks
 
-    def record(self, history: History, monitor: BatchMonitor) -> None:
+    def record(self, traced: Traced, monitor: BatchMonitor) -> None:
         if self._interrupted:
             self._interrupted = False
             for track in self._tracks.values():
                 track.next_number = None
-        for name, rows in split_by_portfolio(history):
-            track = self._tracks[name]
-            first = track.next_number or monitor.record(name)["observations"] - len(rows) + 1
-            track.extend(rows, history.measures, first)
-            self._credit -= len(rows)
+        for name, lines in traced.by_portfolio():
+            track, count = self._tracks[name], lines.stop - lines.start
+            first = track.next_number or monitor.record(name)["observations"] - count + 1
+            track.extend(traced, lines, first)
+            self._credit -= count
 
     def _earn(self, now: float, ceiling: int) -> None:
         earned = max(0.0, now - self._credited_at) * ROWS_PER_SECOND

@@ -171,8 +171,8 @@ class LiveState(Listener):
         return self._recorder([portfolio]).follow(portfolio, self.clock())
 
     def note_outcome(self, outcome: Outcome, partition: int = 0) -> None:
-        if outcome.history is not None and len(outcome.history.loss):
-            self._recorder(outcome.history.names).record(outcome.history, self.monitors[partition])
+        if (traced := outcome.traced) and len(traced.portfolio):
+            self._recorder(traced.names).record(traced, self.monitors[partition])
         self.counts = Counts(*map(add, self.counts, outcome.counts))
         # A tick of the clock changes portfolios too, but is no sign of life from the feed.
         counts = outcome.counts

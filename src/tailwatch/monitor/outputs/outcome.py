@@ -1,8 +1,9 @@
 """What a batch of events leads to, gathered from what the kernels wrote."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import cached_property, reduce
+from itertools import groupby
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -45,6 +46,40 @@ class History:
     exception: NDArray[np.bool_]
 
 
+@dataclass
+class Traced:
+    """A `History` as the kernels wrote it, with each portfolio's lines together and in order."""
+
+    names: list[str]
+    measures: list[str]
+    portfolio: NDArray[np.int32]
+    observations: Table
+    figures: Table
+    exceptions: Table
+
+    def by_portfolio(self) -> Iterator[tuple[str, slice]]:
+        end = 0
+        for owner, lines in groupby(self.portfolio.tolist()):
+            yield self.names[owner], slice(end, end := end + len([*lines]))
+
+    @cached_property
+    def history(self) -> History:
+        order = np.argsort(self.observations["event"], kind="stable")
+        figures = self.figures.take(order, axis=0)
+        return History(
+            names=self.names,
+            measures=self.measures,
+            portfolio=self.portfolio[order],
+            ts=self.observations["ts"][order],
+            loss=self.observations["loss"][order],
+            values=figures["value"] + 0.0,
+            typical=figures["typical"] + 0.0,
+            low=figures["low"],
+            high=figures["high"],
+            exception=self.exceptions[order],
+        )
+
+
 class Counts(NamedTuple):
     """Accepted events, the observations they gave, and how often each feed rule applied."""
 
@@ -69,7 +104,7 @@ class Outcome:
         rejects: Events past the limit on portfolios or on components.
         changed: The numbers of the portfolios whose record and snapshot are now different.
         counts: Of books alone, since groups would count the same events again.
-        history: Present if it was asked for.
+        traced: Present if a history was asked for.
         steps: How many groups have taken between them.
         closed: What `closes` is made from, for those that would rather do so a little at a time.
     """
@@ -78,9 +113,13 @@ class Outcome:
     rejects: list[Reject]
     changed: NDArray[np.int64]
     counts: Counts
-    history: History | None
+    traced: Traced | None
     steps: int = 0
     closed: list[ClosedDays] = field(default_factory=list)
+
+    @property
+    def history(self) -> History | None:
+        return self.traced.history if self.traced else None
 
     @property
     def closes(self) -> list[DayClose]:
@@ -111,8 +150,8 @@ def traced_among(names: list[str], history: bool | Container[str]) -> NDArray[np
     others = Trace.NOTHING
     if isinstance(history, AllValues):
         history, others = history.with_intervals, Trace.VALUES
-    chosen = np.fromiter(map(history.__contains__, names), np.bool_, len(names))
-    return np.where(chosen, Trace.INTERVALS, others).astype(np.uint8)
+    chosen = bytes(map(history.__contains__, names))
+    return np.frombuffer(chosen.translate(bytes([others, Trace.INTERVALS]) * 128), np.uint8)
 
 
 def gather(
@@ -125,7 +164,7 @@ def gather(
         rejects=rejects,
         changed=numbers[reduce(np.logical_or, [out.touched for _, out in results])],
         counts=Counts(*map(sum, zip(*counts, strict=True))),
-        history=_history(batch, results) if traced else None,
+        traced=_traced(batch, results) if traced else None,
         steps=sum(int(out.progress["events"][0]) for tables, out in results if tables.summed),
         closed=[
             ClosedDays.of(tables, out, lines)
@@ -139,7 +178,8 @@ def _alerts(results: Results) -> list[Alert]:
     changes = [
         (tables, dict(zip(out.alerts.dtype.names or (), change, strict=True)))
         for tables, out in results
-        for change in out.alerts[: out.progress[0]["alerts"]].tolist()
+        if (count := out.progress["alerts"].item())
+        for change in out.alerts[:count].tolist()
     ]
     changes.sort(key=lambda found: found[1]["event"])
     return [
@@ -148,22 +188,16 @@ def _alerts(results: Results) -> list[Alert]:
     ]
 
 
-def _history(batch: EventBatch, results: Results) -> History:
-    outputs = [(out, out.progress[0]["traced"]) for _, out in results]
+def _traced(batch: EventBatch, results: Results) -> Traced:
+    outputs = [(out, out.progress["traced"].item()) for _, out in results]
     observations = _joined([out.observations[:lines] for out, lines in outputs])
-    order = np.argsort(observations["event"], kind="stable")
-    figures = _joined([out.figures[:lines] for out, lines in outputs]).take(order, axis=0)
-    return History(
-        names=batch.names,
-        measures=list(results[0][0].config.measures),
-        portfolio=batch.portfolio[observations["event"][order]],
-        ts=observations["ts"][order],
-        loss=observations["loss"][order],
-        values=figures["value"] + 0.0,
-        typical=figures["typical"] + 0.0,
-        low=figures["low"],
-        high=figures["high"],
-        exception=_joined([out.exceptions[:lines] for out, lines in outputs])[order],
+    return Traced(
+        batch.names,
+        list(results[0][0].config.measures),
+        batch.portfolio[observations["event"]],
+        observations,
+        _joined([out.figures[:lines] for out, lines in outputs]),
+        _joined([out.exceptions[:lines] for out, lines in outputs]),
     )
 
 
