@@ -35,8 +35,6 @@ from tailwatch.service.topics.routed import (
 from tailwatch.storage.framing import UnreadableError
 
 _YIELD_SECONDS = 0.02
-_TURNS_TO_SEND = 5
-"""Of the event loop, until aiokafka has put a new message on the wire."""
 
 
 async def raise_alerts(kafka: KafkaClients, alerts: list[Alert]) -> None:
@@ -45,31 +43,28 @@ async def raise_alerts(kafka: KafkaClients, alerts: list[Alert]) -> None:
 
 
 class _Alerts:
-    """The alerts of one poll, which go out in order."""
+    """The alerts of one poll. A shard's go out in order, and wait for no other shard."""
 
     def __init__(self, kafka: KafkaClients) -> None:
         self._kafka = kafka
         self._unsent: list[Alert] = []
-        self._sending: asyncio.Task[None] | None = None
+        self._sending: dict[int, asyncio.Task[None]] = {}
 
     def add(self, alerts: list[Alert]) -> None:
         self._unsent += alerts
 
-    async def start_sending(self) -> None:
-        """So that they need not wait for the other shards, nor those for Kafka's answer."""
-        if self._unsent and (not self._sending or self._sending.done()):
-            self._sending = asyncio.create_task(raise_alerts(self._kafka, await self._take()))
-            for _ in range(_TURNS_TO_SEND):
-                await asyncio.sleep(0)
+    async def send(self, shard: Shard) -> None:
+        """Put those added since the last call on their way."""
+        if self._unsent:
+            if earlier := self._sending.get(shard.partition):
+                await earlier
+            writing, self._unsent = raise_alerts(self._kafka, self._unsent), []
+            self._sending[shard.partition] = asyncio.create_task(writing)
+            await asyncio.sleep(0)
 
-    async def flush(self) -> None:
-        await raise_alerts(self._kafka, await self._take())
-
-    async def _take(self) -> list[Alert]:
-        if self._sending:
-            await self._sending
-        taken, self._unsent, self._sending = self._unsent, [], None
-        return taken
+    async def await_acknowledgement(self) -> None:
+        for task in self._sending.values():
+            await task
 
 
 class ShardProcessor:
@@ -101,7 +96,6 @@ class ShardProcessor:
         oldest = None
         yield_at = time.perf_counter() + _YIELD_SECONDS
         for fetched in poll:
-            await alerts.start_sending()
             shard = self.shards[fetched.partition]
             if fetched.start != shard.position:
                 raise RuntimeError(f"routed partition {fetched.partition} was read out of order")
@@ -119,11 +113,12 @@ class ShardProcessor:
                     if routed.command:
                         alerts.add(await self._carry_out(shard, routed.command))
                 if time.perf_counter() > yield_at:
-                    await alerts.flush()
+                    await alerts.send(shard)
                     await asyncio.sleep(0)
                     yield_at = time.perf_counter() + _YIELD_SECONDS
             shard.position = fetched.end
-        await alerts.flush()
+            await alerts.send(shard)
+        await alerts.await_acknowledgement()
         if oldest:
             self._latency.observe(max(time.time() - oldest / 1000, 0))
         for source, refused in rejects.items():
