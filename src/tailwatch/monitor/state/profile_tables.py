@@ -52,6 +52,7 @@ from tailwatch.monitor.state.components import (
     entries_of,
     find_new_components,
 )
+from tailwatch.monitor.state.dispatch import TypedCall
 from tailwatch.monitor.state.limit_rules import LimitRules, LimitSet, Rule
 from tailwatch.monitor.state.periods import period_table
 from tailwatch.monitor.state.specs import options_of, spec_of
@@ -101,6 +102,7 @@ class ProfileTables:
         }
         self._feed_rules = np.array([tuple(map(rules.get, FEED_RULES.names or ()))], FEED_RULES)
         self._readings = np.zeros(len(config.measures), READING)
+        self._process = TypedCall(processing.process)
         self._spent_samples = 0
         self._has_books = bool(config.groups) and not self.summed
 
@@ -254,7 +256,7 @@ class ProfileTables:
         if use_ids:
             self.expect_ids()
         events = Events(
-            rows,
+            _column(rows, np.int64),
             _column(batch.portfolio, np.int32),
             _column(batch.ts, np.int64),
             _column(batch.pnl, np.float64),
@@ -270,13 +272,13 @@ class ProfileTables:
         lines = 0
         if traced is not None:
             traced = traced * (rows >= 0)
-            lines = int(np.count_nonzero(traced[batch.portfolio]))
-            self.portfolios.lookups["traced"][rows[traced > 0]] = traced[traced > 0]
+            lines, chosen = int(np.count_nonzero(traced[batch.portfolio])), traced.nonzero()
+            self.portfolios.lookups["traced"][rows[chosen]] = traced[chosen]
         out = self._run(
             events, self.room_for_output(len(rows), len(batch), lines, keeps_closes), undo
         )
         if traced is not None:
-            self.portfolios.lookups["traced"][rows[traced > 0]] = 0
+            self.portfolios.lookups["traced"][rows[chosen]] = 0
         if finished := int(out.progress["warmups"][0]):
             self._release_samples(finished, rows[out.touched])
         if self.retired:
@@ -314,15 +316,12 @@ class ProfileTables:
             events=np.empty(len(events.pnl), QUEUED),
         )
         while True:
-            stop = processing.process(
-                self.estimators.arrays,
-                self.portfolios,
-                self.splits.arrays,
+            tables, rules = (
+                (self.estimators.arrays, self.portfolios, self.splits.arrays),
                 self.rules,
-                events,
-                queue,
-                out,
             )
+            fixed = *tables, *rules, events.entries, events.steps
+            stop = self._process(fixed, *tables, rules, events, queue, out)
             if stop == Stop.DONE:
                 return out
             if stop == Stop.NEEDS_CALENDAR:
