@@ -3,11 +3,10 @@
 import ast
 import asyncio
 import inspect
-import math
 from pathlib import Path
 
 import faust
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka import AIOKafkaClient, AIOKafkaConsumer
 from aiokafka.consumer.group_coordinator import GroupCoordinator
 from aiokafka.consumer.subscription_state import SubscriptionState
 
@@ -15,14 +14,11 @@ import tailwatch.service
 from tailwatch.config.kafka import KafkaSettings
 from tailwatch.service.app import App
 from tailwatch.service.kafka.membership import GroupConsumer
-from tailwatch.service.kafka.writer import _Producer
 from tailwatch.service.worker import Worker
 
 NEEDED = {
     "_coordinator": "has the group's generation, which tells whether a rebalance was missed",
     "_client": "of the group's consumer, which has to bootstrap again when the brokers move",
-    "_message_accumulator": "holds the next one",
-    "_batch_ttl": "would drop a batch that waits long for a broker, leaving a hole",
 }
 
 
@@ -50,10 +46,9 @@ def test_none_is_overridden_or_overwritten():
             App: faust.App("probe", loop=asyncio.get_running_loop()),
             Worker: faust.Service(),
             GroupConsumer: AIOKafkaConsumer(),
-            _Producer: AIOKafkaProducer(),
         }
         found = {ours: own_names(ours) & set(dir(base)) for ours, base in bases.items()}
-        await asyncio.gather(bases[GroupConsumer].stop(), bases[_Producer].stop())
+        await bases[GroupConsumer].stop()
         return found
 
     assert not any(asyncio.run(clashes()).values())
@@ -71,14 +66,12 @@ def own_names(cls):
 
 def test_each_is_still_there():
     async def probe():
-        plain, patient = AIOKafkaProducer(request_timeout_ms=7000), _Producer(KafkaSettings())
         consumer = GroupConsumer(KafkaSettings())
         assert consumer._coordinator is None
-        assert isinstance(consumer.client, type(plain.client))
-        consumer._coordinator = GroupCoordinator(plain.client, SubscriptionState())
-        found = [each._message_accumulator._batch_ttl for each in (plain, patient)]
-        found.append(consumer.generation)
-        await asyncio.gather(consumer.stop(), plain.stop(), patient.stop())
-        return found
+        assert isinstance(consumer.client, AIOKafkaClient)
+        consumer._coordinator = GroupCoordinator(AIOKafkaClient(), SubscriptionState())
+        generation = consumer.generation
+        await consumer.stop()
+        return generation
 
-    assert asyncio.run(probe()) == [7, math.inf, -1]
+    assert asyncio.run(probe()) == -1

@@ -1,13 +1,14 @@
 """A real broker that refuses something, and what a worker makes of it."""
 
 import asyncio
+from itertools import cycle
 
 import pytest
+from aiokafka.errors import KafkaConnectionError
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 
 from tailwatch.config import load_config
 from tailwatch.service import ServiceError
-from tailwatch.service.kafka import writer as writing
 from tailwatch.service.kafka.cluster import Cluster
 from tailwatch.service.kafka.fetcher import Fetcher
 from tailwatch.service.kafka.writer import Message, Writer
@@ -102,15 +103,79 @@ def test_a_start_waits_a_stated_time_for_enough_brokers(group, run, monkeypatch)
         run(KafkaClients.open(load_config(group.config).kafka))
 
 
-def test_a_producer_is_replaced_before_its_sequence_runs_out(group, run, connect, monkeypatch):
-    monkeypatch.setattr(writing, "_MESSAGES_A_PRODUCER", 10)
+def numbered(first, stop):
+    return [Message(None, b"%d" % number) for number in range(first, stop)]
+
+
+def stored_numbers(group):
+    return [int(each.value()) for each in group.client.read(group.alerts)]
+
+
+def test_sequence_numbers_wrap_as_kafkas_do(group, run, connect, caplog):
     group.client.create(group.alerts, 1)
-    writer, clients = connect(Writer), set()
+    writer = connect(Writer)
+    (producer,) = writer._idle
+    producer.sequences[group.alerts, 0] = 2**31 - 7
     for first in range(0, 30, 5):
-        run(writer.write(group.alerts, [Message(None, b"%d" % (first + n)) for n in range(5)]))
-        clients.add(writer.client)
-    assert len(clients) == 3
-    assert [int(each.value()) for each in group.client.read(group.alerts)] == list(range(30))
+        run(writer.write(group.alerts, numbered(first, first + 5)))
+    assert (writer._idle, producer.sequences[group.alerts, 0]) == ([producer], 23)
+    assert stored_numbers(group) == [*range(30)]
+    assert "has lost" not in caplog.text
+
+
+def test_a_batch_whose_answer_is_lost_is_stored_once(group, run, connect, monkeypatch):
+    group.client.create(group.alerts, 1)
+    writer, is_lost = connect(Writer), cycle([True, True, False])
+    send = writer.client.send
+
+    async def lossy(node, request):
+        answer = await send(node, request)
+        if next(is_lost):
+            raise KafkaConnectionError
+        return answer
+
+    monkeypatch.setattr(writer.client, "send", lossy)
+    offsets = [run(writer.write(group.alerts, numbered(first, first + 3)))[0] for first in (0, 3)]
+    assert offsets == [[0, 1, 2], [3, 4, 5]]
+    assert stored_numbers(group) == [*range(6)]
+
+
+@pytest.mark.parametrize("arrives", [True, False])
+def test_an_abandoned_write_costs_the_next_one_nothing(
+    group, run, connect, monkeypatch, caplog, arrives
+):
+    group.client.create(group.alerts, 1)
+    writer = connect(Writer)
+    send = writer.client.send
+
+    async def abandoned(node, request):
+        if arrives:
+            await send(node, request)
+        raise asyncio.CancelledError
+
+    run(writer.write(group.alerts, numbered(0, 2)))
+    monkeypatch.setattr(writer.client, "send", abandoned)
+    with pytest.raises(asyncio.CancelledError):
+        run(writer.write(group.alerts, numbered(2, 4)))
+    monkeypatch.undo()
+    run(writer.write(group.alerts, numbered(4, 6)))
+    assert stored_numbers(group) == [0, 1, *([2, 3] if arrives else []), 4, 5]
+    assert "has lost" not in caplog.text
+
+
+def test_writes_that_overlap_each_keep_their_order(group, run, connect):
+    group.client.create(group.alerts, 1, {"max.message.bytes": 500})
+    writer, firsts = connect(Writer), range(0, 1000, 200)
+
+    async def write_all():
+        writes = [writer.write(group.alerts, numbered(first, first + 200)) for first in firsts]
+        return await asyncio.gather(*writes)
+
+    offsets, stored = run(write_all()), stored_numbers(group)
+    assert (
+        [stored[at] for own in offsets for at in own[0]] == [*range(len(stored))] == [*range(1000)]
+    )
+    assert all(own[0] == sorted(own[0]) for own in offsets)
 
 
 def test_a_partition_that_cannot_be_fetched_is_reported_until_it_can(group, run, connect):
