@@ -71,8 +71,8 @@ class Worker(faust.Service):  # type: ignore[misc]
         self.audit = AuditLog(kafka, config, self._is_busy)
         self._processor = ShardProcessor(kafka, listener, LATENCY.register(registry), self.audit)
         self._shards = self._processor.shards
-        self._changes, self._preparer = ChangeSender(kafka), Preparer()
-        self.groups = GroupOwner(kafka, listener, self.add_future, self.audit)
+        self._changes, self._preparer = ChangeSender(kafka), Preparer(self._lock)
+        self.groups = GroupOwner(kafka, listener, self.add_future, self.audit, self._lock)
         self._checkpointer = Checkpointer(
             kafka,
             self._lock,

@@ -35,10 +35,14 @@ class Checkpoint(msgspec.Struct):
     snapshot: bytes
 
 
-def parts_of(shard: GroupShard, limit: int) -> list[Message]:
+def checkpoint_of(shard: GroupShard) -> Checkpoint:
     seen = {number: [*offsets.items()] for number, offsets in shard.seen.items()}
     heard, snapshot = [*shard.heard.values()], shard.monitor.snapshot()
-    whole = FRAME.wrap(Checkpoint(shard.position, seen, heard, [*shard.to_delete], snapshot))
+    return Checkpoint(shard.position, seen, heard, [*shard.to_delete], snapshot)
+
+
+def parts_of(checkpoint: Checkpoint, limit: int) -> list[Message]:
+    whole = FRAME.wrap(checkpoint)
     size, name = limit - _KEY_AND_FRAME, uuid.uuid4().hex
     starts = range(0, len(whole), size)
     return [

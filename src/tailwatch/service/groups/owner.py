@@ -16,7 +16,7 @@ from tailwatch.monitor.listener import GROUPS, Listener
 from tailwatch.monitor.outputs.outcome import Outcome
 from tailwatch.monitor.schema import Alert
 from tailwatch.service.errors import DeniedError, stop_unless_accepted
-from tailwatch.service.groups.checkpoints import parts_of, restore_groups
+from tailwatch.service.groups.checkpoints import checkpoint_of, parts_of, restore_groups
 from tailwatch.service.groups.shard import GroupShard
 from tailwatch.service.kafka.records import Fetched
 from tailwatch.service.kafka.writer import Message
@@ -44,6 +44,7 @@ class GroupOwner:
 
     Args:
         supervised: Runs a task whose failure stops the worker.
+        rounds: The lock of the books' rounds of events, to which long jobs give way.
 
     Attributes:
         shards: The groups' under `GROUPS`, while they are here.
@@ -55,11 +56,12 @@ class GroupOwner:
         listener: Listener,
         supervised: Callable[[Awaitable[None]], asyncio.Future[None]],
         audit: AuditLog,
+        rounds: StateLock,
     ) -> None:
         self._kafka, self._listener, self._supervised = kafka, listener, supervised
         self._fetcher, self._audit = kafka.group_reader.fetcher, audit
         self._lock, self._storing = StateLock(), asyncio.Lock()
-        self._preparer = Preparer()
+        self._rounds, self._preparer = rounds, Preparer(rounds)
         self._shard: GroupShard | None = None
         self._topics: GroupTopics | None = None
         self._holding: asyncio.Future[None] | None = None
@@ -106,15 +108,18 @@ class GroupOwner:
                 shard, topics, began = self._shard, self._topics, time.monotonic()
                 if not (shard and topics):
                     return
-                idle_too |= began - self._stored_at > _IDLE_CHECKPOINT_SECONDS
-                if not (shard.unsaved_since or (idle_too and shard.position != shard.checkpointed)):
+                is_due = idle_too or began - self._stored_at > _IDLE_CHECKPOINT_SECONDS
+                if not (shard.unsaved_since or (is_due and shard.position != shard.checkpointed)):
                     return
-                parts, position = parts_of(shard, topics.largest), shard.position
+                throttle, checkpoint = Throttle(self._rounds), checkpoint_of(shard)
                 shard.unsaved.remove(shard.portfolios)
+            if not idle_too:  # In a hand-over no events are waiting.
+                await throttle.give_way()
+            parts = parts_of(checkpoint, topics.largest)
             await self._audit.flush()
             await self._kafka.state_writer.write(topics.checkpoints, parts)
             old, shard.obsolete = shard.obsolete, [part.key or b"" for part in parts]
-            shard.checkpointed, self._stored_at = position, began
+            shard.checkpointed, self._stored_at = checkpoint.position, began
             shard.unsaved_since = began if shard.unsaved else None
             deletions = [Message(key, None, 0) for key in old]
             await self._kafka.state_writer.write(topics.checkpoints, deletions)
@@ -191,7 +196,7 @@ class GroupOwner:
         async with self._lock:
             if shard is not self._shard or fetched.start != shard.position:
                 return
-            throttle = Throttle(_LIVE_SHARE if shard.is_live else _CATCHING_UP_SHARE)
+            throttle = Throttle(share=_LIVE_SHARE if shard.is_live else _CATCHING_UP_SHARE)
             for record in fetched.records:
                 try:
                     alerts = await self._take(shard, changes.unpack_entry(record.value))
@@ -220,7 +225,7 @@ class GroupOwner:
             await report(self._kafka, self._audit, command, refusal)
             return alerts
         if isinstance(entry, BookChanges):
-            admitted, throttle = shard.admit_changes(entry), Throttle()
+            admitted, throttle = shard.admit_changes(entry), Throttle(self._rounds)
             for _ in groups.place_books(admitted):  # With the first groups, every book is new.
                 await throttle.give_way()
             groups.add(admitted, entry.arrived * MILLISECOND)
