@@ -1,15 +1,11 @@
-"""Many rows as the JSON of their records, a column at a time.
-
-That takes a sixth of the time for each record, after a start that costs as much as two.
-"""
+"""Many rows as the JSON of their records: a kernel reads the figures, and they fill a template."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
-from itertools import chain, compress, islice, repeat
-from operator import attrgetter
-from typing import Any
+from functools import cache, cached_property, lru_cache, partial
+from itertools import islice, repeat
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -17,25 +13,37 @@ import numpy as np
 from tailwatch._jit import Table
 from tailwatch.config.clock import MILLISECOND
 from tailwatch.config.measures import Measure, RootMeasure, TailMeasure
-from tailwatch.estimators.kernels.arrays import Stage
-from tailwatch.estimators.kernels.readings import READING
 from tailwatch.estimators.measure_specs import MeasureSpec, PeriodSpec
 from tailwatch.events.batch import NO_TIME
 from tailwatch.measures import Distortion
-from tailwatch.monitor.kernels import backtest
-from tailwatch.monitor.kernels.doubts import UNJUDGED
-from tailwatch.monitor.kernels.limits import Subject
 from tailwatch.monitor.kernels.pattern import DAY
-from tailwatch.monitor.kernels.records import QUANTIZED, Figures, read_figures, read_probabilities
+from tailwatch.monitor.kernels.records import (
+    BACKTESTED,
+    MEASURED,
+    SHOWN_LIMIT,
+    SUMMARY,
+    Constants,
+    Figures,
+    read_figures,
+)
 from tailwatch.monitor.outputs.alerts import STATES
-from tailwatch.monitor.outputs.encoding import Column, floats, maps, objects, times, where
+from tailwatch.monitor.outputs.encoding import MEMBERS, Either, Template, times
 from tailwatch.monitor.outputs.records import doubts_in, score_of
 from tailwatch.monitor.schema import SCHEMA, FeedRecord
 from tailwatch.monitor.state.profile_tables import ProfileTables
 
-_PIECE = 256
-_encode = msgspec.json.Encoder().encode
-_TESTS = ("expected", "kupiec", "independence", "conditional_coverage", "zone")
+_PIECE = 128
+
+Parents = Callable[[str], list[str]]
+
+
+class _Read(NamedTuple):
+    """Some rows, and what the kernel has read of them."""
+
+    rows: Table
+    figures: Figures
+    limits: Table
+    parents: Parents | None
 
 
 class RecordEncoder:
@@ -43,248 +51,210 @@ class RecordEncoder:
 
     def __init__(self, tables: ProfileTables) -> None:
         self._tables = tables
-        self._measures = [
-            *zip(tables.config.measures.values(), tables.estimators.specs, strict=True)
-        ]
+        self._templates: dict[bool, Template[_Read]] = {}
 
-    def encoded(
-        self, rows: Table, parents: Callable[[str], list[str]] | None = None
-    ) -> list[bytes]:
+    def encoded(self, rows: Table, parents: Parents | None = None) -> list[bytes]:
         """The JSON of each row's record. ``parents`` gives a portfolio's, if there are groups."""
-        encoded: list[bytes] = []
+        if (grouped := bool(parents)) not in self._templates:
+            self._templates[grouped] = self._template(grouped)
+        encode, read = self._templates[grouped].encode, partial(self._read, parents=parents)
         if len(rows) < 2 * _PIECE:
-            encoded += map(_encode, self._records(rows, self._figures(rows), parents))
-        else:
-            # The kernel frees the interpreter, so the next piece's figures can use another core.
-            # It borrows the scratch arrays and the row's season, which `_records` does not read.
-            pieces = np.array_split(rows, len(rows) // _PIECE)
-            with ThreadPoolExecutor(1) as thread:
-                for piece, figures in zip(pieces, thread.map(self._figures, pieces), strict=True):
-                    encoded += map(_encode, self._records(piece, figures, parents))
-        return encoded
+            whole = read(rows)
+            return encode(whole.figures, whole)
+        # The kernel frees the interpreter, so the next piece's figures can use another core.
+        # It borrows the scratch arrays and the row's season, which the templates do not read.
+        with ThreadPoolExecutor(1) as thread:
+            pieces = thread.map(read, np.array_split(rows, len(rows) // _PIECE))
+            return [record for piece in pieces for record in encode(piece.figures, piece)]
 
-    def _figures(self, rows: Table) -> Figures:
-        tables, count = self._tables, len(rows)
-        figures = Figures(
-            readings=np.zeros((count, len(self._measures)), READING),
-            quantized=np.zeros(count, QUANTIZED),
-            windows=np.zeros((count, tables.portfolios.tallies.shape[1]), backtest.TALLY),
+    @cached_property
+    def _constants(self) -> Constants:
+        tables = self._tables
+        planner, estimators = (
+            tables.estimators.planner,
+            [s.estimator for s in tables.estimators.specs],
         )
-        arrays = tables.estimators.arrays, tables.portfolios, tables.rules
-        read_figures(*arrays, rows, tables.profile.backtest_window, figures)
-        return figures
-
-    def _records(
-        self, rows: Table, figures: Figures, parents: Callable[[str], list[str]] | None
-    ) -> Iterator[Any]:
-        tables, quantized = self._tables, figures.quantized
-        feeds, doubts = tables.portfolios.feeds.take(rows), self._doubts(rows)
-        closed, timed = feeds["closed"], feeds["timed"]
-        days = np.where(feeds["between_days"], closed["start"], feeds["day_start"]).tolist()
-        dates = {day: tables.calendar.date_of(day) for day in {*compress(days, timed.tolist())}}
-        ready = tables.estimators.rows.heads["stage"][rows] == Stage.RUNNING.value
-        names, error = (
-            [*map(tables.names.__getitem__, rows.tolist())],
-            np.sqrt(quantized["distortion"]),
-        )
-        by_measure = [
-            objects(**self._measure(*each, rows, figures.readings[:, index], error))
-            for index, each in enumerate(self._measures)
-        ]
-        return objects(
-            schema=repeat(SCHEMA),
-            portfolio=names,
-            ts=times(np.where(timed, feeds["ts"], NO_TIME)),
-            day=where(timed, map(dates.get, days)),
-            status=map(("warming", "ready").__getitem__, ready.tolist()),
-            trusted=(doubts == 0).tolist(),
-            doubts=map(doubts_in, doubts.tolist()),
-            mode=repeat(tables.profile.mode),
-            horizon=repeat(tables.profile.horizon),
-            events=feeds["events"].tolist(),
-            observations=feeds["observations"].tolist(),
-            day_pnl=floats(feeds["day_pnl"]),
-            previous_day_pnl=floats(np.where(closed["known"], closed["pnl"], math.nan)),
-            drawdown=(feeds["peak"] - feeds["day_pnl"]).tolist(),
-            last_loss=np.where(feeds["observations"], feeds["last_loss"], math.nan).tolist(),
-            feed=objects(**{name: feeds[name].tolist() for name in FeedRecord.__annotations__}),
-            measures=maps([*tables.config.measures], by_measure),
-            quantizer=objects(
-                points=quantized["points"].tolist(),
-                **{name: floats(quantized[name]) for name in ("distortion", "lowest", "highest")},
-            ),
-            backtest=self._backtests(rows, figures.windows, feeds["between_days"]),
-            limits=_limits(tables, rows),
-            **({"currency": repeat(tables.currency)} if tables.currency else {}),
-            **({"parents": map(parents, names)} if parents else {}),
+        errors = [e.error_constant() if isinstance(e, Distortion) else math.nan for e in estimators]
+        levels = [spec.level for spec in planner.tails] + [spec.level for spec in planner.periods]
+        return Constants(
+            np.array(errors, float), np.array(levels, float), tables.profile.backtest_window
         )
 
-    def _doubts(self, rows: Table) -> Table:
-        portfolios = self._tables.portfolios
-        states = portfolios.limits.take(rows, axis=0)
-        unjudged = ((states["key"] != 0) & np.isnan(states["value"])).any(axis=1)
-        bits: Table = portfolios.feeds["doubts"][rows] | portfolios.lookups["doubts"][rows]
-        bits |= UNJUDGED * unjudged
-        return bits
+    def _figures(self, feeds: Table) -> Figures:
+        """Room for those of the rows that have these feeds."""
+        count, constants = len(feeds), self._constants
+        return Figures(
+            feeds=feeds,
+            summaries=np.zeros(count, SUMMARY),
+            measures=np.zeros((count, len(constants.error_constants)), MEASURED),
+            backtests=np.zeros((count, len(constants.levels)), BACKTESTED),
+        )
+
+    def _read(self, rows: Table, parents: Parents | None) -> _Read:
+        tables, portfolios = self._tables, self._tables.portfolios
+        figures = self._figures(portfolios.feeds.take(rows))
+        limits = np.zeros(portfolios.lookups["rules"][rows].sum(), SHOWN_LIMIT)
+        arrays = tables.estimators.arrays, portfolios, tables.rules
+        shown = read_figures(*arrays, self._constants, rows, figures, limits)
+        return _Read(rows, figures, limits[:shown], parents)
+
+    def _template(self, grouped: bool) -> Template[_Read]:
+        tables = self._tables
+        sample = self._figures(np.zeros(1, tables.portfolios.feeds.dtype))
+        feed, summary = sample.feeds, sample.summaries
+        measures = zip(tables.config.measures.items(), tables.estimators.specs, strict=True)
+        shape = {
+            "schema": SCHEMA,
+            "portfolio": self._names,
+            "ts": lambda read: times(read.figures.summaries["ts"]),
+            "day": self._days,
+            "status": Either(summary["ready"], "ready", "warming"),
+            "trusted": summary["trusted"],
+            "doubts": lambda read: map(_doubts, read.figures.summaries["doubts"].tolist()),
+            "mode": tables.profile.mode,
+            "horizon": tables.profile.horizon,
+            **{name: feed[name] for name in ("events", "observations", "day_pnl")},
+            "previous_day_pnl": summary["previous_day_pnl"],
+            # These two keep the sign of a zero.
+            "drawdown": lambda read: read.figures.summaries["drawdown"].tolist(),
+            "last_loss": lambda read: read.figures.summaries["last_loss"].tolist(),
+            "feed": {name: feed[name] for name in FeedRecord.__annotations__},
+            "measures": {
+                name: self._measure(measure, spec, sample.measures, index)
+                for index, ((name, measure), spec) in enumerate(measures)
+            },
+            "quantizer": {
+                name: summary[name] for name in ("points", "distortion", "lowest", "highest")
+            },
+            "backtest": {
+                name: _backtest(sample.backtests, index, level)
+                for name, level, index in tables.backtested
+            },
+            "limits": [self._limits],
+        }
+        if tables.currency:
+            shape["currency"] = tables.currency
+        if grouped:
+            shape["parents"] = lambda read: map(read.parents, self._names(read))
+        return Template(shape, sample)
+
+    def _names(self, read: _Read) -> Iterable[str]:
+        return map(self._tables.names.__getitem__, read.rows.tolist())
+
+    def _days(self, read: _Read) -> Iterable[str | None]:
+        days = read.figures.summaries["day"].tolist()
+        return map(
+            {day: self._tables.calendar.date_of(day) for day in {*days} - {NO_TIME}}.get, days
+        )
 
     def _measure(
-        self, measure: Measure, spec: MeasureSpec, rows: Table, readings: Table, error: Table
-    ) -> dict[str, Column]:
-        """``error`` is the quantizer's."""
-        low, high, size = readings["low"], readings["high"], readings["effective_n"]
-        with np.errstate(all="ignore"):
-            bounded = np.isfinite(high - low)
-        columns: dict[str, Column] = {
-            "kind": repeat(measure.kind),
-            **{name: floats(readings[name]) for name in ("value", "typical", "stderr")},
-            "ci": where(bounded, zip(floats(low), floats(high), strict=True)),
-            **{name: readings[name].tolist() for name in ("converged", "warming", "heavy_tail")},
-            "effective_n": size.tolist(),
-            **{name: floats(readings[name]) for name in ("gain", "residual")},
+        self, measure: Measure, spec: MeasureSpec, sample: Table, index: int
+    ) -> dict[str, Any]:
+        measured, reading = sample[:, index], sample["reading"][:, index]
+        shape: dict[str, Any] = {
+            "kind": measure.kind,
+            **{name: reading[name] for name in ("value", "typical", "stderr")},
+            "ci": Either(measured["bounded"], [reading["low"], reading["high"]]),
+            **{name: reading[name] for name in ("converged", "warming", "heavy_tail")},
+            **{name: reading[name] for name in ("effective_n", "gain", "residual")},
         }
         if isinstance(measure, TailMeasure):
-            columns["level"] = repeat(measure.level)
+            shape["level"] = measure.level
             if measure.over and isinstance(spec.estimator, PeriodSpec):
-                columns["over"] = repeat(measure.over)
-                columns |= self._period(spec.estimator, rows, np.isfinite(readings["value"]))
+                periods = self._tables.estimators.planner.periods
+                needed = self._tables.period_specs["days_needed"][periods.index(spec.estimator)]
+                shape["over"] = measure.over
+                shape["unavailable"] = partial(self._unavailable, spec.estimator, index)
+                shape["days"], shape["days_needed"] = self._whole_days, int(needed)
         if spec.certainty_equivalent:
-            columns["root"] = floats(-readings["root"])
+            shape["root"] = measured["negated_root"]
         if isinstance(measure, RootMeasure):
-            scale = measure.scale
-            columns["scale"] = repeat(scale) if scale else floats(readings["scale"])
+            shape["scale"] = measure.scale or reading["scale"]
         if isinstance(spec.estimator, Distortion):
-            columns["coherent"] = repeat(spec.estimator.coherent)
-            with np.errstate(all="ignore"):
-                bound = spec.estimator.error_constant() * error
-            columns["error_bound"] = floats(np.where(readings["warming"] & (size != 0), 0, bound))
-        return columns
+            shape["coherent"] = spec.estimator.coherent
+            shape["error_bound"] = measured["error_bound"]
+        return shape
 
-    def _period(self, spec: PeriodSpec, rows: Table, valued: Table) -> dict[str, Column]:
-        tables, states = self._tables, self._tables.portfolios.patterns.take(rows)
-        needed = tables.period_specs["days_needed"][tables.estimators.planner.periods.index(spec)]
+    def _unavailable(self, spec: PeriodSpec, index: int, read: _Read) -> Iterable[str | None]:
+        tables, count = self._tables, len(read.rows)
+        states = tables.portfolios.patterns.take(read.rows)
         reasons = {
-            None: valued,
-            "the events have no times": ~tables.portfolios.feeds["timed"][rows],
+            None: np.isfinite(read.figures.measures["reading"]["value"][:, index]),
+            "the events have no times": ~read.figures.feeds["timed"],
             f"the period is shorter than the horizon, {tables.profile.horizon}": np.full(
-                len(rows), (spec.length or DAY) * MILLISECOND < tables.horizon
+                count, (spec.length or DAY) * MILLISECOND < tables.horizon
             ),
             "the period is shorter than the time between observations": (states["moves"] > 1)
             & (states["step"] != 0),
-            "the P&L has not yet moved at enough different times": np.ones(len(rows), np.bool_),
+            "the P&L has not yet moved at enough different times": np.ones(count, np.bool_),
         }
-        first = np.argmax([*reasons.values()], axis=0)
-        return {
-            "unavailable": map([*reasons].__getitem__, first.tolist()),
-            "days": np.maximum(states["days"].astype(np.int64) - 1, 0).tolist(),
-            "days_needed": repeat(int(needed)),
-        }
+        return map([*reasons].__getitem__, np.argmax([*reasons.values()], axis=0).tolist())
 
-    def _backtests(self, rows: Table, windows: Table, between_days: Table) -> Column:
-        lifetimes, tested = (
-            self._tables.portfolios.tallies.take(rows, axis=0),
-            self._tables.backtested,
-        )
-        today = {
-            name: np.where(between_days, lifetimes[f"closed_{name}"].T, lifetimes[f"day_{name}"].T)
-            for name in ("observations", "exceptions")
-        }
-        by_measure = [
-            objects(
-                level=repeat(level),
-                lifetime=_scores(lifetimes[:, index], level),
-                window=_scores(windows[:, index], level),
-                today=objects(
-                    level=repeat(level),
-                    **{name: counts[index].tolist() for name, counts in today.items()},
-                ),
-            )
-            for _, level, index in tested
-        ]
-        return maps([name for name, _, _ in tested], by_measure)
+    def _whole_days(self, read: _Read) -> Iterable[int]:
+        days = self._tables.portfolios.patterns["days"][read.rows].tolist()
+        return [max(each - 1, 0) for each in days]
 
+    def _limits(self, read: _Read) -> Iterable[msgspec.Raw]:
+        """Each row's, with commas between."""
+        encoded = iter(self._limit_template.encode([read.limits], read.limits))
+        counts = read.figures.summaries["limits"].tolist()
+        return map(msgspec.Raw, map(b",".join, map(islice, repeat(encoded), counts)))
 
-def _limits(tables: ProfileTables, rows: Table) -> list[list[Any]]:
-    """For each row, an object to encode for each ``LimitRecord``."""
-    portfolios, by_row = tables.portfolios, [_shown(tables, row) for row in rows.tolist()]
-    if not (indexes := [*chain.from_iterable(by_row)]):
-        return [[] for _ in by_row]
-    rows, rules = rows.repeat([*map(len, by_row)]), tables.limit_rules.table.take(indexes)
-    limits = [tables.limit_rules.rules[index].limit for index in indexes]
-    states = portfolios.limits.take(rows * portfolios.limits.shape[1] + rules["slot"])
-    judged, closed = states["key"] == rules["key"], portfolios.feeds["between_days"][rows]
-    peak = {
-        name: np.where(closed, states["closed_peak"][name], states["peak"][name])
-        for name in ("value", "threshold", "utilisation", "ts")
-    }
-    records = objects(
-        **{key: map(attrgetter(key), limits) for key in ("name", "measure", "component", "basis")},
-        state=map(STATES.__getitem__, states["severity"].tolist()),
-        value=floats(np.where(judged, states["value"], math.nan)),
-        threshold=rules["threshold"].tolist(),
-        warning_threshold=rules["warning"].tolist(),
-        breach_probability=floats(_chances(tables, rows, rules)),
-        warn_probability=rules["warn_probability"].tolist(),
-        utilisation=floats(np.where(judged, states["utilisation"], math.nan)),
-        temporary=map(attrgetter("temporary"), limits),
-        **{name: states[name].tolist() for name in ("warming", "warnings", "breaches")},
-        peak=where(
-            peak["threshold"] != 0,
-            objects(
-                **{name: floats(peak[name]) for name in ("value", "threshold", "utilisation")},
-                ts=times(peak["ts"]),
+    @cached_property
+    def _limit_template(self) -> Template[Table]:
+        rules, shown = self._tables.limit_rules.rules, np.zeros(1, SHOWN_LIMIT)
+
+        @cache
+        def heading(index: int) -> msgspec.Raw:
+            keys = "name", "measure", "component", "basis"
+            return _members({key: getattr(rules[index].limit, key) for key in keys})
+
+        is_temporary = cache(lambda index: rules[index].limit.temporary)
+        peak = {name: shown["peak"][name] for name in ("value", "threshold", "utilisation")}
+        shape: dict[object, Any] = {
+            MEMBERS: lambda limits: map(heading, limits["rule"].tolist()),
+            "state": lambda limits: map(STATES.__getitem__, limits["severity"].tolist()),
+            **{name: shown[name] for name in ("value", "threshold", "warning_threshold")},
+            **{name: shown[name] for name in ("breach_probability", "warn_probability")},
+            "utilisation": shown["utilisation"],
+            "temporary": lambda limits: map(is_temporary, limits["rule"].tolist()),
+            **{name: shown[name] for name in ("warming", "warnings", "breaches")},
+            "peak": Either(
+                shown["has_peak"], {**peak, "ts": lambda limits: times(limits["peak"]["ts"])}
             ),
-        ),
-    )
-    return [[*islice(records, len(some))] for some in by_row]
+        }
+        return Template(shape, [shown])
 
 
-def _shown(tables: ProfileTables, row: int) -> Sequence[int]:
-    """The indexes of a row's rules that are in force and limit something."""
-    limit_set, rules = tables.limit_sets[row], tables.limit_rules.rules
-    if not limit_set.temporary:
-        return limit_set.rules
-    shown = {id(rule) for rule in tables.rules_in_force(row) if rule.subject != Subject.NOTHING}
-    return [index for index in limit_set.rules if id(rules[index]) in shown]
+def _backtest(sample: Table, index: int, level: float) -> dict[str, Any]:
+    def score(span: str) -> dict[object, Any]:
+        def tests(read: _Read) -> Iterable[msgspec.Raw]:
+            counts = read.figures.backtests[span]["counts"][:, index].tolist()
+            return map(_tests, counts, repeat(level))
 
+        return {MEMBERS: tests, "z2": sample[span]["z2"][:, index]}
 
-def _chances(tables: ProfileTables, rows: Table, rules: Table) -> Table:
-    """Of a breach, for the rules that are on the day's loss."""
-    chances, stops = np.full(len(rules), math.nan), rules["subject"] == Subject.DAY_LOSS.value
-    if count := np.count_nonzero(stops):
-        found, arrays = np.zeros(count), (tables.estimators.arrays, tables.portfolios)
-        read_probabilities(*arrays, rows[stops], rules["threshold"][stops], found)
-        chances[stops] = found
-    return chances
-
-
-def _scores(tallies: Table, level: float) -> Column:
-    observations, exceptions = tallies["observations"].tolist(), tallies["exceptions"].tolist()
-    ends_in_one = (tallies["latest"] == tallies["observations"]).tolist()
-    counts = (
-        observations,
-        exceptions,
-        tallies["repeats"].tolist(),
-        tallies["first"].tolist(),
-        ends_in_one,
-    )
-    with np.errstate(all="ignore"):  # As `measures.z2`, and unknown with no observation.
-        z2 = 1 - tallies["severity"] / (tallies["observations"] * (1 - level))
-    tests = zip(*map(_tests, *counts, repeat(level)), strict=True)
-    return objects(
-        observations=observations,
-        exceptions=exceptions,
-        **dict(zip(_TESTS, tests, strict=True)),
-        z2=floats(z2),
-    )
+    today = {name: sample[name][:, index] for name in ("observations", "exceptions")}
+    return {
+        "level": level,
+        "lifetime": score("lifetime"),
+        "window": score("window"),
+        "today": {"level": level, **today},
+    }
 
 
 @lru_cache(maxsize=1 << 14)
-def _tests(
-    observations: int, exceptions: int, repeats: int, first: int, ends_in_one: bool, level: float
-) -> tuple[msgspec.Raw, ...]:
-    """The JSON of ``_TESTS``. They rest on a few counts, which many portfolios share."""
-    latest = observations * ends_in_one
-    score: Mapping[str, object] = score_of(
-        (observations, exceptions, repeats, first, latest, 0.0), level
-    )
-    return tuple([msgspec.Raw(_encode(score[name])) for name in _TESTS])
+def _tests(counts: tuple[int, ...], level: float) -> msgspec.Raw:
+    """A score without its ``z2``. That rests on a few counts, which many portfolios share."""
+    observations, *others, ends_in_one = counts
+    score = score_of((observations, *others, observations * ends_in_one, 0.0), level)
+    return _members({key: value for key, value in score.items() if key != "z2"})
+
+
+@cache
+def _doubts(bits: int) -> msgspec.Raw:
+    return msgspec.Raw(msgspec.json.encode(doubts_in(bits)))
+
+
+def _members(values: dict[str, Any]) -> msgspec.Raw:
+    return msgspec.Raw(msgspec.json.encode(values)[1:-1])
