@@ -20,7 +20,7 @@ from tailwatch.service.kafka.writer import Message
 from tailwatch.service.shards.ahead import encode_counted
 from tailwatch.service.shards.audit_log import AuditLog
 from tailwatch.service.shards.changes import ChangeSender
-from tailwatch.service.shards.pacing import Pacer
+from tailwatch.service.shards.pacing import Pacer, for_each
 from tailwatch.service.shards.shard import Shard, StateLock
 from tailwatch.service.topics.clients import KafkaClients
 from tailwatch.service.topics.routed import SourcePartition
@@ -95,23 +95,16 @@ class Checkpointer:
 
     async def save(self, shards: dict[int, Shard], at_once: int = 1) -> None:
         """With several ``at_once``, one shard's snapshots are made while Kafka takes another's."""
-        waiting = iter(list(shards.values()))
 
-        async def take_turns() -> None:
-            for shard in waiting:
-                async with self._turns[shard.partition]:
-                    changed = shard.unsaved_since is not None or shard.obsolete
-                    if changed and shards.get(shard.partition) is shard:
-                        with self._duration.time():
-                            await self._commit(shard)
+        async def save(shard: Shard) -> None:
+            async with self._turns[shard.partition]:
+                changed = shard.unsaved_since is not None or shard.obsolete
+                if changed and shards.get(shard.partition) is shard:
+                    with self._duration.time():
+                        await self._commit(shard)
 
         self._pacer.begin()
-        tasks = [asyncio.create_task(take_turns()) for _ in range(at_once)]
-        try:
-            await asyncio.gather(*tasks)
-        finally:
-            for task in tasks:  # Nothing is stored after an error.
-                task.cancel()
+        await for_each(shards.values(), save, at_once)
 
     async def _commit(self, shard: Shard) -> None:
         """The order is what makes a crash harmless: what events cause, snapshots, the manifest."""

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import AbstractAsyncContextManager, nullcontext
 from typing import TypeVar
 
@@ -15,6 +15,7 @@ _FEWEST, _MOST, _MOST_WHEN_URGENT = 4, 128, 4096
 _SHORTEST, _UNHURRIED, _LONGEST = 0.002, 0.01, 0.1
 
 Message = TypeVar("Message")
+Item = TypeVar("Item")
 
 Work = Callable[[list[int]], list[Message]]
 """Builds the messages for some portfolios, given by number."""
@@ -38,6 +39,10 @@ class Pacer:
         self._odds = share / (1 - share)
         self._busy, self._urgent = busy, urgent
         self._ended_at = self._rate = 0.0
+
+    @property
+    def is_urgent(self) -> bool:
+        return self._urgent()
 
     def begin(self) -> None:
         """Forget the time since the last slice: it was not spent waiting to work."""
@@ -75,3 +80,21 @@ class Pacer:
             self._rate = len(some) / max(now - began, 1e-6)
         self._ended_at = now
         return messages
+
+
+async def for_each(
+    items: Iterable[Item], work: Callable[[Item], Awaitable[None]], at_once: int
+) -> None:
+    """Work on so many items at a time. An error in one cancels the others."""
+    waiting = iter(list(items))
+
+    async def take_turns() -> None:
+        for item in waiting:
+            await work(item)
+
+    tasks = [asyncio.create_task(take_turns()) for _ in range(at_once)]
+    try:
+        await asyncio.gather(*tasks)
+    finally:
+        for task in tasks:
+            task.cancel()

@@ -5,11 +5,14 @@ from collections.abc import Callable
 from functools import partial
 
 from tailwatch.service.kafka.writer import Message
-from tailwatch.service.shards.pacing import Pacer
+from tailwatch.service.shards.pacing import Pacer, for_each
 from tailwatch.service.shards.shard import Shard
 from tailwatch.service.topics.clients import KafkaClients
 
 _REPEATS_A_ROUND = 500
+
+_AT_ONCE = 3
+"""Shards, when no event can arrive: one's records are made while Kafka takes another's."""
 
 
 class Publisher:
@@ -33,12 +36,15 @@ class Publisher:
 
         Once it is not ``wanted``, the rest are left for the next call.
         """
+
+        async def publish(shard: Shard) -> None:
+            if wanted() and shard.is_live and self._owns(shard):
+                shard.unpublished.add(shard.to_repeat.members()[:repeats])
+                await self._publish(shard, wanted)
+
         async with self._one_at_a_time:
             self._pacer.begin()
-            for shard in list(shards.values()):
-                if wanted() and shard.is_live and self._owns(shard):
-                    shard.unpublished.add(shard.to_repeat.members()[:repeats])
-                    await self._publish(shard, wanted)
+            await for_each(shards.values(), publish, _AT_ONCE if self._pacer.is_urgent else 1)
 
     async def _publish(self, shard: Shard, wanted: Callable[[], bool]) -> None:
         gone, shard.to_delete = (
