@@ -33,7 +33,9 @@ class Frame(ABC):
     _head: ClassVar[struct.Struct]
 
     def wrap(self, content: object, key: bytes = b"") -> bytes:
-        body = msgspec.msgpack.encode(content)
+        return self.wrap_encoded(msgspec.msgpack.encode(content), key)
+
+    def wrap_encoded(self, body: bytes | memoryview, key: bytes = b"") -> bytes:
         return self._head.pack(self.tag, self.version, self._checksum(key, body)) + body
 
     def unwrap(self, value: bytes | None, key: bytes = b"") -> tuple[int, memoryview]:

@@ -1,3 +1,5 @@
+import asyncio
+
 import pytest
 
 from tailwatch.service.shards import pacing
@@ -34,3 +36,22 @@ def test_steps_grow_with_cheap_work_and_shrink_with_dear(monkeypatch, urgent):
     assert sorted(done) == [*range(20_000)]
     assert max(steps) == (4096 if urgent else 128)
     assert max(steps[-10:]) <= 10
+
+
+async def test_an_error_in_one_item_cancels_those_under_way_and_begins_no_more():
+    begun, cancelled = [], []
+
+    async def work(item):
+        begun.append(item)
+        if item == 3:
+            raise OSError("refused")
+        try:
+            await (asyncio.Event().wait() if item else asyncio.sleep(0))
+        except asyncio.CancelledError:
+            cancelled.append(item)
+            raise
+
+    with pytest.raises(OSError, match="refused"):
+        await pacing.for_each(range(9), work, 3)
+    await asyncio.sleep(0)
+    assert (begun, cancelled) == ([0, 1, 2, 3], [1, 2])

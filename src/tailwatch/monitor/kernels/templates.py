@@ -1,4 +1,4 @@
-"""Putting values that are already JSON between the fixed texts of a template."""
+"""Putting values between the fixed texts of a template, for many lines at once."""
 
 from numba.core.unsafe.bytes import memcpy_region
 
@@ -7,38 +7,59 @@ from tailwatch.estimators.kernels.machine import pointer
 
 NONE = -1
 
+LONGEST_HEADER = 5
+_BIN_8 = 0xC4
+
 PART = struct(
     start="i8",  # of its fixed text
     end="i8",
     column="i8",  # of the value that follows the text, or NONE
     flag="i8",  # the byte of a line that says whether the part is written, or NONE
     wanted="?",  # whether it is written if that byte is set, or if it is clear
+    binary="?",  # whether the value gets the header of MessagePack's binary type
 )
 
 
 @entry
 def fill(
-    parts: Table, texts: Table, lines: Table, values: Table, breaks: Table, out: Table, ends: Table
+    parts: Table,
+    texts: Table,
+    lines: Table,
+    addresses: Table,
+    sizes: Table,
+    out: Table,
+    ends: Table,
 ) -> None:
     """Write the parts for each line, and note where they end.
 
     Args:
-        values: One column after another, with a line break before and after each value.
-        breaks: Where those are.
+        addresses: Of the values, by column and line, like their ``sizes``.
     """
     at = 0
-    for line in range(len(lines)):
+    for line in range(len(ends)):
         for part in parts:
             if part.flag != NONE and (lines[line, part.flag] != 0) != part.wanted:
                 continue
-            at += _copy(texts, part.start, part.end, out, at)
+            at = _copy(texts.ctypes.data, part.start, part.end - part.start, out, at)
             if part.column != NONE:
-                index = part.column * len(lines) + line
-                at += _copy(values, breaks[index] + 1, breaks[index + 1], out, at)
+                size = sizes[part.column, line]
+                if part.binary:
+                    at = _write_header(size, out, at)
+                at = _copy(addresses[part.column, line], 0, size, out, at)
         ends[line] = at
 
 
 @inline
-def _copy(source: Table, start: int, end: int, out: Table, at: int) -> int:
-    memcpy_region(pointer(out.ctypes.data), at, pointer(source.ctypes.data), start, end - start, 1)
-    return end - start
+def _copy(address: int, start: int, size: int, out: Table, at: int) -> int:
+    memcpy_region(pointer(out.ctypes.data), at, pointer(address), start, size, 1)
+    return at + size
+
+
+@inline
+def _write_header(size: int, out: Table, at: int) -> int:
+    """The shortest of bin 8, bin 16 and bin 32."""
+    kind = int(size >= 1 << 8) + int(size >= 1 << 16)
+    out[at], width = _BIN_8 + kind, 1 << kind
+    for place in range(width):
+        out[at + width - place] = size >> 8 * place & 0xFF
+    return at + 1 + width

@@ -62,7 +62,7 @@ class Template(Generic[Source]):
         spans = pairwise(np.cumsum([0, *(len(part.text) for part in parts)]))
         self._parts = np.array(
             [
-                (*span, columns.get(at, NONE), part.flag, part.wanted)
+                (*span, columns.get(at, NONE), part.flag, part.wanted, False)
                 for at, (span, part) in enumerate(zip(spans, parts, strict=True))
             ],
             PART,
@@ -76,17 +76,18 @@ class Template(Generic[Source]):
             return []
         lines = np.hstack([table.reshape(count, -1).view(np.uint8) for table in tables])
         floats, *others = (lines.view(dtype).T[columns] for dtype, columns in self._cells)
-        listed = [0, *(floats + 0.0).ravel().tolist()]  # The first only makes a line break.
+        listed = (floats + 0.0).ravel().tolist()
         for cells in others:
             listed += cells.ravel().tolist()
         for function in self._functions:
             listed += function(source)
         values = np.frombuffer(_ENCODER.encode_lines(listed), np.uint8)
         breaks = np.flatnonzero(values == ord("\n"))
-        if len(breaks) != count * self._columns + 1:  # The kernel does not check its indexes.
-            raise ValueError("a column does not have one value for each line")
+        starts = np.concatenate([[0], breaks + 1])[:-1]
+        addresses = (starts + values.ctypes.data).reshape(self._columns, count)
+        sizes = (breaks - starts).reshape(self._columns, count)
         out, ends = np.empty(count * len(self._texts) + len(values), np.uint8), np.empty(count, int)
-        fill(self._parts, self._texts, lines, values, breaks, out, ends)
+        fill(self._parts, self._texts, lines, addresses, sizes, out, ends)
         written = out.data
         return [written[start:end].tobytes() for start, end in pairwise([0, *ends.tolist()])]
 

@@ -1,14 +1,17 @@
-"""Storing many portfolios a table at a time, in under half the time for each."""
+"""Storing many portfolios at once. Those that have the same parts share a template."""
 
-from collections.abc import Iterable, Sequence
-from itertools import repeat
+from collections import defaultdict
+from collections.abc import Callable
 from typing import Any, TypeVar
 
+import msgspec
 import numpy as np
 
 from tailwatch._jit import Table
 from tailwatch.estimators.kernels.arrays import Stage
 from tailwatch.monitor.kernels import pattern
+from tailwatch.monitor.snapshot import stored
+from tailwatch.monitor.snapshot.packing import Each, Items, pack
 from tailwatch.monitor.snapshot.serializer import Serializer
 from tailwatch.monitor.snapshot.stored import (
     StoredComponents,
@@ -23,157 +26,162 @@ from tailwatch.monitor.snapshot.stored import (
 
 T = TypeVar("T")
 
-_FEWEST, _MOST = 12, 512
-"""Rows that make up for the cost of going through the tables, and that are copied at once."""
+_FEWEST, _MOST = 16, 512
+"""Rows that make up for the cost of a template, and that are copied at once."""
+
+_decode = msgspec.msgpack.Decoder(StoredPortfolio).decode
 
 
 def store_rows(serializer: Serializer, rows: Table) -> list[StoredPortfolio]:
     """What `Serializer.store` gives for each row."""
-    if len(rows) < _FEWEST:
-        return [*map(serializer.store, rows.tolist())]
-    if len(rows) > _MOST:
-        pieces = np.array_split(rows, len(rows) // _MOST + 1)
-        return [state for piece in pieces for state in store_rows(serializer, piece)]
-    tables, listed = serializer.tables, rows.tolist()
-    portfolios, estimators = tables.portfolios, tables.estimators.rows
-    heads = estimators.heads.take(rows)
-    running = heads["stage"] == Stage.RUNNING.value
-    backtests = portfolios.tallies, portfolios.marks, portfolios.severities
-    by_level = [*zip(*(_columns(table, rows) for table in backtests), strict=True)]
-    tails = [
-        map(StoredTail, states, *by_level[index])
-        for index, states in enumerate(_columns(estimators.tails, rows))
-    ]
-    periods = [
-        map(StoredPeriod, states, *by_level[index])
-        for index, states in enumerate(_columns(portfolios.periods, rows), len(tails))
-    ]
-    roots = [map(StoredRoot, states) for states in _columns(estimators.roots, rows)]
-    blank, splits = bytes(portfolios.silences[0].nbytes), tables.splits.by_row
-    fields: dict[str, Iterable[Any]] = {
-        "name": map(tables.names.__getitem__, listed),
-        "basis": repeat(serializer.basis),
-        "day_start": repeat(tables.profile.day_start),
-        "feed": _lines(portfolios.feeds, rows),
-        "ids": _starts(portfolios.ids, rows, portfolios.feeds["ids"][rows]),
-        "silences": [b"" if each == blank else each for each in _lines(portfolios.silences, rows)],
-        "limits": _limits(serializer, rows),
-        "head": _lines(estimators.heads, rows),
-        "sample": _starts(estimators.sample, rows, heads["sampled"]),
-        "ranking": _starts(estimators.ranking, rows, heads["sampled"]),
-        "tails": _maps(
-            serializer.tails, tails, running & estimators.tails["stage"][rows].T.astype(bool)
-        ),
-        "roots": _maps(serializer.roots, roots, running),
-        "quantizer": _quantizers(serializer, rows, running),
-        "statistics": _statistics(serializer, rows),
-        "daily": _patterns(serializer, rows),
-        "periods": _maps(serializer.periods, periods, np.ones_like(running)),
-        "components": [
-            StoredComponents.of(splits[row]) if row in splits else None for row in listed
-        ],
-        "undo": [serializer.store_undo(row) if row in serializer.undos else None for row in listed],
-        "books": [[] for _ in listed],
-    }
-    return [*map(StoredPortfolio, *map(fields.__getitem__, StoredPortfolio.__struct_fields__))]
-
-
-def _limits(serializer: Serializer, rows: Table) -> list[dict[str, StoredLimit]]:
-    portfolios, sets = serializer.tables.portfolios, serializer.tables.limit_sets
-    states = portfolios.limits.take(rows, axis=0)
-    slots = [
-        [StoredLimit(state, b"", None) for state in column]
-        for column in _columns(portfolios.limits, rows)
-    ]
-    for line, slot in np.argwhere(states["withheld"]).tolist():
-        changes = portfolios.withheld[rows[line], slot, : states["withheld"][line, slot]]
-        slots[slot][line].withheld = changes.tobytes()
-    for line, slot in np.argwhere(states["severity"]).tolist():
-        slots[slot][line].raised = serializer.raised_limit(rows[line], slot)
-    names = [sets[row].names for row in rows.tolist()]
-    by_row = zip(*slots, strict=True) if slots else repeat(())
-    return [*map(dict, map(zip, names, by_row))]
-
-
-def _statistics(serializer: Serializer, rows: Table) -> list[dict[str, dict[str, bytes]]]:
-    estimators = serializer.tables.estimators.rows
-    states = _lines(estimators.statistic_states, rows) if serializer.statistics else []
-    found = [
-        [{"statistic": head, name: state[span]} for head, state in zip(heads, states, strict=True)]
-        for (name, span), heads in zip(
-            serializer.statistics.values(), _columns(estimators.statistics, rows), strict=True
-        )
-    ]
-    return _maps([*serializer.statistics], found, estimators.statistics["stage"][rows].T)
-
-
-def _patterns(serializer: Serializer, rows: Table) -> list[StoredPattern | None]:
-    portfolios, size = serializer.tables.portfolios, pattern.SLOT.itemsize
-    slots = portfolios.slots.take(rows, axis=0).view(np.uint8)
-    used = slots != 0
-    firsts = np.where(used.any(axis=1), used.argmax(axis=1) // size, pattern.SLOTS).tolist()
-    ends = (pattern.SLOTS - used[:, ::-1].argmax(axis=1) // size).tolist()
-    states, days = _lines(portfolios.patterns, rows), portfolios.patterns["days"][rows].tolist()
-    return [
-        StoredPattern(state, first, own[first * size : end * size].tobytes()) if begun else None
-        for state, own, first, end, begun in zip(states, slots, firsts, ends, days, strict=True)
-    ]
-
-
-def _quantizers(
-    serializer: Serializer, rows: Table, running: Table
-) -> list[StoredQuantizer | None]:
-    estimators = serializer.tables.estimators.rows
-    heads = estimators.quantizers.take(rows)
-    stored = map(
-        StoredQuantizer,
-        repeat(estimators.points.shape[1]),
-        _lines(estimators.quantizers, rows),
-        _starts(estimators.points, rows, heads["size"]),
-        _starts(estimators.cells, rows, heads["size"]),
+    return _by_template(
+        serializer,
+        rows,
+        lambda state: state,
+        lambda shape, some: [*map(_decode, pack(shape, some))],
     )
-    kept = (running & (heads["stage"] != Stage.WARMING.value)).tolist()
-    return [each if is_kept else None for each, is_kept in zip(stored, kept, strict=True)]
 
 
-def _lines(table: Table, rows: Table) -> list[bytes]:
-    """The bytes of each of some rows."""
-    taken = table.take(rows, axis=0)
-    found: list[bytes] = np.frombuffer(taken, f"V{taken.nbytes // len(rows)}").tolist()
-    return found
+def snapshot_rows(serializer: Serializer, rows: Table) -> list[bytes]:
+    """The snapshot of each row's portfolio, which must not be a group."""
+
+    def snapshots(shape: StoredPortfolio, some: Table) -> list[bytes]:
+        bodies = pack(stored.snapshot_of(None, [shape]), some)
+        return [*map(stored.PORTFOLIO.wrap_encoded, bodies)]
+
+    return _by_template(
+        serializer, rows, lambda state: stored.write(stored.PORTFOLIO, None, [state]), snapshots
+    )
 
 
-def _columns(table: Table, rows: Table) -> list[list[bytes]]:
-    """For each column, the bytes of its cell in each of some rows."""
-    if not (width := table.shape[1]):
-        return []
-    taken = table.take(rows, axis=0)
-    cells = np.frombuffer(taken, f"V{taken.nbytes // len(rows) // width}").tolist()
-    return [cells[index::width] for index in range(width)]
+def _by_template(
+    serializer: Serializer,
+    rows: Table,
+    of_one: Callable[[StoredPortfolio], T],
+    of_many: Callable[[StoredPortfolio, Table], list[T]],
+) -> list[T]:
+    if len(rows) < _FEWEST:
+        return [of_one(serializer.store(row)) for row in rows.tolist()]
+    found: dict[int, T] = {}
+    for alike in _alike(serializer, rows):
+        for start in range(0, len(alike), _MOST):
+            some = rows[lines := alike[start : start + _MOST]]
+            made = (
+                _by_template(serializer, some, of_one, of_many)
+                if len(some) < _FEWEST
+                else of_many(_shape(serializer, some), some)
+            )
+            found.update(zip(lines, made, strict=True))
+    return [*map(found.__getitem__, range(len(rows)))]
 
 
-def _starts(table: Table, rows: Table, counts: Table) -> list[bytes]:
-    """The bytes of the first so many items of each row."""
-    if not (counts.any() and table.size):
-        return [b""] * len(rows)
-    if 2 * counts.sum() < len(rows) * table.shape[1]:  # Ids and samples may have far more room.
-        pairs = zip(rows.tolist(), counts.tolist(), strict=True)
-        return [table[row, :count].tobytes() if count else b"" for row, count in pairs]
-    sizes = (counts * table.itemsize).tolist()
-    return [line[:size] for line, size in zip(_lines(table, rows), sizes, strict=True)]
+def _alike(serializer: Serializer, rows: Table) -> list[list[int]]:
+    """The indexes of rows that agree in all that decides which parts `Serializer.store` keeps."""
+    tables, listed = serializer.tables, rows.tolist()
+    estimators, sets, splits = tables.estimators.rows, tables.limit_sets, tables.splits.by_row
+    begun = np.column_stack(
+        [
+            estimators.heads["stage"][rows] == Stage.RUNNING.value,
+            estimators.quantizers["stage"][rows] != Stage.WARMING.value,
+            estimators.tails["stage"][rows] != 0,
+            estimators.statistics["stage"][rows] != 0,
+            tables.portfolios.patterns["days"][rows] != 0,
+        ]
+    )
+    keys = zip(
+        np.frombuffer(begun.tobytes(), f"V{begun.shape[1]}").tolist(),
+        [len(sets[row].names) for row in listed],
+        map(splits.__contains__, listed),
+        map(serializer.undos.__contains__, listed),
+        strict=True,
+    )
+    lines = defaultdict(list)
+    for line, key in enumerate(keys):
+        lines[key].append(line)
+    return [*lines.values()]
 
 
-def _maps(keys: Sequence[str], values: Sequence[Iterable[T]], kept: Table) -> list[dict[str, T]]:
-    """A map for each row, given a column of values for each key.
+def _shape(serializer: Serializer, rows: Table) -> StoredPortfolio:
+    """For `pack`, of rows that are alike. It has the parts that the first of them has."""
+    tables, listed = serializer.tables, rows.tolist()
+    # Tables take the place of bytes, so the types are not those that the fields declare.
+    portfolios: Any = tables.portfolios
+    estimators: Any = tables.estimators.rows
+    first, splits = serializer.store(listed[0]), tables.splits.by_row
+    sampled, size = estimators.heads["sampled"][rows], estimators.quantizers["size"][rows]
+    silences = portfolios.silences.take(rows, axis=0)
 
-    ``kept`` says which rows have each key, or in one line which have all of them.
-    """
-    if not keys:
-        return [{} for _ in range(kept.shape[-1])]
-    found: list[dict[str, T]] = [*map(dict, map(zip, repeat(keys), zip(*values, strict=True)))]
-    if not kept.all():
-        for index, line in np.argwhere(
-            np.broadcast_to(kept == 0, (len(keys), len(found)))
-        ).tolist():
-            del found[line][keys[index]]
-    return found
+    def backtest(index: int) -> list[Any]:
+        return [t[:, index] for t in (portfolios.tallies, portfolios.marks, portfolios.severities)]
+
+    grid: Any = Items(estimators.points, size), Items(estimators.cells, size)
+    fields: dict[str, Any] = {
+        "name": Each(map(tables.names.__getitem__, listed)),
+        "feed": portfolios.feeds,
+        "ids": Items(portfolios.ids, portfolios.feeds["ids"][rows]),
+        "silences": Items(
+            portfolios.silences, silences.view(np.uint8).any(axis=1) * silences.shape[1]
+        ),
+        "limits": _limits(serializer, rows),
+        "head": estimators.heads,
+        "sample": Items(estimators.sample, sampled),
+        "ranking": Items(estimators.ranking, sampled),
+        "tails": {
+            key: StoredTail(estimators.tails[:, index], *backtest(index))
+            for index, key in enumerate(serializer.tails)
+            if key in first.tails
+        },
+        "roots": {
+            key: StoredRoot(estimators.roots[:, index])
+            for index, key in enumerate(serializer.roots)
+            if key in first.roots
+        },
+        "quantizer": first.quantizer
+        and StoredQuantizer(first.quantizer.capacity, estimators.quantizers, *grid),
+        "statistics": {
+            key: {
+                "statistic": estimators.statistics[:, index],
+                name: estimators.statistic_states[:, span],
+            }
+            for index, (key, (name, span)) in enumerate(serializer.statistics.items())
+            if key in first.statistics
+        },
+        "daily": first.daily
+        and StoredPattern(portfolios.patterns, *_slots(portfolios.slots, rows)),
+        "periods": {
+            key: StoredPeriod(
+                portfolios.periods[:, index], *backtest(len(serializer.tails) + index)
+            )
+            for index, key in enumerate(serializer.periods)
+        },
+        "components": first.components and Each(StoredComponents.of(splits[r]) for r in listed),
+        "undo": Each(map(serializer.store_undo, listed)) if listed[0] in serializer.undos else None,
+    }
+    return StoredPortfolio(basis=first.basis, day_start=first.day_start, books=[], **fields)
+
+
+def _limits(serializer: Serializer, rows: Table) -> dict[object, StoredLimit]:
+    portfolios: Any = serializer.tables.portfolios
+    states, listed = portfolios.limits.take(rows, axis=0), rows.tolist()
+    names = [serializer.tables.limit_sets[row].names for row in listed]
+    same, limits = len({*names}) == 1, dict[object, StoredLimit]()
+    for slot, name in enumerate(names[0]):
+        severities = states["severity"][:, slot]
+        withheld: Any = Items(portfolios.withheld[:, slot], states["withheld"][:, slot])
+        raised: Any = None
+        if severities.any():
+            raised = Each(
+                serializer.raised_limit(row, slot) if severity else None
+                for row, severity in zip(listed, severities.tolist(), strict=True)
+            )
+        key = name if same else Each(own[slot] for own in names)
+        limits[key] = StoredLimit(portfolios.limits[:, slot], withheld, raised)
+    return limits
+
+
+def _slots(slots: Table, rows: Table) -> tuple[Any, Any]:
+    """The first that is in use, and those from there to the last."""
+    used, size = slots.take(rows, axis=0).view(np.uint8) != 0, pattern.SLOT.itemsize
+    firsts = np.where(used.any(axis=1), used.argmax(axis=1) // size, pattern.SLOTS)
+    ends = pattern.SLOTS - used[:, ::-1].argmax(axis=1) // size
+    return Each(firsts.tolist()), Items(slots, ends - firsts, firsts)

@@ -306,16 +306,21 @@ class Contents(NamedTuple):
     groups: StoredGroups | None
 
 
+def snapshot_of(
+    config: str | None, portfolios: list[StoredPortfolio], groups: StoredGroups | None = None
+) -> Current:
+    whole = not all(each.only_begun for each in portfolios)
+    layouts = CATALOG.layouts if groups else _BOOK_LAYOUTS if whole else _WARMUP_LAYOUTS
+    return Snapshot(config, layouts, portfolios, groups)
+
+
 def write(
     frame: SnapshotFrame,
     config: str | None,
     portfolios: Iterable[StoredPortfolio],
     groups: StoredGroups | None = None,
 ) -> bytes:
-    listed = list(portfolios)
-    whole = not all(each.only_begun for each in listed)
-    layouts = CATALOG.layouts if groups else _BOOK_LAYOUTS if whole else _WARMUP_LAYOUTS
-    return frame.wrap(Snapshot(config, layouts, listed, groups))
+    return frame.wrap(snapshot_of(config, list(portfolios), groups))
 
 
 def read(frame: SnapshotFrame, data: bytes) -> Contents:
