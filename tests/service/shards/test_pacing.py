@@ -38,7 +38,7 @@ def test_steps_grow_with_cheap_work_and_shrink_with_dear(monkeypatch, urgent):
     assert max(steps[-10:]) <= 10
 
 
-async def test_an_error_in_one_item_cancels_those_under_way_and_begins_no_more():
+def test_an_error_in_one_item_cancels_those_under_way_and_begins_no_more():
     begun, cancelled = [], []
 
     async def work(item):
@@ -51,7 +51,10 @@ async def test_an_error_in_one_item_cancels_those_under_way_and_begins_no_more()
             cancelled.append(item)
             raise
 
-    with pytest.raises(OSError, match="refused"):
-        await pacing.for_each(range(9), work, 3)
-    await asyncio.sleep(0)
-    assert (begun, cancelled) == ([0, 1, 2, 3], [1, 2])
+    async def run():
+        with pytest.raises(OSError, match="refused"):
+            await pacing.for_each(range(9), work, 3)
+        await asyncio.sleep(0)
+        assert (begun, cancelled) == ([0, 1, 2, 3], [1, 2])
+
+    asyncio.run(run())
