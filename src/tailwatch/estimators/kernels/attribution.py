@@ -9,28 +9,31 @@ Last, `shrinkage` takes out what noise it can.
 import math
 from typing import NamedTuple
 
-from tailwatch._jit import Floats, Struct, Table, counted, entry, inline, kernel
-from tailwatch.estimators.kernels import components, distortion, distribution, quantizer, shrinkage
+from tailwatch._jit import Floats, Struct, Table, counted, entry, kernel
+from tailwatch.estimators.kernels import (
+    components,
+    distortion,
+    distribution,
+    mixture,
+    quantizer,
+    shrinkage,
+    worst_case,
+)
 from tailwatch.estimators.kernels.arrays import Stage
 from tailwatch.estimators.kernels.components import Joint
 from tailwatch.estimators.kernels.linking import by_reference
-
-NODES = 9
-"""Equally spaced points that stand for the normal distribution within a cell."""
-
-_REACH = NODES // 2
-_SPACING = 0.85
-_DENSITIES = tuple(math.exp(-((node * _SPACING) ** 2) / 2) for node in range(-_REACH, _REACH + 1))
-_NODE_WEIGHTS = tuple(density / sum(_DENSITIES) for density in _DENSITIES)
+from tailwatch.estimators.kernels.mixture import MIDDLE, NODES, Mixture
 
 MOST_STRETCH = 4.0
 
 
 @by_reference
 class Room(NamedTuple):
-    """Scratch. All but ``slabs`` have at least an element an axis."""
+    """Scratch. From ``holdings`` on, each has at least an element an axis."""
 
     slabs: Table
+    cells: Mixture
+    losses: worst_case.Losses
     holdings: Floats
     means: Floats
     slopes: Floats
@@ -111,17 +114,12 @@ def contribute(
     """Write the Euler contributions to a published risk, and give the stretch that they needed."""
     components.set_scales(joint, tracking and joint.state[0].stage == Stage.RUNNING)
     for axis in range(len(joint.axes)):
-        room.holdings[axis], room.contributions[axis] = 1.0, 0.0
-        room.fits[axis].correction = 0.0
-    losses, fits = _lay_out(joint, room), room.fits[: len(joint.axes)]
+        room.holdings[axis], room.fits[axis].correction = 1.0, 0.0
+    (size, nodes), fits = _mix(joint, room), room.fits[: len(joint.axes)]
     trusted, deviation, variance = shrinkage.trust(joint), 0.0, 0.0
     if trusted:
-        deviation, variance = shrinkage.fit(joint, losses, room.means, room.slopes, fits)
-    if shape.family == distortion.Family.ES:
-        _gather_tail(room.slabs, len(losses), shape.parameter)
-    else:
-        _sort(room.slabs, len(losses))
-    concentration = _weigh(joint, room, losses, shape, knots)
+        deviation, variance = shrinkage.fit(joint, room.cells, room.means, room.slopes, fits)
+    concentration = _weigh(joint, room, size, nodes, shape, knots)
 
     risk = mean = gross = 0.0
     for axis, contribution in enumerate(room.contributions[: len(joint.axes)]):
@@ -186,35 +184,18 @@ def _kinship(joint: Joint, room: Room, busy_alike: bool) -> float:
 
 
 @kernel
-def _weigh(joint: Joint, room: Room, losses: Table, shape: Struct, knots: Table) -> float:
-    """Sum each component's loss under the worst-case density, which equal losses share.
-
-    Gives that density's mean square: by so much the measure narrows the sample.
-    """
-    top, survival, distorted, concentration = len(losses), 0.0, 0.0, 0.0
-    points, scales = _points(joint), joint.scales
-    while top and distorted < 1:
-        bottom, mass = top, 0.0
-        while bottom and _tied(losses[bottom - 1].point, losses[top - 1].point):
-            bottom -= 1
-            mass += losses[bottom].weight
-        survival += mass
-        above, distorted = distorted, distortion.distort(shape, knots, survival if bottom else 1.0)
-        for slab in losses[bottom:top]:
-            weight = (distorted - above) * slab.weight / mass
-            for axis in range(len(scales)):
-                within = slab.radius * room.slopes[axis]
-                room.contributions[axis] += weight * (
-                    scales[axis] * points[slab.cell, axis] + within
-                )
-        top, concentration = bottom, concentration + (distorted - above) ** 2 / mass
+def _weigh(joint: Joint, room: Room, size: int, nodes: int, shape: Struct, knots: Table) -> float:
+    """Write each component's mean loss under the worst-case density. Gives its mean square."""
+    cells, losses, points = room.cells, room.losses, _points(joint)
+    mixture.list_nodes(cells, size, nodes, losses.points, losses.weights)
+    concentration = worst_case.reweigh(losses, size * nodes, shape, knots, room.slabs)
+    within = mixture.sum_nodes(cells, size, nodes, losses.weights)
+    for axis, scale in enumerate(joint.scales):
+        mean = 0.0
+        for cell in range(size):
+            mean += cells.masses[cell] * points[cell, axis]
+        room.contributions[axis] = scale * mean + within * room.slopes[axis]
     return concentration
-
-
-@kernel
-def _tied(loss: float, other: float) -> bool:
-    """Totals of different components may differ by rounding alone."""
-    return abs(loss - other) <= 1e-12 * abs(other)
 
 
 @counted
@@ -224,44 +205,44 @@ def _points(joint: Joint) -> Floats:
     return joint.grid.points[: joint.grid.state[0].size]
 
 
-@counted
-def _lay_out(joint: Joint, room: Room) -> Table:
-    """The loss at ``holdings``, as slabs, cell by cell. A radius is the distance from its mean."""
-    warming, points = joint.state[0].stage == Stage.WARMING, _points(joint)
-    cells, total = joint.grid.cells, joint.grid.state[0].gain.total
+@kernel
+def _mix(joint: Joint, room: Room) -> tuple[int, int]:
+    """Write the loss at ``holdings`` to ``cells``. Gives their number, and the nodes each needs."""
+    warming, points, cells = joint.state[0].stage == Stage.WARMING, _points(joint), room.cells
+    size, total, spreads = len(points), joint.grid.state[0].gain.total, joint.grid.spreads
     (along, across), net, gross = _regress(joint, room), 0.0, 0.0
-    for spread in joint.grid.spreads:
+    for spread in spreads:
         net += spread.net
         gross += spread.gross
-    for axis in range(len(joint.axes)):
-        room.means[axis] = 0.0
-
-    size = 0
-    for index, point in enumerate(points):
-        weight, centre = 1 / len(points) if warming else cells[index].mass / total, 0.0
-        for axis, coordinate in enumerate(point):
-            room.means[axis] += weight * joint.scales[axis] * coordinate
-            centre += room.holdings[axis] * joint.scales[axis] * coordinate
-        deviation = 0.0
-        if gross:
-            spread = joint.grid.spreads[index]
-            share = spread.net / net if net else 0.0
-            deviation = math.sqrt((along * share + across * spread.gross / gross) / weight)
-        for node in range(NODES) if deviation else range(_REACH, _REACH + 1):
-            offset, slab = (node - _REACH) * _SPACING * deviation, room.slabs[size]
-            distribution.put(
-                slab, centre + offset, offset, weight * (_NODE_WEIGHTS[node] if deviation else 1)
-            )
-            slab.cell = index
-            size += 1
-    return room.slabs[:size]
+    for cell in range(size):
+        cells.weights[cell] = 1 / size if warming else joint.grid.cells[cell].mass / total
+        cells.centres[cell] = cells.deviations[cell] = 0.0
+    for cell in range(size if gross else 0):
+        share = spreads[cell].net / net if net else 0.0
+        variance = along * share + across * spreads[cell].gross / gross
+        cells.deviations[cell] = math.sqrt(variance / cells.weights[cell])
+    for axis, scale in enumerate(joint.scales):
+        held, mean = room.holdings[axis] * scale, 0.0
+        for cell in range(size):
+            mean += cells.weights[cell] * scale * points[cell, axis]
+            cells.centres[cell] += held * points[cell, axis]
+        room.means[axis] = mean
+    return size, NODES if gross else 1
 
 
 @counted
 def _sorted(joint: Joint, room: Room) -> Table:
-    losses = _lay_out(joint, room)
-    _sort(room.slabs, len(losses))
-    return losses
+    """The loss at ``holdings``, as slabs. A radius is the distance from the cell's centre."""
+    cells, size = room.cells, 0
+    for cell in range(_mix(joint, room)[0]):
+        deviation = cells.deviations[cell]
+        for node in range(NODES) if deviation else range(MIDDLE, MIDDLE + 1):
+            offset = mixture.OFFSETS[node] * deviation
+            weight = cells.weights[cell] * (mixture.WEIGHTS[node] if deviation else 1)
+            distribution.put(room.slabs[size], cells.centres[cell] + offset, offset, weight)
+            size += 1
+    distribution.sort(room.slabs[:size], size)
+    return room.slabs[:size]
 
 
 @counted
@@ -300,48 +281,3 @@ def _regress(joint: Joint, room: Room) -> tuple[float, float]:
         room.slopes[axis] = room.slopes[axis] / whole if whole > 0 else 0.0
     along, total = shared * (shared / whole) if whole > 0 else 0.0, joint.grid.state[0].gain.total
     return along / total, max(variance - along, 0.0) / total
-
-
-@kernel
-def _gather_tail(slabs: Table, size: int, tail: float) -> None:
-    """Quickselect. ES weighs the slabs of its tail alike, so only its edge need be in place."""
-    low, high, above = 0, size, 0.0
-    while high - low > 1:
-        pivot = slabs[(low + high) // 2].point
-        lower, index, higher, over, level = low, low, high, 0.0, 0.0
-        while index < higher:
-            point, weight = slabs[index].point, slabs[index].weight
-            if _tied(point, pivot):
-                index, level = index + 1, level + weight
-            elif point < pivot:
-                _swap(slabs[index], slabs[lower])
-                index, lower = index + 1, lower + 1
-            else:
-                higher, over = higher - 1, over + weight
-                _swap(slabs[index], slabs[higher])
-        if lower == higher or above + over < tail <= above + over + level:
-            return
-        if above + over >= tail:
-            low = higher
-        else:
-            high, above = lower, above + over + level
-
-
-@inline
-def _swap(one: Struct, other: Struct) -> None:
-    one.point, other.point = other.point, one.point
-    one.radius, other.radius = other.radius, one.radius
-    one.weight, other.weight = other.weight, one.weight
-    one.cell, other.cell = other.cell, one.cell
-
-
-@kernel
-def _sort(slabs: Table, size: int) -> None:
-    """Shell's sort, which needs no memory but the spare slab after the last."""
-    for gap in (701, 301, 132, 57, 23, 10, 4, 1):
-        for index in range(gap, size):
-            slabs[size], place = slabs[index], index
-            while place >= gap and slabs[place - gap].point > slabs[size].point:
-                slabs[place] = slabs[place - gap]
-                place -= gap
-            slabs[place] = slabs[size]

@@ -3,7 +3,8 @@
 import math
 from enum import IntEnum
 
-from tailwatch._jit import Struct, Table, kernel, struct
+from tailwatch._jit import Floats, Struct, Table, kernel, struct
+from tailwatch.estimators.kernels import exponential
 from tailwatch.estimators.kernels.distribution import central
 
 
@@ -40,6 +41,18 @@ def distort(shape: Struct, knots: Table, survival: float) -> float:
         ratio = min(survival / parameter, 1.0)
         return ratio * (1 - math.log(ratio))
     return _interpolate(knots, shape.first_knot, shape.last_knot, survival)
+
+
+@kernel
+def distort_each(shape: Struct, knots: Table, survivals: Floats) -> None:
+    """In place."""
+    if shape.family != Family.EXPONENTIAL:
+        for index, survival in enumerate(survivals):
+            survivals[index] = distort(shape, knots, survival)
+        return
+    rate, whole = shape.parameter, exponential.expm1(-shape.parameter)
+    for index in range(len(survivals)):
+        survivals[index] = exponential.expm1(-rate * min(survivals[index], 1.0)) / whole
 
 
 @kernel

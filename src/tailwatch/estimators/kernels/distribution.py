@@ -29,6 +29,22 @@ def rescale(slabs: Table, units: tuple[float, float]) -> None:
 
 
 @kernel
+def sort(slabs: Table, reach: int) -> None:
+    """Shell's sort. It is quicker for knowing about how far from its place a slab can be."""
+    for gap in (701, 301, 132, 57, 23, 10, 4, 1):
+        for index in range(gap, len(slabs) if gap == 1 or 8 * gap < reach else 0):
+            slab, place = slabs[index], index
+            point, radius, weight, cell = slab.point, slab.radius, slab.weight, slab.cell
+            # Numba would copy a whole slab a byte at a time.
+            while place >= gap and slabs[place - gap].point > point:
+                lower = slabs[place - gap]
+                put(slabs[place], lower.point, lower.radius, lower.weight)
+                slabs[place].cell, place = lower.cell, place - gap
+            put(slabs[place], point, radius, weight)
+            slabs[place].cell = cell
+
+
+@kernel
 def quantile(slabs: Table, tail: float) -> float:
     """The smallest loss with at most the share ``tail`` above it."""
     above = 0.0

@@ -11,6 +11,9 @@ from tailwatch._jit import Table, inline
 
 _CACHE_LINE = 64
 
+ROUNDER = 1.5 * 2**52
+"""Added to a small number, it leaves the nearest integer in the last bits."""
+
 
 @intrinsic  # type: ignore[untyped-decorator]
 def pointer(context: Any, address: Any) -> Any:
@@ -45,6 +48,45 @@ def _call_at_address(context: Any, builder: Any, signature: Any, arguments: Any)
     result = context.get_value_type(signature.return_type)
     function = ir.FunctionType(result, [argument.type for argument in others])
     return builder.call(builder.inttoptr(address, function.as_pointer()), others)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def multiply_add(context: Any, x: Any, y: Any, z: Any) -> Any:
+    """x·y + z, in one step if the processor has one."""
+    return _of_doubles("llvm.fmuladd.f64", 3)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def greater(context: Any, x: Any, y: Any) -> Any:
+    """As `max`, but a loop of these is vectorized. Neither may be NaN."""
+    return _of_doubles("llvm.maxnum.f64", 2, "nnan", "nsz")
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def lesser(context: Any, x: Any, y: Any) -> Any:
+    """The same for `min`."""
+    return _of_doubles("llvm.minnum.f64", 2, "nnan", "nsz")
+
+
+def _of_doubles(name: str, count: int, *flags: str) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * count)
+        function = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(function, arguments, fastmath=flags)
+
+    return types.float64(*[types.float64] * count), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def power_of_two(context: Any, exponent: Any) -> Any:
+    """For a whole number from −1022 to 1023, held as a float. For −1023 it is 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double, word = ir.DoubleType(), ir.IntType(64)
+        biased = builder.bitcast(builder.fadd(arguments[0], double(ROUNDER + 1023)), word)
+        return builder.bitcast(builder.shl(biased, word(52)), double)
+
+    return types.float64(types.float64), generate
 
 
 @inline

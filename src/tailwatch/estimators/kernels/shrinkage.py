@@ -7,9 +7,17 @@ gives way where its own error explains the gap, and stands where it does not.
 
 import math
 
-from tailwatch._jit import Floats, Table, kernel, struct
+from tailwatch._jit import Floats, Table, kernel, struct, summing
 from tailwatch.estimators.kernels import betas, distribution
 from tailwatch.estimators.kernels.components import Joint
+from tailwatch.estimators.kernels.mixture import (
+    NODES,
+    OFFSETS,
+    VARIANCE,
+    WEIGHTS,
+    Mixture,
+    mean_square,
+)
 
 FIT = struct(
     beta="f8",  # over the grid, with less weight on large totals
@@ -42,43 +50,56 @@ UNRESOLVED = 0.6
 
 @kernel
 def fit(
-    joint: Joint, losses: Table, means: Floats, slopes: Floats, fits: Table
+    joint: Joint, cells: Mixture, means: Floats, slopes: Floats, fits: Table
 ) -> tuple[float, float]:
-    """Regress each component on the total, weighted as in `betas`. ``losses`` are cell by cell.
+    """Regress each component on the total, weighted as in `betas`.
 
     Gives the total's weighted deviation, and its plain variance.
     """
-    mean = mass = weighted = 0.0
-    for axis, own in enumerate(fits):
+    size, mean = joint.grid.state[0].size, 0.0
+    for axis in range(len(fits)):
         mean += means[axis]
-        own.beta = own.plain = own.residual = 0.0
-    level = whole = _mean_square(losses, mean, math.inf)
+    level = whole = mean_square(cells, size, mean, math.inf)
     for _ in range(3):
-        level = _mean_square(losses, mean, betas.CEILING * level)
-    index = 0
-    while index < len(losses):
-        cell = losses[index].cell
-        cell_mass = moment = spread = plain_moment = plain_spread = 0.0
-        while index < len(losses) and losses[index].cell == cell:
-            slab, index = losses[index], index + 1
-            total = slab.point - mean
-            weight = slab.weight * level / (level + total * total * (1 / betas.SHOULDER))
-            cell_mass, weighted = cell_mass + weight, weighted + weight * total * total
-            moment, spread = moment + weight * total, spread + weight * total * slab.radius
-            plain_moment += slab.weight * total
-            plain_spread += slab.weight * total * slab.radius
-        mass += cell_mass
-        for axis, own in enumerate(fits):
-            move = joint.scales[axis] * joint.grid.points[cell, axis] - means[axis]
-            own.beta += move * moment + slopes[axis] * spread
-            own.plain += move * plain_moment + slopes[axis] * plain_spread
-            own.residual += cell_mass * move * move
+        level = mean_square(cells, size, mean, betas.CEILING * level)
+    mass, weighted, spread, plain_spread = _damp(cells, size, mean, level)
     for axis, scale in enumerate(joint.scales):
+        shared, plain, square = slopes[axis] * spread, slopes[axis] * plain_spread, 0.0
+        for cell in range(size):
+            move = scale * joint.grid.points[cell, axis] - means[axis]
+            shared += move * cells.moments[cell]
+            plain += move * cells.weights[cell] * (cells.centres[cell] - mean)
+            square += cells.masses[cell] * move * move
         own = fits[axis]
-        own.beta, own.plain = own.beta / weighted, own.plain / whole
+        own.beta, own.plain = shared / weighted, plain / whole
         within = scale * scale * joint.grid.scatter[axis, axis] / joint.grid.state[0].gain.total
-        own.residual = math.sqrt(max(within + (own.residual - own.beta**2 * weighted) / mass, 0.0))
+        own.residual = math.sqrt(max(within + (square - own.beta**2 * weighted) / mass, 0.0))
     return math.sqrt(weighted / mass), whole
+
+
+@summing
+def _damp(
+    cells: Mixture, size: int, mean: float, level: float
+) -> tuple[float, float, float, float]:
+    """Give large totals less weight, and write each cell's sums of weight and of weight·total.
+
+    Gives the sums of weight, of weight·total², and of weight·total·(distance from the cell's
+    centre), and then the last again with the plain weights.
+    """
+    whole = square = spread = plain_spread = 0.0
+    for cell in range(size):
+        centre, deviation = cells.centres[cell] - mean, cells.deviations[cell]
+        weight, mass, moment, within = cells.weights[cell], 0.0, 0.0, 0.0
+        for node in range(NODES):
+            total = centre + OFFSETS[node] * deviation
+            damped = WEIGHTS[node] * level / (level + total * total * (1 / betas.SHOULDER))
+            mass, moment = mass + damped, moment + damped * total
+            within += damped * total * OFFSETS[node]
+        cells.masses[cell], cells.moments[cell] = weight * mass, weight * moment
+        whole, spread = whole + weight * mass, spread + weight * within * deviation
+        square += weight * (moment * centre + within * deviation)
+        plain_spread += weight * deviation * deviation
+    return whole, square, spread, VARIANCE * plain_spread
 
 
 @kernel
@@ -158,14 +179,9 @@ def _sample_size(joint: Joint) -> float:
 
 @kernel
 def variance(losses: Table) -> float:
-    return _mean_square(losses, distribution.mean(losses), math.inf)
-
-
-@kernel
-def _mean_square(losses: Table, mean: float, ceiling: float) -> float:
-    square = 0.0
+    mean, square = distribution.mean(losses), 0.0
     for slab in losses:
-        square += slab.weight * min((slab.point - mean) ** 2, ceiling)
+        square += slab.weight * (slab.point - mean) ** 2
     return square
 
 

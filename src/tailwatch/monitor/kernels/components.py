@@ -32,13 +32,14 @@ PART = struct(
     pending="f8",  # its P&L in the open bucket
     ready="f8",  # its P&L in the observation to be made
     spike="f8",  # its P&L in the portfolio's latest spike
-    rule="i8",  # the limit that last worked out its share, and that share
+    # No kernel uses the rest, which are part of the stored format.
+    rule="i8",
     share="f8",
-    beta="f8",  # how it stood then
+    beta="f8",
     size="f8",
-    age="i8",  # the observations since, and their weight in the tail
+    age="i8",
     shocks="f8",
-    number="i8",  # the joint distribution's count and span, at the latest of those
+    number="i8",
     span="f8",
 )
 

@@ -87,9 +87,6 @@ CHANGE = struct(
 )
 MOST_WITHHELD = 4
 
-_FOR_PEAK = 0.5
-"""The share of a contribution's margin that is kept from the day's peak, which raises no alert."""
-
 ALERT = struct(
     event="i8",
     row="i8",
@@ -255,7 +252,7 @@ def judge_row(
     now = feed.clock if feed.timed else NO_TIME
     in_doubt = feed.jump.holds or feed.doubts & doubts.SPIKE > 0
     feed.doubts &= ~doubts.UNCOUNTED
-    judged = -1
+    judged = attributed = -1
     for index in range(lookup.first_rule, lookup.first_rule + lookup.rules):
         rule = rules.limits[index]
         if rule.slot == judged or not rule.start <= now < rule.until:
@@ -278,14 +275,20 @@ def judge_row(
             observed or limit.key != rule.key or risk.is_period(tables.plan.measures[rule.measure])
         ):
             value = _measure(tables, portfolios, rules, row, rule, limit)
-            if rule.subject == Subject.CONTRIBUTION:
-                anew = reconfigured or limit.key != rule.key
-                value = _contribution(tables, portfolios, splits, row, rule, value, anew)
+            if rule.subject == Subject.CONTRIBUTION and not math.isnan(value):
+                # Limits on several components of one figure share the work.
+                figure = 2 * rule.measure + rule.typical
+                value = (
+                    contributions.contribution(
+                        tables.plan, splits, lookup.split, rule, value, figure == attributed
+                    )
+                    if lookup.split
+                    else math.nan
+                )
+                attributed = -1 if math.isnan(value) else figure
         else:
             # A figure that stands from yesterday is in use today too.
             if not (feed.between_days or limit.peak.threshold):
-                if rule.subject == Subject.CONTRIBUTION:
-                    replace_estimates(tables, portfolios, splits, rules, row)
                 _note_peak(limit.peak, limit.value, rule.threshold, limit.utilisation, now)
             continue
 
@@ -300,46 +303,6 @@ def judge_row(
             _change(portfolios, rules.limits, row, judged, severity, now, cause, hold, out)
         elif severity == Severity.BREACH and value > limit.highest:
             limit.highest = value
-
-
-@deferred
-def _contribution(
-    tables: Tables,
-    portfolios: PortfolioTable,
-    splits: Splits,
-    row: int,
-    rule: Struct,
-    total: float,
-    anew: bool,
-) -> float:
-    """An estimate, if any figure within its margin would leave the limit as it is."""
-    feed, limit = portfolios.feeds[row], portfolios.limits[row, rule.slot]
-    plan, split = tables.plan, portfolios.lookups[row].split
-    if not split or math.isnan(total):
-        return math.nan
-    if not (anew or limit.withheld):
-        value, margin = contributions.estimate(plan, splits, split, rule, total, feed.last_loss)
-        low, high, current = value - margin, value + margin, limit.severity
-        stays = _severity(rule, low, rule.clear) >= current >= _severity(rule, high, 1.0)
-        stays &= current != Severity.BREACH or high < limit.highest
-        if stays and limit.peak.threshold and value + _FOR_PEAK * margin < limit.peak.value:
-            return value
-    return contributions.exact(plan, splits, split, rule, total, True)
-
-
-@deferred
-def replace_estimates(
-    tables: Tables, portfolios: PortfolioTable, splits: Splits, rules: Rules, row: int
-) -> None:
-    """Give limits on components their exact values, which is all that anybody reads."""
-    lookup = portfolios.lookups[row]
-    for rule in rules.limits[lookup.first_rule : lookup.first_rule + lookup.rules]:
-        limit = portfolios.limits[row, rule.slot]
-        judged = limit.key == rule.key and not math.isnan(limit.value)
-        if rule.subject == Subject.CONTRIBUTION and judged:
-            total = _measure(tables, portfolios, rules, row, rule, limit)
-            limit.value = contributions.exact(tables.plan, splits, lookup.split, rule, total, False)
-            limit.utilisation = limit.value / rule.threshold
 
 
 @kernel

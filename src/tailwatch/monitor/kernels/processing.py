@@ -29,7 +29,7 @@ from tailwatch.monitor.kernels.arrays import (
     Splits,
     Trace,
 )
-from tailwatch.monitor.kernels.limits import MOST_WITHHELD, judge_row, replace_estimates
+from tailwatch.monitor.kernels.limits import MOST_WITHHELD, judge_row
 from tailwatch.monitor.kernels.spikes import Undo
 
 ALERTS_A_STEP = MOST_WITHHELD + 2
@@ -109,8 +109,6 @@ def process(
                 if portfolios.lookups[row].member and not math.isnan(queued.pnl):
                     changes.finish(out.changes[queued.event], portfolios, row)
                 progress.done, progress.admitted = progress.done + 1, False
-        if portfolios.lookups[row].split:
-            replace_estimates(tables, portfolios, splits, rules, row)
     return Stop.DONE.value
 
 

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from tailwatch._jit import Floats, Table
 from tailwatch.config.profile import Profile
 from tailwatch.estimators.kernels import attribution, clvq, components, distribution, shrinkage
+from tailwatch.estimators.kernels.mixture import NODES, Mixture
 from tailwatch.estimators.kernels.vector_grid import SPREAD, Grid
+from tailwatch.estimators.kernels.worst_case import Losses
 from tailwatch.events.batch import MAX_COMPONENTS, Components
 from tailwatch.monitor.kernels import components as parts
 from tailwatch.monitor.kernels.arrays import Entries, Splits
@@ -85,10 +87,8 @@ class SplitStore:
         self._profile = profile
         self.by_row: dict[int, Split] = {}
         self._last_index = 0
-        vector, scales, *others = np.zeros((7, MAX_COMPONENTS + 1))
-        fits = np.zeros(MAX_COMPONENTS + 1, shrinkage.FIT)
-        room = attribution.Room._make([np.zeros(0, distribution.SLAB), *others, fits])
-        self.arrays = Splits(np.zeros(1, parts.ADDRESSES), vector, scales, room)
+        vector, scales = np.zeros((2, MAX_COMPONENTS + 1))
+        self.arrays = Splits(np.zeros(1, parts.ADDRESSES), vector, scales, _room(0))
 
     def open(self, row: int, names: Sequence[str], arrays: Arrays, sample_rows: int) -> Split:
         """Give a row these components, in place of any that it had."""
@@ -163,10 +163,9 @@ class SplitStore:
         grid_rows = max(self._profile.scenario_points, len(arrays.points))
         split.arrays = arrays.resized(len(split.axes), sample_rows, grid_rows)
         split.arrays.parts["key"] = [digest(name) for name in split.axes]
-        slabs = max(attribution.NODES * grid_rows, sample_rows, components.AXIS_POINTS) + 1
+        slabs = max(NODES * grid_rows, sample_rows, components.AXIS_POINTS) + 1
         if slabs > len(self.arrays.room.slabs):
-            room = self.arrays.room._replace(slabs=np.zeros(slabs, distribution.SLAB))
-            self.arrays = self.arrays._replace(room=room)
+            self.arrays = self.arrays._replace(room=_room(slabs))
         self._publish(split)
 
     def _publish(self, split: Split) -> None:
@@ -176,6 +175,13 @@ class SplitStore:
         arrays = split.arrays
         shape = (len(split.axes), len(arrays.sample), len(arrays.points))
         self.arrays.addresses[split.index] = (*(array.ctypes.data for array in arrays), *shape)
+
+
+def _room(slabs: int) -> attribution.Room:
+    cells = Mixture._make(np.zeros((len(Mixture._fields), slabs)))
+    losses = Losses._make([*np.zeros((3, slabs)), *np.zeros((2, slabs), np.uint32)])
+    by_axis = *np.zeros((5, MAX_COMPONENTS + 1)), np.zeros(MAX_COMPONENTS + 1, shrinkage.FIT)
+    return attribution.Room._make([np.zeros(slabs, distribution.SLAB), cells, losses, *by_axis])
 
 
 Integers = NDArray[np.int64]
