@@ -9,7 +9,7 @@ Last, `shrinkage` takes out what noise it can.
 import math
 from typing import NamedTuple
 
-from tailwatch._jit import Floats, Struct, Table, counted, entry, kernel
+from tailwatch._jit import Floats, Struct, Table, counted, entry, inline, kernel, summing
 from tailwatch.estimators.kernels import (
     components,
     distortion,
@@ -119,7 +119,7 @@ def contribute(
     trusted, deviation, variance = shrinkage.trust(joint), 0.0, 0.0
     if trusted:
         deviation, variance = shrinkage.fit(joint, room.cells, room.means, room.slopes, fits)
-    concentration = _weigh(joint, room, size, nodes, shape, knots)
+    concentration = _weigh(room, len(fits), size, nodes, shape, knots)
 
     risk = mean = gross = 0.0
     for axis, contribution in enumerate(room.contributions[: len(joint.axes)]):
@@ -183,51 +183,50 @@ def _kinship(joint: Joint, room: Room, busy_alike: bool) -> float:
     return min(max(shared / own * (shared / variance), busy_alike * variance / own), 1.0)
 
 
-@kernel
-def _weigh(joint: Joint, room: Room, size: int, nodes: int, shape: Struct, knots: Table) -> float:
+@inline
+def _weigh(room: Room, axes: int, size: int, nodes: int, shape: Struct, knots: Table) -> float:
     """Write each component's mean loss under the worst-case density. Gives its mean square."""
-    cells, losses, points = room.cells, room.losses, _points(joint)
+    cells, losses = room.cells, room.losses
     mixture.list_nodes(cells, size, nodes, losses.points, losses.weights)
     concentration = worst_case.reweigh(losses, size * nodes, shape, knots, room.slabs)
     within = mixture.sum_nodes(cells, size, nodes, losses.weights)
-    for axis, scale in enumerate(joint.scales):
-        mean = 0.0
-        for cell in range(size):
-            mean += cells.masses[cell] * points[cell, axis]
-        room.contributions[axis] = scale * mean + within * room.slopes[axis]
+    for axis in range(axes):
+        between = mixture.weighed_part(cells, size, axis)
+        room.contributions[axis] = between + within * room.slopes[axis]
     return concentration
 
 
-@counted
-def _points(joint: Joint) -> Floats:
-    if joint.state[0].stage == Stage.WARMING:
-        return joint.sample[: joint.state[0].sampled]
-    return joint.grid.points[: joint.grid.state[0].size]
-
-
-@kernel
+@inline
 def _mix(joint: Joint, room: Room) -> tuple[int, int]:
     """Write the loss at ``holdings`` to ``cells``. Gives their number, and the nodes each needs."""
-    warming, points, cells = joint.state[0].stage == Stage.WARMING, _points(joint), room.cells
-    size, total, spreads = len(points), joint.grid.state[0].gain.total, joint.grid.spreads
-    (along, across), net, gross = _regress(joint, room), 0.0, 0.0
-    for spread in spreads:
-        net += spread.net
-        gross += spread.gross
+    grid, cells, warming = joint.grid, room.cells, joint.state[0].stage == Stage.WARMING
+    points = joint.sample if warming else grid.points
+    size = joint.state[0].sampled if warming else grid.state[0].size
+    (along, across), (net, gross) = _regress(joint, room), _pooled(grid.spreads)
+    total = grid.state[0].gain.total
     for cell in range(size):
-        cells.weights[cell] = 1 / size if warming else joint.grid.cells[cell].mass / total
         cells.centres[cell] = cells.deviations[cell] = 0.0
+    for cell in range(size):
+        cells.weights[cell] = 1 / size if warming else grid.cells[cell].mass / total
     for cell in range(size if gross else 0):
-        share = spreads[cell].net / net if net else 0.0
-        variance = along * share + across * spreads[cell].gross / gross
+        share = grid.spreads[cell].net / net if net else 0.0
+        variance = along * share + across * grid.spreads[cell].gross / gross
         cells.deviations[cell] = math.sqrt(variance / cells.weights[cell])
     for axis, scale in enumerate(joint.scales):
-        held, mean = room.holdings[axis] * scale, 0.0
+        part = cells.parts[axis * size :]
         for cell in range(size):
-            mean += cells.weights[cell] * scale * points[cell, axis]
-            cells.centres[cell] += held * points[cell, axis]
-        room.means[axis] = mean
+            part[cell] = scale * points[cell, axis]
+        room.means[axis] = mixture.add_part(cells, size, axis, room.holdings[axis])
     return size, NODES if gross else 1
+
+
+@summing
+def _pooled(spreads: Table) -> tuple[float, float]:
+    net = gross = 0.0
+    for cell in range(len(spreads)):
+        net += spreads[cell].net
+        gross += spreads[cell].gross
+    return net, gross
 
 
 @counted
@@ -262,7 +261,7 @@ def _alone(joint: Joint, room: Room, axis: int) -> Table:
     return losses
 
 
-@kernel
+@inline
 def _regress(joint: Joint, room: Room) -> tuple[float, float]:
     """The loss's variance within cells: the part that moves with the total, and the rest.
 

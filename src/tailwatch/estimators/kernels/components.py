@@ -8,7 +8,7 @@ forgets its past.
 import math
 from typing import NamedTuple
 
-from tailwatch._jit import Floats, Struct, Table, kernel, struct
+from tailwatch._jit import Floats, Struct, Table, inline, kernel, struct
 from tailwatch.estimators.kernels import betas, clvq, quantizer, vector_grid, volatility
 from tailwatch.estimators.kernels.arrays import Stage
 from tailwatch.estimators.kernels.vector_grid import Grid, Metric
@@ -111,7 +111,7 @@ def observe(joint: Joint, settings: Struct, head: Struct) -> None:
         state.stage, state.sampled = Stage.RUNNING, 0
 
 
-@kernel
+@inline
 def set_scales(joint: Joint, tracking: bool) -> None:
     """The money that one unit of each of the grid's axes stands for."""
     for index, axis in enumerate(joint.axes):

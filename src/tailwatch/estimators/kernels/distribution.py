@@ -34,6 +34,8 @@ def sort(slabs: Table, reach: int) -> None:
     for gap in (701, 301, 132, 57, 23, 10, 4, 1):
         for index in range(gap, len(slabs) if gap == 1 or 8 * gap < reach else 0):
             slab, place = slabs[index], index
+            if slabs[index - gap].point <= slab.point:
+                continue
             point, radius, weight, cell = slab.point, slab.radius, slab.weight, slab.cell
             # Numba would copy a whole slab a byte at a time.
             while place >= gap and slabs[place - gap].point > point:

@@ -26,13 +26,36 @@ VARIANCE = float(WEIGHTS @ OFFSETS**2)
 
 @by_reference
 class Mixture(NamedTuple):
-    """Scratch, with an element a cell. ``masses`` and ``moments`` are for sums over its nodes."""
+    """Scratch, with an element a cell. ``masses`` and ``moments`` are for sums over its nodes.
 
+    ``parts`` has each component's loss at each cell: the first component's, then the second's.
+    """
+
+    parts: Floats
     weights: Floats
     centres: Floats
     deviations: Floats
     masses: Floats
     moments: Floats
+
+
+@summing
+def add_part(mixture: Mixture, size: int, axis: int, holding: float) -> float:
+    """Add so much of a component to the centres. Gives its mean."""
+    part, mean = mixture.parts[axis * size :], 0.0
+    for cell in range(size):
+        mixture.centres[cell] += holding * part[cell]
+        mean += mixture.weights[cell] * part[cell]
+    return mean
+
+
+@summing
+def weighed_part(mixture: Mixture, size: int, axis: int) -> float:
+    """A component's mean under ``masses``."""
+    part, mean = mixture.parts[axis * size :], 0.0
+    for cell in range(size):
+        mean += mixture.masses[cell] * part[cell]
+    return mean
 
 
 @summing

@@ -7,7 +7,7 @@ gives way where its own error explains the gap, and stands where it does not.
 
 import math
 
-from tailwatch._jit import Floats, Table, kernel, struct, summing
+from tailwatch._jit import Floats, Table, inline, kernel, struct, summing
 from tailwatch.estimators.kernels import betas, distribution
 from tailwatch.estimators.kernels.components import Joint
 from tailwatch.estimators.kernels.mixture import (
@@ -48,7 +48,7 @@ UNRESOLVED = 0.6
 """The doubt in a what-if whose loss varies only within cells."""
 
 
-@kernel
+@inline
 def fit(
     joint: Joint, cells: Mixture, means: Floats, slopes: Floats, fits: Table
 ) -> tuple[float, float]:
@@ -64,17 +64,27 @@ def fit(
         level = mean_square(cells, size, mean, betas.CEILING * level)
     mass, weighted, spread, plain_spread = _damp(cells, size, mean, level)
     for axis, scale in enumerate(joint.scales):
-        shared, plain, square = slopes[axis] * spread, slopes[axis] * plain_spread, 0.0
-        for cell in range(size):
-            move = scale * joint.grid.points[cell, axis] - means[axis]
-            shared += move * cells.moments[cell]
-            plain += move * cells.weights[cell] * (cells.centres[cell] - mean)
-            square += cells.masses[cell] * move * move
+        shared, plain, square = _products(cells, size, axis, means[axis], mean)
         own = fits[axis]
-        own.beta, own.plain = shared / weighted, plain / whole
+        own.beta = (shared + slopes[axis] * spread) / weighted
+        own.plain = (plain + slopes[axis] * plain_spread) / whole
         within = scale * scale * joint.grid.scatter[axis, axis] / joint.grid.state[0].gain.total
         own.residual = math.sqrt(max(within + (square - own.beta**2 * weighted) / mass, 0.0))
     return math.sqrt(weighted / mass), whole
+
+
+@summing
+def _products(
+    cells: Mixture, size: int, axis: int, own_mean: float, mean: float
+) -> tuple[float, float, float]:
+    """Sums over the cells' centres: of component·total, damped and plain, and of component²."""
+    part, shared, plain, square = cells.parts[axis * size :], 0.0, 0.0, 0.0
+    for cell in range(size):
+        move = part[cell] - own_mean
+        shared += move * cells.moments[cell]
+        plain += move * cells.weights[cell] * (cells.centres[cell] - mean)
+        square += cells.masses[cell] * move * move
+    return shared, plain, square
 
 
 @summing
@@ -102,7 +112,7 @@ def _damp(
     return whole, square, spread, VARIANCE * plain_spread
 
 
-@kernel
+@inline
 def tail_error(joint: Joint, tracking: bool, concentration: float) -> float:
     """The standard error of a mean over the grid's tail, for a loss whose deviation is 1."""
     # Weights that fade make a sample worth twice their sum.
@@ -110,7 +120,7 @@ def tail_error(joint: Joint, tracking: bool, concentration: float) -> float:
     return math.sqrt((1 + FEW / size) ** 2 / size + 1 / MANY)
 
 
-@kernel
+@inline
 def towards_betas(
     joint: Joint, whole: float, fits: Table, contributions: Floats, excess: float, error: float
 ) -> None:
@@ -135,7 +145,7 @@ def towards_betas(
     _close_gaps(fits, trust(joint))
 
 
-@kernel
+@inline
 def towards_tracked_betas(joint: Joint, fits: Table, deviation: float) -> None:
     """Replace the grid's betas, unless a change of size has plainly moved them first."""
     state = joint.state[0].regression
@@ -164,14 +174,14 @@ def towards_total(joint: Joint, losses: Table, own: float, usual: float, within:
     return 1 + trust(joint) * _leeway(gap, UNRESOLVED * within / variance(losses)) * gap
 
 
-@kernel
+@inline
 def trust(joint: Joint) -> float:
     """1, but for a grid that is older than the regression, whose figures then change gradually."""
     count: float = joint.state[0].regression.count
     return min(count / _sample_size(joint), 1.0) if count else 0.0
 
 
-@kernel
+@inline
 def _sample_size(joint: Joint) -> float:
     gain = joint.grid.state[0].gain
     return float(gain.total / gain.weight)
@@ -198,7 +208,7 @@ def _close_gaps(fits: Table, share: float) -> None:
             own.correction += share * _leeway(own.gap, own.doubt) * balanced
 
 
-@kernel
+@inline
 def _leeway(gap: float, doubt: float) -> float:
     """How much of a gap to close: all if it is within the doubt, and little if it is twice that."""
     doubt = min(doubt, WIDEST_GAP)

@@ -5,15 +5,20 @@ Equal losses share a weight in proportion to their probabilities.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from tailwatch._jit import Floats, Struct, Table, inline, kernel, summing
 from tailwatch.estimators.kernels import distortion, distribution
 from tailwatch.estimators.kernels.linking import by_reference
 from tailwatch.estimators.kernels.machine import greater, lesser
 
+BUCKETS = 4
+"""For each loss that is sorted. With few to a bucket, little is left to compare."""
+
 
 @by_reference
 class Losses(NamedTuple):
-    """Scratch, with an element a loss and one to spare."""
+    """Scratch, with an element a loss and one to spare. ``starts`` has `BUCKETS` times as many."""
 
     points: Floats
     weights: Floats
@@ -47,8 +52,11 @@ def reweigh(losses: Losses, size: int, shape: Struct, knots: Table, slabs: Table
             bottom -= 1
             mass += slabs[bottom].weight
         share = survivals[bottom] - survivals[top]
-        for rank in range(bottom, top):
-            losses.weights[slabs[rank].cell] = share * (slabs[rank].weight / mass)
+        if bottom == top - 1:
+            losses.weights[slabs[bottom].cell] = share
+        else:
+            for slab in slabs[bottom:top]:
+                losses.weights[slab.cell] = share * (slab.weight / mass)
         top, concentration = bottom, concentration + share * share / mass
     return concentration
 
@@ -118,18 +126,20 @@ def _rank(losses: Losses, size: int, slabs: Table) -> None:
     """A bucket sort into slabs, lowest first. Each one's ``cell`` is its place in ``losses``."""
     points, buckets, starts = losses.points[:size], losses.buckets, losses.starts
     centre, width = _extent(points, losses.weights)
+    last = BUCKETS * size
     for index in range(size):
         distance = points[index] - centre
         place = (1 + distance / (abs(distance) + width)) / 2
-        buckets[index] = int(size * place) if (place > 0) & (place <= 1) else 0
-    for bucket in range(size + 1):
+        buckets[index] = np.uint32(last * (place if (place > 0) & (place <= 1) else 0.0))
+    for bucket in range(last + 1):
         starts[bucket] = 0
     for index in range(size):
         starts[buckets[index]] += 1
     start = fullest = 0
-    for bucket in range(size + 1):
-        count = starts[bucket]
-        starts[bucket], start, fullest = start, start + count, max(fullest, count)
+    for bucket in range(last + 1):
+        fullest = max(fullest, starts[bucket])
+    for bucket in range(last + 1):
+        starts[bucket], start = start, start + starts[bucket]
     for index in range(size):
         slab = slabs[starts[buckets[index]]]
         starts[buckets[index]] += 1

@@ -11,7 +11,7 @@ from tailwatch.config.profile import Profile
 from tailwatch.estimators.kernels import attribution, clvq, components, distribution, shrinkage
 from tailwatch.estimators.kernels.mixture import NODES, Mixture
 from tailwatch.estimators.kernels.vector_grid import SPREAD, Grid
-from tailwatch.estimators.kernels.worst_case import Losses
+from tailwatch.estimators.kernels.worst_case import BUCKETS, Losses
 from tailwatch.events.batch import MAX_COMPONENTS, Components
 from tailwatch.monitor.kernels import components as parts
 from tailwatch.monitor.kernels.arrays import Entries, Splits
@@ -88,7 +88,7 @@ class SplitStore:
         self.by_row: dict[int, Split] = {}
         self._last_index = 0
         vector, scales = np.zeros((2, MAX_COMPONENTS + 1))
-        self.arrays = Splits(np.zeros(1, parts.ADDRESSES), vector, scales, _room(0))
+        self.arrays = Splits(np.zeros(1, parts.ADDRESSES), vector, scales, _room(0, 0))
 
     def open(self, row: int, names: Sequence[str], arrays: Arrays, sample_rows: int) -> Split:
         """Give a row these components, in place of any that it had."""
@@ -164,8 +164,10 @@ class SplitStore:
         split.arrays = arrays.resized(len(split.axes), sample_rows, grid_rows)
         split.arrays.parts["key"] = [digest(name) for name in split.axes]
         slabs = max(NODES * grid_rows, sample_rows, components.AXIS_POINTS) + 1
-        if slabs > len(self.arrays.room.slabs):
-            self.arrays = self.arrays._replace(room=_room(slabs))
+        needed = slabs, len(split.axes) * max(grid_rows, sample_rows)
+        held = len(self.arrays.room.slabs), len(self.arrays.room.cells.parts)
+        if (sizes := tuple(map(max, needed, held))) != held:
+            self.arrays = self.arrays._replace(room=_room(*sizes))
         self._publish(split)
 
     def _publish(self, split: Split) -> None:
@@ -177,11 +179,18 @@ class SplitStore:
         self.arrays.addresses[split.index] = (*(array.ctypes.data for array in arrays), *shape)
 
 
-def _room(slabs: int) -> attribution.Room:
-    cells = Mixture._make(np.zeros((len(Mixture._fields), slabs)))
-    losses = Losses._make([*np.zeros((3, slabs)), *np.zeros((2, slabs), np.uint32)])
+def _room(slabs: int, losses_of_parts: int) -> attribution.Room:
+    cells = Mixture._make(map(_aligned, [losses_of_parts, *[slabs] * 5]))
+    buckets, starts = np.zeros(slabs, np.uint32), np.zeros(BUCKETS * slabs, np.uint32)
+    losses = Losses._make([*map(_aligned, [slabs] * 3), buckets, starts])
     by_axis = *np.zeros((5, MAX_COMPONENTS + 1)), np.zeros(MAX_COMPONENTS + 1, shrinkage.FIT)
     return attribution.Room._make([np.zeros(slabs, distribution.SLAB), cells, losses, *by_axis])
+
+
+def _aligned(length: int) -> Floats:
+    """Zeros from the start of a cache line, so that no vector of them lies across two."""
+    zeros = np.zeros(length + 8)
+    return zeros[-zeros.ctypes.data % 64 // 8 :][:length]
 
 
 Integers = NDArray[np.int64]
