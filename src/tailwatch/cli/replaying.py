@@ -86,8 +86,8 @@ class _Writers:
         return False if charted is None else charted
 
     def add(self, outcome: Outcome) -> None:
-        if self._history and outcome.history:
-            self._history.add(outcome.history)
+        if self._history and outcome.traced:
+            self._history.add(outcome.traced)
         if self._report:
             self._report.add(outcome)
         if self._sinks.alerts:

@@ -49,10 +49,11 @@ class EstimatorTable:
     def set_rows(self, rows: arrays.Rows) -> None:
         """Take these rows as the state."""
         points = rows.points.shape[1]
+        slabs = max(rows.sample.shape[1] + 1, points, 2 * histogram.CELLS)
         scratch = arrays.Scratch(
-            slabs=np.zeros(
-                max(rows.sample.shape[1] + 1, points, 2 * histogram.CELLS), distribution.SLAB
-            ),
+            slabs=np.zeros(slabs, distribution.SLAB),
+            losses=np.zeros(slabs),
+            weights=np.zeros(slabs),
             volatility=np.zeros(1, VOLATILITY),
             root=np.zeros(1, root.ROOT),
             quantizer=np.zeros(1, clvq.QUANTIZER),

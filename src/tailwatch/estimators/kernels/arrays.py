@@ -83,6 +83,8 @@ class Scratch(NamedTuple):
     """Room for the working values of kernels, which do not allocate."""
 
     slabs: Table
+    losses: Floats
+    weights: Floats
     volatility: Table
     root: Table
     quantizer: Table

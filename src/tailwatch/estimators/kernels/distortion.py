@@ -50,7 +50,7 @@ def distort_each(shape: Struct, knots: Table, survivals: Floats) -> None:
         for index, survival in enumerate(survivals):
             survivals[index] = distort(shape, knots, survival)
         return
-    rate, whole = shape.parameter, exponential.expm1(-shape.parameter)
+    rate, whole = shape.parameter, math.expm1(-shape.parameter)
     for index in range(len(survivals)):
         survivals[index] = exponential.expm1(-rate * min(survivals[index], 1.0)) / whole
 
@@ -59,8 +59,6 @@ def distort_each(shape: Struct, knots: Table, survivals: Floats) -> None:
 def risk(shape: Struct, knots: Table, distribution: Table) -> float:
     if not len(distribution):
         return math.nan
-    if shape.family == Family.EXPONENTIAL:
-        return _exponential_risk(shape.parameter, distribution)
     total = survival = 0.0
     for index in range(len(distribution) - 1, 0, -1):
         survival += distribution[index].weight
@@ -68,18 +66,6 @@ def risk(shape: Struct, knots: Table, distribution: Table) -> float:
             shape, knots, survival
         )
     return float(distribution[0].point + total)
-
-
-@kernel
-def _exponential_risk(rate: float, distribution: Table) -> float:
-    """The default measure, which a history reads at every observation. exp is the quicker."""
-    total = survival = 0.0
-    for index in range(len(distribution) - 1, 0, -1):
-        survival += distribution[index].weight
-        power = -rate * min(survival, 1.0)
-        bent = math.exp(power) - 1 if power < -0.01 else math.expm1(power)
-        total += (distribution[index].point - distribution[index - 1].point) * bent
-    return float(distribution[0].point + total / math.expm1(-rate))
 
 
 @kernel

@@ -62,17 +62,6 @@ def risk(state: Struct, spec: Struct) -> float:
     return float(state.root + state.scale * state.penalty / state.count)
 
 
-@inline
-def exponential_risk(spec: Struct, losses: Table, scale: float) -> float:
-    """What `fit` and then `risk` give for an exponential slope, in one pass."""
-    penalty, top, total = spec.penalty, losses[-1].point, 0.0
-    rate = penalty.rate / scale
-    for slab in losses:
-        total += slab.weight * math.exp(rate * (slab.point - top))
-    root = top + math.log(penalty.factor * total / penalty.target) / rate
-    return float(root if spec.shortfall else root + scale * (penalty.target / penalty.rate - 1))
-
-
 @kernel
 def sensitivity(state: Struct, spec: Struct, losses: Table, centre: float) -> float:
     """By how much the risk changes for a relative change in the size of all moves."""

@@ -4,7 +4,7 @@ import math
 
 from tailwatch._jit import Struct, Table, counted, inline, kernel
 from tailwatch.estimators.kernels import (
-    distortion,
+    discrete,
     distribution,
     histogram,
     quantizer,
@@ -140,20 +140,54 @@ def _recent_distribution(tables: Tables, row: int) -> Table:
 
     An exponential utility would otherwise be ruled by them long after all else has forgotten.
     """
-    losses, gain = quantized_distribution(tables, row), tables.rows.quantizers[row].gain
+    losses = quantized_distribution(tables, row)
     if tables.rows.quantizers[row].stage == Stage.WARMING:
         return losses
-    size, faded = len(losses), gain.weight / gain.total / 2**5
-    while size > 1 and losses[size - 1].weight < faded:
+    return losses[: _recent_size(tables, row)]
+
+
+@inline
+def _recent_size(tables: Tables, row: int) -> int:
+    state, cells = tables.rows.quantizers[row], tables.rows.cells[row]
+    size: int = state.size
+    while size > 1 and cells[size - 1].mass < state.gain.weight / 2**5:
         size -= 1
-    return losses[:size]
+    return size
+
+
+@kernel
+def _list_quantized(tables: Tables, row: int) -> int:
+    """The points and weights of `quantized_distribution`, in the scratch. Gives their number."""
+    rows, losses, weights = tables.rows, tables.scratch.losses, tables.scratch.weights
+    state, points, cells = rows.quantizers[row], rows.points[row], rows.cells[row]
+    if state.stage == Stage.WARMING:
+        return discrete.list_slabs(sample_distribution(tables, row), losses, weights)
+    (centre, unit), size, total = units(tables, row), int(state.size), state.gain.total
+    for index in range(size):
+        losses[index] = centre + unit * points[index]
+    for index in range(size):
+        weights[index] = cells[index].mass / total
+    return size
+
+
+@inline
+def _list_for_root(tables: Tables, row: int, state: Struct, spec: Struct) -> tuple[int, float]:
+    """List the losses that `solved_root` would solve on. Gives their number and its scale."""
+    if state.stage == Stage.RUNNING:
+        size = _list_quantized(tables, row)
+        warming = tables.rows.quantizers[row].stage == Stage.WARMING
+        return size if warming else _recent_size(tables, row), state.scale
+    slabs = root_distribution(tables, row, state)
+    size = discrete.list_slabs(slabs, tables.scratch.losses, tables.scratch.weights)
+    return size, spec.scale or (distribution.spread(slabs) if size else 0.0)
 
 
 @deferred
 def _costly_value(tables: Tables, row: int, measure: Struct) -> float:
+    losses, weights = tables.scratch.losses, tables.scratch.weights
     if measure.source == Source.QUANTIZER:
-        losses = quantized_distribution(tables, row)
-        return distortion.risk(measure.distortion, tables.plan.knots, losses)
+        losses = losses[: _list_quantized(tables, row)]
+        return discrete.distortion_risk(measure.distortion, tables.plan.knots, losses, weights)
 
     index = measure.index
     if measure.source == Source.STATISTIC:
@@ -162,10 +196,11 @@ def _costly_value(tables: Tables, row: int, measure: Struct) -> float:
         state, spec = tables.rows.roots[row, index], tables.plan.roots[index]
         if state.paper.count:
             return float(state.paper.root if spec.shortfall else state.paper.risk)
-        tracks = state.stage == Stage.RUNNING and tables.plan.settings[0].tracking
-        if tracks and spec.penalty.family == Family.EXPONENTIAL and state.scale:
-            losses = _recent_distribution(tables, row)
-            return root.exponential_risk(spec, losses, state.scale) if len(losses) else math.nan
+        afresh = state.stage == Stage.WARMING or tables.plan.settings[0].tracking
+        if afresh and spec.penalty.family == Family.EXPONENTIAL:
+            size, scale = _list_for_root(tables, row, state, spec)
+            if scale:
+                return discrete.exponential_risk(spec, losses[:size], weights, scale)
         solved = solved_root(tables, row, index)
         return root.risk(solved, spec) if solved.count else math.nan
 

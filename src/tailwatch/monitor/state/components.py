@@ -188,8 +188,12 @@ def _room(slabs: int, losses_of_parts: int) -> attribution.Room:
 
 
 def _aligned(length: int) -> Floats:
-    """Zeros from the start of a cache line, so that no vector of them lies across two."""
-    zeros = np.zeros(length + 8)
+    """Zeros from the start of a cache line, so that no vector of them lies across two.
+
+    Room is left after them. A loop over arrays that lie close together would not be vectorized,
+    and would round its sums differently.
+    """
+    zeros = np.zeros(length + 128)
     return zeros[-zeros.ctypes.data % 64 // 8 :][:length]
 
 
