@@ -18,8 +18,8 @@ from benchmarks.rig.table import show, spread
 
 PARTS = "abcd"
 ON_VAR = '[[limits]]\nmeasure = "var_99"\nlimit = 50_000\n'
-ON_A_PART = '[[limits]]\nmeasure = "es_975"\ncomponent = "a"\nlimit = {}\n'
-USUAL_CONTRIBUTION = 4000
+ON_A_PART = '[[limits]]\nmeasure = "{}"\ncomponent = "a"\nlimit = {}\n'
+USUAL_CONTRIBUTIONS = {"es_975": 4000, "spectral": 2500}
 
 # It leaves the times as text, which is the least that pandas can do.
 PANDAS = """
@@ -119,10 +119,10 @@ def main() -> None:
             return lambda: replay(split, few, limit, *flags)
 
         contenders = {"A limit on VaR": under(ON_VAR)} | {
-            f"On a contribution, at {times} times its usual size": under(
-                ON_A_PART.format(times * USUAL_CONTRIBUTION)
+            f"On a contribution to {measure}, at {times} times its usual size": under(
+                ON_A_PART.format(measure, times * USUAL_CONTRIBUTIONS[measure])
             )
-            for times in (5, 2, 1)
+            for measure, times in (("es_975", 5), ("es_975", 1), ("spectral", 1))
         }
         compare(f"The same with {len(PARTS)} components", contenders, options.runs)
 
