@@ -42,24 +42,15 @@ def struct(**fields: Any) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
 
 
-def kernel(function: _Function, **options: object) -> _Function:
+def kernel(function: _Function, **options: bool) -> _Function:
     """A function that only other kernels call. It is never compiled into them."""
-    defaults = {"no_cpython_wrapper": True, "forceinline": False, "fastmath": False}
-    options = _OPTIONS | defaults | options
+    options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": False} | options
     return cast(_Function, numba.njit(function, pipeline_class=_LinkOnlyCompiler, **options))
 
 
 def inline(function: _Function) -> _Function:
     """A kernel on the path that every observation takes, compiled into its callers."""
     return kernel(function, forceinline=True)
-
-
-def summing(function: _Function) -> _Function:
-    """A kernel whose sums may be taken in any order, and so are vectorized.
-
-    Their last digits depend on the kind of processor.
-    """
-    return kernel(function, fastmath={"reassoc"})
 
 
 def counted(function: _Function) -> _Function:

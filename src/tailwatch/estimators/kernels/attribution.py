@@ -9,7 +9,7 @@ Last, `shrinkage` takes out what noise it can.
 import math
 from typing import NamedTuple
 
-from tailwatch._jit import Floats, Struct, Table, counted, entry, inline, kernel, summing
+from tailwatch._jit import Floats, Struct, Table, counted, entry, inline, kernel
 from tailwatch.estimators.kernels import (
     components,
     distortion,
@@ -22,6 +22,7 @@ from tailwatch.estimators.kernels import (
 from tailwatch.estimators.kernels.arrays import Stage
 from tailwatch.estimators.kernels.components import Joint
 from tailwatch.estimators.kernels.linking import by_reference
+from tailwatch.estimators.kernels.machine import dot
 from tailwatch.estimators.kernels.mixture import MIDDLE, NODES, Mixture
 
 MOST_STRETCH = 4.0
@@ -191,7 +192,7 @@ def _weigh(room: Room, axes: int, size: int, nodes: int, shape: Struct, knots: T
     concentration = worst_case.reweigh(losses, size * nodes, shape, knots, room.slabs)
     within = mixture.sum_nodes(cells, size, nodes, losses.weights)
     for axis in range(axes):
-        between = mixture.weighed_part(cells, size, axis)
+        between = dot(cells.masses, cells.parts[axis * size :], size)
         room.contributions[axis] = between + within * room.slopes[axis]
     return concentration
 
@@ -213,14 +214,16 @@ def _mix(joint: Joint, room: Room) -> tuple[int, int]:
         variance = along * share + across * grid.spreads[cell].gross / gross
         cells.deviations[cell] = math.sqrt(variance / cells.weights[cell])
     for axis, scale in enumerate(joint.scales):
-        part = cells.parts[axis * size :]
+        part, holding = cells.parts[axis * size :], room.holdings[axis]
         for cell in range(size):
             part[cell] = scale * points[cell, axis]
-        room.means[axis] = mixture.add_part(cells, size, axis, room.holdings[axis])
+        for cell in range(size):
+            cells.centres[cell] += holding * part[cell]
+        room.means[axis] = dot(cells.weights, part, size)
     return size, NODES if gross else 1
 
 
-@summing
+@inline
 def _pooled(spreads: Table) -> tuple[float, float]:
     net = gross = 0.0
     for cell in range(len(spreads)):

@@ -7,9 +7,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from tailwatch._jit import Table, inline
+from tailwatch._jit import Floats, Table, inline, kernel
 
 _CACHE_LINE = 64
+_LANES = 16
 
 ROUNDER = 1.5 * 2**52
 """Added to a small number, it leaves the nearest integer in the last bits."""
@@ -87,6 +88,37 @@ def power_of_two(context: Any, exponent: Any) -> Any:
         return builder.bitcast(builder.shl(biased, word(52)), double)
 
     return types.float64(types.float64), generate
+
+
+@kernel
+def dot(one: Floats, other: Floats, size: int) -> float:
+    """Of the first elements of two contiguous arrays.
+
+    It is vectorized, but adds in the same order on every processor. With ``fastmath`` it would not.
+    """
+    blocks = size // _LANES
+    total: float = _dot_of_blocks(one.ctypes.data, other.ctypes.data, blocks)
+    for index in range(blocks * _LANES, size):
+        total += one[index] * other[index]
+    return total
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _dot_of_blocks(context: Any, one: Any, other: Any, blocks: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, word = ir.VectorType(ir.DoubleType(), _LANES), cgutils.int32_t
+        starts = [builder.inttoptr(address, vector.as_pointer()) for address in arguments[:2]]
+        running = cgutils.alloca_once_value(builder, vector(None))
+        with cgutils.for_range(builder, arguments[2]) as loop:
+            factors = [builder.load(builder.gep(start, [loop.index]), align=8) for start in starts]
+            builder.store(builder.fadd(builder.load(running), builder.fmul(*factors)), running)
+        sums, half = builder.load(running), _LANES
+        while half := half // 2:
+            upper = ir.VectorType(word, _LANES)([(lane + half) % _LANES for lane in range(_LANES)])
+            sums = builder.fadd(sums, builder.shuffle_vector(sums, sums, upper))
+        return builder.extract_element(sums, word(0))
+
+    return types.float64(types.uintp, types.uintp, types.int64), generate
 
 
 @inline

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailwatch._jit import Floats, kernel, summing
+from tailwatch._jit import Floats, kernel
 from tailwatch.estimators.kernels.linking import by_reference
+from tailwatch.estimators.kernels.machine import dot
 
 NODES = 9
 """Equally spaced points that stand for the normal distribution within a cell."""
@@ -26,7 +27,7 @@ VARIANCE = float(WEIGHTS @ OFFSETS**2)
 
 @by_reference
 class Mixture(NamedTuple):
-    """Scratch, with an element a cell. ``masses`` and ``moments`` are for sums over its nodes.
+    """Scratch, with an element a cell. Those from ``masses`` on are for sums over its nodes.
 
     ``parts`` has each component's loss at each cell: the first component's, then the second's.
     """
@@ -37,39 +38,21 @@ class Mixture(NamedTuple):
     deviations: Floats
     masses: Floats
     moments: Floats
+    plain_moments: Floats
+    terms: Floats
 
 
-@summing
-def add_part(mixture: Mixture, size: int, axis: int, holding: float) -> float:
-    """Add so much of a component to the centres. Gives its mean."""
-    part, mean = mixture.parts[axis * size :], 0.0
-    for cell in range(size):
-        mixture.centres[cell] += holding * part[cell]
-        mean += mixture.weights[cell] * part[cell]
-    return mean
-
-
-@summing
-def weighed_part(mixture: Mixture, size: int, axis: int) -> float:
-    """A component's mean under ``masses``."""
-    part, mean = mixture.parts[axis * size :], 0.0
-    for cell in range(size):
-        mean += mixture.masses[cell] * part[cell]
-    return mean
-
-
-@summing
+@kernel
 def mean_square(mixture: Mixture, size: int, mean: float, ceiling: float) -> float:
     """Of the distance from the mean, with no square counted as more than the ceiling."""
-    whole = 0.0
     for cell in range(size):
         centre, deviation, own = mixture.centres[cell] - mean, mixture.deviations[cell], 0.0
         for node in range(NODES):
             distance = centre + OFFSETS[node] * deviation
             square = distance * distance
             own += WEIGHTS[node] * (square if square < ceiling else ceiling)
-        whole += mixture.weights[cell] * own
-    return whole
+        mixture.terms[cell] = own
+    return dot(mixture.weights, mixture.terms, size)
 
 
 @kernel
@@ -84,16 +67,14 @@ def list_nodes(mixture: Mixture, size: int, nodes: int, points: Floats, weights:
             own_weights[cell] = mixture.weights[cell] * weight
 
 
-@summing
+@kernel
 def sum_nodes(mixture: Mixture, size: int, nodes: int, weights: Floats) -> float:
     """Sum listed weights into ``masses``. Gives the mean distance from the centres under them."""
     for cell in range(size):
-        mixture.masses[cell] = 0.0
-    within = 0.0
+        mixture.masses[cell] = mixture.terms[cell] = 0.0
     for node in range(nodes):
-        own, deviation = weights[node * size :], 0.0
+        own, offset = weights[node * size :], OFFSETS[node] if nodes > 1 else 0.0
         for cell in range(size):
             mixture.masses[cell] += own[cell]
-            deviation += own[cell] * mixture.deviations[cell]
-        within += OFFSETS[node] * deviation
-    return within if nodes > 1 else 0.0
+            mixture.terms[cell] += own[cell] * offset
+    return dot(mixture.terms, mixture.deviations, size)

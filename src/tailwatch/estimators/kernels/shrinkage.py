@@ -7,9 +7,10 @@ gives way where its own error explains the gap, and stands where it does not.
 
 import math
 
-from tailwatch._jit import Floats, Table, inline, kernel, struct, summing
+from tailwatch._jit import Floats, Table, inline, kernel, struct
 from tailwatch.estimators.kernels import betas, distribution
 from tailwatch.estimators.kernels.components import Joint
+from tailwatch.estimators.kernels.machine import dot
 from tailwatch.estimators.kernels.mixture import (
     NODES,
     OFFSETS,
@@ -64,7 +65,7 @@ def fit(
         level = mean_square(cells, size, mean, betas.CEILING * level)
     mass, weighted, spread, plain_spread = _damp(cells, size, mean, level)
     for axis, scale in enumerate(joint.scales):
-        shared, plain, square = _products(cells, size, axis, means[axis], mean)
+        shared, plain, square = _products(cells, size, axis, means[axis])
         own = fits[axis]
         own.beta = (shared + slopes[axis] * spread) / weighted
         own.plain = (plain + slopes[axis] * plain_spread) / whole
@@ -73,21 +74,19 @@ def fit(
     return math.sqrt(weighted / mass), whole
 
 
-@summing
-def _products(
-    cells: Mixture, size: int, axis: int, own_mean: float, mean: float
-) -> tuple[float, float, float]:
+@kernel
+def _products(cells: Mixture, size: int, axis: int, mean: float) -> tuple[float, float, float]:
     """Sums over the cells' centres: of component·total, damped and plain, and of component²."""
-    part, shared, plain, square = cells.parts[axis * size :], 0.0, 0.0, 0.0
+    part, moves = cells.parts[axis * size :], cells.terms
     for cell in range(size):
-        move = part[cell] - own_mean
-        shared += move * cells.moments[cell]
-        plain += move * cells.weights[cell] * (cells.centres[cell] - mean)
-        square += cells.masses[cell] * move * move
-    return shared, plain, square
+        moves[cell] = part[cell] - mean
+    shared, plain = dot(moves, cells.moments, size), dot(moves, cells.plain_moments, size)
+    for cell in range(size):
+        moves[cell] *= moves[cell]
+    return shared, plain, dot(moves, cells.masses, size)
 
 
-@summing
+@kernel
 def _damp(
     cells: Mixture, size: int, mean: float, level: float
 ) -> tuple[float, float, float, float]:
@@ -96,7 +95,6 @@ def _damp(
     Gives the sums of weight, of weight·total², and of weight·total·(distance from the cell's
     centre), and then the last again with the plain weights.
     """
-    whole = square = spread = plain_spread = 0.0
     for cell in range(size):
         centre, deviation = cells.centres[cell] - mean, cells.deviations[cell]
         weight, mass, moment, within = cells.weights[cell], 0.0, 0.0, 0.0
@@ -106,10 +104,15 @@ def _damp(
             mass, moment = mass + damped, moment + damped * total
             within += damped * total * OFFSETS[node]
         cells.masses[cell], cells.moments[cell] = weight * mass, weight * moment
-        whole, spread = whole + weight * mass, spread + weight * within * deviation
-        square += weight * (moment * centre + within * deviation)
-        plain_spread += weight * deviation * deviation
-    return whole, square, spread, VARIANCE * plain_spread
+        cells.terms[cell] = weight * within * deviation
+    whole = square = spread = plain_spread = 0.0
+    for cell in range(size):
+        centre, weight = cells.centres[cell] - mean, cells.weights[cell]
+        cells.plain_moments[cell] = weight * centre
+        whole, spread = whole + cells.masses[cell], spread + cells.terms[cell]
+        square += cells.moments[cell] * centre
+        plain_spread += weight * cells.deviations[cell] * cells.deviations[cell]
+    return whole, square + spread, spread, VARIANCE * plain_spread
 
 
 @inline

@@ -7,10 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailwatch._jit import Floats, Struct, Table, inline, kernel, summing
+from tailwatch._jit import Floats, Struct, Table, inline, kernel
 from tailwatch.estimators.kernels import distortion, distribution
 from tailwatch.estimators.kernels.linking import by_reference
-from tailwatch.estimators.kernels.machine import greater, lesser
+from tailwatch.estimators.kernels.machine import dot, greater, lesser
+
+_WHOLE = 2.0**62
+"""A probability of 1 as an integer. Their sums are vectorized, since order cannot change them."""
 
 BUCKETS = 4
 """For each loss that is sorted. With few to a bucket, little is left to compare."""
@@ -22,7 +25,8 @@ class Losses(NamedTuple):
 
     points: Floats
     weights: Floats
-    survivals: Floats
+    terms: Floats
+    counts: Table
     buckets: Table
     starts: Table
 
@@ -36,9 +40,9 @@ def reweigh(losses: Losses, size: int, shape: Struct, knots: Table, slabs: Table
     if not size:
         return 0.0
     if shape.family == distortion.Family.ES:
-        return _keep_tail(losses.points[:size], losses.weights[:size], shape.parameter)
+        return _keep_tail(losses, size, shape.parameter)
     _rank(losses, size, slabs)
-    survivals, survival = losses.survivals, 0.0
+    survivals, survival = losses.terms, 0.0
     for rank in range(size - 1, 0, -1):
         survival += slabs[rank].weight
         survivals[rank] = survival
@@ -68,10 +72,18 @@ def _tied(loss: float, other: float) -> bool:
 
 
 @kernel
-def _keep_tail(points: Floats, weights: Floats, tail: float) -> float:
+def _keep_tail(losses: Losses, size: int, tail: float) -> float:
     """ES weighs the losses of its tail alike, so they need no order."""
-    edge = _edge(points, weights, tail)
-    above, level = _masses(points, weights, edge)
+    points, weights, terms = losses.points[:size], losses.weights, losses.terms
+    for index in range(size):
+        losses.counts[index] = int(weights[index] * _WHOLE)
+    edge = _edge(points, losses.counts, max(int(tail * _WHOLE), 1))
+    for index in range(size):
+        terms[index] = 1.0 if _tied(points[index], edge) else 0.0
+    level = dot(weights, terms, size)
+    for index in range(size):
+        terms[index] = 1 - terms[index] if points[index] > edge else 0.0
+    above = dot(weights, terms, size)
     rest = min(max(1 - above / tail, 0.0), level / tail)
     for index in range(len(points)):
         tied = _tied(points[index], edge)
@@ -81,7 +93,7 @@ def _keep_tail(points: Floats, weights: Floats, tail: float) -> float:
 
 
 @kernel
-def _edge(points: Floats, weights: Floats, tail: float) -> float:
+def _edge(points: Floats, counts: Table, tail: int) -> float:
     """The least loss of the tail, by bisection. Each step rules out one loss at the least."""
     low = high = float(points[0])
     for index in range(len(points)):
@@ -90,42 +102,33 @@ def _edge(points: Floats, weights: Floats, tail: float) -> float:
         if not low < high:
             break
         middle = low / 2 + high / 2
-        above, under, over = _cut(points, weights, low, middle if middle < high else low, high)
+        above, under, over = _cut(points, counts, low, middle if middle < high else low, high)
         low, high = (over, high) if above >= tail else (low, under)
     return low
 
 
-@summing
+@kernel
 def _cut(
-    points: Floats, weights: Floats, low: float, pivot: float, high: float
-) -> tuple[float, float, float]:
+    points: Floats, counts: Table, low: float, pivot: float, high: float
+) -> tuple[int, float, float]:
     """The mass above a pivot, the greatest loss that is not above it, and the least that is."""
-    above, under, over = 0.0, low, high
+    above, under, over = 0, low, high
     for index in range(len(points)):
-        point, weight = points[index], weights[index]
-        above += weight if point > pivot else 0.0
+        point, count = points[index], counts[index]
+        above += count if point > pivot else 0
         under = greater(under, low if point > pivot else point)
         over = lesser(over, point if point > pivot else high)
     return above, under, over
-
-
-@summing
-def _masses(points: Floats, weights: Floats, edge: float) -> tuple[float, float]:
-    """Of the losses above one, and of those that equal it."""
-    above = level = 0.0
-    for index in range(len(points)):
-        point, weight = points[index], weights[index]
-        tied = _tied(point, edge)
-        level += weight if tied else 0.0
-        above += weight if (point > edge) & (not tied) else 0.0
-    return above, level
 
 
 @kernel
 def _rank(losses: Losses, size: int, slabs: Table) -> None:
     """A bucket sort into slabs, lowest first. Each one's ``cell`` is its place in ``losses``."""
     points, buckets, starts = losses.points[:size], losses.buckets, losses.starts
-    centre, width = _extent(points, losses.weights)
+    centre = dot(losses.weights, points, size)
+    for index in range(size):
+        losses.terms[index] = abs(points[index] - centre)
+    width = 2 * dot(losses.weights, losses.terms, size)
     last = BUCKETS * size
     for index in range(size):
         distance = points[index] - centre
@@ -145,14 +148,3 @@ def _rank(losses: Losses, size: int, slabs: Table) -> None:
         starts[buckets[index]] += 1
         slab.point, slab.weight, slab.cell = points[index], losses.weights[index], index
     distribution.sort(slabs[:size], fullest)
-
-
-@summing
-def _extent(points: Floats, weights: Floats) -> tuple[float, float]:
-    """The mean, and twice the mean distance from it."""
-    mean = distance = 0.0
-    for index in range(len(points)):
-        mean += weights[index] * points[index]
-    for index in range(len(points)):
-        distance += weights[index] * abs(points[index] - mean)
-    return mean, 2 * distance

@@ -180,20 +180,17 @@ class SplitStore:
 
 
 def _room(slabs: int, losses_of_parts: int) -> attribution.Room:
-    cells = Mixture._make(map(_aligned, [losses_of_parts, *[slabs] * 5]))
+    cells = Mixture._make(map(_aligned, [losses_of_parts, *[slabs] * 7]))
+    counts = _aligned(slabs).view(np.int64)
     buckets, starts = np.zeros(slabs, np.uint32), np.zeros(BUCKETS * slabs, np.uint32)
-    losses = Losses._make([*map(_aligned, [slabs] * 3), buckets, starts])
+    losses = Losses._make([*map(_aligned, [slabs] * 3), counts, buckets, starts])
     by_axis = *np.zeros((5, MAX_COMPONENTS + 1)), np.zeros(MAX_COMPONENTS + 1, shrinkage.FIT)
     return attribution.Room._make([np.zeros(slabs, distribution.SLAB), cells, losses, *by_axis])
 
 
 def _aligned(length: int) -> Floats:
-    """Zeros from the start of a cache line, so that no vector of them lies across two.
-
-    Room is left after them. A loop over arrays that lie close together would not be vectorized,
-    and would round its sums differently.
-    """
-    zeros = np.zeros(length + 128)
+    """Zeros from the start of a cache line, so that no vector of them lies across two."""
+    zeros = np.zeros(length + 8)
     return zeros[-zeros.ctypes.data % 64 // 8 :][:length]
 
 
