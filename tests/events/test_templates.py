@@ -2,7 +2,7 @@
 
 import json
 import random
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -12,6 +12,7 @@ from tailwatch.events import decoding
 from tailwatch.events.decoding import Decoder
 from tailwatch.events.deserializer import Payloads
 from tailwatch.events.extraction import Envelope
+from tailwatch.events.json_format import encode_events
 from tailwatch.events.numbering import Numbering
 from tests.support.events import FAR_FUTURE
 
@@ -117,6 +118,47 @@ def test_one_spoilt_byte_anywhere_is_judged_as_without_a_template(shape, rng, mo
         assert result(decoder, keys, values) == result(Decoder(feed.config), keys, values), values
         by_template += decoder.batch_size > usual
     assert by_template
+
+
+def events_of(decoder, keys, values, known):
+    envelope, rows = Envelope({"$key": Payloads.of(keys)}), np.arange(len(values))
+    batch, rejects = decoder.decode(
+        Payloads.of(values), 10**6 - 3 * rows, FAR_FUTURE, 10**12 + rows, known, envelope
+    )
+    columns = batch.position, batch.id, batch.adjustment, batch.flow
+    columns = [[0] * len(batch) if each is None else each.tolist() for each in columns]
+    refused = [
+        (*astuple(each)[:3], each.portfolio is not None and batch.names[each.portfolio])
+        for each in rejects
+    ]
+    return encode_events(replace(batch, raw_id=None)), columns, refused
+
+
+@pytest.mark.parametrize("usual", SHAPES)
+def test_messages_of_several_shapes_are_judged_as_without_templates(usual, rng, monkeypatch):
+    monkeypatch.setattr(decoding, "_WORTH_A_TEMPLATE", 8)
+    feed, known = Feed(usual, int(rng.integers(2**32))), Numbering()
+    decoder, parsed = Decoder(feed.config), []
+    variants = [b"}", b"}", b"}", b',"note":1}', b',"note":1}', b" }", b',"components":{"a":1}}']
+    monkeypatch.setattr(decoder, "_checked", spy(decoder._checked, parsed))
+    for _ in range(40):
+        keys, values = feed.messages(200)
+        values = [each[:-1] + feed.draw.choice(variants) for each in values]
+        at = feed.draw.randrange(200)
+        values[at] = feed.draw.choice([None, feed.spoilt(values[at]), values[at]])
+        expected = events_of(Decoder(feed.config), keys, values, Numbering())
+        assert events_of(decoder, keys, values, known) == expected
+    assert sum(parsed) < 40 * 200 / 2
+
+
+def spy(checked, parsed):
+    """Notes how many messages no template has read."""
+
+    def noting(fields, *others):
+        parsed.append(len(fields["portfolio"]) * isinstance(fields["portfolio"], list))
+        return checked(fields, *others)
+
+    return noting
 
 
 def test_a_key_that_comes_twice_is_checked_both_times(monkeypatch):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from tailwatch.config import Config
 from tailwatch.config.clock import MILLISECOND, duration_ns
-from tailwatch.events.batch import NO_TIME, EventBatch, EventError, Reject
+from tailwatch.events.batch import NO_TIME, EventBatch, EventError, Reject, joined
 from tailwatch.events.coercion import is_empty
 from tailwatch.events.deserializer import Deserializer, EventFields, Payloads
 from tailwatch.events.exchange import Exchange
@@ -20,7 +20,7 @@ from tailwatch.events.extraction import Envelope, Extractor
 from tailwatch.events.json_format import JsonDeserializer
 from tailwatch.events.numbering import UNKNOWN, Numbering, factorise
 from tailwatch.events.spelling import standard_spelling
-from tailwatch.events.templates import Factorised, Template, UnsuitedError
+from tailwatch.events.templates import Factorised, Template, UnsuitedError, taken
 from tailwatch.events.time_column import Times, read_epochs, read_matrix, text_matrix
 from tailwatch.events.times import EARLIEST, END_OF_TIME, Instant, WallTime, read_time
 from tailwatch.events.validation import Validator
@@ -30,9 +30,27 @@ _WORTH_BULK = 10
 """Fewer times than this are read sooner one by one."""
 
 _WORTH_A_TEMPLATE = 512
+_SHAPES = 4
+"""So many templates are tried in turn. Each must match a ``_SHAPES``th of what is left to it."""
 
 _AT_ONCE, _AT_ONCE_BY_TEMPLATE = 4096, 32_768
 """Few enough that the objects or arrays made to decode them stay in the processor's cache."""
+
+
+class _Messages(NamedTuple):
+    values: Payloads
+    positions: NDArray[np.int64]
+    record_times: NDArray[np.int64] | None
+    envelope: Envelope
+
+    def only(self, rows: NDArray[np.intp]) -> "_Messages":
+        """Their positions become their rows here."""
+        parts = {name: taken(each, rows) for name, each in self.envelope.parts.items()}
+        envelope = Envelope(parts, self.envelope.schemas)
+        return _Messages(taken(self.values, rows), rows, self.times_of(rows), envelope)
+
+    def times_of(self, rows: NDArray[np.intp]) -> NDArray[np.int64] | None:
+        return None if self.record_times is None else self.record_times[rows]
 
 
 class Decoder:
@@ -59,7 +77,7 @@ class Decoder:
         )
         self._deserializer = deserializer or JsonDeserializer()
         self._is_json = deserializer is None
-        self._template: Template | None = None
+        self._templates: list[Template | None] = [None] * _SHAPES
         self.batch_size = _AT_ONCE
         self.exchange = Exchange(config)
         self._zones = Zones(config)
@@ -85,10 +103,49 @@ class Decoder:
             now: The clock, in nanoseconds.
             record_times: Kafka's, in milliseconds, or -1. One stands in for a missing ``ts``.
             known: Valid names, which need no checking again. New ones are added, and all
-                become the batch's ``names``.
+                become the batch's ``names``. The batch may then lack its ``raw_id``.
         """
-        validator, envelope = Validator(), envelope or Envelope()
-        fields = self._fields(values, envelope, validator)
+        positions = np.asarray(offsets, np.int64)
+        messages = _Messages(values, positions, record_times, envelope or Envelope())
+        return self._decode(messages, now, known, 0)
+
+    def _decode(
+        self, messages: _Messages, now: int, known: Numbering | None, shape: int
+    ) -> tuple[EventBatch, list[Reject]]:
+        """By the template of that ``shape`` if it will do, and otherwise in the ordinary way."""
+        values, positions, record_times, envelope = messages
+        are_many = self._is_json and len(values) >= _WORTH_A_TEMPLATE and shape < _SHAPES
+        if are_many and (template := self._templates[shape]):
+            with suppress(UnsuitedError):
+                # Parts can be joined only if they share their names.
+                fewest = len(values) // _SHAPES + 1 if known else len(values)
+                alike, fields = template.columns(values, envelope, fewest)
+                self.batch_size = self.batch_size if shape else _AT_ONCE_BY_TEMPLATE
+                if alike.all():
+                    return self._checked(fields, Validator(), positions, now, record_times, known)
+                rows, others = alike.nonzero()[0], messages.only((~alike).nonzero()[0])
+                some = self._checked(fields, Validator(), rows, now, messages.times_of(rows), known)
+                return _merged(some, self._decode(others, now, known, shape + 1), positions)
+        validator = Validator()
+        if self._is_plain and not envelope.schemas:
+            fields = self._columns(values, validator)
+        else:
+            fields = self.extractor.columns(values, envelope, validator)
+        if are_many and not validator.has_refused(last := len(values) - 1):
+            self._templates[shape], self.batch_size = None, self.batch_size if shape else _AT_ONCE
+            with suppress(UnsuitedError):
+                self._templates[shape] = Template(values[last] or b"", self.extractor.mapping)
+        return self._checked(fields, validator, positions, now, record_times, known)
+
+    def _checked(
+        self,
+        fields: dict[str, Any],
+        validator: Validator,
+        positions: NDArray[np.int64],
+        now: int,
+        record_times: NDArray[np.int64] | None,
+        known: Numbering | None,
+    ) -> tuple[EventBatch, list[Reject]]:
         written, amounts = fields["portfolio"], fields["pnl"]
         if known is None:
             names, portfolio = validator.names(*_factorised(written))
@@ -105,7 +162,7 @@ class Decoder:
             portfolio,
             times.ts,
             pnl,
-            np.asarray(offsets, np.int64),
+            positions,
             ids,
             np.array(adjustments, np.bool_) if any(adjustments) else None,
             validator.components(fields["components"]),
@@ -120,23 +177,6 @@ class Decoder:
         if self.exchange.is_needed:
             batch = self.exchange.convert(batch, fields["currency"], validator)
         return validator.finish(batch)
-
-    def _fields(self, values: Payloads, envelope: Envelope, validator: Validator) -> dict[str, Any]:
-        are_many = self._is_json and len(values) >= _WORTH_A_TEMPLATE
-        if are_many and self._template:
-            with suppress(UnsuitedError):
-                fields = self._template.columns(values, envelope)
-                self.batch_size = _AT_ONCE_BY_TEMPLATE
-                return fields
-        if self._is_plain and not envelope.schemas:
-            fields = self._columns(values, validator)
-        else:
-            fields = self.extractor.columns(values, envelope, validator)
-        if are_many and not validator.has_refused(last := len(values) - 1):
-            self._template, self.batch_size = None, _AT_ONCE
-            with suppress(UnsuitedError):
-                self._template = Template(values[last] or b"", self.extractor.mapping)
-        return fields
 
     def _columns(self, values: Payloads, validator: Validator) -> dict[str, list[Any]]:
         messages = self._deserializer.deserialize_all(values) or self._each(values, validator)
@@ -164,6 +204,20 @@ class Decoder:
                     validator.nameless.add(len(messages))
                 messages.append(msgspec.structs.replace(like, portfolio=name or like.portfolio))
         return messages
+
+
+def _merged(
+    one: tuple[EventBatch, list[Reject]],
+    other: tuple[EventBatch, list[Reject]],
+    positions: NDArray[np.int64],
+) -> tuple[EventBatch, list[Reject]]:
+    """Two parts of some messages, whose own positions index those given."""
+    batch = joined([one[0], other[0]])
+    batch = batch.take(batch.position.argsort(kind="stable"))
+    rejects = sorted(one[1] + other[1], key=lambda reject: reject.position)
+    return replace(batch, position=positions[batch.position]), [
+        replace(reject, position=positions.item(reject.position)) for reject in rejects
+    ]
 
 
 def _factorised(written: list[str | None] | Factorised) -> Factorised:

@@ -1,11 +1,12 @@
 """A quicker way through JSON messages that differ only in their strings and numbers.
 
 One producer's messages usually do. A template is made from one that has been read in the ordinary
-way. If all of a batch match it byte for byte, their values are copied out with no object for each.
+way. The values of those that match it byte for byte are copied out with no object for each.
 """
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from typing import Annotated, Any, NamedTuple
 
 import msgspec
@@ -69,29 +70,31 @@ class Template:
         used = sorted(set(self._fields.values()))
         self._slots[used] = range(len(used))
 
-    def columns(self, values: Payloads, envelope: Envelope) -> dict[str, Any]:
-        """As the ordinary way gives them, but ready for use where that is quicker.
+    def columns(
+        self, values: Payloads, envelope: Envelope, fewest: int
+    ) -> tuple[NDArray[np.bool_], dict[str, Any]]:
+        """Which messages match, if at least so many do, and their fields.
 
+        Those are as the ordinary way gives them, but ready for use where that is quicker.
         ``portfolio`` is `Factorised`, any ``ts`` is `Times`, and ``pnl`` may be an array.
         """
         data, spans = _frozen(values.data), np.empty((len(self._fields), len(values), 2), np.int64)
-        start = np.ascontiguousarray(values.start)
-        if not kernels.match(data, start, self._fixed, self._ends, self._slots, spans):
+        start, alike = np.ascontiguousarray(values.start), np.empty(len(values), np.bool_)
+        count = kernels.match(data, start, self._fixed, self._ends, self._slots, spans, alike)
+        if count < fewest or np.diff(start).max() > MAX_MESSAGE_BYTES:
             raise UnsuitedError
-        if np.diff(start).max() > MAX_MESSAGE_BYTES:
-            raise UnsuitedError
-        columns: dict[str, Any] = {f: [it] * len(values) for f, it in self._constants.items()}
+        columns: dict[str, Any] = {f: [it] * count for f, it in self._constants.items()}
         try:
             if values.text.max() > 127:
                 values.text.tobytes().decode()
             for field, index in self._fields.items():
-                own, is_string = spans[self._slots[index]], self._is_string[index]
+                own, is_string = spans[self._slots[index], :count], self._is_string[index]
                 columns[field] = _column(field, data, own, is_string=is_string)
         except PARSE_ERRORS:
             raise UnsuitedError from None
         if self._name_in:
-            columns["portfolio"] = _names_in(envelope.parts.get(self._name_in))
-        return columns
+            columns["portfolio"] = _names_in(envelope.parts.get(self._name_in), alike.nonzero()[0])
+        return alike, columns
 
     def _find_fields(self, tree: Any, mapping: FieldMap) -> None:
         for field, paths in mapping.paths.items():
@@ -111,9 +114,14 @@ class Template:
                 raise UnsuitedError
 
 
+def taken(values: Payloads, rows: NDArray[np.intp]) -> Payloads:
+    """A copy of some of the messages."""
+    return replace(_lines(_frozen(values.data), _spans(values, rows)), null=values.null[rows])
+
+
 def compile_templates() -> None:
     model = b'{"portfolio":"a","pnl":1}'
-    Template(model, FieldMap(None)).columns(Payloads.of([model]), Envelope())
+    Template(model, FieldMap(None)).columns(Payloads.of([model]), Envelope(), 1)
 
 
 def _numbered(fixed: list[bytes]) -> Any:
@@ -151,15 +159,19 @@ def _times(lines: Payloads) -> Times:
     return times
 
 
-def _names_in(keys: Payloads | None) -> Factorised:
+def _names_in(keys: Payloads | None, rows: NDArray[np.intp]) -> Factorised:
     """The keys, or one header."""
-    if keys is None or keys.null.any():
+    if keys is None or keys.null[rows].any():
         raise UnsuitedError
     data = _frozen(keys.data)
-    firsts, codes = _factorised(data, np.stack((keys.start[:-1], keys.start[1:] - 1), axis=1))
+    firsts, codes = _factorised(data, _spans(keys, rows))
     if not (found := Text().in_bulk(_lines(data, firsts), (Wanted("portfolio", ()),))):
         raise UnsuitedError
     return Factorised(found[0], codes)
+
+
+def _spans(values: Payloads, rows: NDArray[np.intp]) -> Spans:
+    return np.stack((values.start[rows], values.start[rows + 1] - 1), axis=1)
 
 
 def _factorised(data: NDArray[np.uint8], spans: Spans) -> tuple[Spans, NDArray[np.int32]]:

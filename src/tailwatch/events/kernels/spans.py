@@ -11,34 +11,32 @@ _MOST_COLLISIONS = 64
 
 
 @entry
-def match(data: Table, start: Table, fixed: Table, ends: Table, slots: Table, spans: Table) -> bool:
-    """Whether every message is the fixed texts, with a value between each and the next.
+def match(
+    data: Table, start: Table, fixed: Table, ends: Table, slots: Table, spans: Table, alike: Table
+) -> int:
+    """Mark and count the messages that are the fixed texts, with a value between each and the next.
 
     Args:
         ends: Where each text ends in ``fixed``. If one ends with a quote, a string follows.
         slots: For each value, the row of ``spans`` in which to note it, or -1.
+        spans: Has a column for each such message.
     """
+    count = 0
     for message in range(len(start) - 1):
         at, end, first = start[message], start[message + 1] - 1, 0
         for index in range(len(ends)):
-            size = ends[index] - first
-            if size > end - at:
-                return False
-            for place in range(size):
-                if _byte(data, at + place) != _byte(fixed, first + place):
-                    return False
-            at, first = at + size, first + size
-            if index < len(slots):
+            at, first = _text_end(data, at, end, fixed, first, ends[index]), ends[index]
+            if at >= 0 and index < len(slots):
                 is_string = _byte(fixed, first - 1) == _QUOTE
                 after = _string_end(data, at) if is_string else _number_end(data, at)
-                if after < 0:
-                    return False
                 if slots[index] >= 0:
-                    spans[slots[index], message, 0], spans[slots[index], message, 1] = at, after
+                    spans[slots[index], count, 0], spans[slots[index], count, 1] = at, after
                 at = after
-        if at != end:
-            return False
-    return True
+            if at < 0:
+                break
+        alike[message] = at == end
+        count += at == end
+    return count
 
 
 @entry
@@ -94,6 +92,17 @@ def _are_equal(data: Table, one: Table, other: Table) -> bool:
         if _byte(data, one[0] + place) != _byte(data, other[0] + place):
             return False
     return True
+
+
+@inline
+def _text_end(data: Table, at: int, end: int, fixed: Table, first: int, stop: int) -> int:
+    """Or -1, unless that part of ``fixed`` comes next."""
+    if stop - first > end - at:
+        return -1
+    for place in range(stop - first):
+        if _byte(data, at + place) != _byte(fixed, first + place):
+            return -1
+    return at + stop - first
 
 
 @inline
