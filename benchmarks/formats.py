@@ -7,6 +7,7 @@ machine's speed falls on all alike, and each ratio is of runs in the same round.
 import argparse
 import json
 import os
+import random
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -23,6 +24,7 @@ from benchmarks.throughput import race
 from tests.support.registry import Serializers, StandIn, compiled, logical, record
 
 PLAIN, MAPPED, AVRO, PROTOBUF = "Plain JSON", "Mapped JSON", "Avro", "Protobuf"
+MIXED = "Mixed JSON, mapped, in three shapes"
 QUIX = "Quix Streams on Avro, VaR and ES only"
 
 FIELDS = '[input.fields]\nportfolio = "book.code"\nts = "at"\npnl = "amount"\n'
@@ -73,6 +75,12 @@ def as_json(event: dict) -> bytes:
     return json.dumps(event, separators=(",", ":"), default=spell).encode()
 
 
+def as_mixed_json(event: dict) -> bytes:
+    """As from three producers, which send 60%, 30% and 10%."""
+    extra = random.choices([{}, {"desk": "rates"}, {"source": {"build": 7}}], [6, 3, 1])[0]
+    return as_json(event | extra)
+
+
 def formats(feed: Feed, url: str) -> dict[str, tuple[Feed | Encoded, str]]:
     """The messages of each, and the config that reads them."""
     kind, rules = compiled(pnl=PROTO)("Pnl"), f'[input]\nschema_registry = "{url}"\n{FIELDS}'
@@ -80,6 +88,7 @@ def formats(feed: Feed, url: str) -> dict[str, tuple[Feed | Encoded, str]]:
     return {
         PLAIN: (feed, ""),
         MAPPED: (Encoded.of(feed, as_json), FIELDS),
+        MIXED: (Encoded.of(feed, as_mixed_json), FIELDS),
         PROTOBUF: (Encoded.of(feed, lambda event: protobuf(kind(**event))), rules),
         AVRO: (Encoded.of(feed, Serializers(url, "avro").avro(AVRO_SCHEMA)), rules),
     }
@@ -136,7 +145,7 @@ def main() -> None:
                 spread([each[name].rate / each[PLAIN].rate for each in rounds], ".2f"),
                 spread([each[name].rate / each[QUIX].rate for each in rounds], ".2f"),
             ]
-            for name in (PLAIN, MAPPED, AVRO, PROTOBUF, QUIX)
+            for name in (PLAIN, MAPPED, MIXED, AVRO, PROTOBUF, QUIX)
         ),
     )
 
