@@ -23,7 +23,7 @@ from tailwatch.web.alerts import AlertFeed
 from tailwatch.web.history import FEW_PORTFOLIOS, GroupRecorder, HistoryRecorder, Track
 from tailwatch.web.ranking import Ranking
 
-_NAMES_PER_TURN, _SECONDS_BETWEEN_TURNS = 1000, 0.002
+_NAMES_PER_TURN, _SECONDS_BETWEEN_TURNS = 1000, 0.01
 
 Probe = Callable[[], str | None]
 """Says in one line what is wrong, or gives ``None``."""

@@ -34,8 +34,6 @@ _CLOCK = SourcePartition("clock", 0)
 _CHECKPOINT_TICKS = 300_000
 """Ticks that change nothing get a checkpoint this often, so that a restart has few to read."""
 
-_TURN_SECONDS = 0.005
-
 
 def rules_of(config: Config) -> str:
     """A digest of the settings that bear on the figures."""
@@ -117,7 +115,6 @@ class Shard:
         self.unsaved_since: float | None = None
         self.unpublished = DirtySet()
         self.to_repeat = DirtySet()
-        self._preparing = asyncio.Lock()
 
     @property
     def portfolios(self) -> range:
@@ -148,15 +145,6 @@ class Shard:
             if len(self.monitor) == len(self.portfolios)
             else [name for name in names if name in self.monitor]
         )
-
-    async def prepare(self, config: Config) -> None:
-        """Get the monitor ready for a config, in turns with the events, which need not wait."""
-        async with self._preparing:  # For two configs at once, each would undo the other's work.
-            pause_at = time.monotonic() + _TURN_SECONDS
-            while self.monitor.prepare(config):
-                if time.monotonic() > pause_at:
-                    await asyncio.sleep(_TURN_SECONDS / 5)
-                    pause_at = time.monotonic() + _TURN_SECONDS
 
     def admit(self, routed: RoutedBatch, offset: int) -> EventBatch:
         """The events of the routed batch at ``offset`` that are yet to be counted."""
