@@ -194,9 +194,12 @@ class Worker(faust.Service):  # type: ignore[misc]
             if poll.epoch is self._epoch:
                 if events:  # Background work must give way at once, however long the round.
                     self._processed_at = math.inf
-                written, applied = await asyncio.gather(
-                    self._route(events), self._processor.process(routed)
-                )
+                if routed:
+                    written, applied = await asyncio.gather(
+                        self._route(events), self._processor.process(routed)
+                    )
+                else:
+                    written, applied = await self._route(events), False
                 if poll.epoch is self._epoch:
                     # What is next in a partition of ours need not be fetched back.
                     await self._processor.process([*filter(self._kafka.fetcher.pass_over, written)])
