@@ -111,6 +111,7 @@ def grown(table: Table, used: NDArray[np.intp], length: int, width: int | None =
     shape = table.shape[1:] if width is None else (width,)
     larger = lazy_zeros((length, *shape), table.dtype)
     kept = larger if width is None else larger[:, : table.shape[1]]
+    raw = f"V{table.itemsize}"  # NumPy would copy records a field at a time.
     for some in np.array_split(used, len(used) // 4096 + 1):
-        kept[some] = table[some]
+        kept.view(raw)[some] = table.view(raw)[some]
     return larger
