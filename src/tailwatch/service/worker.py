@@ -29,12 +29,12 @@ from tailwatch.service.shards.audit_log import AuditLog
 from tailwatch.service.shards.changes import ChangeSender
 from tailwatch.service.shards.checkpoints import Checkpointer
 from tailwatch.service.shards.commands import CommandRouter
-from tailwatch.service.shards.pacing import Pacer
+from tailwatch.service.shards.pacing import Pacer, RoundLock
 from tailwatch.service.shards.processor import ShardProcessor
 from tailwatch.service.shards.publisher import Publisher
 from tailwatch.service.shards.reloading import Preparer
 from tailwatch.service.shards.restore import restore
-from tailwatch.service.shards.shard import Shard, StateLock
+from tailwatch.service.shards.shard import Shard
 from tailwatch.service.topics.clients import KafkaClients
 from tailwatch.service.topics.layout import ensure_group_topics
 
@@ -66,7 +66,7 @@ class Worker(faust.Service):  # type: ignore[misc]
         super().__init__()
         self._kafka, self._config, self._membership = kafka, config, kafka.membership
         self._source, self._routed = kafka.settings.events_topic, kafka.topics.routed.name
-        self._lock, self._ticking = StateLock(), asyncio.Lock()
+        self._lock, self._ticking, self._saving = RoundLock(), asyncio.Lock(), asyncio.Lock()
         self._router = Router(kafka, config, listener)
         self.audit = AuditLog(kafka, config, self._is_busy)
         self._processor = ShardProcessor(kafka, listener, LATENCY.register(registry), self.audit)
@@ -76,14 +76,13 @@ class Worker(faust.Service):  # type: ignore[misc]
         self._checkpointer = Checkpointer(
             kafka,
             self._lock,
-            Pacer(_CHECKPOINTING_SHARE, self._is_busy),
+            Pacer(_CHECKPOINTING_SHARE, self._is_busy, rounds=self._lock),
             CHECKPOINT_DURATION.register(registry),
             self._changes,
             self.audit,
         )
-        self._publisher = Publisher(
-            kafka, Pacer(_PUBLISHING_SHARE, self._is_busy, lambda: not self._epoch), self._owns
-        )
+        pacer = Pacer(_PUBLISHING_SHARE, self._is_busy, lambda: not self._epoch, rounds=self._lock)
+        self._publisher = Publisher(kafka, pacer, self._owns)
         self._commands = CommandRouter(kafka, self._shards, self.audit)
         self._restore_duration = RESTORE_DURATION.register(registry)
         self.health = Health(kafka, self._router, self._shards)
@@ -345,7 +344,8 @@ class Worker(faust.Service):  # type: ignore[misc]
             await self._changes.send(list(self._shards.values()))
 
     async def _checkpoint(self) -> None:
-        await self._checkpointer.save(self._shards)
+        async with self._saving:  # Two at once would take twice their share.
+            await self._checkpointer.save(self._shards)
 
     async def _save_offsets(self) -> None:
         if await self._router.source_changed():

@@ -3,8 +3,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from tailwatch.service.shards import reloading
-from tailwatch.service.shards.shard import StateLock
+from tailwatch.service.shards import pacing, reloading
+from tailwatch.service.shards.pacing import RoundLock
 
 
 @pytest.mark.parametrize("step_seconds", [0.001, 0.05])
@@ -15,13 +15,14 @@ def test_a_job_gets_its_share_in_pauses_long_enough_for_a_round(monkeypatch, ste
         pauses.append(seconds)
 
     async def job():
-        throttle = reloading.Throttle(share=0.25)
+        throttle = reloading.Throttle(RoundLock(), is_live=True)
         for _ in range(1000):
             steps.append(step_seconds)
             await throttle.give_way()
 
     monkeypatch.setattr(reloading, "time", SimpleNamespace(monotonic=lambda: sum(steps + pauses)))
     monkeypatch.setattr(reloading, "asyncio", SimpleNamespace(sleep=sleep))
+    monkeypatch.setattr(reloading, "_LIVE_SHARE", 0.25)
     asyncio.run(job())
     assert sum(pauses) == pytest.approx(3 * sum(steps), rel=0.02)
     assert min(pauses) > 0.04
@@ -30,10 +31,10 @@ def test_a_job_gets_its_share_in_pauses_long_enough_for_a_round(monkeypatch, ste
 @pytest.mark.parametrize("round_ends", [True, False])
 def test_a_pause_outlasts_the_round_in_progress_but_not_for_ever(monkeypatch, round_ends):
     monkeypatch.setattr(reloading, "_SLICE_SECONDS", -1)
-    monkeypatch.setattr(reloading, "_LONGEST_PAUSE", 60 if round_ends else 0)
+    monkeypatch.setattr(reloading, "LONGEST_PAUSE", 60 if round_ends else 0)
 
     async def job():
-        rounds = StateLock()
+        rounds = RoundLock()
         async with rounds:
             pause = asyncio.create_task(reloading.Throttle(rounds).give_way())
             await asyncio.wait([pause], timeout=0.05 if round_ends else 60)
@@ -43,3 +44,35 @@ def test_a_pause_outlasts_the_round_in_progress_but_not_for_ever(monkeypatch, ro
             pass
 
     asyncio.run(job())
+
+
+@pytest.mark.parametrize(("step_seconds", "left_to_events"), [(0.01, 0), (0.2, 0.2), (5, 0.3)])
+def test_after_one_jobs_long_step_another_waits(monkeypatch, step_seconds, left_to_events):
+    pauses, rounds = [], RoundLock()
+
+    async def sleep(seconds):
+        pauses.append(seconds)
+
+    async def first_write():
+        pacer = pacing.Pacer(0.2, bool, rounds=rounds)
+        return await anext(pacer.writes([1], lambda _: [sum(pauses)]))
+
+    clock = SimpleNamespace(monotonic=lambda: sum(pauses), thread_time=lambda: 0.0)
+    monkeypatch.setattr(pacing, "time", clock)
+    monkeypatch.setattr(pacing, "asyncio", SimpleNamespace(sleep=sleep))
+    rounds.note_step(step_seconds)
+    assert asyncio.run(first_write()) == [left_to_events]
+
+
+def test_long_steps_without_end_do_not_starve_another_job(monkeypatch):
+    pauses, rounds = [], RoundLock()
+
+    async def sleep(seconds):
+        pauses.append(seconds)
+        rounds.note_step(0.125)
+
+    monkeypatch.setattr(pacing, "time", SimpleNamespace(monotonic=lambda: sum(pauses)))
+    monkeypatch.setattr(pacing, "asyncio", SimpleNamespace(sleep=sleep))
+    rounds.note_step(0.125)
+    asyncio.run(rounds.await_turn())
+    assert sum(pauses) == pytest.approx(2 * pacing.LONGEST_PAUSE)

@@ -22,6 +22,7 @@ from tailwatch.service.kafka.records import Fetched
 from tailwatch.service.kafka.writer import Message
 from tailwatch.service.shards.audit_log import AuditLog
 from tailwatch.service.shards.commands import carry_out, report
+from tailwatch.service.shards.pacing import RoundLock
 from tailwatch.service.shards.processor import raise_alerts
 from tailwatch.service.shards.reloading import Preparer, Throttle
 from tailwatch.service.shards.shard import Shard, StateLock, rules_of
@@ -35,8 +36,6 @@ from tailwatch.storage.framing import UnreadableError
 log = logging.getLogger(__name__)
 
 _IDLE_CHECKPOINT_SECONDS = 300
-_LIVE_SHARE, _CATCHING_UP_SHARE = 0.85, 0.5
-"""Of the time. The first must keep up with the books of every worker; the second has an end."""
 
 
 class GroupOwner:
@@ -56,7 +55,7 @@ class GroupOwner:
         listener: Listener,
         supervised: Callable[[Awaitable[None]], asyncio.Future[None]],
         audit: AuditLog,
-        rounds: StateLock,
+        rounds: RoundLock,
     ) -> None:
         self._kafka, self._listener, self._supervised = kafka, listener, supervised
         self._fetcher, self._audit = kafka.group_reader.fetcher, audit
@@ -104,6 +103,7 @@ class GroupOwner:
     async def checkpoint(self, *, idle_too: bool = False) -> None:
         """Progress that changed nothing is stored seldom, but before its messages expire."""
         async with self._storing:
+            await self._rounds.await_turn()
             async with self._lock:
                 shard, topics, began = self._shard, self._topics, time.monotonic()
                 if not (shard and topics):
@@ -116,6 +116,8 @@ class GroupOwner:
             if not idle_too:  # In a hand-over no events are waiting.
                 await throttle.give_way()
             parts = parts_of(checkpoint, topics.largest)
+            if not idle_too:
+                await throttle.give_way()
             await self._audit.flush()
             await self._kafka.state_writer.write(topics.checkpoints, parts)
             old, shard.obsolete = shard.obsolete, [part.key or b"" for part in parts]
@@ -196,7 +198,7 @@ class GroupOwner:
         async with self._lock:
             if shard is not self._shard or fetched.start != shard.position:
                 return
-            throttle = Throttle(share=_LIVE_SHARE if shard.is_live else _CATCHING_UP_SHARE)
+            throttle = Throttle(self._rounds, is_live=shard.is_live)
             for record in fetched.records:
                 try:
                     alerts = await self._take(shard, changes.unpack_entry(record.value))

@@ -6,6 +6,8 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import AbstractAsyncContextManager, nullcontext
 from typing import TypeVar
 
+from tailwatch.service.shards.shard import StateLock
+
 _MESSAGES_A_WRITE = 128
 """A write has a cost of its own, which a short slice would not be worth."""
 
@@ -14,11 +16,33 @@ _FEWEST, _MOST, _MOST_WHEN_URGENT = 4, 128, 4096
 
 _SHORTEST, _UNHURRIED, _LONGEST = 0.002, 0.01, 0.1
 
+_LONG_STEP, LONGEST_PAUSE = 0.03, 0.3
+
 Message = TypeVar("Message")
 Item = TypeVar("Item")
 
 Work = Callable[[list[int]], list[Message]]
 """Builds the messages for some portfolios, given by number."""
+
+
+class RoundLock(StateLock):
+    """Held by each round of events. It also keeps the long steps of different jobs apart.
+
+    Each job keeps to its own share. But if their steps came in a row, an alert would wait for all.
+    """
+
+    _reserved_until = 0.0
+
+    def note_step(self, seconds: float) -> None:
+        """After a long one, events have as long again to themselves."""
+        if seconds > _LONG_STEP:
+            self._reserved_until = time.monotonic() + min(seconds, LONGEST_PAUSE)
+
+    async def await_turn(self) -> None:
+        """Call just before a step that may be long. Other jobs cannot put it off for ever."""
+        latest = time.monotonic() + 2 * LONGEST_PAUSE
+        while (left := min(self._reserved_until, latest) - time.monotonic()) > 0:
+            await asyncio.sleep(left)
 
 
 class Pacer:
@@ -31,13 +55,19 @@ class Pacer:
         share: Of the time while events are arriving. Otherwise the work may take all of it.
         busy: Whether events are arriving.
         urgent: Whether none can arrive until the work is done, so that slices may be long.
+        rounds: Keeps its slices apart from the long steps of other jobs.
     """
 
     def __init__(
-        self, share: float, busy: Callable[[], bool], urgent: Callable[[], bool] = bool
+        self,
+        share: float,
+        busy: Callable[[], bool],
+        urgent: Callable[[], bool] = bool,
+        *,
+        rounds: RoundLock | None = None,
     ) -> None:
         self._odds = share / (1 - share)
-        self._busy, self._urgent = busy, urgent
+        self._busy, self._urgent, self._rounds = busy, urgent, rounds
         self._ended_at = self._rate = 0.0
 
     @property
@@ -57,8 +87,13 @@ class Pacer:
         """The messages for some portfolios, a write's worth at a time. A slice holds the lock."""
         messages: list[Message] = []
         while todo:
+            if rounds := None if self._urgent() else self._rounds:
+                await rounds.await_turn()
             async with lock or nullcontext():
+                began = time.monotonic()
                 messages += self.slice(todo, work)
+            if rounds:
+                rounds.note_step(time.monotonic() - began)
             if len(messages) >= _MESSAGES_A_WRITE or not todo:
                 yield messages
                 messages = []

@@ -7,12 +7,16 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
 from tailwatch.config import Config
-from tailwatch.service.shards.shard import Shard, StateLock
+from tailwatch.service.shards.pacing import LONGEST_PAUSE, RoundLock
+from tailwatch.service.shards.shard import Shard
 
-_SLICE_SECONDS, _LONGEST_PAUSE = 0.015, 0.3
+_SLICE_SECONDS = 0.015
 
 _SHARE, _LEAST_SHARE = 0.35, 0.12
 """Of the time, for a reload. Checkpoints and records take a quarter besides."""
+
+_LIVE_SHARE = 0.85
+"""For groups, which must keep up with the books of every worker."""
 
 
 class Throttle:
@@ -22,12 +26,13 @@ class Throttle:
     run a slice in each of them, so the pause has to be long enough for many.
 
     Args:
-        rounds: The lock that a round holds. A pause then outlasts the round in progress, so the
-            job gets less while the worker is short of time.
+        is_live: Whether it must keep up with events. If not, a pause outlasts the round in
+            progress and the turn that other jobs leave to events, so it gets less on a busy worker.
     """
 
-    def __init__(self, rounds: StateLock | None = None, share: float = _SHARE) -> None:
-        self._rounds, self._odds = rounds, share / (1 - share)
+    def __init__(self, rounds: RoundLock, *, is_live: bool = False) -> None:
+        share = _LIVE_SHARE if is_live else _SHARE
+        self._rounds, self._is_live, self._odds = rounds, is_live, share / (1 - share)
         self._resumed_at, self._slice = time.monotonic(), _SLICE_SECONDS
 
     async def give_way(self) -> None:
@@ -35,20 +40,23 @@ class Throttle:
         paused_at = time.monotonic()
         if (worked := paused_at - self._resumed_at) <= self._slice:
             return
-        if self._rounds:
+        self._rounds.note_step(worked)
+        if not self._is_live:
             with suppress(TimeoutError):
-                async with asyncio.timeout(_LONGEST_PAUSE), self._rounds:
+                async with asyncio.timeout(LONGEST_PAUSE), self._rounds:
                     pass
         waited = time.monotonic() - paused_at
-        await asyncio.sleep(min(worked / self._odds, _LONGEST_PAUSE) - waited)
+        await asyncio.sleep(min(worked / self._odds, LONGEST_PAUSE) - waited)
+        if not self._is_live:
+            await self._rounds.await_turn()
         self._resumed_at = time.monotonic()
-        self._slice = max(min(waited, _LONGEST_PAUSE) * _LEAST_SHARE, _SLICE_SECONDS)
+        self._slice = max(min(waited, LONGEST_PAUSE) * _LEAST_SHARE, _SLICE_SECONDS)
 
 
 class Preparer:
     """Does the work of a reload that changes no state, and so need not hold the state lock."""
 
-    def __init__(self, rounds: StateLock) -> None:
+    def __init__(self, rounds: RoundLock) -> None:
         self._rounds = rounds
         # For two configs at once, each would undo the other's work.
         self._locks: defaultdict[int, asyncio.Lock] = defaultdict(asyncio.Lock)
@@ -69,5 +77,7 @@ class Preparer:
         throttle = Throttle(self._rounds)
         for _ in shard.monitor.reserve():
             await throttle.give_way()
+        await self._rounds.await_turn()
+        throttle = Throttle(self._rounds)
         yield
         await throttle.give_way()
