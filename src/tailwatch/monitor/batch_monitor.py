@@ -20,9 +20,10 @@ from tailwatch.monitor.outputs.outcome import Outcome
 from tailwatch.monitor.outputs.overview import Overview
 from tailwatch.monitor.schema import Alert, LimitRecord
 from tailwatch.monitor.snapshot import stored
+from tailwatch.monitor.snapshot.bulk import snapshot_rows
 
 _NAMES_A_STEP = 100
-_FEWEST_IN_BULK = 3
+_FEWEST_IN_BULK = 2
 
 
 class BatchMonitor(Monitor):
@@ -191,7 +192,14 @@ class BatchMonitor(Monitor):
 
     def snapshot_portfolios(self, portfolios: Sequence[str]) -> list[bytes]:
         """The state of each of some portfolios."""
-        return [stored.write(stored.PORTFOLIO, None, [each]) for each in self._store(portfolios)]
+
+        def snapshot(profile: ProfileState, rows: Table) -> list[bytes]:
+            if not profile.tables.summed:
+                return snapshot_rows(profile.serializer, rows)
+            groups = self._store([profile.tables.names[row] for row in rows.tolist()])
+            return [stored.write(stored.PORTFOLIO, None, [each]) for each in groups]
+
+        return self._directory.by_profile(portfolios, snapshot)
 
     def restore_portfolios(self, snapshots: Iterable[bytes]) -> None:
         """Add portfolios, or replace those of the same name. Raises as `restore` does."""
