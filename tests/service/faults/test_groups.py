@@ -15,6 +15,7 @@ def assert_groups_raised_alerts(group):
     assert group.records()["firm"]["group"]["pooled"] == 0
 
 
+@pytest.mark.long
 def test_kills_and_rebalances(group, under_load, rounds, any_moment):
     with under_load(group, rules=RULES + GROUPS):
         older = holding(group.start(), 4)
