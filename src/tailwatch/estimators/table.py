@@ -111,7 +111,11 @@ def grown(table: Table, used: NDArray[np.intp], length: int, width: int | None =
     shape = table.shape[1:] if width is None else (width,)
     larger = lazy_zeros((length, *shape), table.dtype)
     kept = larger if width is None else larger[:, : table.shape[1]]
-    raw = f"V{table.itemsize}"  # NumPy would copy records a field at a time.
     for some in np.array_split(used, len(used) // 4096 + 1):
-        kept.view(raw)[some] = table.view(raw)[some]
+        raw(kept)[some] = raw(table)[some]
     return larger
+
+
+def raw(table: Table) -> Table:
+    """A view without its fields, which NumPy would copy one by one."""
+    return table.view(f"V{table.itemsize}")

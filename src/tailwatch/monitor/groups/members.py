@@ -9,6 +9,7 @@ from tailwatch._jit import Floats, Table
 from tailwatch.config import Config
 from tailwatch.config.clock import SECOND
 from tailwatch.config.groups import Tree
+from tailwatch.estimators.table import raw
 from tailwatch.events.batch import MAX_COMPONENTS, NO_TIME
 from tailwatch.events.numbering import UNKNOWN, Numbering
 from tailwatch.monitor.kernels import sums
@@ -269,6 +270,5 @@ def _with_room(table: Table, length: int) -> Table:
     if length <= len(table):
         return table
     longer = np.zeros((2 * length, *table.shape[1:]), table.dtype)
-    raw = f"V{table.itemsize}"  # NumPy would copy records a field at a time.
-    longer.view(raw)[: len(table)] = table.view(raw)
+    raw(longer)[: len(table)] = raw(table)
     return longer

@@ -10,6 +10,7 @@ import numpy as np
 
 from tailwatch._jit import Table
 from tailwatch.estimators.kernels.arrays import Rows, Stage
+from tailwatch.estimators.table import raw
 from tailwatch.events.numbering import factorise
 from tailwatch.monitor.kernels.arrays import PortfolioTable
 from tailwatch.monitor.kernels.spikes import Undo
@@ -50,7 +51,7 @@ class Move:
         """Touch the rows that `run` would now copy to, a few at each step. No value changes."""
         for carry in self._carries():
             if not self._hands_over(carry):
-                table = _raw(self._table(self._new, carry.table))
+                table = raw(self._table(self._new, carry.table))
                 for _, rows in self._pieces(carry.kept, table[0].nbytes // 8):
                     table[rows] = table.take(rows, axis=0)
                     yield
@@ -145,7 +146,7 @@ class Move:
         targets = targets[kinds]
         lines, slots = np.nonzero(targets >= 0)
         sources, places = (self._old_rows[lines], slots), (self._rows[lines], targets[lines, slots])
-        _raw(new.limits)[places] = _raw(old.limits)[sources]
+        raw(new.limits)[places] = raw(old.limits)[sources]
         held = np.flatnonzero(old.limits["withheld"][sources])
         new.withheld[places[0][held], places[1][held]] = old.withheld[sources[0][held], slots[held]]
 
@@ -207,22 +208,22 @@ class Move:
         name, kept, columns, resized = carry
         old, new = self._table(self._old, name), self._table(self._new, name)
         if self._hands_over(carry):
-            _raw(old)[self._rows[~kept]] = np.zeros((), _raw(old).dtype)
+            raw(old)[self._rows[~kept]] = np.zeros((), raw(old).dtype)
             self._replace(name, old[: len(new)])
             return
         same = self._is_same(carry)
         for old_rows, rows in self._pieces(kept, max(old[0].nbytes, new[0].nbytes) // 8):
-            taken = _raw(old).take(old_rows, axis=0)
+            taken = raw(old).take(old_rows, axis=0)
             if same:
-                _raw(new)[rows] = taken
+                raw(new)[rows] = taken
             elif resized:
                 self._refill(name, taken.view(old.dtype), rows, columns or [])
             elif columns is None:
-                _raw(new)[rows, : old.shape[1]] = taken[:, : new.shape[1]]
+                raw(new)[rows, : old.shape[1]] = taken[:, : new.shape[1]]
             else:
                 for column, at in enumerate(columns):
                     if at >= 0:
-                        _raw(new)[rows, column] = taken[:, at]
+                        raw(new)[rows, column] = taken[:, at]
 
     def _refill(self, name: str, rings: Table, rows: Table, columns: list[int]) -> None:
         """The feeds and the tallies, which count the rings' items, have been carried."""
@@ -232,11 +233,11 @@ class Move:
         fit = self._now.fit_marks if name == "marks" else self._now.fit_severities
         for level, at in enumerate(columns):
             if at >= 0:
-                tallies = _raw(new.tallies)[rows, level]
+                tallies = raw(new.tallies)[rows, level]
                 self._table(self._new, name)[rows, level] = fit(
                     tallies.view(new.tallies.dtype), rings[:, at]
                 )
-                _raw(new.tallies)[rows, level] = tallies
+                raw(new.tallies)[rows, level] = tallies
 
     def _table(self, tables: ProfileTables, name: str) -> Table:
         owner = tables.portfolios if name in tables.portfolios._fields else tables.estimators.rows
@@ -266,8 +267,3 @@ class Move:
 
 def _places(keys: Sequence[str], among: Sequence[str]) -> list[int]:
     return [among.index(key) if key in among else -1 for key in keys]
-
-
-def _raw(table: Table) -> Table:
-    """Without its fields, which NumPy would copy one by one."""
-    return table.view(f"V{table.itemsize}")
