@@ -52,7 +52,7 @@ class EstimatorTable:
         slabs = max(rows.sample.shape[1] + 1, points, 2 * histogram.CELLS)
         scratch = arrays.Scratch(
             slabs=np.zeros(slabs, distribution.SLAB),
-            losses=np.zeros(slabs),
+            losses=np.zeros(max(slabs, 3 * points)),
             weights=np.zeros(slabs),
             volatility=np.zeros(1, VOLATILITY),
             root=np.zeros(1, root.ROOT),

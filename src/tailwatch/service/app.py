@@ -26,7 +26,9 @@ from tailwatch.web.server import ListenError, Server
 
 log = logging.getLogger(__name__)
 
-_GOODBYE_SECONDS = 1
+_GOODBYE_SECONDS, _HURRIED_GOODBYE_SECONDS, _EXIT_SECONDS = 1, 0.2, 0.4
+"""To leave the group and close the connections; the same at the deadline; and to exit."""
+
 _LOGGED_LIMITS = 20
 _SECONDS_BETWEEN_LIMIT_CHECKS = 60
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
@@ -74,15 +76,17 @@ class App(faust.App):  # type: ignore[misc]
 
     async def run(self, stop: asyncio.Event) -> None:
         """Work until ``stop`` is set, or raise what went wrong."""
+        goodbye: float = _GOODBYE_SECONDS
         try:
             await self.start()
             await self.wait(stop.wait())
             if self.worker.done() and not self.crashed:
-                await self._finish(self.worker.result())
+                left = await self._finish(self.worker.result())
+                goodbye = min(goodbye, left + _HURRIED_GOODBYE_SECONDS)
             if self.crashed:
                 raise self.crash_reason
         finally:
-            await asyncio.wait([asyncio.create_task(self.stop())], timeout=_GOODBYE_SECONDS)
+            await asyncio.wait([asyncio.create_task(self.stop())], timeout=goodbye)
 
     async def on_first_start(self) -> None:
         """Listen for HTTP. Faust would make folders here, but a worker keeps nothing on disk."""
@@ -156,25 +160,27 @@ class App(faust.App):  # type: ignore[misc]
         self.live.note_reload(config)
         log.info("Reloaded the config")
 
-    async def _finish(self, worker: Worker) -> None:
+    async def _finish(self, worker: Worker) -> float:
+        """Gives the seconds that it has to spare."""
+
         async def finish() -> None:
             await worker.finish()
             await self._heartbeats.send()
 
         patience = seconds(self._settings.shutdown_timeout)
         finishing = worker.add_future(finish())
-        deadline = max(patience - _GOODBYE_SECONDS, patience / 2)
-        await self.wait(asyncio.shield(finishing), timeout=deadline)
-        if self.crashed:
-            return
-        if finishing.done() and worker.is_settled:
+        allowed = max(patience - _HURRIED_GOODBYE_SECONDS - _EXIT_SECONDS, patience / 2)
+        deadline: float = self.loop.time() + allowed
+        await self.wait(asyncio.shield(finishing), timeout=allowed)
+        if not self.crashed and finishing.done() and worker.is_settled:
             log.info("Stopped after a last checkpoint")
-        else:
+        elif not self.crashed:
             log.warning(
                 "Stopped before all was stored and published; the next worker catches up (%s). "
                 "If Kafka was well, raise kafka.shutdown_timeout or add workers",
                 worker.backlog,
             )
+        return max(deadline - float(self.loop.time()), 0)
 
 
 def compile_all() -> None:

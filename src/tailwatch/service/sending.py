@@ -17,9 +17,10 @@ from tailwatch.events.batch import NO_TIME, EventBatch
 from tailwatch.events.json_format import encode_events, fields_of
 from tailwatch.events.mapping import FieldMap, MappingError
 from tailwatch.service.errors import ServiceError
+from tailwatch.service.kafka.batches import Message
 from tailwatch.service.kafka.cluster import Cluster
 from tailwatch.service.kafka.connection import check_reachable
-from tailwatch.service.kafka.writer import Message, Writer
+from tailwatch.service.kafka.writer import Writer
 from tailwatch.service.process import event_loop, quieten_libraries
 from tailwatch.service.topics.layout import ensure_source
 

@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import faust
@@ -44,7 +45,7 @@ _PUBLISHING_SHARE, _CHECKPOINTING_SHARE = 0.15, 0.1
 TICK_SECONDS = 1.0
 _BUSY_SECONDS = 0.25
 _CHANGES_A_TICK = 10
-_CHECKPOINTS_AT_ONCE = 4
+_CHECKPOINTS_AT_ONCE = 8
 _REPEAT_SECONDS, _AUDIT_SECONDS = 600, 60
 
 
@@ -73,16 +74,18 @@ class Worker(faust.Service):  # type: ignore[misc]
         self._shards = self._processor.shards
         self._changes, self._preparer = ChangeSender(kafka), Preparer(self._lock)
         self.groups = GroupOwner(kafka, listener, self.add_future, self.audit, self._lock)
+        pacer = partial(
+            Pacer, busy=self._is_busy, urgent=lambda: not self._epoch, rounds=self._lock
+        )
         self._checkpointer = Checkpointer(
             kafka,
             self._lock,
-            Pacer(_CHECKPOINTING_SHARE, self._is_busy, rounds=self._lock),
+            pacer(_CHECKPOINTING_SHARE),
             CHECKPOINT_DURATION.register(registry),
             self._changes,
             self.audit,
         )
-        pacer = Pacer(_PUBLISHING_SHARE, self._is_busy, lambda: not self._epoch, rounds=self._lock)
-        self._publisher = Publisher(kafka, pacer, self._owns)
+        self._publisher = Publisher(kafka, pacer(_PUBLISHING_SHARE), self._owns)
         self._commands = CommandRouter(kafka, self._shards, self.audit)
         self._restore_duration = RESTORE_DURATION.register(registry)
         self.health = Health(kafka, self._router, self._shards)

@@ -9,9 +9,10 @@ from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 
 from tailwatch.config import load_config
 from tailwatch.service import ServiceError
+from tailwatch.service.kafka.batches import Message
 from tailwatch.service.kafka.cluster import Cluster
 from tailwatch.service.kafka.fetcher import Fetcher
-from tailwatch.service.kafka.writer import Message, Writer
+from tailwatch.service.kafka.writer import Writer
 from tailwatch.service.process import event_loop
 from tailwatch.service.topics.clients import KafkaClients
 from tests.support.feed import RULES, feed, losses, take

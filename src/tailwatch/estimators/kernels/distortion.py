@@ -69,25 +69,34 @@ def risk(shape: Struct, knots: Table, distribution: Table) -> float:
 
 
 @kernel
-def influence(shape: Struct, knots: Table, distribution: Table) -> tuple[float, float, float]:
+def influence(
+    shape: Struct, knots: Table, distribution: Table, scratch: Floats
+) -> tuple[float, float, float]:
     """The variance and third moment of one loss's influence on the risk, and the risk's bias.
 
     The bias is what the risk would gain if each slab's mass were spread across its width.
+    ``scratch`` needs three elements a slab.
     """
+    survival = 0.0
+    for index in range(len(distribution) - 1, -1, -1):
+        scratch[3 * index] = survival + distribution[index].weight / 2
+        survival = min(survival + distribution[index].weight, 1.0)
+        scratch[3 * index + 1], scratch[3 * index + 2] = survival, survival * (1 - 1e-6)
+    distort_each(shape, knots, scratch[: 3 * len(distribution)])
+
     first = second = third = bias = 0.0
     level = survival = upper = 0.0
     for index in range(len(distribution) - 1, -1, -1):
         slab = distribution[index]
-        middle = distort(shape, knots, survival + slab.weight / 2)
+        middle, lower = scratch[3 * index], scratch[3 * index + 1]
         survival = min(survival + slab.weight, 1.0)
-        lower = distort(shape, knots, survival)
         bias += (2 * middle - upper - lower) * 2 * slab.radius / 3
         within = ((lower - upper) / slab.weight * slab.radius) ** 2 / 3
         first += slab.weight * level
         second += slab.weight * (level**2 + within)
         third += slab.weight * level * (level**2 + 3 * within)
         if index:
-            slope = (lower - distort(shape, knots, survival * (1 - 1e-6))) / (survival * 1e-6)
+            slope = (lower - scratch[3 * index + 2]) / (survival * 1e-6)
             level -= (slab.point - distribution[index - 1].point) * slope
         upper = lower
     variance, skew = central(first, second, third)

@@ -133,7 +133,9 @@ def _read_tail(tables: Tables, row: int, measure: Struct, out: Struct) -> None:
 def _read_distortion(tables: Tables, row: int, measure: Struct, out: Struct) -> None:
     _read_gain(tables, tables.rows.quantizers[row].gain, out)
     losses = values.quantized_distribution(tables, row)
-    variance, third, bias = distortion.influence(measure.distortion, tables.plan.knots, losses)
+    variance, third, bias = distortion.influence(
+        measure.distortion, tables.plan.knots, losses, tables.scratch.losses
+    )
     _read_mean(out.value, variance, third, out)
     _widen(bias, out)
     _judge(tables, row, measure, losses, out.value - values.units(tables, row)[0], out)

@@ -32,7 +32,7 @@ from tailwatch.monitor.outputs.records import doubts_in, score_of
 from tailwatch.monitor.schema import SCHEMA, FeedRecord
 from tailwatch.monitor.state.profile_tables import ProfileTables
 
-_PIECE = 128
+_PIECE = 256
 
 Parents = Callable[[str], list[str]]
 

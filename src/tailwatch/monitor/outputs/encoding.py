@@ -18,12 +18,15 @@ MEMBERS = object()
 """A key whose value is the JSON of some members of its object, without braces."""
 
 _FEW_TIMES = 32
-_TYPES = np.dtype(np.float64), np.dtype(np.int64), np.dtype(np.bool_)
+_TYPES = np.dtype(np.float64), np.dtype(np.int64)
 _ENCODER = msgspec.json.Encoder()
 
 
 class Either(NamedTuple):
-    """One shape for the lines whose ``flag`` is set, and another. Neither may hold an `Either`."""
+    """One shape for the lines whose ``flag`` is set, and another.
+
+    Neither may hold an `Either`, nor a view of a truth value.
+    """
 
     flag: Table
     shape: object
@@ -75,10 +78,9 @@ class Template(Generic[Source]):
         if not (count := len(tables[0])):
             return []
         lines = np.hstack([table.reshape(count, -1).view(np.uint8) for table in tables])
-        floats, *others = (lines.view(dtype).T[columns] for dtype, columns in self._cells)
+        floats, integers = (lines.view(dtype).T[columns] for dtype, columns in self._cells)
         listed = (floats + 0.0).ravel().tolist()
-        for cells in others:
-            listed += cells.ravel().tolist()
+        listed += integers.ravel().tolist()
         for function in self._functions:
             listed += function(source)
         values = np.frombuffer(_ENCODER.encode_lines(listed), np.uint8)
@@ -92,6 +94,8 @@ class Template(Generic[Source]):
         return [written[start:end].tobytes() for start, end in pairwise([0, *ends.tolist()])]
 
     def _parts_of(self, shape: object) -> Iterator[_Part]:
+        if isinstance(shape, np.ndarray) and shape.dtype == np.bool_:
+            shape = Either(shape, True, False)
         if isinstance(shape, Either):
             flag = self._offset(shape.flag)
             for wanted, each in ((True, shape.shape), (False, shape.otherwise)):

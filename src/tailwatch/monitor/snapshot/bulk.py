@@ -181,7 +181,7 @@ def _limits(serializer: Serializer, rows: Table) -> dict[object, StoredLimit]:
 
 def _slots(slots: Table, rows: Table) -> tuple[Any, Any]:
     """The first that is in use, and those from there to the last."""
-    used, size = slots.take(rows, axis=0).view(np.uint8) != 0, pattern.SLOT.itemsize
+    used, size = slots.take(rows, axis=0).view(np.uint32) != 0, pattern.SLOT.itemsize // 4
     firsts = np.where(used.any(axis=1), used.argmax(axis=1) // size, pattern.SLOTS)
     ends = pattern.SLOTS - used[:, ::-1].argmax(axis=1) // size
     return Each(firsts.tolist()), Items(slots, ends - firsts, firsts)

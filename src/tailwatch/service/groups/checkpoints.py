@@ -14,8 +14,8 @@ from tailwatch.config.kafka import Incident
 from tailwatch.monitor import BatchMonitor, SnapshotError
 from tailwatch.service.errors import stop_unless_accepted
 from tailwatch.service.groups.shard import GroupShard
+from tailwatch.service.kafka.batches import Message
 from tailwatch.service.kafka.records import Record
-from tailwatch.service.kafka.writer import Message
 from tailwatch.service.topics.changes import FRAME, ShardProgress
 from tailwatch.service.topics.clients import KafkaClients
 from tailwatch.service.topics.layout import GroupTopics

@@ -18,8 +18,8 @@ from tailwatch.monitor.schema import Alert
 from tailwatch.service.errors import DeniedError, stop_unless_accepted
 from tailwatch.service.groups.checkpoints import checkpoint_of, parts_of, restore_groups
 from tailwatch.service.groups.shard import GroupShard
+from tailwatch.service.kafka.batches import Message
 from tailwatch.service.kafka.records import Fetched
-from tailwatch.service.kafka.writer import Message
 from tailwatch.service.shards.audit_log import AuditLog
 from tailwatch.service.shards.commands import carry_out, report
 from tailwatch.service.shards.pacing import RoundLock

@@ -4,36 +4,26 @@ import asyncio
 import logging
 import time
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 from aiokafka import AIOKafkaClient, TopicPartition, errors
 from aiokafka.partitioner import murmur2
 from aiokafka.protocol.transaction import InitProducerIdRequest
-from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
 from tailwatch.config.kafka import KafkaSettings
 from tailwatch.service.errors import DeniedError, ServiceError
+from tailwatch.service.kafka.batches import Batch, Message
 from tailwatch.service.kafka.connection import client_options, persist
 from tailwatch.service.kafka.transfer import Acknowledgement, Produce
 
 log = logging.getLogger(__name__)
 
-_BATCH_BYTES = 512 << 10
+_BATCH_BYTES, _COMPRESSED_BATCH_BYTES = 512 << 10, 1_000_000
 _MANY_KEYS, _LONG_KEY = 32, 1024
 _RETRY_SECONDS = 0.1
 _SEQUENCES = 1 << 31
-
-
-class Message(NamedTuple):
-    """With no ``partition`` it goes where Java's producer would put its key."""
-
-    key: bytes | None
-    value: bytes | None
-    partition: int | None = None
-    headers: Sequence[tuple[str, bytes]] = ()
 
 
 class TooLargeError(ServiceError):
@@ -48,11 +38,6 @@ class TooLargeError(ServiceError):
         self.size = size
 
 
-class _Batch(NamedTuple):
-    data: bytes
-    messages: int
-
-
 @dataclass(slots=True)
 class _Producer:
     """An id under which messages are numbered, so that Kafka drops a batch that comes twice.
@@ -65,30 +50,33 @@ class _Producer:
     epoch: int
     sequences: Counter[tuple[str, int]] = field(default_factory=Counter)
 
-    def batch(self, topic: str, partition: int, queue: list[Message], size: int) -> _Batch:
-        """As many of the first messages as fit in ``size`` bytes, and at least one."""
-        first, now, count = self.sequences[topic, partition], time.time_ns() // 1_000_000, 0
-        builder = DefaultRecordBatchBuilder(2, 0, False, self.id, self.epoch, first, size)
-        for key, value, _, headers in queue:
-            if not builder.append(count, now, key, value, [*headers]):
-                break
-            count += 1
-        self.sequences[topic, partition] = (first + count) % _SEQUENCES
-        return _Batch(builder.build(), count)
+    def sign(self, topic: str, partition: int, batch: Batch) -> bytes:
+        first = self.sequences[topic, partition]
+        self.sequences[topic, partition] = (first + batch.messages) % _SEQUENCES
+        return batch.signed(self.id, self.epoch, first, time.time_ns() // 1_000_000)
 
 
 class Writer:
     """Has connections of its own, so that it never queues behind another.
 
     Args:
+        compressed: Topics that only Tailwatch reads, since another's client may lack the codec.
         outlives_loss: Whether to go on, with a warning, when Kafka has lost earlier writes.
     """
 
-    def __init__(self, settings: KafkaSettings, *, outlives_loss: bool = True) -> None:
+    def __init__(
+        self,
+        settings: KafkaSettings,
+        *,
+        compressed: Collection[str] = (),
+        outlives_loss: bool = True,
+    ) -> None:
+        self._compressed = compressed
         self.client = AIOKafkaClient(**client_options(settings))
         self._outlives_loss, self._is_stopped = outlives_loss, False
         self._idle: list[_Producer] = []
         self._batch_bytes: dict[str, int] = defaultdict(lambda: _BATCH_BYTES)
+        self._batch_bytes |= dict.fromkeys(compressed, _COMPRESSED_BATCH_BYTES)
         self._started_at: list[float] = []
 
     async def start(self) -> None:
@@ -139,11 +127,14 @@ class Writer:
         self, topic: str, queues: dict[int, list[Message]], offsets: dict[int, list[int]]
     ) -> None:
         """Take what is acknowledged off the queues, and add its offsets."""
+        batches = {n: Batch.of(queue, self._batch_bytes[topic]) for n, queue in queues.items()}
+        for number, batch in batches.items() if topic in self._compressed else ():
+            if batch.is_worth_compressing:
+                batches[number] = await asyncio.to_thread(batch.compressed)
         producer = self._idle.pop() if self._idle else await persist(self._new_producer)
-        size, is_sound = self._batch_bytes[topic], True
-        batches = {n: producer.batch(topic, n, queue, size) for n, queue in queues.items()}
-        for number, code, first in await self._deliver(topic, batches):
-            data, count = batches[number]
+        signed, is_sound = {n: producer.sign(topic, n, each) for n, each in batches.items()}, True
+        for number, code, first in await self._deliver(topic, signed):
+            count, size = batches[number].messages, batches[number].size
             match errors.for_code(code):
                 case errors.NoError | errors.DuplicateSequenceNumber:
                     offsets[number] += range(first, first + count) if first >= 0 else [-1] * count
@@ -151,8 +142,8 @@ class Writer:
                     continue
                 case errors.MessageSizeTooLargeError | errors.RecordListTooLargeError:
                     if count == 1:
-                        raise TooLargeError(topic, queues[number][0], len(data))
-                    self._batch_bytes[topic] = min(self._batch_bytes[topic], len(data) // 2)
+                        raise TooLargeError(topic, queues[number][0], size)
+                    self._batch_bytes[topic] = min(self._batch_bytes[topic], size // 2)
                 case errors.OutOfOrderSequenceNumber | errors.UnknownProducerId:
                     if is_sound:
                         self._note_loss(topic, number)
@@ -162,14 +153,14 @@ class Writer:
         if is_sound:
             self._idle.append(producer)
 
-    async def _deliver(self, topic: str, batches: dict[int, _Batch]) -> list[Acknowledgement]:
+    async def _deliver(self, topic: str, batches: dict[int, bytes]) -> list[Acknowledgement]:
         """Send the same bytes until each batch has an answer that will not pass."""
         unanswered, answers = dict(batches), []
         while True:
             led: dict[int | None, dict[int, bytes]] = defaultdict(dict)
             for number, batch in unanswered.items():
                 leader = self.client.cluster.leader_for_partition(TopicPartition(topic, number))
-                led[leader][number] = batch.data
+                led[leader][number] = batch
             sends = [self._send(node, topic, some) for node, some in led.items()]
             # A task would put off a lone request, and its answer, by a turn of the loop each.
             for answered in [await sends[0]] if len(sends) == 1 else await asyncio.gather(*sends):

@@ -12,8 +12,8 @@ from msgspec.structs import replace
 
 from tailwatch.config.kafka import Incident, KafkaSettings
 from tailwatch.service.errors import ServiceError, stop_unless_accepted
+from tailwatch.service.kafka.batches import Message
 from tailwatch.service.kafka.cluster import Topic
-from tailwatch.service.kafka.writer import Message
 from tailwatch.service.topics.routed import (
     Receipt,
     SourcePartition,

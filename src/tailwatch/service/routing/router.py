@@ -21,9 +21,10 @@ from tailwatch.events.deserializer import Payloads
 from tailwatch.events.extraction import Envelope
 from tailwatch.events.framing import Schemas
 from tailwatch.monitor.listener import Listener
+from tailwatch.service.kafka.batches import Message
 from tailwatch.service.kafka.cluster import Topic
 from tailwatch.service.kafka.records import Fetched, Record, Written
-from tailwatch.service.kafka.writer import Message, TooLargeError
+from tailwatch.service.kafka.writer import TooLargeError
 from tailwatch.service.registry.envelopes import envelope_of
 from tailwatch.service.routing.accumulator import BatchAccumulator, Partitioner
 from tailwatch.service.routing.offsets import (

@@ -8,7 +8,7 @@ import numpy as np
 
 from tailwatch.config.clock import MILLISECOND
 from tailwatch.monitor.groups.waiting import Changes, joined
-from tailwatch.service.kafka.writer import Message
+from tailwatch.service.kafka.batches import Message
 from tailwatch.service.shards.shard import Shard, StateLock
 from tailwatch.service.topics.changes import (
     FRAME,

@@ -16,7 +16,7 @@ from operator import ge
 import msgspec
 from prometheus_client import Histogram
 
-from tailwatch.service.kafka.writer import Message
+from tailwatch.service.kafka.batches import Message
 from tailwatch.service.shards.ahead import encode_counted
 from tailwatch.service.shards.audit_log import AuditLog
 from tailwatch.service.shards.changes import ChangeSender

@@ -10,8 +10,9 @@ from tailwatch.events.fields import show
 from tailwatch.monitor.listener import Listener
 from tailwatch.monitor.schema import Alert
 from tailwatch.service.errors import DeniedError, ServiceError
+from tailwatch.service.kafka.batches import Message
 from tailwatch.service.kafka.records import Record
-from tailwatch.service.kafka.writer import Message, TooLargeError
+from tailwatch.service.kafka.writer import TooLargeError
 from tailwatch.service.shards.audit_log import AuditLog
 from tailwatch.service.shards.shard import Shard
 from tailwatch.service.topics.clients import KafkaClients

@@ -15,8 +15,8 @@ from tailwatch.monitor.listener import Listener
 from tailwatch.monitor.outputs.outcome import Outcome
 from tailwatch.monitor.schema import Alert
 from tailwatch.service.errors import stop_unless_accepted
+from tailwatch.service.kafka.batches import Message
 from tailwatch.service.kafka.records import Fetched, Record, Written
-from tailwatch.service.kafka.writer import Message
 from tailwatch.service.shards.audit_log import AuditLog
 from tailwatch.service.shards.commands import carry_out, report
 from tailwatch.service.shards.repair import missed_before

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from functools import partial
 
-from tailwatch.service.kafka.writer import Message
+from tailwatch.service.kafka.batches import Message
 from tailwatch.service.shards.pacing import Pacer, for_each
 from tailwatch.service.shards.shard import Shard
 from tailwatch.service.topics.clients import KafkaClients

@@ -7,8 +7,8 @@ from tailwatch.config import Config, ConfigError
 from tailwatch.config.kafka import Incident
 from tailwatch.monitor import BatchMonitor, SnapshotError
 from tailwatch.service.errors import ServiceError, stop_unless_accepted
+from tailwatch.service.kafka.batches import Message
 from tailwatch.service.kafka.records import Record
-from tailwatch.service.kafka.writer import Message
 from tailwatch.service.shards.ahead import decode_counted
 from tailwatch.service.shards.checkpoints import Manifest, Snapshot, key_of, parse_key
 from tailwatch.service.shards.shard import Shard

@@ -8,8 +8,8 @@ from typing import Literal
 import msgspec
 
 from tailwatch.config.kafka import KafkaSettings
+from tailwatch.service.kafka.batches import Message
 from tailwatch.service.kafka.cluster import Cluster, Topic
-from tailwatch.service.kafka.writer import Message
 
 Action = Literal["seed", "reset", "retire"]
 

@@ -5,7 +5,8 @@ import time
 from collections.abc import Mapping
 
 from tailwatch.service.errors import ServiceError
-from tailwatch.service.kafka.writer import Message, TooLargeError
+from tailwatch.service.kafka.batches import Message
+from tailwatch.service.kafka.writer import TooLargeError
 from tailwatch.service.topics.clients import KafkaClients
 from tailwatch.service.topics.layout import BATCH_OVERHEAD, MAX_BYTES, message_limit
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from tailwatch.events.batch import Reject
+from tailwatch.service.kafka.batches import Message
 from tailwatch.service.kafka.records import Record
-from tailwatch.service.kafka.writer import Message
 from tailwatch.service.topics.routed import OFFSET_MASK
 
 _MAX_KEY = 4096
