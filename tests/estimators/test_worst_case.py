@@ -34,7 +34,8 @@ def reweigh(points, weights, shape):
     buckets = np.zeros((2, worst_case.BUCKETS * (size + 1)), np.uint32)
     losses = worst_case.Losses(*np.zeros((3, size + 1)), np.zeros(size, np.int64), *buckets)
     losses.points[:size], losses.weights[:size] = points, weights
-    shapes, knots = np.array([(*shape, 0, 0)], distortion.DISTORTION), np.zeros(0, distortion.KNOT)
+    shapes = np.array([(*shape, 0, 0, 0)], distortion.DISTORTION)
+    knots = np.zeros(0, distortion.KNOT)
     concentration = _reweigh(losses, size, shapes, knots, np.zeros(size, distribution.SLAB))
     return losses.weights[:size], concentration
 

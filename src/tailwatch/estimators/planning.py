@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from tailwatch import measures
 from tailwatch._jit import Table
 from tailwatch.estimators import statistics
 from tailwatch.estimators.callback import Callback
-from tailwatch.estimators.kernels import arrays, distortion, penalty, statistic
+from tailwatch.estimators.kernels import arrays, distortion, penalty, polynomials, statistic
 from tailwatch.estimators.measure_specs import (
     MeasureSpec,
     PeriodSpec,
@@ -22,9 +23,11 @@ from tailwatch.estimators.options import EstimatorOptions, Recursion
 
 Fields = dict[str, Any]
 
+_polynomials_of = lru_cache(maxsize=64)(polynomials.fit)
+
 
 class Planner:
-    """The distinct estimators behind some measures, and their plan."""
+    """The distinct estimators behind some measures, and their plan, which must not outlive it."""
 
     def __init__(self, options: EstimatorOptions, specs: Sequence[MeasureSpec]) -> None:
         estimators = dict.fromkeys(spec.estimator for spec in specs)
@@ -104,11 +107,11 @@ class Planner:
             case measures.ExponentialDistortion(p):
                 return {"family": family.EXPONENTIAL, "parameter": p}
             case measures.PowerDistortion(p):
-                return {"family": family.POWER, "parameter": p}
+                return {"family": family.POWER, "parameter": p} | self._smooth(function)
             case measures.DualPowerDistortion(p):
-                return {"family": family.DUAL_POWER, "parameter": p}
+                return {"family": family.DUAL_POWER, "parameter": p} | self._smooth(function)
             case measures.WangDistortion(shift):
-                return {"family": family.WANG, "parameter": shift}
+                return {"family": family.WANG, "parameter": shift} | self._smooth(function)
             case measures.UniformWeightedVar(level):
                 return {"family": family.UNIFORM_WEIGHTED_VAR, "parameter": 1 - level}
             case measures.WeightedVar() | measures.StepSpectrum():
@@ -120,6 +123,10 @@ class Planner:
         self._knots += zip(survival.tolist(), function(survival).tolist(), strict=True)
         last = len(self._knots) - 1
         return {"family": family.PIECEWISE_LINEAR, "first_knot": first, "last_knot": last}
+
+    def _smooth(self, function: measures.Distortion) -> Fields:
+        self._parameters.append(_polynomials_of(function))
+        return {"polynomials": self._parameters[-1].ctypes.data}
 
 
 def _tail(spec: TailSpec) -> Fields:

@@ -3,8 +3,8 @@
 import math
 from enum import IntEnum
 
-from tailwatch._jit import Floats, Struct, Table, kernel, struct
-from tailwatch.estimators.kernels import exponential
+from tailwatch._jit import Floats, Struct, Table, inline, kernel, struct
+from tailwatch.estimators.kernels import exponential, polynomials
 from tailwatch.estimators.kernels.distribution import central
 
 
@@ -18,7 +18,13 @@ class Family(IntEnum):
     ES = 6
 
 
-DISTORTION = struct(family="i8", parameter="f8", first_knot="i8", last_knot="i8")
+DISTORTION = struct(
+    family="i8",
+    parameter="f8",
+    first_knot="i8",
+    last_knot="i8",
+    polynomials="i8",  # the address of their coefficients, if it has any
+)
 KNOT = struct(survival="f8", value="f8")
 
 
@@ -40,19 +46,29 @@ def distort(shape: Struct, knots: Table, survival: float) -> float:
     if shape.family == Family.UNIFORM_WEIGHTED_VAR:
         ratio = min(survival / parameter, 1.0)
         return ratio * (1 - math.log(ratio))
-    return _interpolate(knots, shape.first_knot, shape.last_knot, survival)
+    return _interpolate(knots, _knot_before(shape, knots, survival), survival)
 
 
 @kernel
 def distort_each(shape: Struct, knots: Table, survivals: Floats) -> None:
-    """In place."""
-    if shape.family != Family.EXPONENTIAL:
-        for index, survival in enumerate(survivals):
-            survivals[index] = distort(shape, knots, survival)
+    """In place, and quickest if they are in order."""
+    if shape.family == Family.EXPONENTIAL:
+        rate, whole = shape.parameter, math.expm1(-shape.parameter)
+        for index in range(len(survivals)):
+            survivals[index] = exponential.expm1(-rate * min(survivals[index], 1.0)) / whole
         return
-    rate, whole = shape.parameter, math.expm1(-shape.parameter)
+    address, has_knots = shape.polynomials, shape.family == Family.PIECEWISE_LINEAR
+    knot = shape.first_knot
     for index in range(len(survivals)):
-        survivals[index] = exponential.expm1(-rate * min(survivals[index], 1.0)) / whole
+        survival = survivals[index]
+        if address and polynomials.NEAREST <= survival <= 1 - polynomials.NEAREST:
+            survivals[index] = polynomials.evaluate(address, survival)
+        elif has_knots and 0 < survival < 1:
+            if not knots[knot].survival <= survival < knots[knot + 1].survival:
+                knot = _knot_before(shape, knots, survival)
+            survivals[index] = _interpolate(knots, knot, survival)
+        else:
+            survivals[index] = distort(shape, knots, survival)
 
 
 @kernel
@@ -104,14 +120,20 @@ def influence(
 
 
 @kernel
-def _interpolate(knots: Table, low: int, high: int, survival: float) -> float:
+def _knot_before(shape: Struct, knots: Table, survival: float) -> int:
+    low, high = int(shape.first_knot), int(shape.last_knot)
     while high - low > 1:
         middle = (low + high) // 2
         if knots[middle].survival <= survival:
             low = middle
         else:
             high = middle
-    left, right = knots[low], knots[high]
+    return low
+
+
+@inline
+def _interpolate(knots: Table, before: int, survival: float) -> float:
+    left, right = knots[before], knots[before + 1]
     part = (survival - left.survival) / (right.survival - left.survival)
     return float(left.value + part * (right.value - left.value))
 
@@ -124,7 +146,7 @@ def _normal_cdf(x: float) -> float:
 @kernel
 def _normal_quantile(probability: float) -> float:
     """Newton's method on ln Φ, which is concave and so converges from below."""
-    tail = min(probability, 1 - probability)
+    tail = max(min(probability, 1 - probability), 1e-300)  # or the steps would overflow
     x = -math.sqrt(-2 * math.log(tail))
     for _ in range(20):
         below = _normal_cdf(x)

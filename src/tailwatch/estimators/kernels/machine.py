@@ -25,6 +25,17 @@ def pointer(context: Any, address: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
+def load(context: Any, address: Any, index: Any) -> Any:
+    """One of the doubles at an address."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start = builder.inttoptr(arguments[0], ir.DoubleType().as_pointer())
+        return builder.load(builder.gep(start, [arguments[1]]))
+
+    return types.float64(types.int64, types.int64), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
 def call(context: Any, address: Any, x: Any, choice: Any) -> Any:
     """Call the C function of a double and an integer at an address."""
     return types.float64(types.int64, types.float64, types.int64), _call_at_address

@@ -113,8 +113,8 @@ def _distribution(
     holdings: Floats,
 ) -> tuple[Floats, Floats, Floats]:
     """Losses at the holdings, their probabilities, and how far off each can be in mean square."""
-    plan = Planner(tables.estimators.options, [distortion_spec(function)]).plan
-    room = tables.splits.arrays.room
+    planner = Planner(tables.estimators.options, [distortion_spec(function)])
+    plan, room = planner.plan, tables.splits.arrays.room
     joint, tracking = tables.splits.joint(split), tables.estimators.options.tracking
     size, stretch, shift = attribution.project(
         joint, room, tracking, plan.measures, plan.knots, published, holdings
