@@ -123,6 +123,13 @@ class Worker(faust.Service):  # type: ignore[misc]
     def group_delay(self) -> float | None:
         return self.groups.delay() if self._membership.is_confirmed else None
 
+    def add_future(self, coro: Awaitable[None]) -> asyncio.Future[None]:
+        """Faust's, but with no warning if the work is cancelled before it begins."""
+        future: asyncio.Future[None] = super().add_future(coro)
+        if asyncio.iscoroutine(coro):
+            future.add_done_callback(lambda _: coro.close())
+        return future
+
     async def on_start(self) -> None:
         settings = self._kafka.settings
         await self._prepare_for(self._config)
