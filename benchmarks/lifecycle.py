@@ -13,6 +13,7 @@ import statistics
 import time
 from collections import defaultdict
 from contextlib import closing
+from datetime import timedelta
 from itertools import islice
 from pathlib import Path
 
@@ -38,7 +39,7 @@ from tailwatch.service.topics.clients import KafkaClients
 from tailwatch.service.topics.routed import owners_of
 
 STEADY_RATE = 5_000
-AFTERWARDS_SECONDS = 1.5
+AFTERWARDS_SECONDS, UNDISTURBED_SECONDS = 1.5, 8
 SAMPLE = 300
 
 MEASURES = "".join(
@@ -66,13 +67,23 @@ members = ["book-{desk}*"]
 name = "firm"
 members = ["desk", "book-*"]
 """
+PROBED_GROUPS, GROUP_PROBES_A_SECOND = 50, 10
+GROUPS += "".join(
+    f'[[groups]]\nname = "team-{number}"\nmembers = ["member-of-team-{number}"]\n'
+    f'[[limits]]\nname = "team-{number}"\ngroup = "team-{number}"\n'
+    f'measure = "day_loss"\nlimit = {DAY_LOSS_LIMIT}\n'
+    for number in range(PROBED_GROUPS)
+)
+WITH_GROUPS_THROUGHOUT = "no reload, with groups", "another rate", "other members"
 RELOADS = {
+    "no reload": None,
     "nothing changed": "",
     "a new limit": LIMIT.format("book-*", DAY_LOSS_LIMIT),
     "a limit that a tenth breach": LIMIT.format("book-*3", 0.01),
     "that limit removed, a measure added": ADDED,
     "another backtest window": "[defaults]\nbacktest_window = 500\n" + ADDED,
     "the first groups": GROUPS.format(rate=1.1, desk=1),
+    "no reload, with groups": None,
     "another rate": GROUPS.format(rate=1.2, desk=1),
     "other members": GROUPS.format(rate=1.2, desk=2),
     "another mode, so new estimators": '[defaults]\nmode = "stationary"\n',
@@ -190,9 +201,12 @@ class Run:
             SteadyProbes(self.kafka, self.source, self.worker.alerts, portfolios)
         ) as probes:
             probes.flow_for(SETTLING_SECONDS)
-            for name, rules in {"no reload": None, **RELOADS}.items():
+            for name, rules in RELOADS.items():
                 began, before = time.perf_counter(), self._reload_count()
-                if rules is not None:
+                probes.probes_groups = name in WITH_GROUPS_THROUGHOUT
+                if rules is None:
+                    probes.flow_for(UNDISTURBED_SECONDS)
+                else:
                     self.file.write_text(rules + self._settings)
                     self.worker.process.send_signal(signal.SIGHUP)
                     while self._reload_count() == before:
@@ -201,6 +215,10 @@ class Run:
                     figures[f"Seconds to take effect: {name}"] = time.perf_counter() - began
                 probes.flow_for(AFTERWARDS_SECONDS)
                 figures[f"Longest wait for an alert, seconds: {name}"] = probes.longest_since(began)
+                if probes.probes_groups:
+                    figures[f"Longest wait for a group's alert, seconds: {name}"] = (
+                        probes.longest_of_groups()
+                    )
         return figures
 
     def _reload_count(self) -> int:
@@ -208,13 +226,20 @@ class Run:
 
 
 class SteadyProbes(Probes):
-    """Events and probes at a steady rate, for as long as is asked."""
+    """Events and probes at a steady rate, for as long as is asked.
+
+    A group's alert bears its step's time, and not its probe's. So each has one probe at a time.
+    """
 
     def __init__(self, kafka: Kafka, source: str, answers: str, portfolios: int) -> None:
         super().__init__(kafka, source, answers)
         self._events = iter(Feed.shuffled(portfolios, 1000 * STEADY_RATE, first=portfolios))
+        self.probes_groups, self._group_probed_at = False, 0.0
+        self._group_turns = {f"team-{number}": 0 for number in range(PROBED_GROUPS)}
+        self._unanswered: dict[str, float] = {}
+        self._group_waits: list[float] = []
         self._listen(1)
-        self._start, self._produced = time.perf_counter(), 0
+        self._start, self._first, self._produced = time.perf_counter(), portfolios, 0
 
     def flow_for(self, seconds: float) -> None:
         end = time.perf_counter() + seconds
@@ -225,6 +250,8 @@ class SteadyProbes(Probes):
             self._produced += due
             while len(self.sent) < (now - self._start) * PROBES_A_SECOND:
                 self._send()
+            if self.probes_groups and now > self._group_probed_at + 1 / GROUP_PROBES_A_SECOND:
+                self._probe_a_group(now)
             self._producer.poll(0)
             self._listen(0.002)
 
@@ -235,6 +262,29 @@ class SteadyProbes(Probes):
             check(time.perf_counter() < deadline, "every probe was answered")
             self.flow_for(0.05)
         return max(self.answered[ts] - self.sent[ts] for ts in probes)
+
+    def longest_of_groups(self) -> float:
+        """Since the last call."""
+        self.probes_groups, deadline = False, time.perf_counter() + PATIENCE_SECONDS
+        while self._unanswered:
+            check(time.perf_counter() < deadline, "every probe of a group was answered")
+            self.flow_for(0.05)
+        waits, self._group_waits = self._group_waits, []
+        return max(waits)
+
+    def _probe_a_group(self, now: float) -> None:
+        if free := self._group_turns.keys() - self._unanswered.keys():
+            group = min(free, key=self._group_turns.__getitem__)
+            ts = OPEN + timedelta(milliseconds=self._first + self._produced)
+            self._cross(f"member-of-{group}", ts, self._group_turns[group])
+            self._group_turns[group] += 1
+            self._unanswered[group] = self._group_probed_at = now
+
+    def _hear(self, portfolio: str, answer: bytes) -> None:
+        super()._hear(portfolio, answer)
+        # A group in breach that a reload removes has an alert too.
+        if sent := self._unanswered.pop(portfolio, None):
+            self._group_waits.append(time.perf_counter() - sent)
 
 
 def main() -> None:

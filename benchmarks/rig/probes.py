@@ -54,19 +54,26 @@ class Probes:
     def _send(self) -> None:
         turn, number = divmod(len(self.sent), PROBE_PORTFOLIOS)
         ts = OPEN + timedelta(milliseconds=len(self.sent))
+        self.sent[ts] = time.perf_counter()
+        self._cross(f"probe-{number}", ts, turn)
+
+    def _cross(self, portfolio: str, ts: datetime, turn: int) -> None:
         # As adjustments, they move the day's loss and leave the VaR's limit alone.
         event = {
-            "portfolio": f"probe-{number}",
+            "portfolio": portfolio,
             "ts": ts.isoformat(),
             "pnl": 2 * DAY_LOSS_LIMIT * (1 if turn % 2 else -1),
             "adjustment": True,
         }
-        self.sent[ts] = time.perf_counter()
-        self._producer.produce(self._source, json.dumps(event), event["portfolio"])
+        self._producer.produce(self._source, json.dumps(event), portfolio)
 
     def _listen(self, seconds: float) -> None:
         while (message := self._answers.poll(seconds)) is not None:
-            if not message.error() and message.key().startswith(b"probe"):
-                ts = datetime.fromisoformat(json.loads(message.value())["ts"])
-                self.answered.setdefault(ts, time.perf_counter())
+            if not message.error():
+                self._hear(message.key().decode(), message.value())
             seconds = 0
+
+    def _hear(self, portfolio: str, answer: bytes) -> None:
+        if portfolio.startswith("probe"):
+            ts = datetime.fromisoformat(json.loads(answer)["ts"])
+            self.answered.setdefault(ts, time.perf_counter())
