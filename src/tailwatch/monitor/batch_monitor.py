@@ -129,6 +129,10 @@ class BatchMonitor(Monitor):
         profile, row = self._directory.find(portfolio)
         return int(profile.tables.portfolios.feeds[row]["events"])
 
+    def observations_of(self, portfolio: str) -> int:
+        profile, row = self._directory.find(portfolio)
+        return int(profile.tables.portfolios.feeds[row]["observations"])
+
     def limits(self, portfolio: str, *, forecast: bool = True) -> list[LimitRecord]:
         """Just the ``limits`` of a portfolio's record, at a fraction of its cost.
 

@@ -141,7 +141,7 @@ class HistoryRecorder:
                 track.next_number = None
         for name, lines in traced.by_portfolio():
             track, count = self._tracks[name], lines.stop - lines.start
-            first = track.next_number or monitor.record(name)["observations"] - count + 1
+            first = track.next_number or monitor.observations_of(name) - count + 1
             track.extend(traced, lines, first)
             self._credit -= count
 

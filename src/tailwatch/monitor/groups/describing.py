@@ -57,15 +57,16 @@ def pass_doubts_up(members: Members, bits: Table, rows: dict[int, Row]) -> None:
 def describe(record: Record, members: Members, tree: Tree, row: Row, bits: Table) -> None:
     """Add a group's own fields to its record."""
     group, tables, axes = members.indexes[record["portfolio"]], row.profile.tables, row.axes
-    state, links = members.books.state, members.books.links
-    counted = (links["group"] == group) & state["active"][links["book"]]
-    own, codes = links["book"][counted], members.codes[counted]
+    state, every = members.books.state, members.books_of(group)
+    counted = state["active"][every]
+    own, codes = every[counted], members.codes[members.links_in(group)[counted]]
     direct = members.names_of(members.alphabetical(codes[codes >= 0]))
     for code in np.unique(codes[codes < 0]).tolist():
         bisect.insort(direct, members.member_named(code))
     in_order = members.alphabetical(own)
     fitted = set().union(*{*map(members.patterns.__getitem__, own.tolist())})
-    live = {members.groups[each] for each in np.flatnonzero(np.bincount(links["group"])).tolist()}
+    listed = {*tree.groups[record["portfolio"]].members}
+    live = {n for n in listed & members.indexes.keys() if len(members.links_in(members.indexes[n]))}
     doubted = in_order[bits[in_order] > 0]
     silent = doubted[bits[doubted] & doubts.SILENT > 0]
     starts, day_start = members.own_day_starts, tables.profile.day_start
@@ -85,9 +86,7 @@ def describe(record: Record, members: Members, tree: Tree, row: Row, bits: Table
         "doubted": {
             members.names[book]: doubts_in(int(bits[book])) for book in doubted[:MAX_NAMED]
         },
-        "unmatched": sorted(set(tree.groups[record["portfolio"]].members) - fitted - live)[
-            :MAX_NAMED
-        ],
+        "unmatched": sorted(listed - fitted - live)[:MAX_NAMED],
         "other_day_start": other_day[:MAX_NAMED],
         "horizon_needed": needed,
         "untimed": bool(len(own) > 1 and (state["step"][own] < FIRST_TIMED).any()),
@@ -103,12 +102,13 @@ def describe(record: Record, members: Members, tree: Tree, row: Row, bits: Table
 
 def _horizon_needed(members: Members, own: Table, horizon: int) -> str | None:
     """Books that mark in different buckets look independent, however they move together."""
-    state, sizes = members.books.state, members.sizes
-    own = own[(state["moves"][own] >= _FEWEST_MOVES) & (sizes[own] > 0)]
+    state, sizes = members.books.state, members.sizes_of(own)
+    moving = (state["moves"][own] >= _FEWEST_MOVES) & (sizes > 0)
+    own, sizes = own[moving], sizes[moving]
     if len(own) < 2:
         return None
-    own = own[np.lexsort((state["spacing"][own], -sizes[own]))]
-    shares = sizes[own].cumsum()
+    order = np.lexsort((state["spacing"][own], -sizes))
+    own, shares = own[order], sizes[order].cumsum()
     main = own[: shares.searchsorted(_MAIN_SHARE * shares[-1]) + 1]
     spacing = state["spacing"][main].max() * SECOND / _JITTER
     if spacing <= max(horizon, SECOND):

@@ -181,7 +181,7 @@ class Groups:
         """A large book that a group's history lacks or, before any has moved, a whole pattern."""
         members, known = self._members, set(history.books)
         books = members.books_of(members.indexes[history.name])
-        sizes = dict(zip(map(members.names.__getitem__, books), members.sizes[books], strict=True))
+        sizes = dict(zip(members.names_of(books), members.sizes_of(books), strict=True))
         lacking = {name: size for name, size in sizes.items() if name not in known}
         if not any(sizes.values()):
             fitted = set().union(*map(self._directory.tree.patterns_of, known))
@@ -283,8 +283,8 @@ class Groups:
         self._note_times()
         times = members.sums.groups[["calendar", "newest"]].tolist()
         for group, (calendar, newest) in enumerate(times):
-            state, row = members.books.state[members.books_of(group)], self._rows.find(group)
-            latest = int(state["step"][state["active"]].max(initial=NO_TIME))
+            state, books, row = members.books.state, members.books_of(group), self._rows.find(group)
+            latest = int(state["step"][books][state["active"][books]].max(initial=NO_TIME))
             if row and row.feed["timed"] and not row.feed["between_days"]:
                 latest = newest  # A book's may be wrong.
             day = members.day_of(calendar, max(latest, newest))

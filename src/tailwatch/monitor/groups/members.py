@@ -51,7 +51,8 @@ class Members:
         self._link_count = 0
         self._holders: dict[tuple[str, ...], list[tuple[int, int | None]]] = {}
         self._codes = np.zeros(0, np.int64)
-        self._by_name = np.zeros(0, np.int64)
+        self._by_name = self._ranks = np.zeros(0, np.int64)
+        self._by_group: list[Table] = []
 
         count = len(self.groups)
         self._books = sums.Books(
@@ -95,11 +96,11 @@ class Members:
         rates: Floats = self.sums.rates[self.books.places["currency"]]
         return rates
 
-    @property
-    def sizes(self) -> Floats:
-        """The variance that each book has lately made in a second, in the base currency."""
-        state = self.books.state
-        sizes: Floats = state["active"] * self.rates**2 * state["square"] / (state["time"] + 1)
+    def sizes_of(self, books: Table) -> Floats:
+        """The variance that each has lately made in a second, in the base currency."""
+        active, square, time = (self._books.state[n][books] for n in ("active", "square", "time"))
+        rates = self.sums.rates[self._books.places["currency"][books]]
+        sizes: Floats = active * rates**2 * square / (time + 1)
         return sizes
 
     def number(self, names: Sequence[str]) -> Table:
@@ -129,20 +130,26 @@ class Members:
         place = self._books.places[book]
         return self._books.links[place["first"] : place["first"] + place["links"]]
 
+    def links_in(self, group: int) -> Table:
+        """Their indexes, in order. Without these, a small group would cost as much as the firm."""
+        if not self._by_group:
+            groups = self.books.links["group"].astype(np.uint16)  # which is sorted in one pass
+            ends = np.bincount(groups, minlength=len(self.groups)).cumsum()
+            self._by_group = np.split(groups.argsort(kind="stable"), ends[:-1])
+        return self._by_group[group]
+
     def books_of(self, group: int) -> Table:
         """The numbers of its books, the retired too."""
-        links = self.books.links
-        books: Table = links["book"][links["group"] == group]
+        books: Table = self._books.links["book"][self.links_in(group)]
         return books
 
     def alphabetical(self, books: Table) -> Table:
-        """Some books' numbers, in the order of their names."""
+        """Some distinct books' numbers, in the order of their names."""
         if len(self._by_name) < len(self.names):
             order = [*self._by_name.tolist(), *range(len(self._by_name), len(self.names))]
             self._by_name = np.array(sorted(order, key=self.names.__getitem__))
-        wanted = np.zeros(len(self.names), np.bool_)
-        wanted[books] = True
-        found: Table = self._by_name[wanted[self._by_name]]
+            self._ranks = self._by_name.argsort()
+        found: Table = self._by_name[np.sort(self._ranks[books])]
         return found
 
     def names_of(self, books: Table) -> list[str]:
@@ -153,14 +160,12 @@ class Members:
 
     def member_count(self, group: int) -> int:
         """The direct ones, with the retired."""
-        codes = self.codes[self.books.links["group"] == group]
+        codes = self.codes[self.links_in(group)]
         return int(np.count_nonzero(codes >= 0)) + len(np.unique(codes[codes < 0]))
 
     def sizes_within(self, group: int) -> dict[str, float]:
-        """Of each direct member, as the sum of its books' `sizes`."""
-        links = self.books.links
-        own = links["group"] == group
-        codes, sizes = self.codes[own], self.sizes[links["book"][own]]
+        """Of each direct member, as the sum of its books' sizes."""
+        codes, sizes = self.codes[self.links_in(group)], self.sizes_of(self.books_of(group))
         direct = codes >= 0
         found = dict(zip(self.names_of(codes[direct]), sizes[direct].tolist(), strict=True))
         for code in np.unique(codes[~direct]).tolist():
@@ -179,9 +184,8 @@ class Members:
                 by_code[~self.indexes[name]] = axis
             elif name in self.numbering.numbers:
                 by_code[self.numbering.numbers[name]] = axis
-        links = self.books.links
-        own = links["group"] == group
-        links["axis"][own] = by_code[self.codes[own]]
+        own = self.links_in(group)
+        self._books.links["axis"][own] = by_code[self.codes[own]]
 
     def day_of(self, calendar: int, step: int) -> int:
         timed = step > FIRST_TIMED
@@ -250,6 +254,7 @@ class Members:
         self._books.links[linked : self._link_count] = links
         self._codes = _with_room(self._codes, self._link_count)
         self._codes[linked : self._link_count] = codes
+        self._by_group = []
 
 
 def new_steps(room: int) -> sums.Steps:

@@ -14,7 +14,7 @@ _MESSAGES_A_WRITE = 128
 _FEWEST, _MOST, _MOST_WHEN_URGENT = 4, 128, 4096
 """Portfolios in one step. More cost less each, but the next may be far dearer than the last."""
 
-_SHORTEST, _UNHURRIED, _LONGEST = 0.002, 0.01, 0.1
+_SHORTEST, _UNHURRIED, _LONGEST = 0.002, 0.01, 0.05
 
 _LONG_STEP, LONGEST_PAUSE = 0.03, 0.3
 
