@@ -33,7 +33,7 @@ from tailwatch.service.health import CHECKPOINT_DURATION
 from tailwatch.service.shards.audit_log import AuditLog
 from tailwatch.service.shards.changes import ChangeSender
 from tailwatch.service.shards.checkpoints import Checkpointer
-from tailwatch.service.shards.pacing import Pacer
+from tailwatch.service.shards.pacing import Pacer, RoundLock
 from tailwatch.service.shards.shard import Shard, StateLock
 from tailwatch.service.topics.clients import KafkaClients
 from tailwatch.service.topics.routed import owners_of
@@ -74,7 +74,6 @@ GROUPS += "".join(
     f'measure = "day_loss"\nlimit = {DAY_LOSS_LIMIT}\n'
     for number in range(PROBED_GROUPS)
 )
-WITH_GROUPS_THROUGHOUT = "no reload, with groups", "another rate", "other members"
 RELOADS = {
     "no reload": None,
     "nothing changed": "",
@@ -83,11 +82,13 @@ RELOADS = {
     "that limit removed, a measure added": ADDED,
     "another backtest window": "[defaults]\nbacktest_window = 500\n" + ADDED,
     "the first groups": GROUPS.format(rate=1.1, desk=1),
+    "just after the first groups": None,
     "no reload, with groups": None,
     "another rate": GROUPS.format(rate=1.2, desk=1),
     "other members": GROUPS.format(rate=1.2, desk=2),
     "another mode, so new estimators": '[defaults]\nmode = "stationary"\n',
 }
+WITH_GROUPS_THROUGHOUT = [*RELOADS][[*RELOADS].index("the first groups") + 1 : -1]
 
 
 class History:
@@ -118,7 +119,7 @@ class History:
         for shard in shards.values():
             shard.note_changed(shard.portfolios)
         duration = CHECKPOINT_DURATION.register(CollectorRegistry())
-        others = duration, ChangeSender(kafka), AuditLog(kafka, config, bool)
+        others = duration, ChangeSender(kafka, RoundLock()), AuditLog(kafka, config, bool)
         await Checkpointer(kafka, StateLock(), Pacer(0.5, bool), *others).save(shards, PARTITIONS)
         await kafka.close()
 

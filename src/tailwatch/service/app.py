@@ -155,8 +155,8 @@ class App(faust.App):  # type: ignore[misc]
         if (config.kafka, new.host, new.port) != (self._settings, old.host, old.port):
             log.warning("Changes to [kafka], host and port take effect at the next start")
         if self.worker.done():
-            await self.worker.result().reload(config)
-        await self.live.prepare_reload(config)
+            await (worker := self.worker.result()).reload(config)
+            await self.live.prepare_reload(config, worker.throttle().give_way)
         self.live.note_reload(config)
         log.info("Reloaded the config")
 

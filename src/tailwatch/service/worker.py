@@ -33,7 +33,7 @@ from tailwatch.service.shards.commands import CommandRouter
 from tailwatch.service.shards.pacing import Pacer, RoundLock
 from tailwatch.service.shards.processor import ShardProcessor
 from tailwatch.service.shards.publisher import Publisher
-from tailwatch.service.shards.reloading import Preparer
+from tailwatch.service.shards.reloading import Preparer, Throttle
 from tailwatch.service.shards.restore import restore
 from tailwatch.service.shards.shard import Shard
 from tailwatch.service.topics.clients import KafkaClients
@@ -72,7 +72,7 @@ class Worker(faust.Service):  # type: ignore[misc]
         self.audit = AuditLog(kafka, config, self._is_busy)
         self._processor = ShardProcessor(kafka, listener, LATENCY.register(registry), self.audit)
         self._shards = self._processor.shards
-        self._changes, self._preparer = ChangeSender(kafka), Preparer(self._lock)
+        self._changes, self._preparer = ChangeSender(kafka, self._lock), Preparer(self._lock)
         self.groups = GroupOwner(kafka, listener, self.add_future, self.audit, self._lock)
         pacer = partial(
             Pacer, busy=self._is_busy, urgent=lambda: not self._epoch, rounds=self._lock
@@ -122,6 +122,10 @@ class Worker(faust.Service):  # type: ignore[misc]
 
     def group_delay(self) -> float | None:
         return self.groups.delay() if self._membership.is_confirmed else None
+
+    def throttle(self) -> Throttle:
+        """For a long job that begins now."""
+        return Throttle(self._lock)
 
     def add_future(self, coro: Awaitable[None]) -> asyncio.Future[None]:
         """Faust's, but with no warning if the work is cancelled before it begins."""

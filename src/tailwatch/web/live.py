@@ -4,7 +4,7 @@ import asyncio
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Container, Iterable, Sequence
 from itertools import accumulate
 from operator import add
 
@@ -23,7 +23,10 @@ from tailwatch.web.alerts import AlertFeed
 from tailwatch.web.history import FEW_PORTFOLIOS, GroupRecorder, HistoryRecorder, Track
 from tailwatch.web.ranking import Ranking
 
-_NAMES_PER_TURN, _SECONDS_BETWEEN_TURNS = 1000, 0.01
+_NAMES_PER_TURN, _SECONDS_BETWEEN_TURNS = 500, 0.005
+
+GiveWay = Callable[[], Awaitable[None]]
+"""Called between the steps of a long job, to let events flow."""
 
 Probe = Callable[[], str | None]
 """Says in one line what is wrong, or gives ``None``."""
@@ -125,13 +128,13 @@ class LiveState(Listener):
     async def match_limits(self) -> None:
         """Do the work of ``unused_limits`` in turns, so that events flow meanwhile."""
         if self.config.limits and len(self._usage) != self.portfolio_count:
-            await self._match(self._usage)
+            await self._match(self._usage, lambda: asyncio.sleep(_SECONDS_BETWEEN_TURNS))
 
-    async def prepare_reload(self, config: Config) -> None:
+    async def prepare_reload(self, config: Config, give_way: GiveWay) -> None:
         """Just before `note_reload`. Otherwise the next scrape would match every name in one go."""
         self._next_usage = usage = LimitUsage(config)
         if config.limits:
-            await self._match(usage)
+            await self._match(usage, give_way)
 
     def unused_limits(self) -> list[UnusedLimit]:
         """Those that judge no portfolio of this process. New names are matched only now."""
@@ -250,14 +253,14 @@ class LiveState(Listener):
                 return None if math.isnan(arrived) else arrived
         return None
 
-    async def _match(self, usage: LimitUsage) -> None:
+    async def _match(self, usage: LimitUsage, give_way: GiveWay) -> None:
         for partition, monitor in list(self.monitors.items()):
             names = [name for name in monitor.names if name not in usage]
             for start in range(0, len(names), _NAMES_PER_TURN):
                 if self.monitors.get(partition) is monitor:
                     some = names[start : start + _NAMES_PER_TURN]
                     usage.add(name for name in some if name in monitor)
-                    await asyncio.sleep(_SECONDS_BETWEEN_TURNS)
+                    await give_way()
 
     def _forget(self, names: Sequence[str]) -> None:
         for usage in (self._usage, self._next_usage):

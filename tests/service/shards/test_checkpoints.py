@@ -15,7 +15,7 @@ from tailwatch.service.process import event_loop
 from tailwatch.service.shards.audit_log import AuditLog
 from tailwatch.service.shards.changes import ChangeSender
 from tailwatch.service.shards.checkpoints import Checkpointer
-from tailwatch.service.shards.pacing import Pacer
+from tailwatch.service.shards.pacing import Pacer, RoundLock
 from tailwatch.service.shards.restore import restore
 from tailwatch.service.shards.shard import StateLock
 from tailwatch.service.topics.clients import KafkaClients
@@ -30,7 +30,12 @@ class Bench:
         duration = CHECKPOINT_DURATION.register(CollectorRegistry())
         audit = AuditLog(self.kafka, self.config, bool)
         self.checkpointer = Checkpointer(
-            self.kafka, self.lock, Pacer(0.5, bool), duration, ChangeSender(self.kafka), audit
+            self.kafka,
+            self.lock,
+            Pacer(0.5, bool),
+            duration,
+            ChangeSender(self.kafka, RoundLock()),
+            audit,
         )
         group.client.produce(group.routed, [(None, b"")] * 10)
 

@@ -46,8 +46,10 @@ def test_a_pause_outlasts_the_round_in_progress_but_not_for_ever(monkeypatch, ro
     asyncio.run(job())
 
 
-@pytest.mark.parametrize(("step_seconds", "left_to_events"), [(0.01, 0), (0.2, 0.2), (5, 0.3)])
-def test_after_one_jobs_long_step_another_waits(monkeypatch, step_seconds, left_to_events):
+@pytest.mark.parametrize(
+    ("steps", "left_to_events"), [([0.2], 0.2), ([5], 0.3), ([0.01] * 9, 0.09)]
+)
+def test_after_the_steps_of_other_jobs_one_waits_as_long_again(monkeypatch, steps, left_to_events):
     pauses, rounds = [], RoundLock()
 
     async def sleep(seconds):
@@ -60,8 +62,10 @@ def test_after_one_jobs_long_step_another_waits(monkeypatch, step_seconds, left_
     clock = SimpleNamespace(monotonic=lambda: sum(pauses), thread_time=lambda: 0.0)
     monkeypatch.setattr(pacing, "time", clock)
     monkeypatch.setattr(pacing, "asyncio", SimpleNamespace(sleep=sleep))
-    rounds.note_step(step_seconds)
-    assert asyncio.run(first_write()) == [left_to_events]
+    for seconds in steps:
+        pauses.append(seconds)
+        rounds.note_step(seconds)
+    assert asyncio.run(first_write()) == [pytest.approx(sum(steps) + left_to_events)]
 
 
 def test_long_steps_without_end_do_not_starve_another_job(monkeypatch):
@@ -76,3 +80,14 @@ def test_long_steps_without_end_do_not_starve_another_job(monkeypatch):
     rounds.note_step(0.125)
     asyncio.run(rounds.await_turn())
     assert sum(pauses) == pytest.approx(2 * pacing.LONGEST_PAUSE)
+
+
+def test_a_reload_does_not_wait_for_the_short_steps_of_routine_work(monkeypatch):
+    monkeypatch.setattr(pacing, "time", SimpleNamespace(monotonic=lambda: 0.0))
+    monkeypatch.setattr(pacing, "asyncio", SimpleNamespace(sleep=lambda _: pytest.fail("waited")))
+    rounds = RoundLock()
+    for _ in range(9):
+        rounds.note_step(0.01)
+    asyncio.run(rounds.await_turn())
+    with pytest.raises(pytest.fail.Exception):
+        asyncio.run(rounds.await_turn(is_routine=True))

@@ -218,6 +218,7 @@ class GroupOwner:
         assert groups
         if isinstance(entry, NewRules):
             await self._preparer.prepare(shard, config := entry.config)
+            await self._rounds.await_turn()
             return self._reconfigure(shard, config)
         if isinstance(entry, GroupCommand):
             command = read_entry(entry.command.value)

@@ -9,6 +9,7 @@ import numpy as np
 from tailwatch.config.clock import MILLISECOND
 from tailwatch.monitor.groups.waiting import Changes, joined
 from tailwatch.service.kafka.batches import Message
+from tailwatch.service.shards.pacing import RoundLock
 from tailwatch.service.shards.shard import Shard, StateLock
 from tailwatch.service.topics.changes import (
     FRAME,
@@ -27,15 +28,17 @@ class ChangeSender:
         topics: Set before any shard is given a config with groups.
     """
 
-    def __init__(self, kafka: KafkaClients) -> None:
-        self._kafka, self._lock = kafka, StateLock()
+    def __init__(self, kafka: KafkaClients, rounds: RoundLock) -> None:
+        self._kafka, self._rounds, self._lock = kafka, rounds, StateLock()
         self.topics: GroupTopics | None = None
 
     async def send(self, shards: Iterable[Shard]) -> None:
         """Return once all that they have so far is acknowledged."""
         if self.topics:
             async with self._lock:
+                began = time.monotonic()
                 values = [each for shard in shards for each in _values(shard, self.topics.largest)]
+                self._rounds.note_step(time.monotonic() - began)  # long, when all are restated
                 messages = [Message(None, value, 0) for value in values]
                 await self._kafka.routed_writer.write(self.topics.changes, messages)
 

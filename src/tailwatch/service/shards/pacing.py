@@ -26,22 +26,32 @@ Work = Callable[[list[int]], list[Message]]
 
 
 class RoundLock(StateLock):
-    """Held by each round of events. It also keeps the long steps of different jobs apart.
+    """Held by each round of events. It also keeps the steps of different jobs apart.
 
     Each job keeps to its own share. But if their steps came in a row, an alert would wait for all.
     """
 
-    _reserved_until = 0.0
+    _reserved_until = _owed_until = 0.0
 
     def note_step(self, seconds: float) -> None:
-        """After a long one, events have as long again to themselves."""
+        """Events are then owed as long again."""
+        now = time.monotonic()
+        owed = max(self._owed_until - (now - seconds), 0) + seconds
+        self._owed_until = now + min(owed, LONGEST_PAUSE)
         if seconds > _LONG_STEP:
-            self._reserved_until = time.monotonic() + min(seconds, LONGEST_PAUSE)
+            self._reserved_until = now + min(seconds, LONGEST_PAUSE)
 
-    async def await_turn(self) -> None:
-        """Call just before a step that may be long. Other jobs cannot put it off for ever."""
+    async def await_turn(self, *, is_routine: bool = False) -> None:
+        """Call just before a step that may be long. Other jobs cannot put it off for ever.
+
+        Routine work waits until events have had all that they are owed, and so gives way to a
+        reload. Other work waits only after a long step.
+        """
         latest = time.monotonic() + 2 * LONGEST_PAUSE
-        while (left := min(self._reserved_until, latest) - time.monotonic()) > 0:
+        while True:
+            until = self._owed_until if is_routine else self._reserved_until
+            if (left := min(until, latest) - time.monotonic()) <= 0:
+                return
             await asyncio.sleep(left)
 
 
@@ -55,7 +65,7 @@ class Pacer:
         share: Of the time while events are arriving. Otherwise the work may take all of it.
         busy: Whether events are arriving.
         urgent: Whether none can arrive until the work is done, so that slices may be long.
-        rounds: Keeps its slices apart from the long steps of other jobs.
+        rounds: Keeps its slices apart from the steps of other jobs.
     """
 
     def __init__(
@@ -88,11 +98,11 @@ class Pacer:
         messages: list[Message] = []
         while todo:
             if rounds := None if self._urgent() else self._rounds:
-                await rounds.await_turn()
+                await rounds.await_turn(is_routine=True)
             async with lock or nullcontext():
                 began = time.monotonic()
                 messages += self.slice(todo, work)
-            if rounds:
+            if rounds and self._busy():
                 rounds.note_step(time.monotonic() - began)
             if len(messages) >= _MESSAGES_A_WRITE or not todo:
                 yield messages
