@@ -26,6 +26,7 @@ TEAMS = {
     "One worker": (1, PARTITIONS),
     "Two workers": (2, PARTITIONS),
     "One worker, with partitions = 1": (1, 1),
+    "Two workers, with partitions = 2": (2, 2),
 }
 
 

@@ -5,7 +5,6 @@ Each reads the same backlog into what decoding needs: every value, offset and ti
 
 import argparse
 import asyncio
-import statistics
 import time
 from contextlib import closing
 
@@ -13,7 +12,7 @@ from aiokafka import AIOKafkaConsumer
 
 from benchmarks.rig.feed import Feed
 from benchmarks.rig.kafka import PARTITIONS, Kafka, running_kafka
-from benchmarks.rig.table import show
+from benchmarks.rig.table import show, spread
 from tailwatch.config.kafka import KafkaSettings
 from tailwatch.service.kafka.fetcher import Fetcher
 
@@ -69,15 +68,16 @@ def main() -> None:
                 wall, cpu = time.perf_counter(), time.process_time()
                 asyncio.run(way(kafka, options.events))
                 seconds[name].append((time.perf_counter() - wall, time.process_time() - cpu))
-    medians = {
-        name: [*map(statistics.median, zip(*each, strict=True))] for name, each in seconds.items()
-    }
     show(
-        f"{options.events:,} messages, the median of {options.runs} alternating runs",
+        f"{options.events:,} messages, {options.runs} alternating runs",
         ["", "messages/s", "CPU µs a message"],
         (
-            [name, f"{options.events / wall:,.0f}", f"{1e6 * cpu / options.events:.2f}"]
-            for name, (wall, cpu) in medians.items()
+            [
+                name,
+                spread([options.events / wall for wall, _ in runs], ",.0f"),
+                spread([1e6 * cpu / options.events for _, cpu in runs], ".2f"),
+            ]
+            for name, runs in seconds.items()
         ),
     )
 

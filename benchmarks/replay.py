@@ -18,8 +18,9 @@ from benchmarks.rig.table import show, spread
 
 PARTS = "abcd"
 ON_VAR = '[[limits]]\nmeasure = "var_99"\nlimit = 50_000\n'
+WANG = '[measures.wang]\nkind = "distortion"\nfunction = "wang"\nshift = 1\n'
 ON_A_PART = '[[limits]]\nmeasure = "{}"\ncomponent = "a"\nlimit = {}\n'
-USUAL_CONTRIBUTIONS = {"es_975": 4000, "spectral": 2500}
+USUAL_CONTRIBUTIONS = {"es_975": 4000, "spectral": 2500, "wang": 1800}
 
 # It leaves the times as text, which is the least that pandas can do.
 PANDAS = """
@@ -121,8 +122,9 @@ def main() -> None:
         contenders = {"A limit on VaR": under(ON_VAR)} | {
             f"On a contribution to {measure}, at {times} times its usual size": under(
                 ON_A_PART.format(measure, times * USUAL_CONTRIBUTIONS[measure])
+                + WANG * (measure == "wang")
             )
-            for measure, times in (("es_975", 5), ("es_975", 1), ("spectral", 1))
+            for measure, times in (("es_975", 5), ("es_975", 1), ("spectral", 1), ("wang", 1))
         }
         compare(f"The same with {len(PARTS)} components", contenders, options.runs)
 

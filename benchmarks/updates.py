@@ -1,4 +1,4 @@
-"""The cost of an update, beside fastdigest's t-digest. Each figure is the least of its runs."""
+"""The cost of an update, beside fastdigest's t-digest. Each ratio is of one round."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -7,6 +7,7 @@ import numpy as np
 from fastdigest import TDigest
 
 from benchmarks.findings import Finding, Table, publish
+from benchmarks.rig.table import spread
 from tailwatch import VarEs, parse_config
 from tailwatch.events.batch import EventBatch
 from tailwatch.monitor import BatchMonitor
@@ -14,26 +15,26 @@ from tailwatch.monitor import BatchMonitor
 LOSSES, PORTFOLIOS, BATCH, RUNS = 5_000_000, 1000, 100_000, 5
 
 
-def nanoseconds(count: int, *jobs: Callable[[], object]) -> list[float]:
-    """What each job takes for each of ``count`` items. The jobs take turns."""
-    least = [np.inf] * len(jobs)
-    for _ in range(RUNS):
+def nanoseconds(count: int, *jobs: Callable[[], object]) -> np.ndarray:
+    """What each job takes for each of ``count`` items, in each run. The jobs take turns."""
+    taken = np.zeros((len(jobs), 1 + RUNS))
+    for run in range(1 + RUNS):
         for index, job in enumerate(jobs):
             start = time.perf_counter_ns()
             job()
-            least[index] = min(least[index], (time.perf_counter_ns() - start) / count)
-    return least
+            taken[index, run] = (time.perf_counter_ns() - start) / count
+    return taken[:, 1:]  # The first run loads the kernels.
 
 
-def compared(job: str, ours: float, theirs: float, speedup: float | None) -> Finding:
+def compared(job: str, ours: np.ndarray, theirs: np.ndarray, speedup: float | None) -> Finding:
     cells = {
         "Job": job,
-        "Tailwatch, ns": f"{ours:,.1f}",
-        "fastdigest, ns": f"{theirs:,.1f}",
-        "Times as fast": f"{theirs / ours:.2f}",
+        "Tailwatch, ns": spread(ours, ",.1f"),
+        "fastdigest, ns": spread(theirs, ",.1f"),
+        "Times as fast": spread(theirs / ours, ".2f"),
         "Target": "" if speedup is None else f"{speedup:g}",
     }
-    return Finding(cells, None if speedup is None else theirs / ours >= speedup)
+    return Finding(cells, None if speedup is None else np.median(theirs / ours) >= speedup)
 
 
 def one_by_one(losses: list[float]) -> Finding:

@@ -38,3 +38,15 @@ def test_placing_books_ahead_leaves_the_same_state(rng):
             monitor.flush()
         assert ahead.snapshot() == plain.snapshot()
     assert len(steps) > 1
+
+
+def test_each_of_many_groups_lists_its_own_books_as_they_arrive(rng):
+    desks = [{"name": f"desk-{number}", "members": [f"b{number}-*"]} for number in range(300)]
+    monitor, known = firm(groups=[*desks, {"name": "firm", "members": ["desk-299", "b1*"]}]), []
+    for turn in range(2):
+        known += (new := [f"b{rng.integers(300)}-{turn}{index}" for index in range(2000)])
+        give(monitor, [(MORNING + 10 * turn, name, 1) for name in new])
+        for number in {int(name[1:].partition("-")[0]) for name in known}:
+            own = sorted(name for name in known if name.startswith(f"b{number}-"))
+            record = monitor.record(f"desk-{number}")
+            assert (record["members"], record["day_pnl"]) == (own, len(own))

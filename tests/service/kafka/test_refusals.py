@@ -1,6 +1,7 @@
 """A real broker that refuses something, and what a worker makes of it."""
 
 import asyncio
+from functools import partial
 from itertools import cycle
 
 import pytest
@@ -177,6 +178,17 @@ def test_writes_that_overlap_each_keep_their_order(group, run, connect):
         [stored[at] for own in offsets for at in own[0]] == [*range(len(stored))] == [*range(1000)]
     )
     assert all(own[0] == sorted(own[0]) for own in offsets)
+
+
+@pytest.mark.parametrize("limit", [20_000, 1 << 20])
+def test_compressed_batches_are_taken_and_read_by_another_client(group, run, connect, rng, limit):
+    group.client.create(group.alerts, 1, {"max.message.bytes": limit, "cleanup.policy": "compact"})
+    messages = [
+        Message(b"%d" % key, rng.bytes(key % 900) * 9 if key % 7 else None) for key in range(900)
+    ]
+    run(connect(partial(Writer, compressed=[group.alerts])).write(group.alerts, messages))
+    stored = [(each.key(), each.value()) for each in group.client.read(group.alerts)]
+    assert stored == [each[:2] for each in messages]
 
 
 def test_a_partition_that_cannot_be_fetched_is_reported_until_it_can(group, run, connect):

@@ -1,8 +1,5 @@
 """What a monitor's books have to tell their groups, until somebody takes it there."""
 
-from collections import defaultdict
-from collections.abc import Iterable
-
 import numpy as np
 
 from tailwatch._jit import Table
@@ -60,18 +57,15 @@ class Outbox:
     def take_statuses(self, directory: Directory) -> Changes:
         """How the books in ``to_restate`` now stand. It must follow all that `take` gives."""
         names, self.to_restate = self.to_restate, {}
-        return _statuses(directory, filter(directory.__contains__, names))
+        return _statuses(directory, [*names])
 
 
-def _statuses(directory: Directory, names: Iterable[str]) -> Changes:
-    by_profile = defaultdict(list)
-    for name in names:
-        profile, row = directory.locate(name)
-        by_profile[profile.tables].append(row)
+def _statuses(directory: Directory, names: list[str]) -> Changes:
+    """The retired have no events, and so are left out."""
     books: list[str] = []
-    parts = []
-    for tables, listed in by_profile.items():
-        rows, portfolios = np.array(listed, np.int64), tables.portfolios
+    parts, numbers = [], directory.numbering.look_up(names)
+    for each, found in directory.rows_by_profile(numbers) if names else ():
+        tables, portfolios, rows = each.tables, each.tables.portfolios, found[found >= 0]
         rows = rows[portfolios.lookups["member"][rows] & (portfolios.feeds["events"][rows] > 0)]
         parts.append(np.zeros(len(rows), CHANGE))
         kernels.restate(portfolios, rows, parts[-1])
