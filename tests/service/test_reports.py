@@ -37,10 +37,10 @@ def _quick():
         yield
 
 
-def bars(days, books=("a", "b", "c")):
+def bars(days, books=("a", "b", "c"), first=MORNING):
     """Each book loses the day's number, counted from 1."""
     return [
-        {"portfolio": book, "ts": MORNING + 86_400 * day, "pnl": -(day + 1)}
+        {"portfolio": book, "ts": first + 86_400 * day, "pnl": -(day + 1)}
         for day in days
         for book in books
     ]
@@ -134,13 +134,14 @@ async def test_commands_are_entered_whether_done_or_refused_and_groups_close_the
 
 @in_a_loop
 async def test_kills_at_each_write_of_a_life_in_turn_lose_no_close():
-    days = itertools.count()
+    # A slow machine gets through more days, and those in the future would be rejected.
+    days, long_ago = itertools.count(), MORNING - 7000 * 86_400
     async with MemoryGroup(STOP.format(20) + FIRM) as group:
         for writes in range(40):
             group.kafka.kill_at = len(group.kafka.journal) + writes
             worker = group.start()
             while not worker.exit.done():
-                group.send(bars([next(days)], ["a"]))
+                group.send(bars([next(days)], ["a"], long_ago))
                 await asyncio.wait([worker.exit], timeout=0.01)
             assert isinstance(worker.exit.exception(), KilledError)
         group.start()
