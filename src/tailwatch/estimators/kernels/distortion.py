@@ -98,7 +98,11 @@ def influence(
         scratch[3 * index] = survival + distribution[index].weight / 2
         survival = min(survival + distribution[index].weight, 1.0)
         scratch[3 * index + 1], scratch[3 * index + 2] = survival, survival * (1 - 1e-6)
-    distort_each(shape, knots, scratch[: 3 * len(distribution)])
+    if shape.polynomials:  # A slope would magnify their error a million times.
+        for index in range(3 * len(distribution)):
+            scratch[index] = distort(shape, knots, scratch[index])
+    else:
+        distort_each(shape, knots, scratch[: 3 * len(distribution)])
 
     first = second = third = bias = 0.0
     level = survival = upper = 0.0

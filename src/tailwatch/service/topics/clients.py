@@ -72,7 +72,8 @@ class KafkaClients:
         topics = await ensure_topics(cluster, settings)
         membership = Membership(GroupConsumer(settings), settings)
         fetcher = Fetcher(settings, wait_ms=100, partition_bytes=1 << 20)
-        writers = [Writer(settings, compressed=[topics.checkpoints]) for _ in range(4)]
+        state_writer = Writer(settings, compressed=[topics.checkpoints])
+        writers = Writer(settings), Writer(settings), state_writer, Writer(settings)
         new_fetcher = partial(Fetcher, settings, wait_ms=10, partition_bytes=4 << 20)
         readers = Reader(new_fetcher()), Reader(new_fetcher()), Reader(new_fetcher())
         changes = Reader(Fetcher(settings, wait_ms=100, partition_bytes=4 << 20))
