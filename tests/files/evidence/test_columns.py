@@ -32,6 +32,8 @@ def test_a_column_that_holds_no_changes_stops_the_reading_until_it_is_named(read
     ("text", "note"),
     [
         (table("Value", "50100", "50350", "49900"), 'feed = "cumulative"'),
+        (table("Total P&L,Change", "100,100", "130,30"), "--pnl-column 'Change'"),
+        (table("P&L,Daily Chg", "-10,7", "20,30"), "--pnl-column 'Daily Chg'"),
         (table("Total", "9000", "11500", "9800", "12800"), "has no loss"),
         (table("Amount,Side", "3,buy", "5,sell"), "size or the worth of a trade"),
         (table("Profit %", "-1.5", "0.25"), "looks like a ratio"),
@@ -108,3 +110,18 @@ def test_payments_are_known_by_the_jumps_of_the_level_whatever_their_heading(rea
     rows = ["5000,0,3", "5020,0,0", "7100,2000,0", "7060,0,4"][::order]
     with pytest.raises(FileError, match="as 'Talletus' may hold"):
         read(table("NAV,Talletus,Trades", *rows), CUMULATIVE)
+
+
+@pytest.mark.parametrize(
+    "text", [table("P&L,Change", "100,0.5", "130,-0.25"), table("P&L,Lots", "1,1", "3,2")]
+)
+def test_a_heading_or_a_few_small_steps_alone_suggest_no_running_sum(read, text):
+    assert "running sum" not in read(text).notes
+
+
+def test_names_that_may_be_instruments_get_a_note_whose_advice_works(read):
+    text = "Date,Name,Profit\n2025-06-02,Copper,10\n2025-06-03,Wheat,-4\n"
+    assert "pass --portfolio NAME --portfolio-column ''" in read(text).notes
+    merged = read(text, portfolio="mine", portfolio_column="")
+    assert (merged.notes, {row[0] for row in merged.rows}) == ("", {"mine"})
+    assert not read(text, portfolio_column="Name").notes

@@ -164,16 +164,17 @@ def _check_running_sums(sample: Sample, pnl: int) -> None:
     columns, feed = sample.columns, sample.feed_of(sample.names[0])
     portfolios = np.unique(sample.names, return_inverse=True)[1]
     for other in sample.numbers:
-        pair = sample.values(pnl), sample.values(other)
         if feed in ("increment", None):
-            found = running_sum(*pair, portfolios)
+            totals, changes = pnl, other
             text = f"is the running sum of {columns.label(other)}, but is read as changes"
         else:
-            found = running_sum(*pair[::-1], portfolios)
+            totals, changes = other, pnl
             text = f'holds the changes of {columns.label(other)}, but the feed is "{feed}"'
-        # Small whole numbers, such as quantities, agree by chance.
+        found = running_sum(sample.values(totals), sample.values(changes), portfolios)
+        # Small whole numbers, such as quantities, agree by chance, unless the heading agrees too.
         is_result = columns.rank(other) is not None or is_level(columns.heading(other))
-        if found >= (LIKELY if is_result else SURE + 1):
+        needed = LIKELY if is_result else SURE + 1
+        if found >= (1 if columns.says(changes, headings.CHANGE) else needed):
             sample.doubt(
                 f"{columns.label(pnl)} {text}; pass --pnl-column {show(columns.spelling(other))}, "
                 f"or set feed in the config; {_as_it_is(sample, pnl)}",

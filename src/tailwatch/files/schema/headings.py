@@ -74,6 +74,7 @@ _KNOWN = {
 }
 
 ACCOUNT = word_set("account acct portfolio login subaccount")
+CHANGE = word_set("change changes chg delta diff difference move movement increment")
 CLOSING = word_set("close closed closing exit")
 COST = word_set("commission commissions comm fee fees swap swaps tax taxes funding")
 INFLOW = word_set(

@@ -165,13 +165,15 @@ def _find_portfolio(columns: Columns, options: FileOptions) -> int | None:
 def _splitting_note(columns: Columns, options: FileOptions, portfolio: int | None) -> str | None:
     if portfolio is None or options.portfolio_column:
         return None
-    if not columns.says(portfolio, headings.INSTRUMENT):
+    is_vague = headings.folded(columns.heading(portfolio)) == "name"
+    if not (is_vague or columns.says(portfolio, headings.INSTRUMENT)):
         return None
+    merging = "--portfolio NAME" + " --portfolio-column ''" * is_vague
     accounts = [index for index in columns.free() if columns.says(index, headings.ACCOUNT)]
     other = f", or --portfolio-column {columns.listing(accounts[:1])}" if accounts else ""
     return (
         f"each value of {columns.label(portfolio)} is read as a portfolio, with limits of its own; "
-        f"if they are one account's, pass --portfolio NAME{other}"
+        f"if they are one account's, pass {merging}{other}"
     )
 
 

@@ -43,7 +43,7 @@ def agree(one: Floats | float, other: Floats | float, terms: int = 1) -> NDArray
 def running_sum(totals: Floats, changes: Floats, portfolio: NDArray[np.intp]) -> int:
     """The digits by which one column is the running sum of another.
 
-    The sum may run down or up, and over each portfolio or over all.
+    The sum may run down or up, and over each portfolio or over all. Steps of one size count as 1.
     """
     best = 0
     rows = np.flatnonzero(np.isfinite(totals) & np.isfinite(changes))
@@ -58,7 +58,7 @@ def running_sum(totals: Floats, changes: Floats, portfolio: NDArray[np.intp]) ->
             if (matched & moved).sum() >= max(_SHARE_OF_STEPS * moved.sum(), 1):
                 # Each step that agrees has its sign and its size in common too.
                 sizes = np.unique(np.abs(own[matched]))
-                best = max(best, digits(sizes) + len(sizes) if len(sizes) > 1 else 0)
+                best = max(best, digits(sizes) + len(sizes) if len(sizes) > 1 else 1)
     return best
 
 
