@@ -28,9 +28,13 @@ def _distort_each(planned, knots, survivals):
     distortion.distort_each(planned[0].distortion, knots, survivals)
 
 
-def distorted(function, survivals):
+def planned(function):
     options = EstimatorOptions("stationary", memory=500, warmup=250, tolerance=0.1)
-    planner, out = Planner(options, [distortion_spec(function)]), survivals.copy()
+    return Planner(options, [distortion_spec(function)])
+
+
+def distorted(function, survivals):
+    planner, out = planned(function), survivals.copy()
     _distort_each(planner.plan.measures, planner.plan.knots, out)
     return out
 
@@ -56,3 +60,12 @@ def test_every_probability_is_right_to_twelve_places(function, rng):
 def test_the_far_tail_keeps_its_digits(function, rng):
     survivals = 10 ** rng.uniform(-30, -1, 5000)
     np.testing.assert_allclose(distorted(function, survivals), function(survivals), rtol=1e-12)
+
+
+def test_a_function_with_no_formula_is_read_between_the_right_knots(rng):
+    function = measures.fit_distortion({"log": -2, "linear": 0.3}).distortion
+    knots = planned(function).plan.knots
+    at = knots["survival"]
+    survivals = np.r_[rng.random(5000), 10 ** rng.uniform(-100, 0, 5000), at, np.nextafter(at, 0)]
+    expected = np.interp(survivals[survivals > 0], at, knots["value"])
+    np.testing.assert_allclose(distorted(function, survivals[survivals > 0]), expected, rtol=1e-14)

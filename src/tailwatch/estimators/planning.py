@@ -117,7 +117,8 @@ class Planner:
             case measures.WeightedVar() | measures.StepSpectrum():
                 corners = 1 - np.array(function.levels)
             case _:
-                corners = 1 / (1 + np.exp(np.linspace(-30, 30, 2**14)))
+                log_odds = np.linspace(-distortion.LOG_ODDS, distortion.LOG_ODDS, distortion.KNOTS)
+                corners = 1 / (1 + np.exp(log_odds))
         survival = np.unique([0.0, 1.0, *corners])
         first = len(self._knots)
         self._knots += zip(survival.tolist(), function(survival).tolist(), strict=True)

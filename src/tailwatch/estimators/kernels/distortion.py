@@ -27,6 +27,9 @@ DISTORTION = struct(
 )
 KNOT = struct(survival="f8", value="f8")
 
+KNOTS, LOG_ODDS = 2**14, 30.0
+"""A function with no formula here has so many knots, evenly spaced in log-odds to either side."""
+
 
 @kernel
 def distort(shape: Struct, knots: Table, survival: float) -> float:
@@ -126,6 +129,11 @@ def influence(
 @kernel
 def _knot_before(shape: Struct, knots: Table, survival: float) -> int:
     low, high = int(shape.first_knot), int(shape.last_knot)
+    if high - low > KNOTS // 2:
+        place = (math.log(survival / (1 - survival)) + LOG_ODDS) * ((KNOTS - 1) / (2 * LOG_ODDS))
+        guess = min(max(low + 1 + int(place), low), high - 1)
+        if knots[guess].survival <= survival < knots[guess + 1].survival:
+            return guess
     while high - low > 1:
         middle = (low + high) // 2
         if knots[middle].survival <= survival:
