@@ -1,4 +1,5 @@
 import asyncio
+import math
 
 import pytest
 
@@ -11,13 +12,20 @@ def test_background_work_gets_its_share_however_long_the_rounds_of_events(
 ):
     worked, waited = [], []
     monkeypatch.setattr(pacing.time, "thread_time", lambda: len(worked) * 1e-5 + sum(waited))
-    paced, names = pacing.Pacer(0.2, lambda: True), list(range(100_000))
-    paced.begin()
-    while names:
-        waited.append(round_seconds)
-        paced.slice(names, lambda some: worked.extend(some) or [])
+
+    async def take_whole_rounds(seconds):
+        waited.append(math.ceil(seconds / round_seconds) * round_seconds)
+
+    async def work():
+        paced = pacing.Pacer(0.2, lambda: True)
+        paced.begin()
+        async for _ in paced.writes([*range(100_000)], lambda some: worked.extend(some) or []):
+            pass
+
+    monkeypatch.setattr(pacing.asyncio, "sleep", take_whole_rounds)
+    asyncio.run(work())
     assert sorted(worked) == list(range(100_000))
-    assert 1 / (1 + sum(waited)) == pytest.approx(0.2, rel=0.05)
+    assert 1 / (1 + sum(waited[:-1])) == pytest.approx(0.2, rel=0.05)
 
 
 @pytest.mark.parametrize("urgent", [False, True])

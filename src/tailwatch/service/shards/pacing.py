@@ -14,7 +14,8 @@ _MESSAGES_A_WRITE = 128
 _FEWEST, _MOST, _MOST_WHEN_URGENT = 4, 128, 4096
 """Portfolios in one step. More cost less each, but the next may be far dearer than the last."""
 
-_SHORTEST, _UNHURRIED, _LONGEST = 0.002, 0.01, 0.05
+_SHORTEST, _UNHURRIED, _LONGEST = 0.006, 0.01, 0.05
+"""A slice's seconds. Any step costs about a millisecond, which would fill a shorter slice."""
 
 _LONG_STEP, LONGEST_PAUSE = 0.03, 0.3
 
@@ -123,7 +124,7 @@ class Pacer:
             del todo[-len(some) :]
             began, now = now, time.thread_time()
             self._rate = len(some) / max(now - began, 1e-6)
-        self._ended_at = now
+        self._ended_at = now - max(deadline - now, 0) / self._odds  # What is left over is kept.
         return messages
 
 
