@@ -119,8 +119,9 @@ class History:
         for shard in shards.values():
             shard.note_changed(shard.portfolios)
         duration = CHECKPOINT_DURATION.register(CollectorRegistry())
+        pacer = Pacer(0.5, busy=lambda: False, urgent=lambda: True)
         others = duration, ChangeSender(kafka, RoundLock()), AuditLog(kafka, config, bool)
-        await Checkpointer(kafka, StateLock(), Pacer(0.5, bool), *others).save(shards, PARTITIONS)
+        await Checkpointer(kafka, StateLock(), pacer, *others).save(shards)
         await kafka.close()
 
 

@@ -45,7 +45,6 @@ _PUBLISHING_SHARE, _CHECKPOINTING_SHARE = 0.15, 0.1
 TICK_SECONDS = 1.0
 _BUSY_SECONDS = 0.25
 _CHANGES_A_TICK = 10
-_CHECKPOINTS_AT_ONCE = 8
 _REPEAT_SECONDS, _AUDIT_SECONDS = 600, 60
 
 
@@ -324,7 +323,7 @@ class Worker(faust.Service):  # type: ignore[misc]
                 shard.note_idle_ticks()
         if await self._membership.confirm(self.health.positions()):
             await self._router.save()
-        await self._checkpointer.save(self._shards, _CHECKPOINTS_AT_ONCE)
+        await self._checkpointer.save(self._shards)
         await self.groups.checkpoint(idle_too=True)
         await self._publisher.publish(self._all_shards, repeats=0)
 

@@ -22,6 +22,8 @@ _LZ4_START, _LZ4_END, _LZ4_BLOCK_BYTES = bytes.fromhex("04224d18606051"), bytes(
 """A frame of independent blocks of up to 1 MiB, with no checksums but that of this start."""
 
 _FEWEST_COMPRESSED = 16 << 10
+_ACCELERATION = 8
+"""It takes a fifth off the time to compress snapshots, and adds a twentieth to their size."""
 
 
 class Message(NamedTuple):
@@ -66,7 +68,9 @@ class Batch(NamedTuple):
 
     def compressed(self) -> "Batch":
         """Of one that is worth it. Other threads run meanwhile."""
-        block = cramjam.lz4.compress_block(self.body, store_size=False)
+        block = cramjam.lz4.compress_block(
+            self.body, mode="fast", acceleration=_ACCELERATION, store_size=False
+        )
         body = b"".join([_LZ4_START, len(block).to_bytes(4, "little"), block, _LZ4_END])
         return self._replace(body=body, codec=_LZ4) if len(body) < len(self.body) else self
 

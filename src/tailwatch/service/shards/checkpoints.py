@@ -30,6 +30,9 @@ log = logging.getLogger(__name__)
 
 _RETIRED_REMEMBERED = 1000
 
+_AT_ONCE = 8
+"""Shards, when no event can arrive: one's snapshots are made while Kafka takes another's."""
+
 Snapshot = tuple[bytes, bytes] | bytes
 """A portfolio's state and the source offsets that it has counted, or once only the state."""
 
@@ -93,9 +96,7 @@ class Checkpointer:
         self._duration = duration
         self._turns: defaultdict[int, asyncio.Lock] = defaultdict(asyncio.Lock)
 
-    async def save(self, shards: dict[int, Shard], at_once: int = 1) -> None:
-        """With several ``at_once``, one shard's snapshots are made while Kafka takes another's."""
-
+    async def save(self, shards: dict[int, Shard]) -> None:
         async def save(shard: Shard) -> None:
             async with self._turns[shard.partition]:
                 changed = shard.unsaved_since is not None or shard.obsolete
@@ -104,7 +105,7 @@ class Checkpointer:
                         await self._commit(shard)
 
         self._pacer.begin()
-        await for_each(shards.values(), save, at_once)
+        await for_each(shards.values(), save, _AT_ONCE if self._pacer.is_urgent else 1)
 
     async def _commit(self, shard: Shard) -> None:
         """The order is what makes a crash harmless: what events cause, snapshots, the manifest."""
