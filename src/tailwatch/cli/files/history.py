@@ -9,7 +9,6 @@ import numpy as np
 import polars as pl
 
 from tailwatch.config import Config
-from tailwatch.events.batch import NO_TIME
 from tailwatch.files.values.formulas import spreadsheet_text
 from tailwatch.monitor.outputs.outcome import Traced
 
@@ -53,7 +52,7 @@ class HistoryWriter:
         measures = *figures["value"].T, *(figures["typical"][:, at] for at in self._typical)
         numbers = observations["loss"][order], *((values + 0.0)[order] for values in measures)
         columns = [
-            pl.Series(observations["ts"][order]).replace(NO_TIME, None).cast(pl.Datetime("ns")),
+            pl.Series(observations["ts"][order].view("datetime64[ns]")),  # NO_TIME is NaT
             names.gather(traced.portfolio[order]),
             *(pl.Series(values, nan_to_null=True) for values in numbers),
         ]
