@@ -19,7 +19,7 @@ from sqlalchemy import Connection, func, select, text
 from benchmarks.rig.contenders import CONFIG, DAY_LOSS_LIMIT, Contender, Mark, Worker
 from benchmarks.rig.feed import OPEN, Feed, name_of
 from benchmarks.rig.kafka import PARTITIONS, Kafka, check, running_kafka
-from benchmarks.rig.table import show
+from benchmarks.rig.table import show, spread
 from tailwatch import Monitor, parse_config
 from tailwatch.console.store import cases, history, records, tables
 from tailwatch.console.store.database import Store
@@ -29,6 +29,7 @@ from tests.support.postgres import Postgres
 
 BOOKS = 1000
 WARM_UP = 1000
+BACKLOG_TURNS = 3
 SESSION_MINUTES = 390
 SETTLING_SECONDS = 5
 BREACHES_A_SECOND, BREACHES_A_DAY = 5, 20
@@ -113,19 +114,25 @@ def backlog(kafka: Kafka, stores: Stores, count: int) -> None:
                 return False
         return {record for record, _ in records.latest_records(db)} == set(rounds[-1])
 
-    done = {"a consumer that only parses": parse_only(kafka, count)}
-    for kind, new in stores.items():
-        with Console(kafka, "backlog", new()) as console:
+    def store_all(place: str) -> Mark:
+        with Console(kafka, "backlog", place) as console:
             first = console.reach(1)
-            done[f"the console on {kind}"] = console.reach(count) - first
+            done = console.reach(count) - first
             check(console.store.run(is_complete), "each book has its last record and its extremes")
-    peer = next(iter(done.values()))
+        return done
+
+    turns = [
+        [parse_only(kafka, count), *(store_all(new()) for new in stores.values())]
+        for _ in range(BACKLOG_TURNS)
+    ]
+    rates = np.array([[it.rate for it in turn] for turn in turns]).T
+    readers = ["a consumer that only parses", *(f"the console on {kind}" for kind in stores)]
     show(
         f"A backlog of {count:,} records of {len(rounds[-1][0]):,} bytes, for {BOOKS:,} books",
-        ["", "records/s", "CPU µs each, without the database server", "share of the peer's speed"],
+        ["", "records/s", "share of the peer's speed"],
         (
-            [name, f"{it.rate:,.0f}", f"{it.microseconds_each:.0f}", f"{it.rate / peer.rate:.2f}"]
-            for name, it in done.items()
+            [name, spread(own, ",.0f"), spread(own / rates[0], ".2f")]
+            for name, own in zip(readers, rates, strict=True)
         ),
     )
 

@@ -2,39 +2,48 @@
 
 import argparse
 
+import numpy as np
+
 from benchmarks.rig.audit import audit_worker
 from benchmarks.rig.contenders import Worker
 from benchmarks.rig.feed import Feed
-from benchmarks.rig.kafka import running_kafka
-from benchmarks.rig.table import show
+from benchmarks.rig.kafka import Kafka, running_kafka
+from benchmarks.rig.table import show, spread
 
 PORTFOLIOS = 1000
+
+
+def measure(kafka: Kafka, name: str, feed: Feed, stages: list[int]) -> list[tuple[float, float]]:
+    """At each number of events, the microseconds of CPU for one so far, and the megabytes."""
+    kafka.create(name)
+    with Worker(kafka, name, name) as worker:
+        start = worker.start_on(feed)
+        found = [
+            ((worker.reach(at) - start).microseconds_each, worker.megabytes()) for at in stages
+        ]
+        worker.stop()
+    audit_worker(kafka.latest(worker.estimates), feed)
+    return found
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--events", type=int, default=10_000_000)
+    parser.add_argument("--runs", type=int, default=3)
     options = parser.parse_args()
 
     feed = Feed.shuffled(PORTFOLIOS, options.events)
+    stages = [len(feed) * tenths // 10 for tenths in (1, 5, 10)]
     with running_kafka() as kafka:
-        kafka.create("events")
-        with Worker(kafka, "tailwatch", "events") as worker:
-            start = worker.start_on(feed)
-            stages = [
-                (worker.reach(len(feed) * tenths // 10), worker.megabytes())
-                for tenths in (1, 5, 10)
-            ]
-            worker.stop()
-        audit_worker(kafka.latest(worker.estimates), feed)
-
-    costs = [(mark - start).microseconds_each for mark, _ in stages]
+        runs = [measure(kafka, f"run-{number}", feed, stages) for number in range(options.runs)]
     show(
-        f"{PORTFOLIOS:,} portfolios; the target is a cost ratio up to 1.5, and level memory",
-        ["events", "CPU µs an event so far", "ratio to the first", "resident MB"],
+        f"{PORTFOLIOS:,} portfolios, {options.runs} runs",
+        ["events", "CPU µs an event so far", "resident MB"],
         (
-            [f"{mark.events:,}", f"{cost:.2f}", f"{cost / costs[0]:.2f}", f"{megabytes:.0f}"]
-            for (mark, megabytes), cost in zip(stages, costs, strict=True)
+            [f"{events:,}", spread(costs, ".2f"), spread(megabytes, ".0f")]
+            for events, (costs, megabytes) in zip(
+                stages, np.transpose(runs, (1, 2, 0)), strict=True
+            )
         ),
     )
 

@@ -5,7 +5,6 @@ Workers with and without groups take turns on equal backlogs, since a machine's 
 
 import argparse
 import json
-import statistics
 import time
 from contextlib import ExitStack, closing
 from datetime import datetime, timedelta
@@ -17,7 +16,7 @@ from benchmarks.rig.audit import audit_worker
 from benchmarks.rig.contenders import Mark, Worker
 from benchmarks.rig.feed import OPEN, Feed, name_of
 from benchmarks.rig.kafka import Kafka, check, running_kafka
-from benchmarks.rig.table import show
+from benchmarks.rig.table import show, spread
 from tailwatch.config import Config
 from tailwatch.config.kafka import seconds
 
@@ -85,17 +84,16 @@ def compare(kafka: Kafka, title: str, cases: dict[str, tuple[int, str]], options
                 right = abs(records["firm"]["day_pnl"] - feed.cents.sum(dtype=int) / 100) < 0.005
                 check(right and not records["firm"]["feed"]["late"], "the firm has every event")
 
-    turns = turns[1:]  # The first has the books' warm-up.
-    speed = [second.rate / first.rate for first, second in turns]
-    cost = [second.microseconds_each / first.microseconds_each for first, second in turns]
+    timed = turns[1:]  # The first has the books' warm-up.
+    rates, costs = np.transpose(
+        [[(it.rate, it.microseconds_each) for it in turn] for turn in timed]
+    )
     show(
-        f"{title}: {statistics.median(speed):.2f} of the events a second, at "
-        f"{statistics.median(cost):.2f} times the CPU an event",
-        [f"{name}, {unit}" for name in cases for unit in ("events/s", "CPU µs")] + ["ratio"],
+        f"{title}, {options.turns} turns",
+        ["", "events/s", "over the first", "CPU µs an event"],
         (
-            [text for it in turn for text in (f"{it.rate:,.0f}", f"{it.microseconds_each:.2f}")]
-            + [f"{ratio:.2f}"]
-            for turn, ratio in zip(turns, speed, strict=True)
+            [name, spread(own, ",.0f"), spread(own / rates[0], ".2f"), spread(cost, ".1f")]
+            for name, own, cost in zip(cases, rates, costs, strict=True)
         ),
     )
 
@@ -152,7 +150,7 @@ def main() -> None:
     parser.add_argument("--events", type=int, default=4_000_000, help="in each turn")
     parser.add_argument("--turns", type=int, default=3)
     parser.add_argument("--rate", type=int, default=20_000, help="events a second, for alerts")
-    parser.add_argument("--seconds", type=int, default=120, help="of that")
+    parser.add_argument("--seconds", type=int, default=60, help="of that")
     options = parser.parse_args()
     with running_kafka() as kafka:
         if options.only in (None, "desks"):

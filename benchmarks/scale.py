@@ -18,7 +18,7 @@ from benchmarks.rig.contenders import DAY_LOSS_LIMIT, Mark, Worker
 from benchmarks.rig.feed import Feed
 from benchmarks.rig.kafka import Kafka, check, running_kafka
 from benchmarks.rig.probes import SETTLING_SECONDS, Probes
-from benchmarks.rig.table import show
+from benchmarks.rig.table import show, spread
 from tailwatch.config import Config
 
 STEADY_RATE = 10_000
@@ -88,17 +88,19 @@ class Book:
         self.worker.reach(count)
         check(self.worker.total('portfolios{state="breach"}') == count, f"{count} are in breach")
 
-    def longest_wait(self, seconds: int) -> float:
-        events = STEADY_RATE * (SETTLING_SECONDS + seconds)
-        feed = Feed.shuffled(self.portfolios, events, first=self.events)
+    def longest_waits(self, seconds: int) -> list[float]:
+        """Of each turn."""
+        events, waits = STEADY_RATE * (SETTLING_SECONDS + seconds), []
         before = self.worker.total("checkpoint_duration_seconds_count")
         with closing(Probes(self.kafka, self.source, self.worker.alerts)) as probes:
-            longest = probes.delays_under(feed, STEADY_RATE).max()
+            for turn in range(TURNS):
+                feed = Feed.shuffled(self.portfolios, events, first=self.events + turn * events)
+                waits.append(probes.delays_under(feed, STEADY_RATE).max())
         check(
             self.worker.total("checkpoint_duration_seconds_count") > before,
             "a checkpoint was written meanwhile",
         )
-        return longest
+        return waits
 
 
 @contextmanager
@@ -126,7 +128,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--portfolios", type=int, default=100_000)
     parser.add_argument("--events", type=int, default=3_000_000, help="in each turn")
-    parser.add_argument("--seconds", type=int, default=25, help="of watching for stalls")
+    parser.add_argument("--seconds", type=int, default=25, help="of each watch for stalls")
     parser.add_argument("--spikes", action="store_true", help="breach by losses that can be undone")
     options = parser.parse_args()
 
@@ -137,35 +139,37 @@ def main() -> None:
             large.warm_up()
             # In turns, since the machine's speed drifts.
             turns = [(small.cost(options.events), large.cost(options.events)) for _ in range(TURNS)]
-            few, many = np.mean(turns, axis=0)
             peak = large.worker.peak_megabytes()
             small.finish()
             large.finish()
+        restores = []
+        for _ in range(TURNS - 1):
+            with large.worker as worker:
+                restores.append((large.restore(), worker.megabytes()))
+                worker.stop()
         with large.worker as worker:
-            restore = large.restore()
-            resident = worker.megabytes()
+            restores.append((large.restore(), worker.megabytes()))
             worker.set_cap(Config().http.max_metric_portfolios)
             large.breach(options.spikes)
             with scraping(worker) as durations:
-                longest_wait = large.longest_wait(options.seconds)
+                waits = large.longest_waits(options.seconds)
             busiest = worker.peak_megabytes()
 
+    (few, many), (restore, resident) = np.transpose(turns), np.transpose(restores)
     show(
-        f"{large.portfolios:,} warmed-up portfolios in one worker",
-        ["", "measured", "target: at most"],
+        f"{large.portfolios:,} warmed-up portfolios in one worker, {TURNS} turns",
+        ["", "measured"],
         [
-            ["peak MB, through their events", f"{peak:.0f}", "1,100"],
-            ["resident MB, restored", f"{resident:.0f}", "1,100"],
-            ["peak MB, under load and scrapes", f"{busiest:.0f}", "1,100"],
-            ["seconds to restore", f"{restore:.1f}", ""],
-            ["seconds that their events took", f"{large.seconds:.1f}", ""],
-            ["  ratio", f"{restore / large.seconds:.2f}", "1"],
-            [f"CPU µs an event, {large.portfolios:,}", f"{many:.2f}", ""],
-            [f"CPU µs an event, {small.portfolios:,}", f"{few:.2f}", ""],
-            ["  ratio", f"{many / few:.2f}", "1.5"],
-            ["  in each turn", ", ".join(f"{b / a:.2f}" for a, b in turns), ""],
-            ["longest wait for an alert, seconds", f"{longest_wait:.2f}", "1"],
-            ["slowest scrape, seconds", f"{max(durations):.1f}", ""],
+            ["peak MB, through their events", f"{peak:.0f}"],
+            ["resident MB, restored", spread(resident, ".0f")],
+            ["peak MB, under load and scrapes", f"{busiest:.0f}"],
+            ["seconds to restore", spread(restore, ".1f")],
+            ["seconds that their events took", f"{large.seconds:.1f}"],
+            [f"CPU µs an event, {large.portfolios:,}", spread(many, ".2f")],
+            [f"CPU µs an event, {small.portfolios:,}", spread(few, ".2f")],
+            ["  ratio", spread(many / few, ".2f")],
+            ["longest wait for an alert, seconds", spread(waits, ".2f")],
+            ["slowest scrape, seconds", f"{max(durations):.1f}"],
         ],
     )
 
