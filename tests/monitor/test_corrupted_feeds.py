@@ -14,12 +14,16 @@ import pytest
 from arch.data import nasdaq, sp500
 
 from benchmarks.feed_rules import survey
+from tailwatch.config import Config
 from tailwatch.config.clock import SECOND
+from tailwatch.events.decoding import Decoder
+from tailwatch.events.deserializer import Payloads
 from tailwatch.events.flags import against_clock, with_rejects
 from tests.support.desk import DAY, HOUR, MIDNIGHT, MINUTE, STOP, Desk, wiggle
 from tests.support.events import FAR_FUTURE, decode
 from tests.support.monitoring import batch_of, monitor_with
 
+DECODER = Decoder(Config())
 EVENTS, SPACING, A_FEW = 500, 2, 8
 MARGIN = 50
 """Five volatilities: a total smaller than that cannot be told from one that was reset."""
@@ -126,7 +130,7 @@ def send(monitor, event, feed, clock):
     now = FAR_FUTURE if clock is None else round(1e9 * (MIDNIGHT + clock))
     if clock is not None:
         monitor.apply(monitor.ticks(now - 2 * SECOND))
-    batch, rejects = decode([json.dumps(fields).encode()], now=now)
+    batch, rejects = DECODER.decode(Payloads.of([json.dumps(fields).encode()]), [0], now)
     monitor.apply(with_rejects(against_clock(batch, now, now), rejects))
 
 

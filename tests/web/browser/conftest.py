@@ -11,7 +11,8 @@ PATIENCE_MS = 60_000
 @pytest.fixture(scope="module")
 def browser():
     # Not for the whole session: while Playwright runs, its thread cannot start an event loop.
-    names = ("chromium", "chromium-browser", "google-chrome")
+    # The headless shell is the same engine, and opens a page in a fraction of the time.
+    names = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
     path = next(filter(None, map(shutil.which, names)), None)
     require(path, "Chromium (apt-get install chromium)")
     expect.set_options(timeout=PATIENCE_MS)
