@@ -14,21 +14,14 @@ from benchmarks.rig.contenders import DAY_LOSS_LIMIT, Worker
 from benchmarks.rig.feed import Feed
 from benchmarks.rig.kafka import check, running_kafka
 from benchmarks.rig.probes import Probes
-from benchmarks.rig.table import show
+from benchmarks.rig.table import show, spread
 
 SOURCE = "events"
 RULES = '[[portfolios]]\nmatch = "silent-*"\nhorizon = "1m"\nday_start = "{:%H:%M}"\n'
 RATE = 1000
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--portfolios", type=int, default=100_000)
-    parser.add_argument("--breached", type=int, default=1000, help="how many of them")
-    parser.add_argument("--new", action="store_true", help="that moment is their first observation")
-    options = parser.parse_args()
-    breached = options.breached
-
+def longest_wait(portfolios: int, breached: int, new: bool) -> float:
     with running_kafka() as kafka:
         kafka.create(SOURCE)
         day_end = (time.time() + 135) // 60 * 60
@@ -36,9 +29,9 @@ def main() -> None:
         with Worker(kafka, "tailwatch", SOURCE, rules=rules) as worker:
             time.sleep(max(day_end - 59 - time.time(), 0))
             sent_at, events = time.time(), []
-            for number in range(options.portfolios):
+            for number in range(portfolios):
                 name, loss = f"silent-{number}", 2 * DAY_LOSS_LIMIT if number < breached else 1
-                moves = [(day_end - 60.1, 1), (sent_at, -loss)][options.new :]
+                moves = [(day_end - 60.1, 1), (sent_at, -loss)][new:]
                 events += (
                     (name, json.dumps({"portfolio": name, "ts": ts, "pnl": pnl}))
                     for ts, pnl in moves
@@ -53,11 +46,22 @@ def main() -> None:
                 delays = probes.delays_under(Feed.shuffled(100, seconds * RATE), RATE)
             check(worker.total('portfolios{state="breach"}') < 100, "their limits had cleared")
             silent = worker.total("untrusted_portfolios")
-            check(silent >= options.portfolios, "they were all in doubt")
+            check(silent >= portfolios, "they were all in doubt")
+    return delays.max()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--portfolios", type=int, default=100_000)
+    parser.add_argument("--breached", type=int, default=1000, help="how many of them")
+    parser.add_argument("--new", action="store_true", help="that moment is their first observation")
+    parser.add_argument("--runs", type=int, default=3, help="of three minutes each")
+    options = parser.parse_args()
+    case = options.portfolios, options.breached, options.new
     show(
-        f"{options.portfolios:,} silent portfolios, {breached:,} of them in breach",
-        ["alerts timed", "longest wait, s"],
-        [[f"{len(delays):,}", f"{delays.max():.2f}"]],
+        f"{options.portfolios:,} silent portfolios, {options.breached:,} of them in breach",
+        ["longest wait for an alert, s"],
+        [[spread([longest_wait(*case) for _ in range(options.runs)], ".2f")]],
     )
 
 
