@@ -166,7 +166,7 @@ async def test_commands_count_once_through_kills(stride, rng):
         await asyncio.gather(group.workers[-1].stop(), return_exceptions=True)
         group.start()
         await until(lambda: group.records() == {r["portfolio"]: r for r in reference.records()})
-        assert {each["id"]: each for each in group.alerts()} == {a["id"]: a for a in expected}
+        await group.has_raised(expected)
         assert len(group.workers) > 4
 
 

@@ -103,5 +103,15 @@ class MemoryGroup:
         """Wait for the replay's records. Give its alerts, which the workers must have raised."""
         records, alerts = self.replay(events)
         await until(lambda: self.records() == records, lambda: [w.exit for w in self.workers])
-        assert {each["id"]: each for each in self.alerts()} == {each["id"]: each for each in alerts}
+        await self.has_raised(alerts)
         return alerts
+
+    async def has_raised(self, alerts):
+        """These and no others. A record can reach its topic just before the alert that it shows."""
+        expected = {each["id"]: each for each in alerts}
+
+        def raised():
+            return {each["id"]: each for each in self.alerts()}
+
+        await until(lambda: raised().keys() >= expected.keys(), lambda: expected.keys() - raised())
+        assert raised() == expected
